@@ -1,0 +1,60 @@
+"""Bayesian reliability of systems whose parts fail together.
+
+``models.X(args)`` builds a PyMC model, and ``exact.X(args)`` gives its true posterior.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "GammaPrior",
+    "InputError",
+    "System",
+    "TooLargeError",
+    "check_draws",
+    "exact",
+    "fit",
+    "from_cuts",
+    "from_paths",
+    "k_of_n",
+    "likelihoods",
+    "models",
+    "parallel",
+    "plots",
+    "read_autopsy",
+    "read_system",
+    "sample_predictive",
+    "series",
+]
+
+if TYPE_CHECKING:
+    from shockbayes import exact, likelihoods, models, plots
+    from shockbayes.diagnostics import check_draws
+    from shockbayes.errors import InputError, TooLargeError
+    from shockbayes.inference import fit, sample_predictive
+    from shockbayes.inputs import read_autopsy, read_system
+    from shockbayes.priors import GammaPrior
+    from shockbayes.systems import System, from_cuts, from_paths, k_of_n, parallel, series
+else:
+    # Everything loads on first use, since PyMC alone takes seconds to import.
+    _HOMES = {
+        "diagnostics": ["check_draws"],
+        "errors": ["InputError", "TooLargeError"],
+        "inference": ["fit", "sample_predictive"],
+        "inputs": ["read_autopsy", "read_system"],
+        "priors": ["GammaPrior"],
+        "systems": ["System", "from_cuts", "from_paths", "k_of_n", "parallel", "series"],
+    }
+
+    def __getattr__(name: str) -> Any:
+        for home, names in _HOMES.items():
+            if name in names:
+                return getattr(import_module(f"{__name__}.{home}"), name)
+        if name in __all__:
+            return import_module(f"{__name__}.{name}")
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return __all__

@@ -1,0 +1,48 @@
+"""Everything that differs between PyMC 5 with ArviZ 0.23 and PyMC 6 with ArviZ 1."""
+
+from typing import Any
+
+import pymc as pm
+import xarray as xr
+from pytensor.graph.op import Op
+
+PYMC_6 = int(pm.__version__.split(".")[0]) >= 6
+
+
+class PullbackOp(Op):
+    """An Op that writes its gradient as `pullback`, which PyTensor 2 calls `L_op`."""
+
+    if not PYMC_6:
+
+        def L_op(self, inputs: Any, outputs: Any, cotangents: Any) -> Any:
+            return self.pullback(inputs, outputs, cotangents)
+
+
+def add_to_group(fit: Any, name: str, more: xr.Dataset) -> None:
+    """Add variables to a group of an InferenceData or DataTree, which may not exist yet."""
+    group = get_group(fit, name)
+    # A user's own variables may have a dimension of the same name, with other labels.
+    clashes = [d for d in more.dims if d in group.dims and not group[d].equals(more[d])]
+    group = group.assign(more.rename({dim: f"{dim}_index" for dim in clashes}))
+    if PYMC_6:
+        fit[name] = xr.DataTree(group)
+    elif name in fit:
+        setattr(fit, name, group)
+    else:
+        fit.add_groups({name: group})
+
+
+def get_group(fit: Any, name: str) -> xr.Dataset:
+    """A group of an InferenceData or DataTree; empty if there is none."""
+    if name not in fit:
+        return xr.Dataset()
+    return fit[name].to_dataset() if PYMC_6 else fit[name]
+
+
+def nutpie_options(options: dict[str, Any]) -> dict[str, Any]:
+    """Pass on the arguments of `pm.sample` that PyMC 5 would drop on the way to nutpie."""
+    if PYMC_6:
+        return options
+    passed = {"cores": options.get("cores")}
+    passed["save_warmup"] = not options.get("discard_tuned_samples", True)
+    return options | {"nuts_sampler_kwargs": passed | (options.get("nuts_sampler_kwargs") or {})}

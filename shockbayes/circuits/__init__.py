@@ -1,0 +1,1 @@
+"""Record circuits, and the compiled kernel that evaluates them."""

@@ -1,0 +1,114 @@
+"""The likelihood of one inspection pattern, as a circuit of positive sums and products."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass
+from enum import StrEnum
+
+from oxidd.bdd import BDDManager
+
+from shockbayes.systems.diagram import FALSE, TRUE, Diagram, at_least, too_many_nodes, workspace
+from shockbayes.systems.system import System
+
+Node = tuple[int, int, int, int]
+
+
+class Status(StrEnum):
+    """What is known of the system at a record's time."""
+
+    FAILED = "failed"
+    WORKING = "working"
+    FOUND_FAILED = "found failed"
+
+
+@dataclass(frozen=True)
+class Pattern:
+    """A record without its time. Components in neither set were seen alive."""
+
+    status: Status
+    failed: frozenset[str]
+    unknown: frozenset[str]
+
+
+@dataclass(frozen=True)
+class Circuit:
+    """A pattern's likelihood in terms of each rate's survival S, distribution F and density f.
+
+    Values 0 and 1 are the numbers 0 and 1. Node ``(rate, later, earlier, fatal)`` appends the
+    value ``S * v[later] + F * v[earlier] + f * v[fatal]``. The likelihood is the last value,
+    times ``S ** spared[rate]`` for the shocks that cannot have occurred.
+    """
+
+    nodes: tuple[Node, ...]
+    spared: tuple[int, ...]
+    timed: bool
+    """Whether this is a density in time, with one factor f in every term."""
+
+
+def build_circuits(system: System, patterns: Iterable[Pattern]) -> list[Circuit | None]:
+    """A circuit for each pattern, or None where no sequence of shocks can produce it."""
+    with workspace(len(system.shocks), system._max_nodes) as manager:
+        return [_circuit(system, pattern, manager) for pattern in patterns]
+
+
+def _circuit(system: System, pattern: Pattern, manager: BDDManager) -> Circuit | None:
+    if manager.approx_num_inner_nodes() > system._max_nodes // 4:
+        manager.gc()
+    maybe_dead = pattern.failed | pattern.unknown
+    possible = {shock for shock, hit in system.shocks.items() if hit <= maybe_dead}
+    spared = [0] * len(system.rate_names)
+    for shock in system.shocks.keys() - possible:
+        spared[system._rate_index[shock]] += 1
+
+    alive = system._alive(manager, possible)
+    works = system.structure.fold(alive, at_least)
+    seen = works if pattern.status is Status.WORKING else ~works
+    for name in reversed(system.components):
+        if name in pattern.failed:
+            seen &= ~alive[name]
+
+    timed = pattern.status is Status.FAILED
+    before = Diagram.of(works if timed else manager.true())
+    nodes = _walk(system, before, Diagram.of(seen), timed)
+    return None if nodes is None else Circuit(nodes, tuple(spared), timed)
+
+
+def _walk(system: System, before: Diagram, after: Diagram, timed: bool) -> tuple[Node, ...] | None:
+    """Walk two diagrams together: what held just before the record's time, and what held at it.
+
+    They take the same branch for every shock but the fatal one. A state is a node of each, and
+    whether the fatal shock is still to come. A shock that both skip weighs S + F = 1 and cannot
+    be fatal, so it needs no node.
+    """
+    State = tuple[int, int, bool]
+    impossible, certain = (FALSE, FALSE, False), (TRUE, TRUE, False)
+    waiting: defaultdict[int, dict[State, None]] = defaultdict(dict)
+
+    def visit(w: int, k: int, pending: bool) -> State:
+        state = w, k, pending
+        # The fatal shock has to turn `before` from true to false, so a settled one is too late.
+        if FALSE in (w, k) or (pending and w == TRUE):
+            return impossible
+        if state != certain:
+            waiting[min(before.nodes[w][0], after.nodes[k][0])][state] = None
+        return state
+
+    root = visit(before.root, after.root, timed)
+    steps = []
+    for level, shock in enumerate(system._order):
+        for state in waiting.pop(level, ()):
+            w, k, pending = state
+            (w_not, w_hit), (k_not, k_hit) = before.branches(w, level), after.branches(k, level)
+            later, earlier = visit(w_not, k_not, pending), visit(w_hit, k_hit, pending)
+            fatal = visit(w_not, k_hit, False) if pending else impossible
+            steps.append((state, system._rate_index[shock], later, earlier, fatal))
+        if len(steps) > system._max_nodes:
+            raise too_many_nodes(system._max_nodes)
+
+    value = {impossible: FALSE, certain: TRUE}
+    nodes: dict[Node, int] = {}
+    for state, rate, later, earlier, fatal in reversed(steps):
+        node = rate, value[later], value[earlier], value[fatal]
+        matters = node[1] != node[2] or node[3] != FALSE
+        value[state] = nodes.setdefault(node, len(nodes) + 2) if matters else node[1]
+    return None if value[root] == FALSE else tuple(nodes)

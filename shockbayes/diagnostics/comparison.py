@@ -1,0 +1,141 @@
+"""`check_draws`: do the draws follow the exact posterior, within Monte Carlo error?"""
+
+import html
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import combinations
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import NDArray
+from scipy.stats import t as student
+
+from shockbayes.diagnostics.health import effective_size, sampler_health
+from shockbayes.errors import InputError, listing
+from shockbayes.exact.posterior import Posterior
+from shockbayes.systems.parameters import posterior_of
+
+_QUANTILES = (0.05, 0.5, 0.95)
+_ROWS_SHOWN = 12
+
+_Row = tuple[str, str, float, float, float]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class DrawCheck:
+    """The outcome of `check_draws`.
+
+    Attributes
+    ----------
+    verdict : {"agree", "disagree", "inconclusive"}
+    reason : str
+    table : DataFrame
+        For each rate and statistic: the ``exact`` and ``sampled`` values, and their difference
+        ``z`` in Monte Carlo standard errors.
+    """
+
+    verdict: Literal["agree", "disagree", "inconclusive"]
+    reason: str
+    table: pd.DataFrame
+
+    def __repr__(self) -> str:
+        return f"{self.verdict}: {self.reason}\n{self._shown().to_string()}"
+
+    def _repr_html_(self) -> str:
+        return f"<p><b>{self.verdict}</b>: {html.escape(self.reason)}</p>{self._shown().to_html()}"
+
+    def _shown(self) -> pd.DataFrame:
+        """The rows that differ most, in their own order."""
+        worst = np.argsort(-self.table["z"].abs().to_numpy(), kind="stable")[:_ROWS_SHOWN]
+        rows = self.table.iloc[np.sort(worst)]
+        return rows.map("{:.4g}".format).assign(z=rows["z"].map("{:+.1f}".format))
+
+
+def check_draws(idata: Any, exact: Posterior, *, level: float = 0.001) -> DrawCheck:
+    """Compare a fit's means, spreads, quantiles and correlations with the exact posterior's.
+
+    Parameters
+    ----------
+    idata : fit
+    exact : Posterior
+        From the function in `exact` that matches the model.
+    level : float
+        The chance of "disagree" that is allowed for correct draws, over all comparisons together.
+
+    Returns
+    -------
+    DrawCheck
+        With ``verdict``, ``reason`` and ``table``. Draws with divergences, an R-hat above 1.01 or
+        fewer than 400 effective draws are "inconclusive".
+    """
+    if not 0 < level < 1:
+        raise InputError(f"level must be between 0 and 1, such as 0.001, not {level!r}.")
+    rate = sampled_rates(idata, exact)
+    drawn, true = (list(array.indexes["rate_name"]) for array in (rate, exact.mean()))
+    draws = {name: rate.sel(rate_name=name).values for name in true if name in drawn}
+    health = sampler_health(idata, ["rate"])
+    columns = ["rate_name", "statistic", "exact", "sampled", "z"]
+    rows = list(_compare(draws, exact)) if health.ess else []
+    table = pd.DataFrame(rows, columns=columns).set_index(columns[:2]).astype(float)
+
+    if odd := [name for name in (*true, *drawn) if name not in draws]:
+        return DrawCheck("disagree", f"only one of the two has the rates {listing(odd)}.", table)
+    if health.problems:
+        return DrawCheck("inconclusive", " Also, ".join(health.problems), table)
+    # Each standard error rests on autocorrelations at some twenty lags, and is uncertain itself.
+    limit = student.isf(level / (2 * len(table)), df=health.ess / 20)
+    size = table["z"].abs()
+    name, statistic = size.idxmax()
+    worst = f"{size.max():.1f} Monte Carlo errors ({statistic} of {name})"
+    if size.max() > limit:
+        count = f"{(size > limit).sum()} of {len(size)} comparisons"
+        return DrawCheck("disagree", f"{count} are past {limit:.1f}, by up to {worst}.", table)
+    reason = f"the largest of {len(size)} differences is {worst}, and {limit:.1f} are allowed."
+    return DrawCheck("agree", reason, table)
+
+
+def sampled_rates(idata: Any, exact: Posterior) -> xr.DataArray:
+    """A fit's rates as ``(chain, draw, rate_name)``, if they can be held against `exact`."""
+    if not isinstance(exact, Posterior) or not hasattr(idata, "posterior"):
+        raise InputError("pass what fit returned, and then what a function in exact returned.")
+    draws = posterior_of(idata)
+    if draws is None or "weibull_shape" in draws or draws["rate"].ndim != 3:
+        raise InputError(
+            "the exact posterior is for exponential shocks with the same rates in every record, "
+            "and this fit is not: compare a fit of the exponential model."
+        )
+    return draws["rate"].transpose("chain", "draw", "rate_name")
+
+
+def _compare(draws: dict[str, NDArray], exact: Posterior) -> Iterator[_Row]:
+    mean, sd, cov = exact.mean().to_series(), exact.std().to_series(), exact.cov().to_pandas()
+    scores = {name: (values - mean[name]) / sd[name] for name, values in draws.items()}
+    for name, values in draws.items():
+        marginal = exact.marginal(name)
+        kurtosis = marginal._standard_moment(4, mean[name], sd[name])
+        yield name, "mean", mean[name], values.mean(), _z(scores[name], 1)
+        yield name, "sd", sd[name], values.std(ddof=1), _z(scores[name] ** 2 - 1, kurtosis - 1)
+        for level, quantile in zip(_QUANTILES, marginal.ppf(_QUANTILES), strict=True):
+            # Below this, draws and quantiles alike have underflowed and cannot be told apart.
+            point = max(quantile, 1e-300)
+            share = marginal.cdf(point)
+            z = _z(share - (values <= point), share * (1 - share))
+            yield name, f"{level:.0%} quantile", quantile, float(np.quantile(values, level)), z
+    for first, second in combinations(draws, 2):
+        true = cov.loc[first, second] / sd[first] / sd[second]
+        sampled = np.corrcoef(scores[first].ravel(), scores[second].ravel())[0, 1]
+        z = _z(scores[first] * scores[second] - true, 1 + true**2)
+        yield f"{first}, {second}", "correlation", true, sampled, z
+
+
+def _z(values: NDArray, variance: float) -> float:
+    """The mean of values that should average zero, in standard errors.
+
+    The larger of their own and their expected `variance` is used. With skewed values the first
+    alone raises false alarms when the long tail is missed, and the second when it is hit.
+    """
+    size = min(effective_size(values), values.size)
+    return float(values.mean() / math.sqrt(max(values.var(), variance) / size))

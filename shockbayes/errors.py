@@ -1,0 +1,62 @@
+"""The two errors a user can meet, and the wording they share."""
+
+from collections.abc import Collection, Iterable, Sequence
+from difflib import get_close_matches
+from itertools import islice
+from numbers import Integral
+
+__all__ = ["InputError", "TooLargeError"]
+
+_SHOWN = 8
+
+
+class InputError(ValueError):
+    """Input that cannot be used. The message names the cause and the cure."""
+
+
+class TooLargeError(RuntimeError):
+    """Work past a stated limit. The message names the argument that raises the limit."""
+
+
+def listing(names: Collection[object]) -> str:
+    """Quote the first few names."""
+    shown = ", ".join(map(repr, islice(names, _SHOWN)))
+    return shown if len(names) <= _SHOWN else f"{shown} and {len(names) - _SHOWN:,} more"
+
+
+def unknown(kind: str, name: object, known: Iterable[str]) -> str:
+    """Say that `name` is none of `known`, and suggest the nearest."""
+    choices = list(known)
+    folded = {choice.casefold(): choice for choice in choices}
+    nearest = get_close_matches(str(name).casefold(), folded, n=1)
+    cure = f"did you mean {folded[nearest[0]]!r}?" if nearest else f"use {listing(choices)}."
+    return f"unknown {kind} {name!r}: {cure}"
+
+
+def raise_faults(faults: Sequence[str], source: str | None = None) -> None:
+    """Raise one `InputError` for the first several faults, if there are any."""
+    if not faults:
+        return
+    prefix = f"{source}: " if source else ""
+    if len(faults) == 1:
+        raise InputError(prefix + faults[0])
+    lines = [f"{prefix}{len(faults):,} faults", *faults[:_SHOWN]]
+    if len(faults) > _SHOWN:
+        lines.append(f"... and {len(faults) - _SHOWN:,} more")
+    raise InputError("\n  ".join(lines))
+
+
+def check_names(given: Collection[str], needed: Collection[str], kind: str, what: str) -> None:
+    """Require that `what` has an entry for each needed name and for no other."""
+    given_set, needed_set = set(given), set(needed)
+    faults = [unknown(kind, name, needed) for name in given if name not in needed_set]
+    if missing := [name for name in needed if name not in given_set]:
+        faults.append(f"nothing is given for {listing(missing)}: add an entry for every {kind}.")
+    raise_faults(faults, what)
+
+
+def whole_number(value: object, what: str, least: int) -> int:
+    """Require an integer of at least `least`."""
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        raise InputError(f"{what} must be a whole number of at least {least}, not {value!r}.")
+    return int(value)

@@ -1,0 +1,191 @@
+"""One rate's distribution, tabulated from a log density that is costly to evaluate."""
+
+from collections.abc import Callable
+from functools import cached_property
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from numpy.polynomial import chebyshev, legendre
+from numpy.typing import ArrayLike, NDArray
+from scipy.optimize.elementwise import find_root
+
+from shockbayes.errors import InputError
+
+LogDensity = Callable[[NDArray], NDArray]
+
+_NODES = chebyshev.chebpts1(20)
+_TO_SERIES = np.linalg.inv(chebyshev.chebvander(_NODES, len(_NODES) - 1))
+_GAUSS_NODES, _GAUSS_WEIGHTS = legendre.leggauss(12)
+_TOLERANCE = 1e-11
+_MOST_PANELS = 2000
+
+# The bulk's table serves tail probabilities down to _FAR; the other reaches below any double.
+_BULK_DEPTH, _FULL_DEPTH, _FAR = 60, 780, 1e-10
+
+
+class Marginal:
+    """A rate's posterior distribution. Its methods take and return numbers or arrays, as SciPy's.
+
+    `log_density` is that of ``u = log(rate / centre)``, up to a constant. No peak of it is much
+    narrower than `width`, and all lie in the range `modes`.
+    """
+
+    def __init__(
+        self, log_density: LogDensity, centre: float, width: float, modes: tuple[float, float]
+    ) -> None:
+        self._log_density, self._centre = log_density, centre
+        self._width, self._modes = width, modes
+
+    def pdf(self, x: ArrayLike) -> Any:
+        """The density."""
+        rate = np.asarray(x, float)
+        result = np.where(np.isnan(rate), np.nan, 0.0)
+        inside = (rate > 0) & (rate < self._centre * 1e100)
+        u, table = self._u(rate[inside]), self._bulk
+        beyond = (u < table.edges[0]) | (u > table.edges[-1])
+        logs = table.log_density(np.clip(u, table.edges[0], table.edges[-1]))
+        logs[beyond] = self._log_density(u[beyond]) - table.log_total
+        with np.errstate(over="ignore"):
+            result[inside] = np.exp(logs - np.log(rate[inside]))
+        if (rate == 0).any():
+            near = np.array([-200.0, -201.0])
+            first, second = self._log_density(near) - near - table.log_total
+            flat = np.exp(first) / self._centre if abs(first - second) < 1e-9 else None
+            result[rate == 0] = flat or (0 if first > second else np.inf)
+        return result[()]
+
+    def cdf(self, x: ArrayLike) -> Any:
+        """The probability that the rate is at most `x`."""
+        return self._tail(x, upper=False)
+
+    def sf(self, x: ArrayLike) -> Any:
+        """The probability that the rate exceeds `x`, to full precision however small it is."""
+        return self._tail(x, upper=True)
+
+    def ppf(self, q: ArrayLike) -> Any:
+        """The quantile function."""
+        level = np.asarray(q, float)
+        if not ((level >= 0) & (level <= 1)).all():
+            raise InputError(f"a quantile needs a probability from 0 to 1, not {q!r}.")
+        result = np.where(level == 1, np.inf, 0.0)
+        for upper, tail in [(False, level), (True, 1 - level)]:
+            at = (tail > 0) & (tail <= 0.5)
+            if at.any():
+                table = self._full if tail[at].min() < _FAR else self._bulk
+                result[at] = np.exp(table.invert(tail[at], upper) + np.log(self._centre))
+        return result[()]
+
+    def _standard_moment(self, order: int, mean: float, sd: float) -> float:
+        table = self._bulk
+        u, weights = table.rule(table.cuts[:-1], table.cuts[1:])
+        return float((weights * ((self._centre * np.exp(u) - mean) / sd) ** order).sum())
+
+    def _tail(self, x: ArrayLike, *, upper: bool) -> Any:
+        rate = np.asarray(x, float)
+        result = np.where(np.isnan(rate), np.nan, (rate > 0) != upper)
+        inside = (rate > 0) & (rate < np.inf)
+        u = self._u(rate[inside])
+        mass = self._bulk.tail(u, upper)
+        result[inside] = self._full.tail(u, upper) if (mass < _FAR).any() else mass
+        return result[()]
+
+    def _u(self, rate: NDArray) -> NDArray:
+        return np.log(rate) - np.log(self._centre)
+
+    @cached_property
+    def _bulk(self) -> "_Table":
+        return _Table(self._log_density, self._span(_BULK_DEPTH))
+
+    @cached_property
+    def _full(self) -> "_Table":
+        return _Table(self._log_density, self._span(_FULL_DEPTH))
+
+    def _span(self, depth: float) -> list[float]:
+        """Points in growing steps, out to where the log density stays `depth` below its peak."""
+        heights = {0.0: self._log_density(np.zeros(1))[0]}
+        for side, limit, longest in [(-1, self._modes[0], np.inf), (1, self._modes[1], 1)]:
+            u, step = 0.0, 2 * self._width
+            while side * (limit - u) > 0 or heights[u] > max(heights.values()) - depth:
+                u += side * min(step, longest)
+                heights[u], step = self._log_density(np.array([u]))[0], 2 * step
+        return sorted(heights)
+
+
+class _Table:
+    """A log density as Chebyshev series on panels, with the mass between finer cuts.
+
+    Interpolating the logarithm keeps the relative error even from the peak to the far tails.
+    """
+
+    def __init__(self, log_density: LogDensity, span: list[float]) -> None:
+        edges, series, heights = [span[0]], [], []
+        todo = list(pairwise(span))[::-1]
+        while todo:
+            low, high = todo.pop()
+            middle = (low + high) / 2
+            values = log_density(middle + (high - middle) * _NODES)
+            fitted = _TO_SERIES @ values
+            if np.abs(fitted[-3:]).max() <= _TOLERANCE + 1e-14 * np.abs(values).max():
+                edges.append(high)
+                series.append(fitted)
+                heights.append(values)
+            elif len(edges) + len(todo) < _MOST_PANELS:
+                todo += [(middle, high), (low, middle)]
+            else:
+                raise ArithmeticError("this marginal density is too rough to tabulate: use fit().")
+        self.edges, self._series = np.array(edges), np.array(series)
+
+        # Cut finely enough that the density changes by a small factor from one cut to the next.
+        peak = np.max(heights)
+        changes = [np.ptp(h) if h.max() > peak - _FULL_DEPTH else 0 for h in heights]
+        pieces = [
+            np.linspace(low, high, 5 + int(change))[1:]
+            for (low, high), change in zip(pairwise(edges), changes, strict=True)
+        ]
+        self.cuts = np.concatenate([edges[:1], *pieces])
+        self.log_total = peak
+        masses = self._mass(self.cuts[:-1], self.cuts[1:])
+        self.log_total += np.log(masses.sum())
+        masses /= masses.sum()
+        self._below = np.append(0, np.cumsum(masses))
+        self._above = np.append(np.cumsum(masses[::-1])[::-1], 0)
+
+    def log_density(self, u: NDArray) -> NDArray:
+        panel = _interval(self.edges, u)
+        low, high = self.edges[panel], self.edges[panel + 1]
+        series = self._series.T[:, panel]
+        scaled = (2 * u - low - high) / (high - low)
+        return chebyshev.chebval(scaled, series, tensor=False) - self.log_total
+
+    def rule(self, low: NDArray, high: NDArray) -> tuple[NDArray, NDArray]:
+        """Gauss points between neighbouring cuts, and their probabilities."""
+        half = (high - low)[..., None] / 2
+        u = low[..., None] + half * (1 + _GAUSS_NODES)
+        return u, half * _GAUSS_WEIGHTS * np.exp(self.log_density(u))
+
+    def tail(self, u: NDArray, upper: bool) -> NDArray:
+        u = np.clip(u, self.cuts[0], self.cuts[-1])
+        at = _interval(self.cuts, u)
+        if upper:
+            return np.minimum(self._above[at + 1] + self._mass(u, self.cuts[at + 1]), 1)
+        return np.minimum(self._below[at] + self._mass(self.cuts[at], u), 1)
+
+    def invert(self, mass: NDArray, upper: bool) -> NDArray:
+        at = _interval(-self._above, -mass) if upper else _interval(self._below, mass)
+        bracket = (
+            self.cuts[np.maximum(at - 1, 0)],
+            self.cuts[np.minimum(at + 2, len(self.cuts) - 1)],
+        )
+
+        def miss(u: NDArray, mass: NDArray) -> NDArray:
+            return self.tail(u, upper) / mass - 1
+
+        return find_root(miss, bracket, args=(mass,), tolerances={"xatol": 1e-15}).x
+
+    def _mass(self, low: NDArray, high: NDArray) -> NDArray:
+        return self.rule(low, high)[1].sum(axis=-1)
+
+
+def _interval(edges: NDArray, x: NDArray) -> NDArray:
+    return np.clip(np.searchsorted(edges, x) - 1, 0, len(edges) - 2)

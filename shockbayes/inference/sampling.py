@@ -1,0 +1,116 @@
+"""`fit`: PyMC's sampler, and the groups that ArviZ needs but a potential does not fill."""
+
+import inspect
+import logging
+import secrets
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import xarray as xr
+
+from shockbayes import __version__, _compat
+from shockbayes.circuits.kernel import evaluate
+from shockbayes.diagnostics.health import sampler_health
+from shockbayes.errors import raise_faults, unknown
+from shockbayes.inference.potentials import RecordPotential, record_potentials
+
+_log = logging.getLogger("shockbayes")
+
+_MOST_POINTWISE_VALUES = 50_000_000
+
+
+def fit(model: pm.Model, *, log_likelihood: bool | None = None, **kwargs: Any) -> Any:
+    """Sample a model, and store its records and their pointwise log-likelihood with the draws.
+
+    Parameters
+    ----------
+    model : pymc.Model
+        From `models`, or your own with potentials from `likelihoods`.
+    log_likelihood : bool, optional
+        Whether to store a value for each draw and record, as ``az.loo`` needs. By default they
+        are stored if there are at most 50 million.
+    **kwargs
+        For `pm.sample`, such as ``random_seed``, ``draws`` and ``progressbar``. The defaults here
+        are nutpie, four chains of 1,000 draws after 1,000 of tuning, and ``target_accept=0.95``.
+
+    Returns
+    -------
+    InferenceData or DataTree
+        Whichever the installed PyMC returns. The posterior's attributes hold the seed, which is
+        drawn afresh if none is given. Signs of poor sampling are logged.
+    """
+    potentials = record_potentials(model)
+    if kwargs.get("var_names") is not None:
+        needed = [variable.name for potential in potentials for variable in potential.depends_on]
+        kwargs["var_names"] = list(dict.fromkeys([*kwargs["var_names"], *needed]))
+    if kwargs.get("random_seed") is None:
+        kwargs["random_seed"] = secrets.randbits(32)
+    result = sample(model, kwargs)
+    if not kwargs.get("return_inferencedata", True):
+        return result
+
+    result.posterior.attrs["shockbayes_version"] = __version__
+    if isinstance(kwargs["random_seed"], Integral):
+        result.posterior.attrs["random_seed"] = str(kwargs["random_seed"])  # any size, in netCDF
+    draws = _compat.get_group(result, "posterior")
+    values = draws.sizes["chain"] * draws.sizes["draw"] * sum(len(p.records) for p in potentials)
+    if log_likelihood is None and not (log_likelihood := values <= _MOST_POINTWISE_VALUES):
+        _log.warning(
+            "The pointwise log-likelihood would take %.1f GB and is left out. For az.loo, pass "
+            "log_likelihood=True.",
+            values * 8e-9,
+        )
+    if log_likelihood and model.observed_RVs:
+        pm.compute_log_likelihood(result, model=model, progressbar=False)
+    for potential in potentials:
+        dim = "record" if len(potentials) == 1 else f"{potential.name}_record"
+        _compat.add_to_group(result, "observed_data", _observed(potential, dim))
+        if log_likelihood:
+            _compat.add_to_group(result, "log_likelihood", _pointwise(potential, draws, dim))
+    return result
+
+
+def sample(model: pm.Model, kwargs: dict[str, Any]) -> Any:
+    """`pm.sample` with our defaults."""
+    options: dict[str, Any] = {"chains": 4, "draws": 1000, "tune": 1000}
+    if kwargs.get("step") is None:
+        options["nuts_sampler"] = "pymc" if model.discrete_value_vars else "nutpie"
+        nested = (kwargs.get(key) or {} for key in ("nuts", "nuts_sampler_kwargs"))
+        if not any("target_accept" in group for group in nested):
+            # A rate with few events has a cliff on the log scale, which long steps fall off.
+            options["target_accept"] = 0.95
+    options |= kwargs
+    if options.get("nuts_sampler") == "nutpie":
+        known = [*inspect.signature(pm.sample).parameters, "target_accept", "nuts"]
+        raise_faults([unknown("argument", key, known) for key in kwargs if key not in known], "fit")
+        options = _compat.nutpie_options(options)
+    result = pm.sample(model=model, **options)
+    if options.get("return_inferencedata", True) and options.get(
+        "compute_convergence_checks", True
+    ):
+        for problem in sampler_health(result).problems:
+            _log.warning("The draws may not be reliable: %s", problem)
+    return result
+
+
+def _observed(potential: RecordPotential, dim: str) -> xr.Dataset:
+    table = potential.records.table()
+    columns = {
+        name: column.to_numpy(float if name == "time" else str) for name, column in table.items()
+    }
+    variables = {f"{potential.name}_{name}": (dim, column) for name, column in columns.items()}
+    return xr.Dataset(variables, {dim: np.arange(len(table))})
+
+
+def _pointwise(potential: RecordPotential, draws: xr.Dataset, dim: str) -> xr.Dataset:
+    coords = {"chain": draws["chain"].values, "draw": draws["draw"].values}
+    coords[dim] = np.arange(len(potential.records))
+    values = np.empty([len(labels) for labels in coords.values()])
+    no_gradient = np.empty(0)
+    for at, parameters in zip(
+        np.ndindex(values.shape[:2]), potential.parameters(draws), strict=True
+    ):
+        values[at] = evaluate(*parameters, no_gradient, *potential.records.program)[0]
+    return xr.Dataset({potential.name: (tuple(coords), values)}, coords)

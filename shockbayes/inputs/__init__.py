@@ -1,0 +1,6 @@
+"""Record tables and system files, checked once at the edge."""
+
+from shockbayes.inputs.autopsy import read_autopsy
+from shockbayes.inputs.system_file import read_system
+
+__all__ = ["read_autopsy", "read_system"]

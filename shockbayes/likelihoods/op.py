@@ -1,0 +1,102 @@
+"""The PyTensor Op around the circuit kernel."""
+
+import zlib
+from pathlib import Path
+from typing import Any
+
+import numba
+import numpy as np
+import pytensor.tensor as pt
+from pytensor.gradient import DisconnectedType, grad_not_implemented
+from pytensor.graph.basic import Apply
+from pytensor.link.numba.dispatch.basic import register_funcify_default_op_cache_key
+
+from shockbayes._compat import PullbackOp
+from shockbayes.circuits import kernel
+from shockbayes.circuits.kernel import evaluate
+from shockbayes.inputs.autopsy import Autopsies
+
+# PyTensor keeps compiled graphs with the kernel linked in, and must drop them when it changes.
+_SOURCE_KEY = zlib.crc32(Path(kernel.__file__).read_bytes() + Path(__file__).read_bytes())
+
+
+class CircuitLogp(PullbackOp):
+    """Each record's log-likelihood, and the gradient of their weighted sum.
+
+    The inputs are those of `kernel.evaluate`, so one compiled kernel serves every system. The
+    gradient is the same Op with the cotangent as its weight. For a plain sum that weight is all
+    ones, as in the forward call, and PyTensor merges the two into one pass.
+
+    `records` and `in_prior` take no part in the computation. They let `fit` find the data behind
+    a potential, and leave out those that belong to the prior.
+    """
+
+    __props__ = ()
+    default_output = 0
+
+    def __init__(self, records: Autopsies, *, in_prior: bool = False) -> None:
+        self.records, self.in_prior = records, in_prior
+
+    def logp(self, log_rate: pt.TensorVariable, shape: pt.TensorVariable) -> pt.TensorVariable:
+        """Apply the Op to its own records."""
+        return self(log_rate, shape, np.ones(len(self.records)), *self.records.program)
+
+    def make_node(self, *inputs: Any) -> Apply:
+        """Build the node. The kernel computes in doubles whatever ``floatX`` is."""
+        log_rate, shape, weight = (pt.as_tensor(x).astype("float64") for x in inputs[:3])
+        program = [pt.as_tensor(array) for array in inputs[3:]]
+        outputs = [program[-1].type(), log_rate.type(), shape.type()]
+        return Apply(self, [log_rate, shape, weight, *program], outputs)
+
+    def perform(self, node: Apply, inputs: Any, outputs: Any) -> None:
+        """Run the kernel from Python."""
+        results = evaluate(*map(np.ascontiguousarray, inputs))
+        for output, result in zip(outputs, results, strict=True):
+            output[0] = result
+
+    def connection_pattern(self, node: Apply) -> list[list[bool]]:
+        """Only the rates and shapes are differentiable."""
+        return [[position < 2] * 3 for position in range(len(node.inputs))]
+
+    def pullback(self, inputs: Any, outputs: Any, cotangents: Any) -> list[Any]:
+        """The exact gradient, by the kernel's reverse sweep."""
+        log_rate, shape, _, *program = inputs
+        if all(isinstance(cotangent.type, DisconnectedType) for cotangent in cotangents[1:]):
+            slopes = self(log_rate, shape, cotangents[0], *program, return_list=True)[0]
+            gradients = slopes.owner.outputs[1:]
+        else:
+            why = "The autopsy likelihood has first derivatives only."
+            gradients = [grad_not_implemented(self, i, inputs[i], why) for i in range(2)]
+        return [*gradients, *(DisconnectedType()() for _ in inputs[2:])]
+
+
+@register_funcify_default_op_cache_key(CircuitLogp)
+def _for_numba(op: CircuitLogp, node: Apply, **kwargs: Any) -> tuple[Any, int]:
+    flat = np.ascontiguousarray
+
+    def circuit_logp(
+        log_rate: Any,
+        shape: Any,
+        weight: Any,
+        nodes: Any,
+        start: Any,
+        spared: Any,
+        timed: Any,
+        which: Any,
+        time: Any,
+        log_time: Any,
+    ) -> Any:
+        return evaluate(
+            flat(log_rate),
+            flat(shape),
+            flat(weight),
+            flat(nodes),
+            flat(start),
+            flat(spared),
+            flat(timed),
+            flat(which),
+            flat(time),
+            flat(log_time),
+        )
+
+    return numba.njit(circuit_logp), _SOURCE_KEY

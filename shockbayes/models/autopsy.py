@@ -1,0 +1,50 @@
+"""Shock rates from autopsy records."""
+
+from typing import Literal
+
+import pandas as pd
+import pymc as pm
+
+from shockbayes.exact.updating import PriorLike, resolve_prior
+from shockbayes.inputs.autopsy import as_autopsies
+from shockbayes.likelihoods.autopsy import records_logp
+from shockbayes.models.variables import ShapePrior, shock_rates, weibull_shapes
+from shockbayes.systems import System
+
+
+def autopsy(
+    system: System,
+    records: pd.DataFrame,
+    prior: PriorLike = None,
+    *,
+    family: Literal["exponential", "weibull"] = "exponential",
+    shape_prior: ShapePrior = None,
+) -> pm.Model:
+    """The model of a system's shock rates, given its autopsy records.
+
+    Parameters
+    ----------
+    system : System
+    records : DataFrame
+        An autopsy table; see `read_autopsy`.
+    prior : GammaPrior, mapping or exact posterior, optional
+        One prior for every rate, one for each rate name, or a result of `exact`. The default is
+        ``GammaPrior(1, mean time of the records)``, and is logged.
+    family : {"exponential", "weibull"}
+        Under "weibull", a shock's cumulative hazard is ``(rate * t) ** weibull_shape``.
+    shape_prior : GammaPrior or mapping, optional
+        For the Weibull shapes. The default is ``GammaPrior(4, 3)``, and is logged.
+
+    Returns
+    -------
+    pymc.Model
+        With ``rate``, and perhaps ``weibull_shape``, over ``rate_name``, and the potential
+        ``autopsy``.
+    """
+    checked = as_autopsies(records, system)
+    knowledge = resolve_prior(prior, checked)
+    with pm.Model(coords={"rate_name": system.rate_names}) as model:
+        rate = shock_rates(knowledge)
+        shape = weibull_shapes(family, shape_prior, system.rate_names)
+        pm.Potential("autopsy", records_logp(checked, rate, shape))
+    return model

@@ -1,0 +1,105 @@
+"""Posterior densities of the rates."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import matplotlib.pyplot as plt
+import numpy as np
+from matplotlib.axes import Axes
+from numpy.typing import NDArray
+
+from shockbayes.diagnostics.comparison import sampled_rates
+from shockbayes.errors import InputError, raise_faults, unknown
+from shockbayes.exact.marginal import Marginal
+from shockbayes.exact.posterior import Posterior
+from shockbayes.plots.style import EXACT, SAMPLED, literal
+
+_BINS = 40
+_WIDEST_LINEAR = 300  # the ratio of the 99.5% quantile to the lower quartile
+
+
+def exact_vs_sampled(
+    idata: Any,
+    exact: Posterior,
+    *,
+    rate_names: Sequence[str] | None = None,
+    time_unit: str | None = None,
+    ax: Any = None,
+) -> NDArray:
+    """Draw each rate's exact density over the histogram of its draws.
+
+    Parameters
+    ----------
+    idata : fit
+    exact : Posterior
+    rate_names : list of str, optional
+        The rates to show. By default, all that both have.
+    time_unit : str, optional
+        For the axis labels, such as "hours".
+    ax : Axes or array of Axes, optional
+        One for each rate.
+
+    Returns
+    -------
+    ndarray of Axes
+    """
+    rate = sampled_rates(idata, exact)
+    shared = [n for n in exact.mean().indexes["rate_name"] if n in rate.indexes["rate_name"]]
+    names = [rate_names] if isinstance(rate_names, str) else list(rate_names or shared)
+    raise_faults([unknown("rate", name, shared) for name in names if name not in shared])
+    if not names:
+        raise InputError("the fit and the exact posterior share no rate: use one system for both.")
+    draws = {name: rate.sel(rate_name=name).values.ravel() for name in names}
+    return rate_panels(draws, exact, time_unit, ax)
+
+
+def rate_panels(
+    draws: dict[str, NDArray], exact: Posterior | None, time_unit: str | None, ax: Any = None
+) -> NDArray:
+    """A histogram for each rate, under its exact density if there is one."""
+    axes = _grid(len(draws)) if ax is None else np.ravel(ax)
+    if len(axes) < len(draws):
+        raise InputError(f"ax has {len(axes)} axes for {len(draws)} rates: give one for each.")
+    for panel, (name, values) in zip(axes, draws.items(), strict=False):
+        _panel(panel, values, exact.marginal(name) if exact else None)
+        panel.set_title(literal(name))
+        panel.set_xlabel(f"rate (1/{literal(time_unit)})" if time_unit else "rate (per unit time)")
+    axes[0].legend(frameon=False)
+    return axes
+
+
+def _grid(count: int) -> NDArray:
+    columns = count if count <= 3 else min(4, math.ceil(math.sqrt(count)))
+    rows = math.ceil(count / columns)
+    size = 0.6 + 3.3 * columns, 2.8 * rows
+    _, grid = plt.subplots(rows, columns, figsize=size, squeeze=False, layout="constrained")
+    for spare in grid.flat[count:]:
+        spare.remove()
+    return grid.ravel()[:count]
+
+
+def _panel(ax: Axes, values: NDArray, marginal: Marginal | None) -> None:
+    levels = [0.001, 0.25, 0.995]
+    ends = [np.quantile(values, levels), *([marginal.ppf(levels)] if marginal else [])]
+    (low, quartile, _), high = np.min(ends, axis=0), np.max(ends)
+    logarithmic = high > _WIDEST_LINEAR * quartile
+    if logarithmic:
+        space: Any = np.geomspace
+        low = max(low, high * 1e-12, 1e-300)
+        ax.set_xscale("log")
+    else:
+        space, low = np.linspace, 0 if low < 0.05 * high else low
+        ax.ticklabel_format(axis="x", scilimits=(-2, 4), useMathText=True)
+
+    # Draws outside the range still count in the total, so that the heights are comparable.
+    edges = space(low, high, _BINS + 1)
+    widths = np.diff(np.log10(edges) if logarithmic else edges)
+    heights = np.histogram(values, edges)[0] / len(values) / widths
+    ax.stairs(heights, edges, fill=True, color=SAMPLED, label="sampled")
+    if marginal:
+        x = space(low or edges[1] / 4, high, 300)
+        density = marginal.pdf(x) * (x * math.log(10) if logarithmic else 1)
+        ax.plot(x, density, color=EXACT, label="exact")
+    ax.set(xlim=(low, high), yticks=[], ylabel="density of log rate" if logarithmic else "density")
+    ax.spines[["top", "right"]].set_visible(False)

@@ -1,0 +1,117 @@
+"""Gamma priors, and the ways engineers state them."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from numbers import Real
+from typing import Self
+
+from scipy.optimize import brentq
+from scipy.special import gammaincinv
+
+from shockbayes.errors import InputError, check_names
+
+__all__ = ["GammaPrior"]
+
+_SHAPES = (0.01, 1e10)  # where a quantile ratio can be solved for in doubles
+
+
+@dataclass(frozen=True)
+class GammaPrior:
+    """A gamma distribution, worth `shape` failures seen in a total time of `rate`.
+
+    Parameters
+    ----------
+    shape, rate : float
+        Both positive. The mean is ``shape / rate``.
+
+    Examples
+    --------
+    >>> GammaPrior(2, 4000).mean
+    0.0005
+    """
+
+    shape: float
+    rate: float
+
+    def __post_init__(self) -> None:
+        for field in ("shape", "rate"):
+            object.__setattr__(self, field, _positive(getattr(self, field), field))
+
+    def __repr__(self) -> str:
+        return f"GammaPrior(shape={self.shape:.6g}, rate={self.rate:.6g})"
+
+    @property
+    def mean(self) -> float:
+        """The prior mean."""
+        return self.shape / self.rate
+
+    @classmethod
+    def from_mean(cls, mean: float, error_factor: float) -> Self:
+        """The gamma with this mean whose 95th percentile is `error_factor` times its median.
+
+        Examples
+        --------
+        >>> GammaPrior.from_mean(1e-4, error_factor=3)
+        GammaPrior(shape=1.7837, rate=17837)
+        """
+        if _positive(error_factor, "error_factor") <= 1:
+            raise InputError(
+                f"error_factor is the 95th percentile over the median, so it must exceed 1, "
+                f"not {error_factor!r}."
+            )
+        shape = _shape_for_ratio(error_factor, 0.5, 0.95)
+        return cls(shape, shape / _positive(mean, "mean"))
+
+    @classmethod
+    def from_quantiles(
+        cls, lower: float, upper: float, probabilities: Sequence[float] = (0.05, 0.95)
+    ) -> Self:
+        """The gamma whose quantiles at the two `probabilities` are `lower` and `upper`."""
+        if _positive(lower, "lower") >= _positive(upper, "upper"):
+            raise InputError(f"lower ({lower!r}) must be below upper ({upper!r}).")
+        match probabilities:
+            case [float(low), float(high)] if 0 < low < high < 1:
+                shape = _shape_for_ratio(upper / lower, low, high)
+                return cls(shape, gammaincinv(shape, high) / upper)
+        raise InputError(
+            f"probabilities must be two rising numbers between 0 and 1, not {probabilities!r}."
+        )
+
+
+def by_name(prior: object, names: Sequence[str], what: str = "prior") -> dict[str, GammaPrior]:
+    """Spell out one prior for all rates, or a mapping of priors, in the order of `names`."""
+    if isinstance(prior, GammaPrior):
+        return dict.fromkeys(names, prior)
+    if not isinstance(prior, Mapping):
+        raise InputError(
+            f"{what} must be a GammaPrior(shape, rate) or a mapping of them by rate name, "
+            f"not {type(prior).__name__}."
+        )
+    check_names(prior, names, "rate", what)
+    for name, value in prior.items():
+        if not isinstance(value, GammaPrior):
+            raise InputError(f"{what}: {name!r} needs a GammaPrior(shape, rate), not {value!r}.")
+    return {name: prior[name] for name in names}
+
+
+def _positive(value: object, what: str) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) < math.inf:
+        raise InputError(f"a gamma prior's {what} must be a positive finite number, not {value!r}.")
+    return float(value)
+
+
+def _shape_for_ratio(ratio: float, low: float, high: float) -> float:
+    """The shape at which the quantiles at `high` and `low` stand in this ratio."""
+
+    def miss(log_shape: float) -> float:
+        below, above = gammaincinv(math.exp(log_shape), [low, high])
+        return below / above * ratio - 1
+
+    bracket = [math.log(shape) for shape in _SHAPES]
+    if not miss(bracket[0]) < 0 < miss(bracket[1]):
+        raise InputError(
+            f"no gamma with a shape from {_SHAPES[0]:g} to {_SHAPES[1]:g} has quantiles in the "
+            f"ratio {ratio!r}: give the shape and the rate directly."
+        )
+    return math.exp(brentq(miss, *bracket, xtol=1e-14))

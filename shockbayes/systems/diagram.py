@@ -1,0 +1,112 @@
+"""Binary decision diagrams: built with OxiDD, kept as plain tuples."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cached_property, reduce
+from operator import and_, or_
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+from oxidd.bdd import BDDFunction, BDDManager
+from oxidd.util import DDMemoryError
+
+from shockbayes.errors import TooLargeError
+
+FALSE, TRUE = 0, 1
+
+_VALUES_AT_ONCE = 2**19  # keeps the table of node values in cache
+
+
+def too_many_nodes(max_nodes: int) -> TooLargeError:
+    """The error for a diagram or circuit past the limit."""
+    return TooLargeError(
+        f"this system needs a decision diagram of more than {max_nodes:,} nodes. List components "
+        f"that share a shock next to each other in the structure, or raise System(max_nodes=)."
+    )
+
+
+@contextmanager
+def workspace(variables: int, max_nodes: int) -> Iterator[BDDManager]:
+    """A short-lived OxiDD manager. None is kept, so systems pickle and processes fork safely."""
+    manager = BDDManager(max_nodes + variables, min(max_nodes, 2**18), 1)
+    manager.add_vars(variables)
+    try:
+        yield manager
+    except DDMemoryError:
+        raise too_many_nodes(max_nodes) from None
+
+
+def at_least(k: int, parts: Sequence[BDDFunction]) -> BDDFunction:
+    """True when `k` or more parts are. Later parts go first, so each step adds nodes on top."""
+    if k in (1, len(parts)):
+        return reduce(or_ if k == 1 else and_, reversed(parts))
+    manager = parts[0].manager
+    reached = [manager.true()] + [manager.false()] * k
+    for before in reversed(range(len(parts))):
+        for count in range(min(k, len(parts) - before), max(0, k - before - 1), -1):
+            reached[count] = parts[before].ite(reached[count - 1], reached[count])
+    return reached[k]
+
+
+@dataclass(frozen=True)
+class Diagram:
+    """A Boolean function of numbered variables.
+
+    Node ``i`` is ``(variable, low, high)``: go to `high` if the variable is true. Nodes 0 and 1
+    are false and true, and stand one level below the last variable. Children come before their
+    parents.
+    """
+
+    nodes: tuple[tuple[int, int, int], ...]
+    root: int
+
+    @classmethod
+    def of(cls, function: BDDFunction) -> Self:
+        """Copy a function out of its manager."""
+        manager = function.manager
+        bottom = manager.num_vars()
+        nodes = [(bottom, FALSE, FALSE), (bottom, TRUE, TRUE)]
+        index = {manager.false(): FALSE, manager.true(): TRUE}
+        stack = [function]
+        while stack:
+            node = stack.pop()
+            if node in index or not (children := node.cofactors()):
+                continue
+            high, low = children
+            if high in index and low in index:
+                index[node] = len(nodes)
+                nodes.append((node.node_var() or 0, index[low], index[high]))
+            else:
+                stack += [node, high, low]
+        return cls(tuple(nodes), index[function])
+
+    def branches(self, node: int, variable: int) -> tuple[int, int]:
+        """Where `node` leads when `variable`, at or above its level, is false and true."""
+        own, low, high = self.nodes[node]
+        return (low, high) if own == variable else (node, node)
+
+    @cached_property
+    def _levels(self) -> list[tuple[int, NDArray, NDArray, NDArray]]:
+        variable, low, high = np.array(self.nodes).T
+        order = 2 + np.argsort(-variable[2:], kind="stable")
+        levels = np.split(order, 1 + np.flatnonzero(np.diff(variable[order])))
+        return [(variable[at[0]], at, low[at], high[at]) for at in levels if len(at)]
+
+    @property
+    def batch(self) -> int:
+        """How many cases to give `probability` at once."""
+        return max(1, _VALUES_AT_ONCE // (len(self.nodes) + self.nodes[FALSE][0]))
+
+    def probability(self, outcome: int, false: NDArray, true: NDArray) -> NDArray:
+        """The probability of `outcome`, from that of each variable being false and true.
+
+        Both are ``(variable, case)``. Only sums and products of them occur, so a tiny result
+        keeps its digits.
+        """
+        value = np.zeros((len(self.nodes), false.shape[1]))
+        value[outcome] = 1
+        for variable, at, low, high in self._levels:
+            value[at] = false[variable] * value[low] + true[variable] * value[high]
+        return value[self.root]

@@ -1,0 +1,313 @@
+"""A structure together with the shocks that destroy its components."""
+
+from collections.abc import Collection, Iterable, Mapping
+from functools import cached_property, partial, reduce
+from operator import or_
+from types import MappingProxyType
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike, NDArray
+from oxidd.bdd import BDDFunction, BDDManager
+
+from shockbayes.errors import InputError, raise_faults, unknown, whole_number
+from shockbayes.systems import parameters, sets, simulation
+from shockbayes.systems.diagram import FALSE, TRUE, Diagram, at_least, workspace
+from shockbayes.systems.structure import Structure, as_name, as_names, series
+
+MAX_NODES = 4_000_000
+MAX_SETS = 100_000
+
+
+class System:
+    """A monotone system whose components are destroyed by independent shocks.
+
+    Every component has a shock of its own, with the component's name, and dies at the first shock
+    that hits it. A system is immutable, hashable and picklable.
+
+    Parameters
+    ----------
+    structure : structure or str
+        From `series`, `parallel`, `k_of_n`, `from_paths` or `from_cuts`; or a lone component.
+    shocks : mapping, optional
+        Each common shock's name, and the components it destroys. They may overlap.
+    shared_rates : mapping, optional
+        A name for each group of shocks that have one rate, and its members.
+    max_nodes : int
+        The largest decision diagram to build.
+
+    Examples
+    --------
+    >>> import shockbayes as sb
+    >>> system = sb.System(
+    ...     sb.k_of_n(2, "A", "B", "C"),
+    ...     shocks={"flood": ["A", "B"]},
+    ...     shared_rates={"pump": ["A", "B", "C"]},
+    ... )
+    >>> system.rate_names
+    ('pump', 'flood')
+    >>> round(system.reliability(1000, {"pump": 1e-4, "flood": 1e-5}), 4)
+    0.9649
+    """
+
+    def __init__(
+        self,
+        structure: Structure | str,
+        shocks: Mapping[str, Iterable[str]] | None = None,
+        shared_rates: Mapping[str, Iterable[str]] | None = None,
+        *,
+        max_nodes: int = MAX_NODES,
+    ) -> None:
+        self._structure = structure if isinstance(structure, Structure) else series(structure)
+        self._max_nodes = whole_number(max_nodes, "max_nodes", 1)
+        self._common = _groups(shocks, "shocks", "component", self.components)
+        self._shocks = {name: frozenset([name]) for name in self.components}
+        self._shocks |= {name: frozenset(hit) for name, hit in self._common.items()}
+        self._shared = _groups(shared_rates, "shared_rates", "shock", self._shocks)
+
+        group_of: dict[str, str] = {}
+        for group, members in self._shared.items():
+            for shock in members:
+                if group_of.setdefault(shock, group) != group:
+                    raise InputError(
+                        f"shared_rates: {shock!r} is in both {group_of[shock]!r} and {group!r}, "
+                        f"but a shock has one rate: remove it from one."
+                    )
+        columns: dict[str, int] = {}
+        self._rate_index = {
+            shock: columns.setdefault(group_of.get(shock, shock), len(columns))
+            for shock in self._shocks
+        }
+        self._rate_names = tuple(columns)
+
+        self._hit_by: dict[str, list[str]] = {name: [] for name in self.components}
+        for shock in reversed(self._shocks):
+            for name in self._shocks[shock]:
+                self._hit_by[name].append(shock)
+        # Diagram variables: depth first, each common shock just before its first victim.
+        self._order = tuple(dict.fromkeys(s for hit in self._hit_by.values() for s in hit))
+
+    @property
+    def structure(self) -> Structure:
+        """Which components must work."""
+        return self._structure
+
+    @property
+    def components(self) -> tuple[str, ...]:
+        """Component names, in order of first appearance in the structure."""
+        return self._structure.components
+
+    @property
+    def shocks(self) -> Mapping[str, frozenset[str]]:
+        """Every shock, own shocks first, and the components it destroys."""
+        return MappingProxyType(self._shocks)
+
+    @property
+    def rate_names(self) -> tuple[str, ...]:
+        """The shocks, with those that share a rate replaced by their group."""
+        return self._rate_names
+
+    def reliability(self, t: ArrayLike, rates: Any, *, weibull_shape: Any = None) -> Any:
+        """The probability that the system still works at time `t`.
+
+        Parameters
+        ----------
+        t : float or sequence of float
+        rates : mapping, DataArray or fit
+            By rate name, over ``rate_name``, or what `fit` returned.
+        weibull_shape : float, mapping or DataArray, optional
+            Makes a shock's cumulative hazard ``(rate * t) ** shape``. A fit brings its own.
+
+        Returns
+        -------
+        DataArray, float or ndarray
+            Labelled if `rates` is, with a last dimension ``time`` if `t` is a sequence.
+        """
+        return self._at_times(TRUE, "reliability", t, rates, weibull_shape)
+
+    def unreliability(self, t: ArrayLike, rates: Any, *, weibull_shape: Any = None) -> Any:
+        """The probability of failure by time `t`, to full precision however small it is.
+
+        The arguments are those of `reliability`.
+        """
+        return self._at_times(FALSE, "unreliability", t, rates, weibull_shape)
+
+    def failure_probability(self, occurred: Any) -> Any:
+        """The probability that the system is down, from that of each shock having occurred.
+
+        `occurred` is a mapping by shock, or a DataArray over ``shock``.
+        """
+        given = parameters.named(occurred, self._order, "shock", "occurred", most=1)
+        cases = given.values.reshape(-1, len(self._order)).T
+        result = np.empty(cases.shape[1])
+        for start in range(0, len(result), self._diagram.batch):
+            at = slice(start, start + self._diagram.batch)
+            result[at] = self._diagram.probability(FALSE, 1 - cases[:, at], cases[:, at])
+        return given.wrap(result.reshape(given.values.shape[:-1]), "failure_probability")
+
+    def minimal_paths(self, *, max_sets: int = MAX_SETS) -> list[frozenset[str]]:
+        """The minimal sets of components that keep the system working, smallest first."""
+        return sets.minimal_sets(self._structure, "path", self._max_nodes, max_sets)
+
+    def minimal_cuts(self, *, max_sets: int = MAX_SETS) -> list[frozenset[str]]:
+        """The minimal sets of components whose failure stops the system, smallest first."""
+        return sets.minimal_sets(self._structure, "cut", self._max_nodes, max_sets)
+
+    def fatal_sets(self, *, max_sets: int = MAX_SETS) -> list[frozenset[str]]:
+        """The sets of components that can be dead at the moment the system fails."""
+        return sets.fatal_sets(self._structure, self._shocks.values(), self._max_nodes, max_sets)
+
+    def critical_shocks(self, failed: Iterable[str]) -> frozenset[str]:
+        """The shocks that can have been the fatal one when exactly `failed` are dead.
+
+        Empty if `failed` is not a fatal set.
+        """
+        names = as_names(failed, "failed")
+        raise_faults(
+            [unknown("component", n, self._hit_by) for n in names if n not in self._hit_by]
+        )
+        dead, works = frozenset(names), self._structure.works
+        if works(dead):
+            return frozenset()
+        return frozenset(s for s, hit in self._shocks.items() if hit <= dead and works(dead - hit))
+
+    def simulate_autopsy(
+        self,
+        rates: Any,
+        size: int,
+        *,
+        rng: np.random.Generator | int | None = None,
+        censor_at: ArrayLike | None = None,
+        weibull_shape: Any = None,
+    ) -> pd.DataFrame:
+        """Simulate an autopsy table in which every component is inspected.
+
+        Parameters
+        ----------
+        rates, weibull_shape
+            As in `reliability`: one value a rate, or one a record.
+        size : int
+            The number of records.
+        rng : Generator or int, optional
+        censor_at : float or sequence of float, optional
+            When a system that still works is inspected: one time, or one a record.
+        """
+        lives = self._lives(rates, weibull_shape, size, rng)
+        return simulation.autopsy_table(self, lives, censor_at)
+
+    def simulate_lifetimes(
+        self,
+        rates: Any,
+        size: int,
+        *,
+        rng: np.random.Generator | int | None = None,
+        censor_at: ArrayLike | None = None,
+        weibull_shape: Any = None,
+    ) -> pd.DataFrame:
+        """Simulate each component's own failure time, a column a component.
+
+        With `censor_at`, a column ``<name>_event`` is 1 for a failure and 0 for a survivor. The
+        arguments are those of `simulate_autopsy`.
+        """
+        return simulation.lifetime_table(self._lives(rates, weibull_shape, size, rng), censor_at)
+
+    def _lives(self, rates: Any, weibull_shape: Any, size: int, rng: Any) -> dict[str, NDArray]:
+        rate, shape = parameters.rates_and_shapes(rates, weibull_shape, self._rate_names)
+        full = (whole_number(size, "size", 0), len(self._rate_names))
+        if shape.shape not in (full, full[1:]):
+            raise InputError(
+                f"rates must have one value a rate, or one for each of the {size} records. "
+                f"To simulate from a fit, use sample_predictive(model, idata)."
+            )
+        both = np.broadcast_to(rate.values, full), np.broadcast_to(shape, full)
+        return simulation.component_lives(self, *both, np.random.default_rng(rng))
+
+    def _alive(self, manager: BDDManager, possible: Collection[str]) -> dict[str, BDDFunction]:
+        """Each component's being alive, given that only `possible` shocks can have occurred."""
+        occurred = {s: manager.var(i) for i, s in enumerate(self._order) if s in possible}
+        never = manager.false()
+        return {
+            name: ~reduce(or_, [occurred[s] for s in reversed(shocks) if s in occurred], never)
+            for name, shocks in self._hit_by.items()
+        }
+
+    @cached_property
+    def _diagram(self) -> Diagram:
+        """The system works, as a function of which shocks have occurred."""
+        with workspace(len(self._order), self._max_nodes) as manager:
+            return Diagram.of(self._structure.fold(self._alive(manager, self._shocks), at_least))
+
+    def _at_times(self, outcome: int, name: str, t: Any, rates: Any, weibull_shape: Any) -> Any:
+        time = parameters.times(t)
+        given, shapes = parameters.rates_and_shapes(rates, weibull_shape, self._rate_names)
+        rate, shape = (a.reshape(-1, len(self._rate_names)).T for a in (given.values, shapes))
+        columns = [self._rate_index[shock] for shock in self._order]
+        weibull = (shape != 1).any()
+        result = np.empty(rate.shape[1] * time.size)
+        for start in range(0, len(result), self._diagram.batch):
+            at = np.arange(start, min(start + self._diagram.batch, len(result)))
+            draw, when = np.divmod(at, time.size)
+            with np.errstate(over="ignore"):
+                hazard = rate.take(draw, axis=1) * time.ravel()[when]
+                if weibull:
+                    hazard **= shape.take(draw, axis=1)
+            survived, occurred = np.exp(-hazard)[columns], -np.expm1(-hazard)[columns]
+            result[at] = self._diagram.probability(outcome, survived, occurred)
+        return given.wrap(result.reshape(shapes.shape[:-1] + time.shape), name, time)
+
+    def _key(self) -> tuple[Any, ...]:
+        return (
+            self._structure,
+            tuple(self._shocks.items()),
+            self._rate_names,
+            *self._rate_index.values(),
+        )
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, System) and self._key() == other._key()
+
+    def __hash__(self) -> int:
+        return hash(self._key())
+
+    def __setattr__(self, name: str, value: object) -> None:
+        if not name.startswith("_"):
+            raise AttributeError(f"a System is immutable: build a new one to change {name!r}.")
+        super().__setattr__(name, value)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        build = partial(System, max_nodes=self._max_nodes)
+        return build, (self._structure, self._common, self._shared)
+
+    def __repr__(self) -> str:
+        extras = {"shocks": self._common, "shared_rates": self._shared}
+        spelt = [f"{key}={groups}" for key, groups in extras.items() if groups]
+        return f"System({', '.join([repr(self._structure), *spelt])})"
+
+
+def as_system(system: object) -> System:
+    """Require a `System`, and say how to get one from its near misses."""
+    if isinstance(system, System):
+        return system
+    cure = "pass its .system" if hasattr(system, "system") else "build one with System(structure)"
+    raise InputError(f"expected a System, not {type(system).__name__}: {cure}.")
+
+
+def _groups(
+    given: object, what: str, kind: str, known: Collection[str]
+) -> dict[str, tuple[str, ...]]:
+    """Check named groups of `known` names."""
+    if given is None:
+        return {}
+    if not isinstance(given, Mapping):
+        raise InputError(f"{what} must map a name to a list of {kind}s, not be {given!r}.")
+    groups = {as_name(k): as_names(members, f"{what}[{k!r}]") for k, members in given.items()}
+    faults, taken = [], set(known)
+    for name, members in groups.items():
+        if name in taken:
+            faults.append(f"{name!r} is already the name of a {kind}: choose another.")
+        if not members:
+            faults.append(f"{name!r} is empty: list its {kind}s.")
+        faults += [f"{name!r} has an {unknown(kind, m, known)}" for m in members if m not in taken]
+    raise_faults(faults, what)
+    return groups
