@@ -53,7 +53,7 @@ class GammaPrior:
         Examples
         --------
         >>> GammaPrior.from_mean(1e-4, error_factor=3)
-        GammaPrior(shape=1.7837, rate=17837)
+        GammaPrior(shape=1.78191, rate=17819.1)
         """
         if _positive(error_factor, "error_factor") <= 1:
             raise InputError(

@@ -5,6 +5,7 @@ arrays are made on each call, because chains run in threads.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 from numba import njit, types
@@ -21,6 +22,7 @@ _LN2_HIGH, _LN2_LOW = 0.6931471803691238, 1.9082149292705877e-10  # n * high is 
 _ROUNDER = 1.5 * 2**52  # adding it leaves the nearest integer in the low bits
 _TAYLOR = tuple(1 / math.factorial(n) for n in range(13, 0, -1))
 
+_index: Any = np.uint64  # numba need not test an unsigned index for wrapping round
 _OPTIONS = {"cache": True, "error_model": "numpy", "nogil": True, "fastmath": {"contract"}}
 _inline = njit(inline="always", **_OPTIONS)
 
@@ -154,12 +156,12 @@ def evaluate(
     for first in range(0, records, batch):
         count = min(batch, records - first)
         for j in range(count):
-            i, row = first + j, np.uint64(j * rates)
+            i, row = first + j, _index(j * rates)
             if plain:
-                for r in range(np.uint64(rates)):
+                for r in range(_index(rates)):
                     hazard[row + r] = min(common[0, r] * time[i], 1e304)
             else:
-                for r in range(np.uint64(rates)):
+                for r in range(_index(rates)):
                     log_scaled = log_rate[i * rate_step, r] + log_time[i]
                     hazard[row + r] = shape[i * shape_step, r] * log_scaled
         if not plain:
@@ -172,20 +174,20 @@ def evaluate(
             survived[at], occurred[at], density[at] = s, -s_less_one, capped * s
 
         for j in range(count):
-            i, row = first + j, np.uint64(j * rates)
+            i, row = first + j, _index(j * rates)
             c, i_rate, i_shape = (
-                np.uint64(which[i]),
-                np.uint64(i * rate_step),
-                np.uint64(i * shape_step),
+                _index(which[i]),
+                _index(i * rate_step),
+                _index(i * shape_step),
             )
             if not (valid_rate[i_rate] and valid_shape[i_shape]):
                 logp[i] = -np.inf
                 continue
             if weibull:
-                for r in range(np.uint64(rates)):
+                for r in range(_index(rates)):
                     density[row + r] *= shape[i_shape, r]
-            begin, size = np.uint64(start[c]), np.uint64(start[c + np.uint64(1)] - start[c])
-            one, two = np.uint64(1), np.uint64(2)
+            begin, size = _index(start[c]), _index(start[c + _index(1)] - start[c])
+            one, two = _index(1), _index(2)
 
             for n in range(size):
                 node = begin + n
@@ -198,7 +200,7 @@ def evaluate(
                 )
             total = value[size + one]
             exposure = 0.0
-            for r in range(np.uint64(rates)):
+            for r in range(_index(rates)):
                 exposure += spared[c, r] * hazard[row + r]
             offset = exposure + timed[c] * log_time[i]
 
@@ -232,14 +234,14 @@ def evaluate(
 
             w = weight[i]
             if weibull:
-                for r in range(np.uint64(rates)):
+                for r in range(_index(rates)):
                     k, full = shape[i_shape, r], slope[r] - spared[c, r] * hazard[row + r]
                     log_scaled = max(log_rate[i_rate, r] + log_time[i], -1e300)
                     d_log_rate[i_rate, r] += w * k * full
                     d_shape[i_shape, r] += w * (full * log_scaled + fatal[r] / k)
                     slope[r] = fatal[r] = 0.0
             else:
-                for r in range(np.uint64(rates)):
+                for r in range(_index(rates)):
                     d_log_rate[i_rate, r] += w * (slope[r] - spared[c, r] * hazard[row + r])
                     slope[r] = 0.0
     return logp, d_log_rate, d_shape

@@ -11,10 +11,11 @@ from shockbayes import __version__
 from shockbayes.errors import InputError, TooLargeError
 
 # Error messages name Python arguments as their cures; these are the same cures as flags.
+_CALL = r"(?:read_autopsy\(\.\.\., )?"
 _AS_FLAGS = {
-    r"(?:read_autopsy\(\.\.\., )?columns=\{'(.+?)': (.+?)\}(?:\)| to read_autopsy)?": r"--column \1=\2",
-    r"(?:read_autopsy\(\.\.\., )?ignore=\[(.+?)\]\)?": r"--ignore \1",
-    r"(?:read_autopsy\(\.\.\., )?\b(dead|decimal|sheet)=('.'|\d)?\)?": r"--\1 \2",
+    _CALL + r"columns=\{'(.+?)': (.+?)\}(?:\)| to read_autopsy)?": r"--column \1=\2",
+    _CALL + r"ignore=\[(.+?)\]\)?": r"--ignore \1",
+    _CALL + r"\b(dead|decimal|sheet)=('.'|\d)?\)?": r"--\1 \2",
 }
 
 

@@ -1,4 +1,4 @@
-"""`check_draws`: do the draws follow the exact posterior, within Monte Carlo error?"""
+"""Whether draws follow the exact posterior, within Monte Carlo error."""
 
 import html
 import math

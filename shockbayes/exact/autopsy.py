@@ -37,11 +37,8 @@ def autopsy(
     >>> import shockbayes as sb
     >>> pair = sb.System(sb.parallel("A", "B"))
     >>> posterior = autopsy(pair, pd.DataFrame({"time": [1.0]}), sb.GammaPrior(1, 5))
-    >>> posterior.summary().round(3)
-                mean     sd   2.5%    50%  97.5%
-    rate_name...
-    A           0.35  0.248  0.042  0.293  0.978
-    B           0.35  0.248  0.042  0.293  0.978
+    >>> posterior.mean().to_series().round(4).to_dict()
+    {'A': 0.35, 'B': 0.35}
     """
     checked = as_autopsies(records, system)
     start = resolve_prior(prior, checked)

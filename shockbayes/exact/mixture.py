@@ -9,7 +9,7 @@ from itertools import combinations
 from typing import Any
 
 import numpy as np
-from flint import arb, arb_mat, ctx, fmpz_mpoly_ctx
+from flint import arb, arb_mat, arb_poly, ctx, fmpz_mpoly_ctx
 from numpy.typing import NDArray
 
 from shockbayes.exact.factors import Likelihood, exactly, too_many_terms
@@ -127,8 +127,8 @@ class Mixture:
         second = np.empty((size, size), object)
         for i, axis in enumerate(self._axes):
             second[i, i] = collected[i].dot(means[i] * (means[i] + 1 / axis.rates()))
-            tilted = weights * means[i][axis.of_term] if i else None
-            for j in range(i) if tilted is not None else ():
+            tilted = weights * means[i][axis.of_term] if i else weights
+            for j in range(i):
                 second[i, j] = second[j, i] = self._axes[j].collect(tilted).dot(means[j]) / total
         constant = sum(ball(a) * ball(b).log() - ball(a).lgamma() for a, b in self._priors)
         return abs(total).log() + constant, mean, second - np.outer(mean, mean)
@@ -185,7 +185,7 @@ class Mixture:
         exposures, matrix = self._cache[key]
         rate = arb(u).exp() * self.mean[i]
         decays = arb_mat([[(exposure * rate).exp() for exposure in exposures]])
-        return sum(c * rate**k for k, c in enumerate((decays * matrix).entries())).log()
+        return arb_poly((decays * matrix).entries())(rate).log()
 
 
 def _moments_settled(moments: tuple[Any, NDArray, NDArray]) -> bool:

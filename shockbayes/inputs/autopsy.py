@@ -150,7 +150,7 @@ def _check(
             ("time", np.isfinite(time) & (time > 0), "give a positive number, without a unit."),
             ("count", (count >= 1) & (count == np.floor(count)), "give a whole number from 1 up."),
         ]
-        for i in np.flatnonzero(~good)
+        for i in np.flatnonzero(~good).tolist()
     ]
 
     keys = inspection.keys()

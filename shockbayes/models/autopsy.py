@@ -44,7 +44,7 @@ def autopsy(
     checked = as_autopsies(records, system)
     knowledge = resolve_prior(prior, checked)
     with pm.Model(coords={"rate_name": system.rate_names}) as model:
-        rate = shock_rates(knowledge)
+        rate = shock_rates(knowledge, checked.time)
         shape = weibull_shapes(family, shape_prior, system.rate_names)
         pm.Potential("autopsy", records_logp(checked, rate, shape))
     return model

@@ -1,18 +1,18 @@
 """The prior side of a model: rates and Weibull shapes."""
 
 import logging
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
-from pymc.distributions.dist_math import check_parameters
-from pytensor.tensor.random.basic import GammaRV
+from numpy.typing import NDArray
 
 from shockbayes.errors import InputError, unknown
 from shockbayes.exact.updating import Knowledge
 from shockbayes.likelihoods.autopsy import records_logp
+from shockbayes.models.gamma import gamma_rates
 from shockbayes.priors import GammaPrior, by_name
 
 ShapePrior = GammaPrior | Mapping[str, GammaPrior] | None
@@ -22,28 +22,11 @@ DEFAULT_SHAPE_PRIOR = GammaPrior(4, 3)
 _log = logging.getLogger("shockbayes")
 
 
-class _GammaRV(GammaRV):
-    """A type of its own, so that PyMC finds the density below."""
-
-
-class _Gamma(pm.Gamma):
-    """`pm.Gamma`, with a density that holds where the value underflows but its log does not.
-
-    PyMC 5 gives such values no density, which cuts off half of a ``Gamma(0.001, 0.001)``.
-    """
-
-    rv_op = _GammaRV()
-
-    def logp(value: Any, alpha: Any, scale: Any) -> Any:
-        density = (alpha - 1) * pt.log(value) - value / scale
-        density -= pt.gammaln(alpha) + alpha * pt.log(scale)
-        return check_parameters(pt.switch(value < 0, -np.inf, density), alpha > 0, scale > 0)
-
-
-def shock_rates(knowledge: Knowledge) -> pt.TensorVariable:
+def shock_rates(knowledge: Knowledge, time: NDArray) -> pt.TensorVariable:
     """The variable ``rate``. Earlier batches come back as potentials that LOO leaves out."""
     names = list(knowledge.gammas)
-    rate = _gammas("rate", knowledge.gammas.values())
+    time = np.concatenate([time, *(batch.time for batch in knowledge.batches)])
+    rate = gamma_rates("rate", *_parameters(knowledge.gammas), time)
     for number, batch in enumerate(knowledge.batches, 1):
         order = [names.index(name) for name in batch.system.rate_names]
         theirs = pt.exp(pt.log(rate)[order])  # index the logs, which do not underflow
@@ -62,9 +45,10 @@ def weibull_shapes(family: str, prior: ShapePrior, names: Sequence[str]) -> Any:
     if prior is None:
         prior = DEFAULT_SHAPE_PRIOR
         _log.warning("No shape_prior was given, so every Weibull shape has %r.", prior)
-    return _gammas("weibull_shape", by_name(prior, names, "shape_prior").values())
+    return pm.Gamma(
+        "weibull_shape", *_parameters(by_name(prior, names, "shape_prior")), dims="rate_name"
+    )
 
 
-def _gammas(name: str, priors: Iterable[GammaPrior]) -> Any:
-    shape, rate = np.array([(prior.shape, prior.rate) for prior in priors]).T
-    return _Gamma(name, alpha=shape, beta=rate, dims="rate_name")
+def _parameters(priors: Mapping[str, GammaPrior]) -> tuple[NDArray, NDArray]:
+    return np.array([p.shape for p in priors.values()]), np.array([p.rate for p in priors.values()])
