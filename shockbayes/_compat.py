@@ -32,6 +32,15 @@ def add_to_group(fit: Any, name: str, more: xr.Dataset) -> None:
         fit.add_groups({name: group})
 
 
+def drop_transformed(fit: Any, model: pm.Model) -> None:
+    """Remove the sampler's own coordinates, which nutpie leaves among the draws under PyMC 5."""
+    if not PYMC_6:
+        names = {value.name for value in model.value_vars} - model.named_vars.keys()
+        kept = fit.posterior.drop_vars(names, errors="ignore")
+        used = {dim for variable in kept.data_vars.values() for dim in variable.dims}
+        fit.posterior = kept.drop_dims(set(kept.dims) - used)
+
+
 def get_group(fit: Any, name: str) -> xr.Dataset:
     """A group of an InferenceData or DataTree; empty if there is none."""
     if name not in fit:

@@ -71,7 +71,7 @@ def run(
             _show(title, summary, unit, digits=_digits(values))
 
     click.echo()
-    health = sampler_health(idata)
+    health = sampler_health(idata, [rv.name for rv in model.free_RVs])
     _say("Sampler", f"{health}; seed {idata.posterior.attrs['random_seed']}.")
     for problem in health.problems:
         _say("Warning", problem.replace("target_accept", "--target-accept"))

@@ -44,14 +44,13 @@ class Health:
         )
 
 
-def sampler_health(fit: Any, names: list[str] | None = None) -> Health:
-    """The health of the named variables. By default: of all, but for those that never vary."""
+def sampler_health(fit: Any, names: list[str]) -> Health:
+    """The health of the named variables."""
     draws = get_group(fit, "posterior")
     series = []
-    for name in names or draws.data_vars:
+    for name in names:
         values = draws[name].transpose("chain", "draw", ...).values.astype(float)
-        columns = np.moveaxis(values.reshape(*values.shape[:2], -1), -1, 0)
-        series += [column for column in columns if names or np.ptp(column) != 0]
+        series += list(np.moveaxis(values.reshape(*values.shape[:2], -1), -1, 0))
     r_hat, ess = np.transpose([_mixing(chains) for chains in series] or [_mixing(np.ones((1, 1)))])
     diverging = get_group(fit, "sample_stats").get("diverging", 0)
     return Health(float(r_hat.max()), float(ess.min()), int(np.sum(diverging)))

@@ -87,10 +87,13 @@ def sample(model: pm.Model, kwargs: dict[str, Any]) -> Any:
         raise_faults([unknown("argument", key, known) for key in kwargs if key not in known], "fit")
         options = _compat.nutpie_options(options)
     result = pm.sample(model=model, **options)
-    if options.get("return_inferencedata", True) and options.get(
-        "compute_convergence_checks", True
+    if options.get("nuts_sampler") == "nutpie":
+        _compat.drop_transformed(result, model)
+    if all(
+        options.get(key, True) for key in ("return_inferencedata", "compute_convergence_checks")
     ):
-        for problem in sampler_health(result).problems:
+        free = [rv.name for rv in model.free_RVs if rv.name in result.posterior]
+        for problem in sampler_health(result, free).problems:
             _log.warning("The draws may not be reliable: %s", problem)
     return result
 

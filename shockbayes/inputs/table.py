@@ -126,12 +126,19 @@ def load_table(
 
 def _header(lines: files.Rows, wanted: set[str]) -> tuple[tuple[int, int], int]:
     """How good the likeliest header is, and its position."""
-    scores = [
-        (len(wanted & set(map(fold, cells))), sum(to_cell(c) != "" for c in cells))
-        for _, cells in lines[:_HEADER_WITHIN]
-    ]
-    best = max(scores, default=(0, 0))
-    return best, next((i for i, score in enumerate(scores) if score == best), 0)
+
+    def score(cells: list[Any]) -> tuple[int, int]:
+        filled = [fold(cell) for cell in map(to_cell, cells) if cell != ""]
+        # A record can hold component names too, but it also holds a time.
+        if any(c not in wanted and not math.isnan(_number(c, ",")) for c in filled[:1]):
+            return 0, 0
+        return len(wanted.intersection(filled)), len(filled)
+
+    scores = [score(cells) for _, cells in lines[:_HEADER_WITHIN]]
+    if not scores:
+        return (0, 0), 0
+    at = max(range(len(scores)), key=lambda i: (scores[i][0], scores[i][0] or scores[i][1]))
+    return scores[at], at
 
 
 def _below_header(
