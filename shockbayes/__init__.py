@@ -24,9 +24,11 @@ __all__ = [
     "parallel",
     "plots",
     "read_autopsy",
+    "read_lifetimes",
     "read_system",
     "sample_predictive",
     "series",
+    "simulate_freund",
 ]
 
 if TYPE_CHECKING:
@@ -34,18 +36,20 @@ if TYPE_CHECKING:
     from shockbayes.diagnostics import check_draws
     from shockbayes.errors import InputError, TooLargeError
     from shockbayes.inference import fit, sample_predictive
-    from shockbayes.inputs import read_autopsy, read_system
+    from shockbayes.inputs import read_autopsy, read_lifetimes, read_system
     from shockbayes.priors import GammaPrior
     from shockbayes.systems import System, from_cuts, from_paths, k_of_n, parallel, series
+    from shockbayes.systems.freund import simulate_freund
 else:
     # Everything loads on first use, since PyMC alone takes seconds to import.
     _HOMES = {
         "diagnostics": ["check_draws"],
         "errors": ["InputError", "TooLargeError"],
         "inference": ["fit", "sample_predictive"],
-        "inputs": ["read_autopsy", "read_system"],
+        "inputs": ["read_autopsy", "read_lifetimes", "read_system"],
         "priors": ["GammaPrior"],
         "systems": ["System", "from_cuts", "from_paths", "k_of_n", "parallel", "series"],
+        "systems.freund": ["simulate_freund"],
     }
 
     def __getattr__(name: str) -> Any:

@@ -79,6 +79,19 @@ class GammaPrior:
         )
 
 
+class _Jeffreys(GammaPrior):
+    """The improper density ``1 / rate``, which is the gamma of shape and rate zero."""
+
+    def __post_init__(self) -> None:
+        pass
+
+    def __repr__(self) -> str:
+        return "'jeffreys'"
+
+
+JEFFREYS: GammaPrior = _Jeffreys(0.0, 0.0)
+
+
 def by_name(prior: object, names: Sequence[str], what: str = "prior") -> dict[str, GammaPrior]:
     """Spell out one prior for all rates, or a mapping of priors, in the order of `names`."""
     if isinstance(prior, GammaPrior):

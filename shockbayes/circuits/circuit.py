@@ -1,7 +1,7 @@
 """The likelihood of one inspection pattern, as a circuit of positive sums and products."""
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from enum import StrEnum
 
@@ -112,3 +112,13 @@ def _walk(system: System, before: Diagram, after: Diagram, timed: bool) -> tuple
         matters = node[1] != node[2] or node[3] != FALSE
         value[state] = nodes.setdefault(node, len(nodes) + 2) if matters else node[1]
     return None if value[root] == FALSE else tuple(nodes)
+
+
+def first_arrival(rates: Sequence[int], spared: Iterable[int]) -> Circuit:
+    """One of the shocks with these `rates` arrives, and none came earlier; or there are none."""
+    nodes: list[Node] = []
+    arrived, nothing = FALSE, TRUE
+    for rate in rates:
+        nodes += [(rate, arrived, FALSE, nothing), (rate, nothing, FALSE, FALSE)]
+        arrived, nothing = len(nodes), len(nodes) + 1
+    return Circuit(tuple(nodes[:-1]), tuple(map(int, spared)), timed=bool(nodes))

@@ -94,6 +94,8 @@ def _sweep_in_logs(
         _input(types.float64, 2),
         _input(types.float64, 1),
         _input(types.int64, 1),
+        _input(types.int64, 1),
+        _input(types.float64, 1),
         _input(types.float64, 1),
         _input(types.float64, 1),
     ),
@@ -108,6 +110,8 @@ def evaluate(
     spared: NDArray,
     timed: NDArray,
     which: NDArray,
+    record: NDArray,
+    repeats: NDArray,
     time: NDArray,
     log_time: NDArray,
 ) -> tuple[NDArray, NDArray, NDArray]:
@@ -121,14 +125,15 @@ def evaluate(
     of the time unit. The reverse sweep yields, for each rate, the ``slope`` of the log-likelihood
     in log H and the probability that a shock of that rate was the ``fatal`` one.
     """
-    records, rates = len(time), spared.shape[1]
+    pieces, rates = len(time), spared.shape[1]
+    records = record[-1] + 1 if pieces else 0
     weibull = len(shape) > 0
     if log_rate.shape[1] != rates or shape.shape[1] != rates:
         raise ValueError("rate and weibull_shape need one column for each of system.rate_names")
     if len(log_rate) not in (1, records) or len(shape) not in (0, 1, records):
         raise ValueError("rate and weibull_shape need one row, or one for each record")
 
-    logp = np.empty(records)
+    logp = np.zeros(records)
     d_log_rate, d_shape = np.zeros(log_rate.shape), np.zeros(shape.shape)
     if not weibull:
         shape = np.ones((1, rates))
@@ -153,8 +158,8 @@ def evaluate(
     hazard, survived = np.empty(batch * rates), np.empty(batch * rates)
     occurred, density = np.empty(batch * rates), np.empty(batch * rates)
 
-    for first in range(0, records, batch):
-        count = min(batch, records - first)
+    for first in range(0, pieces, batch):
+        count = min(batch, pieces - first)
         for j in range(count):
             i, row = first + j, _index(j * rates)
             if plain:
@@ -162,8 +167,8 @@ def evaluate(
                     hazard[row + r] = min(common[0, r] * time[i], 1e304)
             else:
                 for r in range(_index(rates)):
-                    log_scaled = log_rate[i * rate_step, r] + log_time[i]
-                    hazard[row + r] = shape[i * shape_step, r] * log_scaled
+                    log_scaled = log_rate[record[i] * rate_step, r] + log_time[i]
+                    hazard[row + r] = shape[record[i] * shape_step, r] * log_scaled
         if not plain:
             for at in range(count * rates):
                 exponent = min(max(hazard[at], -_LARGEST_EXPONENT), _LARGEST_EXPONENT)
@@ -175,13 +180,10 @@ def evaluate(
 
         for j in range(count):
             i, row = first + j, _index(j * rates)
-            c, i_rate, i_shape = (
-                _index(which[i]),
-                _index(i * rate_step),
-                _index(i * shape_step),
-            )
+            c, out = _index(which[i]), _index(record[i])
+            i_rate, i_shape = out * _index(rate_step), out * _index(shape_step)
             if not (valid_rate[i_rate] and valid_shape[i_shape]):
-                logp[i] = -np.inf
+                logp[out] = -np.inf
                 continue
             if weibull:
                 for r in range(_index(rates)):
@@ -208,9 +210,9 @@ def evaluate(
                 for r in range(rates):
                     log_hazard[r] = shape[i_shape, r] * (log_rate[i_rate, r] + log_time[i])
                 circuit = nodes[start[c] : start[c + one]]
-                logp[i] = _sweep_in_logs(circuit, log_hazard, shape[i_shape], slope, fatal) - offset
+                log_total = _sweep_in_logs(circuit, log_hazard, shape[i_shape], slope, fatal)
             else:
-                logp[i] = math.log(total) - offset
+                log_total = math.log(total)
                 if len(weight):
                     adjoint[size + one] = 1 / total
                     for back in range(size):
@@ -229,10 +231,11 @@ def evaluate(
                         gain = by_survival * (value[earlier] - value[later]) - killed
                         slope[r] += killed + gain * min(hazard[at], _LARGEST_EXPONENT)
                         fatal[r] += killed
+            logp[out] += repeats[i] * (log_total - offset)
             if not len(weight):
                 continue
 
-            w = weight[i]
+            w = weight[out] * repeats[i]
             if weibull:
                 for r in range(_index(rates)):
                     k, full = shape[i_shape, r], slope[r] - spared[c, r] * hazard[row + r]

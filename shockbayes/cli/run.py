@@ -44,7 +44,7 @@ def run(
 
     logging.getLogger("pymc").setLevel(logging.WARNING)
     warnings.filterwarnings("ignore", "PyTensor could not link to a BLAS")  # we call none
-    prior = described.prior or default_prior(table["time"].to_numpy())
+    prior: Any = described.prior or default_prior(table["time"].to_numpy())
     counts = ", ".join(f"{n:,} {status}" for status, n in table["status"].value_counts().items())
     _say("Records", f"{counts}.")
     origin = f"from {system}." if described.prior else f"none given, so every rate has {prior!r}."

@@ -5,10 +5,12 @@ rates and their S. Its factors show which rates a record really couples.
 """
 
 import math
-from collections import Counter
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from fractions import Fraction
+from functools import cached_property
+from operator import add
 from typing import Any
 
 import numpy as np
@@ -16,18 +18,21 @@ from flint import fmpz_mpoly_ctx
 from scipy.cluster.hierarchy import DisjointSet
 
 from shockbayes.circuits.circuit import Circuit
+from shockbayes.circuits.records import Evidence
 from shockbayes.errors import TooLargeError
-from shockbayes.inputs.autopsy import Autopsies
+from shockbayes.priors import GammaPrior
 from shockbayes.systems.diagram import FALSE, TRUE
 
 _LARGEST_TO_FACTOR = 5000
+_LARGEST_POSITIVE = 200_000
 
 
-def too_many_terms(max_terms: int) -> TooLargeError:
+def too_many_terms(max_terms: int, foreseen: str = "") -> TooLargeError:
     """The error for a closed form past the limit."""
     return TooLargeError(
-        f"the exact posterior needs more than {max_terms:,} mixture terms. Sample the model with "
-        f"fit(), which has no such limit; or use fewer records, or raise max_terms=."
+        f"the closed form needs {foreseen or 'more'} mixture terms, against a limit of "
+        f"{max_terms:,}. Sample the model with fit(), which has no such limit; or use fewer "
+        f"records or shared rates; or raise max_terms=."
     )
 
 
@@ -44,55 +49,142 @@ class Factor:
     terms: tuple[tuple[int, tuple[int, ...], tuple[int, ...]], ...]
     """Each term's coefficient, powers and multiples."""
 
-    @property
-    def timeless(self) -> bool:
-        """Whether the factor is the same at every time."""
-        return not any(any(multiples) for _, _, multiples in self.terms)
+    @cached_property
+    def degrees(self) -> list[list[int]]:
+        """Each rate's highest power and highest multiple."""
+        return np.max([term[1:] for term in self.terms], axis=0).T.tolist()
+
+    @cached_property
+    def positive_terms(self) -> tuple[tuple[int, tuple[tuple[int, int, int], ...]], ...]:
+        """The factor's size as a sum that cannot cancel: each rate's powers of θ, S and F.
+
+        Every term is raised to one degree in each rate by ``1 = S + F``. A circuit is such a sum
+        to begin with, though one of its factors may need a higher degree to show it.
+        """
+        for extra in (0, 1, 2, 4, 8, 16, 32):
+            terms = Counter(
+                {tuple(zip(k, m, [0] * len(k), strict=True)): c for c, k, m in self.terms}
+            )
+            for r, (_, degree) in enumerate(self.degrees):
+                raised: Counter[tuple[tuple[int, int, int], ...]] = Counter()
+                for key, coefficient in terms.items():
+                    k, m, _ = key[r]
+                    gap = degree - m + (extra if degree > 1 else 0)
+                    for j in range(gap + 1):
+                        new = (*key[:r], (k, m + gap - j, j), *key[r + 1 :])
+                        raised[new] += coefficient * math.comb(gap, j)
+                terms = Counter({key: c for key, c in raised.items() if c})
+                if len(terms) > _LARGEST_POSITIVE:
+                    break
+            else:
+                if len({c > 0 for c in terms.values()}) == 1:
+                    return tuple((abs(c), key) for key, c in terms.items())
+        raise TooLargeError("a record is too intricate to evaluate without its circuit. Use fit().")
 
 
-@dataclass
-class Likelihood:
-    """``exp(log_constant) Π rate ** count * exp(-rate * exposure)`` times `factors`, up to sign."""
+@dataclass(frozen=True)
+class Block:
+    """``Π θ ** (shape - 1) * exp(-θ * rate)`` over some coupled rates, times `factors`.
 
-    log_constant: float = 0.0
-    count: Counter[str] = field(default_factory=Counter)
-    exposure: dict[str, Fraction] = field(default_factory=dict)
-    factors: Counter[tuple[Factor, Fraction]] = field(default_factory=Counter)
+    It is their posterior density up to a constant, which may be negative.
+    """
+
+    names: tuple[str, ...]
+    shape: tuple[Fraction, ...]
+    rate: tuple[Fraction, ...]
+    factors: dict[tuple[Factor, Fraction], int]
     """How often each factor occurs at each time."""
 
-    def add_autopsies(self, records: Autopsies, max_terms: int) -> None:
-        """Multiply in a batch of records."""
-        names = records.system.rate_names
-        for position, circuit in enumerate(records.circuits):
-            distinct = np.unique(records.time[records.which == position], return_counts=True)
-            times = {exactly(time): int(repeats) for time, repeats in zip(*distinct, strict=True)}
-            for factor in _factors(circuit, names, max_terms):
-                self._add(factor, times)
+    def tilted(self, powers: Sequence[int], exposures: Sequence[Fraction]) -> "Block":
+        """The block times ``Π θ ** power * exp(-θ * exposure)``."""
+        shape, rate = map(add, self.shape, powers), map(add, self.rate, exposures)
+        return Block(self.names, tuple(shape), tuple(rate), self.factors)
 
-    def blocks(self, names: Sequence[str]) -> list[tuple[str, ...]]:
+    def reach(self, name: str) -> tuple[int, int, Fraction, float]:
+        """The most that the factors hold of one rate.
+
+        That is its power, its survivals, its exposure, and the log of how many exposures differ.
+        """
+        power, survivals, exposure, log_count, tick = 0, 0, Fraction(), 0.0, 1
+        for (factor, time), n in self.factors.items():
+            if name in factor.names:
+                k, m = factor.degrees[factor.names.index(name)]
+                power, survivals, exposure = (
+                    power + n * k,
+                    survivals + n * m,
+                    exposure + n * m * time,
+                )
+                log_count, tick = log_count + math.log(n * m + 1), math.lcm(tick, time.denominator)
+        return power, survivals, exposure, min(log_count, math.log(int(exposure * tick) + 1))
+
+    def modes(self, name: str) -> tuple[float, float]:
+        """Two values of a rate between which every mode of its logarithm's density lies.
+
+        The slope of that log density is at least ``shape - θ * (rate + exposure)``. A factor F
+        pulls like at most one more power of θ.
+        """
+        power, survivals, exposure, _ = self.reach(name)
+        shape, rate = (values[self.names.index(name)] for values in (self.shape, self.rate))
+        return float(shape / (rate + exposure)), float((shape + power + survivals) / rate)
+
+
+class Density:
+    """Gamma priors times the likelihood of the evidence added so far."""
+
+    def __init__(self, priors: Mapping[str, GammaPrior]) -> None:
+        self.log_constant = 0.0
+        self.shape = {name: exactly(prior.shape) for name, prior in priors.items()}
+        self.rate = {name: exactly(prior.rate) for name, prior in priors.items()}
+        self._factors: Counter[tuple[Factor, Fraction]] = Counter()
+
+    def absorb(self, evidence: Evidence, max_terms: int) -> Iterator[None]:
+        """Multiply in a batch, pausing after each circuit."""
+        pieces = evidence.pieces
+        times: defaultdict[int, Counter[Fraction]] = defaultdict(Counter)
+        columns = pieces.which.tolist(), pieces.time.tolist(), pieces.repeats.tolist()
+        for which, time, repeats in zip(*columns, strict=True):
+            times[which][exactly(time)] += int(repeats)
+        for which, counted in times.items():
+            total = sum((time * n for time, n in counted.items()), Fraction())
+            for factor in _factors(pieces.circuits[which], evidence.rate_names, max_terms):
+                self._multiply(factor, counted, total)
+            yield
+
+    def blocks(self) -> list[Block]:
         """The groups of rates that factors couple. Different groups are independent."""
-        groups = DisjointSet(names)
-        for factor, _ in self.factors:
+        groups = DisjointSet(self.shape)
+        for factor in {factor for factor, _ in self._factors}:
             for name in factor.names:
                 groups.merge(factor.names[0], name)
-        blocks: dict[str, list[str]] = {}
-        for name in names:
-            blocks.setdefault(groups[name], []).append(name)
-        return [tuple(block) for block in blocks.values()]
+        members: dict[str, list[str]] = {}
+        factors: defaultdict[str, dict[tuple[Factor, Fraction], int]] = defaultdict(dict)
+        for name in self.shape:
+            members.setdefault(groups[name], []).append(name)
+        for key, n in self._factors.items():
+            factors[groups[key[0].names[0]]][key] = n
+        return [
+            Block(
+                tuple(names),
+                tuple(self.shape[n] for n in names),
+                tuple(self.rate[n] for n in names),
+                factors[root],
+            )
+            for root, names in members.items()
+        ]
 
-    def _add(self, factor: Factor, times: dict[Fraction, int]) -> None:
-        repeats = sum(times.values())
+    def _multiply(self, factor: Factor, times: Counter[Fraction], total: Fraction) -> None:
+        repeats = times.total()
         if len(factor.terms) == 1:
             ((coefficient, powers, multiples),) = factor.terms
-            total = sum(time * n for time, n in times.items())
             self.log_constant += repeats * math.log(abs(coefficient))
             for name, power, multiple in zip(factor.names, powers, multiples, strict=True):
-                self.count[name] += power * repeats
-                self.exposure[name] = self.exposure.get(name, Fraction()) + multiple * total
-        elif factor.timeless:
-            self.factors[factor, Fraction()] += repeats
+                if power or multiple:
+                    self.shape[name] += power * repeats
+                    self.rate[name] += multiple * total
+        elif any(multiple for _, multiple in factor.degrees):
+            self._factors.update({(factor, time): n for time, n in times.items()})
         else:
-            self.factors.update({(factor, time): n for time, n in times.items()})
+            self._factors[factor, Fraction()] += repeats
 
 
 def _factors(circuit: Circuit, names: Sequence[str], max_terms: int) -> Iterator[Factor]:

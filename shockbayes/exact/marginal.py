@@ -1,9 +1,9 @@
 """One rate's distribution, tabulated from a log density that is costly to evaluate."""
 
+import math
 from collections.abc import Callable
-from functools import cached_property
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.polynomial import chebyshev, legendre
@@ -17,35 +17,52 @@ LogDensity = Callable[[NDArray], NDArray]
 _NODES = chebyshev.chebpts1(20)
 _TO_SERIES = np.linalg.inv(chebyshev.chebvander(_NODES, len(_NODES) - 1))
 _GAUSS_NODES, _GAUSS_WEIGHTS = legendre.leggauss(12)
-_TOLERANCE = 1e-11
 _MOST_PANELS = 2000
 
-# The bulk's table serves tail probabilities down to _FAR; the other reaches below any double.
-_BULK_DEPTH, _FULL_DEPTH, _FAR = 60, 780, 1e-10
+# How far below its peak a table follows the log density. The last is below any double.
+_DEPTHS = (60, 200, 780)
+_MARGIN = 37  # a table serves tail probabilities this much above its depth
+
+
+class Bulk(NamedTuple):
+    """A cheaper log density that holds on `span`, for tail probabilities down to `least`."""
+
+    log_density: LogDensity
+    span: list[float]
+    least: float
 
 
 class Marginal:
     """A rate's posterior distribution. Its methods take and return numbers or arrays, as SciPy's.
 
-    `log_density` is that of ``u = log(rate / centre)``, up to a constant. No peak of it is much
-    narrower than `width`, and all lie in the range `modes`.
+    `log_density` is that of ``u = log(rate / centre)``, up to a constant and within `tolerance`.
+    No peak of it is much narrower than `width`, and all are at rates in the range `modes`.
     """
 
     def __init__(
-        self, log_density: LogDensity, centre: float, width: float, modes: tuple[float, float]
+        self,
+        log_density: LogDensity,
+        centre: float,
+        width: float,
+        modes: tuple[float, float],
+        tolerance: float = 1e-11,
+        bulk: Bulk | None = None,
     ) -> None:
-        self._log_density, self._centre = log_density, centre
-        self._width, self._modes = width, modes
+        self._log_density, self._centre, self._width = log_density, centre, width
+        self._modes, self._tolerance, self._bulk = self._u(np.array(modes)), tolerance, bulk
+        self._tables: dict[float, _Table] = {}
 
     def pdf(self, x: ArrayLike) -> Any:
         """The density."""
         rate = np.asarray(x, float)
         result = np.where(np.isnan(rate), np.nan, 0.0)
         inside = (rate > 0) & (rate < self._centre * 1e100)
-        u, table = self._u(rate[inside]), self._bulk
-        beyond = (u < table.edges[0]) | (u > table.edges[-1])
-        logs = table.log_density(np.clip(u, table.edges[0], table.edges[-1]))
-        logs[beyond] = self._log_density(u[beyond]) - table.log_total
+        u, table = self._u(rate[inside]), self._table(1)
+        low, high = (table.invert(np.array([table.least]), upper)[0] for upper in (False, True))
+        beyond = (u < low) | (u > high)
+        logs = table.log_density(np.clip(u, low, high))
+        if beyond.any():
+            logs[beyond] = self._log_density(u[beyond]) - table.log_total
         with np.errstate(over="ignore"):
             result[inside] = np.exp(logs - np.log(rate[inside]))
         if (rate == 0).any():
@@ -70,14 +87,13 @@ class Marginal:
             raise InputError(f"a quantile needs a probability from 0 to 1, not {q!r}.")
         result = np.where(level == 1, np.inf, 0.0)
         for upper, tail in [(False, level), (True, 1 - level)]:
-            at = (tail > 0) & (tail <= 0.5)
-            if at.any():
-                table = self._full if tail[at].min() < _FAR else self._bulk
-                result[at] = np.exp(table.invert(tail[at], upper) + np.log(self._centre))
+            if (at := (tail > 0) & (tail <= 0.5)).any():
+                u = self._table(tail[at].min()).invert(tail[at], upper)
+                result[at] = np.exp(u + np.log(self._centre))
         return result[()]
 
     def _standard_moment(self, order: int, mean: float, sd: float) -> float:
-        table = self._bulk
+        table = self._table(1)
         u, weights = table.rule(table.cuts[:-1], table.cuts[1:])
         return float((weights * ((self._centre * np.exp(u) - mean) / sd) ** order).sum())
 
@@ -85,21 +101,27 @@ class Marginal:
         rate = np.asarray(x, float)
         result = np.where(np.isnan(rate), np.nan, (rate > 0) != upper)
         inside = (rate > 0) & (rate < np.inf)
-        u = self._u(rate[inside])
-        mass = self._bulk.tail(u, upper)
-        result[inside] = self._full.tail(u, upper) if (mass < _FAR).any() else mass
+        u, table = self._u(rate[inside]), self._table(1)
+        while ((mass := table.tail(u, upper)) < table.least).any():
+            table = self._table(table.least / 2)
+        result[inside] = mass
         return result[()]
 
     def _u(self, rate: NDArray) -> NDArray:
         return np.log(rate) - np.log(self._centre)
 
-    @cached_property
-    def _bulk(self) -> "_Table":
-        return _Table(self._log_density, self._span(_BULK_DEPTH))
-
-    @cached_property
-    def _full(self) -> "_Table":
-        return _Table(self._log_density, self._span(_FULL_DEPTH))
+    def _table(self, tail: float) -> "_Table":
+        """The cheapest table that serves this tail probability."""
+        if self._bulk and tail >= self._bulk.least:
+            depth = 0
+        else:
+            depth = next((d for d in _DEPTHS if tail >= math.exp(_MARGIN - d)), _DEPTHS[-1])
+        if depth not in self._tables:
+            least = math.exp(_MARGIN - depth) if depth < _DEPTHS[-1] else 0
+            bulk = self._bulk if self._bulk and not depth else None
+            source = bulk or (self._log_density, self._span(depth), least)
+            self._tables[depth] = _Table(*source, self._tolerance)
+        return self._tables[depth]
 
     def _span(self, depth: float) -> list[float]:
         """Points in growing steps, out to where the log density stays `depth` below its peak."""
@@ -109,7 +131,19 @@ class Marginal:
             while side * (limit - u) > 0 or heights[u] > max(heights.values()) - depth:
                 u += side * min(step, longest)
                 heights[u], step = self._log_density(np.array([u]))[0], 2 * step
-        return sorted(heights)
+        points = sorted(heights)
+        # Between points a concave peak can rise above both, but not above its neighbours' chords.
+        level = np.array([heights[u] for u in points])
+        slopes = np.diff(level) / np.diff(points)
+        rising, falling = np.append(np.inf, slopes[:-1]), np.append(slopes[1:], -np.inf)
+        gaps = np.diff(points)
+        tops = np.minimum(
+            level[:-1] + np.maximum(rising, 0) * gaps, level[1:] - np.minimum(falling, 0) * gaps
+        )
+        kept = np.flatnonzero(
+            np.maximum.reduce([tops, level[:-1], level[1:]]) > level.max() - depth
+        )
+        return points[kept[0] : kept[-1] + 2]
 
 
 class _Table:
@@ -118,7 +152,10 @@ class _Table:
     Interpolating the logarithm keeps the relative error even from the peak to the far tails.
     """
 
-    def __init__(self, log_density: LogDensity, span: list[float]) -> None:
+    def __init__(
+        self, log_density: LogDensity, span: list[float], least: float, tolerance: float
+    ) -> None:
+        self.least = least
         edges, series, heights = [span[0]], [], []
         todo = list(pairwise(span))[::-1]
         while todo:
@@ -126,7 +163,7 @@ class _Table:
             middle = (low + high) / 2
             values = log_density(middle + (high - middle) * _NODES)
             fitted = _TO_SERIES @ values
-            if np.abs(fitted[-3:]).max() <= _TOLERANCE + 1e-14 * np.abs(values).max():
+            if np.abs(fitted[-3:]).max() <= tolerance + 1e-14 * np.abs(values).max():
                 edges.append(high)
                 series.append(fitted)
                 heights.append(values)
@@ -138,7 +175,7 @@ class _Table:
 
         # Cut finely enough that the density changes by a small factor from one cut to the next.
         peak = np.max(heights)
-        changes = [np.ptp(h) if h.max() > peak - _FULL_DEPTH else 0 for h in heights]
+        changes = [np.ptp(h) if h.max() > peak - _DEPTHS[-1] else 0 for h in heights]
         pieces = [
             np.linspace(low, high, 5 + int(change))[1:]
             for (low, high), change in zip(pairwise(edges), changes, strict=True)

@@ -2,84 +2,50 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 from fractions import Fraction
 from functools import partial
 from itertools import combinations
 from typing import Any
 
 import numpy as np
-from flint import arb, arb_mat, arb_poly, ctx, fmpz_mpoly_ctx
+from flint import arb, arb_mat, arb_poly, ctx
 from numpy.typing import NDArray
 
-from shockbayes.exact.factors import Likelihood, exactly, too_many_terms
+from shockbayes.exact.factors import Block
 from shockbayes.exact.marginal import Marginal
-from shockbayes.exact.precision import ball, objects, refine, settled
-from shockbayes.priors import GammaPrior
+from shockbayes.exact.precision import ROUGH_BITS, as_fraction, ball, objects, refine, settled
+from shockbayes.exact.rough import RoughMixture
+from shockbayes.exact.terms import expand
 
-_WORK_PER_TERM = 200  # products of terms allowed on the way to a mixture, for each term allowed
+_FEW_TERMS = 5000  # up to here, balls cost too little for doubles to be worth a try
+_ROUGH_ERROR = 1e-11
 _MILD_CANCELLATION = 100
 
 
-@dataclass(frozen=True)
-class _Axis:
-    """One rate's gammas. Number ``j`` is ``Ga(shape + power[j], rate + tick * ticks[j])``."""
-
-    shape: Fraction
-    rate: Fraction
-    tick: Fraction
-    power: NDArray
-    ticks: NDArray
-    of_term: NDArray
-    """Which of them each term of the mixture has."""
-
-    def shapes(self) -> NDArray:
-        return self.power.astype(object) + ball(self.shape)
-
-    def rates(self) -> NDArray:
-        return self.ticks * ball(self.tick) + ball(self.rate)
-
-    def integrals(self, power: int = 0, exposure: Fraction = Fraction()) -> NDArray:
-        """The integral of each gamma's kernel, times ``θ ** power * exp(-θ * exposure)``."""
-        gamma = {k: ball(self.shape + power + k).gamma() for k in set(self.power.tolist())}
-        scale = (self.rates() + ball(exposure)) ** -(self.shapes() + power)
-        return objects(gamma[k] for k in self.power.tolist()) * scale
-
-    def collect(self, weights: NDArray) -> NDArray:
-        """The total weight on each gamma."""
-        totals = np.zeros(len(self.power), object)
-        np.add.at(totals, self.of_term, weights)
-        return totals
-
-
 class Mixture:
-    """Multiplies out the block's factors, merging like terms, and integrates term by term.
+    """Integrates a block term by term.
 
     A term ``θ ** k * exp(-θ * x)`` turns ``Ga(a, b)`` into ``Ga(a + k, b + x)``, with the weight
-    ``Γ(a + k) / Γ(a) * b ** a / (b + x) ** (a + k)``. Coefficients and exposures are exact.
+    ``Γ(a + k) / (b + x) ** (a + k)``. Coefficients and exposures are exact.
     """
 
-    def __init__(
-        self, priors: dict[str, GammaPrior], likelihood: Likelihood, max_terms: int
-    ) -> None:
-        self.names = tuple(priors)
-        self._priors = [(exactly(p.shape), exactly(p.rate)) for p in priors.values()]
-        product, tick = _expand(self.names, likelihood, max_terms)
-        self._coefficients = objects(map(int, product.coeffs()))
-        exponents = [list(map(int, column)) for column in zip(*product.monoms(), strict=True)]
-        self._axes = []
-        for i, (name, (shape, rate)) in enumerate(zip(self.names, self._priors, strict=True)):
-            distinct: dict[tuple[int, int], int] = {}
-            pairs = zip(exponents[i], exponents[len(self.names) + i], strict=True)
-            of_term = np.array([distinct.setdefault(pair, len(distinct)) for pair in pairs])
-            power, ticks = zip(*distinct, strict=True)
-            shape, rate = shape + likelihood.count[name], rate + likelihood.exposure.get(name, 0)
-            self._axes.append(_Axis(shape, rate, tick, np.array(power), objects(ticks), of_term))
+    method = "closed form"
+
+    def __init__(self, block: Block, max_terms: int) -> None:
+        self.block, self.names = block, block.names
+        self._coefficients, self._axes = expand(block, max_terms)
         self._cache: dict[Any, Any] = {}
 
-        evidence, mean, cov = refine(self._moments, _moments_settled)
-        self.log_evidence = float(evidence)
-        self.mean, self.cov = mean.astype(float), cov.astype(float)
+        self.rough = (
+            RoughMixture(self._coefficients, self._axes) if len(self) > _FEW_TERMS else None
+        )
+        if self.rough and self.rough.error < _ROUGH_ERROR:
+            self.log_integral, self.error = self.rough.log_integral, self.rough.error
+            self.mean, self.cov = self.rough.mean, self.rough.cov
+        else:
+            log_integral, mean, cov = refine(self._moments, _moments_settled)
+            self.log_integral, self.error = as_fraction(log_integral), 0.0
+            self.mean, self.cov = mean.astype(float), cov.astype(float)
 
     def __len__(self) -> int:
         return len(self._coefficients)
@@ -89,19 +55,16 @@ class Mixture:
 
     def expect(self, powers: Sequence[int], exposures: Sequence[Fraction]) -> Any:
         """``E Π θ ** power * exp(-θ * exposure)``, as a ball at the working precision."""
+        if self.rough and ctx.prec <= ROUGH_BITS:
+            return self.rough.expect(powers, exposures)
         return self._weights(powers, exposures).sum() / self._collected()[0]
 
     def marginal(self, name: str) -> Marginal:
         """One rate's distribution."""
         i = self.names.index(name)
-        axis, centre = self._axes[i], self.mean[i]
-        # A factor 1 - exp(-θt) pulls like at most one more power of θ, and a product of n of
-        # them has more than n terms. So every mode lies between these two.
-        lowest = axis.shape / (axis.rate + axis.tick * axis.ticks.max())
-        highest = (axis.shape + int(axis.power.max()) + len(axis.power)) / axis.rate
-        modes = math.log(lowest / centre), math.log(highest / centre)
+        centre = self.mean[i]
         width = min(1, math.sqrt(self.cov[i, i]) / centre)
-        return Marginal(partial(self._log_density, i), centre, width, modes)
+        return Marginal(partial(self._log_density, i), centre, width, self.block.modes(name))
 
     def _weights(self, powers: Sequence[int], exposures: Sequence[Fraction]) -> NDArray:
         weights = self._coefficients
@@ -130,8 +93,7 @@ class Mixture:
             tilted = weights * means[i][axis.of_term] if i else weights
             for j in range(i):
                 second[i, j] = second[j, i] = self._axes[j].collect(tilted).dot(means[j]) / total
-        constant = sum(ball(a) * ball(b).log() - ball(a).lgamma() for a, b in self._priors)
-        return abs(total).log() + constant, mean, second - np.outer(mean, mean)
+        return abs(total).log(), mean, second - np.outer(mean, mean)
 
     def _log_density(self, i: int, u: NDArray) -> NDArray:
         """The log density of ``u = log(θ / mean)``, up to a constant."""
@@ -196,29 +158,3 @@ def _moments_settled(moments: tuple[Any, NDArray, NDArray]) -> bool:
         and all(map(settled, [*mean, *cov.diagonal()]))
         and all(cov[i, j].rad() < 1e-18 * (cov[i, i] * cov[j, j]).sqrt() for i, j in pairs)
     )
-
-
-def _expand(names: Sequence[str], likelihood: Likelihood, max_terms: int) -> tuple[Any, Fraction]:
-    """The product of the block's factors, in each rate θ and each ``exp(-θ * tick)``."""
-    factors = {key: n for key, n in likelihood.factors.items() if key[0].names[0] in names}
-    tick = Fraction(1, math.lcm(*(time.denominator for _, time in factors)))
-    ring = fmpz_mpoly_ctx.get(("x", 2 * len(names)))
-    product, work = ring.constant(1), 0
-    for (factor, time), repeats in factors.items():
-        columns, ticks = [names.index(name) for name in factor.names], int(time / tick)
-        terms = {}
-        for coefficient, powers, multiples in factor.terms:
-            exponents = [0] * (2 * len(names))
-            for column, power, multiple in zip(columns, powers, multiples, strict=True):
-                exponents[column], exponents[len(names) + column] = power, multiple * ticks
-            terms[tuple(exponents)] = coefficient
-        polynomial = ring.from_dict(terms)
-        for _ in range(repeats):
-            step = len(product) * len(polynomial)
-            work += step
-            if step > 10 * max_terms or work > _WORK_PER_TERM * max_terms:
-                raise too_many_terms(max_terms)
-            product *= polynomial
-            if len(product) > max_terms:
-                raise too_many_terms(max_terms)
-    return product, tick

@@ -1,61 +1,66 @@
 """What the functions in `exact` return."""
 
 import math
+from collections.abc import Sequence
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
-from numpy.typing import ArrayLike
+from flint import ctx
 
-from shockbayes.errors import InputError, unknown
-from shockbayes.exact.factors import Likelihood
+from shockbayes.circuits.records import Evidence
+from shockbayes.errors import InputError, unknown, whole_number
+from shockbayes.exact.draws import draw
+from shockbayes.exact.factors import Density, exactly
 from shockbayes.exact.marginal import Marginal
-from shockbayes.exact.mixture import Mixture
-from shockbayes.exact.predictive import Predictive
+from shockbayes.exact.precision import ball
+from shockbayes.exact.routes import Route
 from shockbayes.exact.updating import Knowledge
-from shockbayes.inputs.autopsy import Autopsies
-from shockbayes.systems import System
-from shockbayes.systems.diagram import FALSE, TRUE
+
+
+def interval_levels(prob: float) -> dict[str, float]:
+    """The levels of a central interval and the median, by their column names."""
+    if not 0 < prob < 1:
+        raise InputError(f"prob must be between 0 and 1, such as 0.95, not {prob!r}.")
+    return {f"{100 * level:.10g}%": level for level in ((1 - prob) / 2, 0.5, (1 + prob) / 2)}
 
 
 class Posterior:
-    """The joint posterior of a system's rates. It can be the ``prior`` for more records.
+    """The joint posterior of some rates. It can be the ``prior`` for more records.
 
     Attributes
     ----------
     log_evidence : float
-        The log density of the records under the prior. If that was a posterior, this is
-        conditional on its records, so the values of successive batches add up.
-    method : str
-        How the posterior was found.
+        The log density of the data under the prior; NaN if that is improper. If the prior was a
+        posterior, this is conditional on its data, so the values of successive batches add up.
+    method : {"closed form", "quadrature"}
+        The second if any block of rates needed it.
     error : float
-        The estimated relative error of the means, the standard deviations and the log evidence.
+        The estimated relative error of the means, the standard deviations and the evidence.
     predictive : object
-        The component lifetimes of a new system, with ``sf(*times)``.
+        The joint distribution of a new system's component lifetimes.
     """
 
-    def __init__(
-        self, system: System, start: Knowledge, records: Autopsies, max_terms: int
-    ) -> None:
-        self._names, batches = system.rate_names, (*start.batches, records)
-        likelihood = Likelihood()
-        for batch in batches:
-            likelihood.add_autopsies(batch, max_terms)
-        self._blocks = [
-            Mixture({name: start.gammas[name] for name in names}, likelihood, max_terms)
-            for names in likelihood.blocks(self._names)
-        ]
-        logs = [likelihood.log_constant, *(block.log_evidence for block in self._blocks)]
-        self._knowledge = Knowledge(start.gammas, batches, math.fsum(logs))
+    def __init__(self, start: Knowledge, new: Sequence[Evidence], route: Route) -> None:
+        self._names, self._route, batches = tuple(start.gammas), route, (*start.batches, *new)
+        density = Density(start.gammas)
+        route.absorb(density, batches)
+        self._blocks = [route.solve(block) for block in density.blocks()]
         self._marginals: dict[str, Marginal] = {}
 
-        self.log_evidence = math.fsum([*logs, -start.log_evidence])
-        self.method = "closed form"
-        # The balls are narrower than a double's spacing, which leaves the rounding of these terms.
-        spread = sum(map(abs, [*logs, start.log_evidence])) / max(abs(self.log_evidence), 1)
-        self.error = 4 * math.ulp(1) * max(spread, 1)
-        self.predictive = Predictive(system, self._blocks, max_terms)
+        with ctx.workprec(128):
+            priors = [
+                (ball(exactly(p.shape)), ball(exactly(p.rate))) for p in start.gammas.values()
+            ]
+            integrals = ball(sum((block.log_integral for block in self._blocks), Fraction()))
+            kernels = float(integrals + sum(a * b.log() - a.lgamma() for a, b in priors))
+        self._knowledge = Knowledge(start.gammas, batches, kernels + density.log_constant)
+        self.log_evidence = self._knowledge.log_evidence - start.log_evidence
+        self.method = max(block.method for block in self._blocks)
+        rounded = np.nansum(np.abs([1, kernels, density.log_constant, start.log_evidence]))
+        self.error = float(sum(block.error for block in self._blocks) + 4 * math.ulp(1) * rounded)
 
     def mean(self) -> xr.DataArray:
         """Each rate's mean, over ``rate_name``."""
@@ -85,29 +90,28 @@ class Posterior:
 
     def summary(self, prob: float = 0.95) -> pd.DataFrame:
         """Each rate's mean, standard deviation, median and central interval of this probability."""
-        if not 0 < prob < 1:
-            raise InputError(f"prob must be between 0 and 1, such as 0.95, not {prob!r}.")
-        levels = [(1 - prob) / 2, 0.5, (1 + prob) / 2]
-        table = pd.DataFrame({"mean": self.mean().to_series(), "sd": self.std().to_series()})
-        quantiles = [self.marginal(name).ppf(levels) for name in self._names]
-        table[[f"{100 * level:.10g}%" for level in levels]] = quantiles
+        levels, table = interval_levels(prob), self._moments()
+        table[list(levels)] = [self.marginal(n).ppf(list(levels.values())) for n in self._names]
         return table
 
-    def reliability(self, t: ArrayLike) -> Any:
-        """The probability that a new system still works at time `t`, averaged over the rates."""
-        return self.predictive._system_state(TRUE, t)
-
-    def unreliability(self, t: ArrayLike) -> Any:
-        """The probability that it has failed by `t`, to full precision however small it is."""
-        return self.predictive._system_state(FALSE, t)
+    def rvs(self, size: int, *, rng: np.random.Generator | int | None = None) -> xr.DataArray:
+        """Independent draws, over ``draw`` and ``rate_name``. They need a mixture's size."""
+        rng, size = np.random.default_rng(rng), whole_number(size, "size", 0)
+        return self._by_rate([draw(b, size, self._route.max_terms, rng) for b in self._blocks])
 
     def _by_rate(self, parts: list[Any]) -> xr.DataArray:
         names = [name for block in self._blocks for name in block.names]
-        values = xr.DataArray(np.concatenate(parts), {"rate_name": names}, name="rate")
-        return values.sel(rate_name=list(self._names))
+        values = np.concatenate(parts, axis=-1)
+        dims = ("draw", "rate_name")[-values.ndim :]
+        return xr.DataArray(values, {"rate_name": names}, dims, "rate").sel(
+            rate_name=list(self._names)
+        )
+
+    def _moments(self) -> pd.DataFrame:
+        return pd.DataFrame({"mean": self.mean().to_series(), "sd": self.std().to_series()})
 
     def __repr__(self) -> str:
-        terms = sum(map(len, self._blocks))
-        moments = pd.DataFrame({"mean": self.mean().to_series(), "sd": self.std().to_series()})
-        table = moments.rename_axis(None).to_string(float_format="{:.4g}".format, max_rows=30)
-        return f"Exact posterior ({self.method}, {terms:,} terms)\n{table}"
+        table = (
+            self._moments().rename_axis(None).to_string(float_format="{:.4g}".format, max_rows=30)
+        )
+        return f"Exact posterior ({self.method}, relative error {self.error:.0e})\n{table}"

@@ -8,7 +8,9 @@ import numpy as np
 from flint import arb, ctx, fmpq
 from numpy.typing import NDArray
 
-_FIRST_BITS = 128
+ROUGH_BITS = 64
+"""At this precision a large mixture works in doubles, and widens the ball to match."""
+
 _MOST_BITS = 2**20
 _GOOD_BITS = 60
 _NEGLIGIBLE = arb(2) ** -1100  # rounds to a double's zero
@@ -19,22 +21,33 @@ def ball(value: Fraction) -> Any:
     return arb(fmpq(value.numerator, value.denominator))
 
 
+def as_fraction(value: Any) -> Fraction:
+    """A ball's midpoint, in a form that pickles."""
+    mantissa, exponent = value.mid().man_exp()
+    return int(mantissa) * Fraction(2) ** int(exponent)
+
+
 def objects(values: Iterable[Any]) -> NDArray:
     """A flat array of Python objects, for balls and big integers."""
     return np.fromiter(values, dtype=object)
 
 
-def settled(value: Any) -> bool:
-    """Whether a ball pins down a double."""
-    return bool(value.rel_accuracy_bits() >= _GOOD_BITS or value.abs_upper() < _NEGLIGIBLE)
+def settled(value: Any, bits: float = _GOOD_BITS) -> bool:
+    """Whether a ball is good to this many bits; by default, whether it pins down a double."""
+    return bool(value.rel_accuracy_bits() >= bits or value.abs_upper() < _NEGLIGIBLE)
 
 
-def refine(compute: Callable[[], Any], good: Callable[[Any], bool] = settled) -> Any:
+def refine(
+    compute: Callable[[], Any],
+    good: Callable[[Any], bool] = settled,
+    *,
+    bits: int = 2 * ROUGH_BITS,
+    most_bits: int = _MOST_BITS,
+) -> Any:
     """The first good result of `compute`, as the working precision doubles."""
-    bits = _FIRST_BITS
-    while bits <= _MOST_BITS:
+    while bits <= most_bits:
         with ctx.workprec(bits):
             if good(result := compute()):
                 return result
         bits *= 2
-    raise ArithmeticError(f"mixture weights still cancel at {_MOST_BITS:,} bits: use fit().")
+    raise ArithmeticError(f"mixture weights still cancel at {most_bits:,} bits: use fit().")

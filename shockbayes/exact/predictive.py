@@ -2,32 +2,55 @@
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping
 from fractions import Fraction
 from functools import cache, partial
+from itertools import product
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from flint import arb
 from numpy.typing import ArrayLike
 
 from shockbayes.errors import InputError, listing
 from shockbayes.exact.factors import exactly, too_many_terms
-from shockbayes.exact.mixture import Mixture
-from shockbayes.exact.precision import refine
+from shockbayes.exact.posterior import Posterior
+from shockbayes.exact.precision import ROUGH_BITS, refine, settled
+from shockbayes.exact.routes import Solved
+from shockbayes.inputs.autopsy import as_autopsies
 from shockbayes.systems import System, parameters
 from shockbayes.systems.diagram import TRUE
 
 
-class Predictive:
-    """The joint distribution of the component lifetimes in a new system."""
+class ShockPredictive:
+    """The joint distribution of the component lifetimes in a new system.
 
-    def __init__(self, system: System, blocks: Sequence[Mixture], max_terms: int) -> None:
-        self._system, self._blocks, self._max_terms = system, blocks, max_terms
+    Its functions take one argument a component, in the order of ``system.components``.
+    """
+
+    def __init__(self, system: System, posterior: Posterior) -> None:
+        self._system, self._posterior, self._blocks = system, posterior, posterior._blocks
         self._rate_of = {shock: system.rate_names[i] for shock, i in system._rate_index.items()}
 
     def sf(self, *times: ArrayLike) -> Any:
-        """The probability that every component outlives its time: one argument a component."""
+        """The probability that every component outlives its time."""
+        return self._at_points(self._survival, times)
+
+    def pdf(self, *times: ArrayLike) -> Any:
+        """The joint density. It is NaN at a tie that a common shock can cause, which has mass."""
+        return self._at_points(self._density, times)
+
+    def hazard(self, *times: ArrayLike) -> Any:
+        """The joint density over the joint survival."""
+        return self._at_points(lambda until: self._density(until) / self._survival(until), times)
+
+    def rvs(self, size: int, *, rng: np.random.Generator | int | None = None) -> pd.DataFrame:
+        """A lifetime table of independent draws."""
+        rng = np.random.default_rng(rng)
+        return self._system.simulate_lifetimes(self._posterior.rvs(size, rng=rng), size, rng=rng)
+
+    def _at_points(self, function: Callable[[dict[str, Fraction]], Any], times: tuple) -> Any:
         components = self._system.components
         if len(times) != len(components):
             raise InputError(
@@ -35,21 +58,54 @@ class Predictive:
                 f"system as a whole, use .reliability(t)."
             )
 
-        def survival(*point: float) -> float:
-            until = dict(zip(components, map(exactly, point), strict=True))
-            exposure: defaultdict[str, Fraction] = defaultdict(Fraction)
-            for shock, victims in self._system.shocks.items():
-                exposure[self._rate_of[shock]] += max(until[name] for name in victims)
-            return float(refine(lambda: math.prod(_spared(b, exposure) for b in self._blocks)))
+        def at(*point: float) -> float:
+            return self._settle(
+                partial(function, dict(zip(components, map(exactly, point), strict=True)))
+            )
 
         checked = [parameters.numbers(time, "times") for time in times]
-        return np.vectorize(survival, otypes=[float])(*checked)[()]
+        with np.errstate(invalid="ignore"):  # the NaN of a tie
+            return np.vectorize(at, otypes=[float])(*checked)[()]
+
+    def _survival(self, until: dict[str, Fraction], powers: Mapping[str, int] | None = None) -> Any:
+        exposure: defaultdict[str, Fraction] = defaultdict(Fraction)
+        for shock, victims in self._system.shocks.items():
+            exposure[self._rate_of[shock]] += max(until[name] for name in victims)
+        return math.prod(_expect(block, exposure, powers or {}) for block in self._blocks)
+
+    def _density(self, until: dict[str, Fraction]) -> Any:
+        """Each component is killed by one of the shocks whose last victim it is."""
+        killers: dict[str, list[str]] = {name: [] for name in until}
+        for shock, victims in self._system.shocks.items():
+            last = max(until[name] for name in victims)
+            first, *tied = (name for name in victims if until[name] == last)
+            if tied:
+                return arb.nan()
+            killers[first].append(self._rate_of[shock])
+        return sum(self._survival(until, Counter(rates)) for rates in product(*killers.values()))
+
+    def _settle(self, compute: Callable[[], Any]) -> float:
+        """A value to the posterior's own accuracy. More digits do not help a grid."""
+        error = self._posterior.error
+        bits = -math.log2(max(16 * error, 1e-12))
+        limit = {"most_bits": 1024} if self._posterior.method == "quadrature" else {}
+        return float(
+            refine(compute, lambda v: v.is_nan() or settled(v, bits), bits=ROUGH_BITS, **limit)
+        )
 
     def _system_state(self, outcome: int, t: ArrayLike) -> Any:
         """The probability that the system is up (`TRUE`) or down (`FALSE`) at each time."""
 
         def at(time: float) -> float:
-            return float(refine(partial(self._on_diagram, outcome, exactly(time))))
+            try:
+                return self._settle(partial(self._on_diagram, outcome, exactly(time)))
+            except ArithmeticError:  # the terms cancel: take the evidence of one more record
+                status = "working" if outcome == TRUE else "found failed"
+                record = as_autopsies(
+                    pd.DataFrame({"time": [time], "status": status}), self._system
+                )
+                more = Posterior(self._posterior._knowledge, [record], self._posterior._route)
+                return math.exp(more.log_evidence)
 
         result = np.vectorize(at, otypes=[float])(parameters.times(t))
         return result if result.ndim else float(result)
@@ -61,8 +117,8 @@ class Predictive:
         uses = Counter(self._rate_of.values())
 
         @cache
-        def survives(block: Mixture, names: tuple[str, ...]) -> Any:
-            return _spared(block, {name: n * time for name, n in Counter(names).items()})
+        def survives(block: Solved, names: tuple[str, ...]) -> Any:
+            return _expect(block, {name: n * time for name, n in Counter(names).items()}, {})
 
         values: list[dict[tuple[str, ...], Any]] = [{}, {}]
         values[outcome][()] = arb(1)
@@ -78,8 +134,8 @@ class Predictive:
                     term = tuple(sorted((*term, name)))
                 value[term] = value.get(term, 0) + gain
             values.append({term: c for term, c in value.items() if not c.is_zero()})
-            if len(values[-1]) * len(diagram.nodes) > 20 * self._max_terms:
-                raise too_many_terms(self._max_terms)
+            if len(values[-1]) * len(diagram.nodes) > 20 * self._posterior._route.max_terms:
+                raise too_many_terms(self._posterior._route.max_terms)
 
         total = arb(0)
         for term, coefficient in values[diagram.root].items():
@@ -89,7 +145,8 @@ class Predictive:
         return total
 
 
-def _spared(block: Mixture, exposure: Mapping[str, Fraction]) -> Any:
-    """The probability that no shock of the block's rates comes within these exposures."""
+def _expect(block: Solved, exposure: Mapping[str, Fraction], power: Mapping[str, int]) -> Any:
+    """``E Π θ ** power * exp(-θ * exposure)`` over the block's own rates."""
     exposures = [exposure.get(name, Fraction()) for name in block.names]
-    return block.expect([0] * len(exposures), exposures) if any(exposures) else arb(1)
+    powers = [power.get(name, 0) for name in block.names]
+    return block.expect(powers, exposures) if any(exposures) or any(powers) else arb(1)

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pymc as pm
@@ -13,8 +13,8 @@ from pytensor.graph.replace import graph_replace
 from pytensor.graph.traversal import ancestors
 from pytensor.tensor.math import Sum
 
+from shockbayes.circuits.records import Records
 from shockbayes.errors import InputError, listing
-from shockbayes.inputs.autopsy import Autopsies
 from shockbayes.likelihoods.op import CircuitLogp
 
 
@@ -24,7 +24,7 @@ class RecordPotential:
 
     model: pm.Model
     name: str
-    records: Autopsies
+    records: Records
     inputs: list[Any]
 
     @property
@@ -70,5 +70,6 @@ def record_potentials(model: pm.Model) -> list[RecordPotential]:
         if node and isinstance(node.op, Sum):
             node = node.inputs[0].owner
         if node and isinstance(node.op, CircuitLogp) and not node.op.in_prior:
-            found.append(RecordPotential(model, potential.name, node.op.records, node.inputs[:2]))
+            records = cast(Records, node.op.records)
+            found.append(RecordPotential(model, potential.name, records, node.inputs[:2]))
     return found

@@ -26,7 +26,7 @@ def sample_predictive(
 ) -> pd.DataFrame:
     """Simulate the model's table of records again, once for each of several draws.
 
-    Every simulated system is fully inspected, at its failure or at `censor_at`.
+    Every simulated system is fully observed, until it fails or until `censor_at`.
 
     Parameters
     ----------
@@ -45,12 +45,12 @@ def sample_predictive(
     Returns
     -------
     DataFrame
-        An autopsy table, indexed by ``draw`` and ``record``.
+        A table like the model's own, indexed by ``draw`` and ``record``.
     """
     rng, draws = np.random.default_rng(random_seed), whole_number(draws, "draws", 1)
     potentials = {potential.name: potential for potential in record_potentials(model)}
     if not potentials:
-        raise InputError("the model has no records: add them with likelihoods.autopsy_potential.")
+        raise InputError("the model has no records: add them with a potential from likelihoods.")
     if name is None and len(potentials) > 1:
         raise InputError(f"the model has the potentials {listing(potentials)}: choose with name=.")
     if name is not None and name not in potentials:
@@ -61,20 +61,14 @@ def sample_predictive(
         source = _prior(potential, set(potentials), draws, rng)
     elif not (source := _compat.get_group(idata, "posterior")):
         raise InputError("idata has no posterior: pass what fit returned, or None for the prior.")
-    size, system = len(potential.records), potential.records.system
-    full = size, len(system.rate_names)
-    ends = simulation.censoring_times(censor_at, size)
-    lives = [
-        simulation.component_lives(
-            system,
-            np.broadcast_to(np.exp(log_rate), full),
-            np.broadcast_to(shape if len(shape) else 1.0, full),
-            rng,
-        )
-        for log_rate, shape in potential.parameters(_choose(source, draws, rng))
-    ]
-    joined = {part: np.concatenate([life[part] for life in lives]) for part in system.components}
-    table = simulation.autopsy_table(system, joined, np.tile(ends, draws))
+    records, size = potential.records, len(potential.records)
+    full = size, len(records.rate_names)
+    ends = np.tile(simulation.censoring_times(censor_at, size), draws)
+    rates, shapes = [], []
+    for log_rate, shape in potential.parameters(_choose(source, draws, rng)):
+        rates.append(np.broadcast_to(np.exp(log_rate), full))
+        shapes.append(np.broadcast_to(shape if len(shape) else 1.0, full))
+    table = records.simulate(np.vstack(rates), np.vstack(shapes), ends, rng)
     table.index = pd.MultiIndex.from_product([range(draws), range(size)], names=["draw", "record"])
     return table
 
@@ -84,6 +78,8 @@ def _prior(
 ) -> xr.Dataset:
     """Draws from the model without its records."""
     model = potential.model
+    if any(getattr(rv.tag, "improper", False) for rv in model.free_RVs):
+        raise InputError("an improper prior has no draws: pass a fit, or use gamma priors.")
     if len(model.potentials) > len(left_out) or model.observed_RVs:
         # Forward sampling would ignore what else the model knows.
         rest = _without(model, left_out)

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pymc as pm
 import xarray as xr
+from pandas.api.types import is_numeric_dtype
 
 from shockbayes import __version__, _compat
 from shockbayes.circuits.kernel import evaluate
@@ -101,9 +102,11 @@ def sample(model: pm.Model, kwargs: dict[str, Any]) -> Any:
 def _observed(potential: RecordPotential, dim: str) -> xr.Dataset:
     table = potential.records.table()
     columns = {
-        name: column.to_numpy(float if name == "time" else str) for name, column in table.items()
+        name: column.to_numpy(None if is_numeric_dtype(column) else str)
+        for name, column in table.items()
     }
-    variables = {f"{potential.name}_{name}": (dim, column) for name, column in columns.items()}
+    # netCDF takes a slash in a name for a group.
+    variables = {f"{potential.name}_{n}".replace("/", "_"): (dim, c) for n, c in columns.items()}
     return xr.Dataset(variables, {dim: np.arange(len(table))})
 
 

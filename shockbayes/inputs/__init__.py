@@ -1,6 +1,7 @@
 """Record tables and system files, checked once at the edge."""
 
 from shockbayes.inputs.autopsy import read_autopsy
+from shockbayes.inputs.lifetimes import read_lifetimes
 from shockbayes.inputs.system_file import read_system
 
-__all__ = ["read_autopsy", "read_system"]
+__all__ = ["read_autopsy", "read_lifetimes", "read_system"]

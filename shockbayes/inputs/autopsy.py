@@ -3,7 +3,6 @@
 import re
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
-from functools import cached_property
 from os import PathLike
 from typing import Any
 
@@ -11,42 +10,48 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from shockbayes.circuits.circuit import Circuit, Pattern, Status, build_circuits
-from shockbayes.circuits.program import Program
-from shockbayes.errors import InputError, TooLargeError, listing, raise_faults
+from shockbayes.circuits.circuit import Pattern, Status, build_circuits
+from shockbayes.circuits.program import Pieces
+from shockbayes.circuits.records import Records
+from shockbayes.errors import InputError, listing, raise_faults
+from shockbayes.inputs.columns import (
+    COUNT_HINT,
+    EVENT_HINT,
+    carry,
+    counts,
+    raise_row_faults,
+    repeated_rows,
+    stand_in,
+    time_faults,
+)
 from shockbayes.inputs.files import MAX_BYTES
 from shockbayes.inputs.inspection import STATUSES, Inspection
 from shockbayes.inputs.table import Table, fold, load_table
+from shockbayes.systems import simulation
 from shockbayes.systems.system import System, as_system
 
 COLUMNS = ("time", "status", "failed", "unknown", "count")
 
 # Words in a header that suggest it stands for one of our columns.
 _HINTS = {
-    "status": r"stat|cens|event|fail|susp|surviv|outcome|delta|dead|died|alive|working|running",
+    "status": EVENT_HINT,
     "failed": r"fail|cause|mode$|part|compon|dead|broke|mask|candid",
     "unknown": r"unk|inspect|mask|candid|uncheck|not.?(checked|seen|known)",
-    "count": r"^(counts|n|qty|quantity|freq|frequency|weight|multiplicity)$",
+    "count": COUNT_HINT,
 }
 
 
 @dataclass(frozen=True, eq=False)
-class Autopsies:
-    """Checked records of one system. Record ``i`` has ``patterns[which[i]]``."""
+class Autopsies(Records):
+    """Checked autopsy records. Each is one piece, whose circuit is that of its pattern."""
 
     system: System
-    time: NDArray
-    which: NDArray
     patterns: tuple[Pattern, ...]
-    circuits: tuple[Circuit, ...]
 
-    def __len__(self) -> int:
-        return len(self.time)
-
-    @cached_property
-    def program(self) -> Program:
-        """The kernel's arrays."""
-        return Program.of(self.circuits, self.which, self.time, len(self.system.rate_names))
+    def simulate(self, rate: NDArray, shape: NDArray, censor_at: NDArray, rng: Any) -> pd.DataFrame:
+        """Full autopsies."""
+        lives = simulation.component_lives(self.system, rate, shape, rng)
+        return simulation.autopsy_table(self.system, lives, censor_at)
 
     def table(self) -> pd.DataFrame:
         """The records in the standard four columns."""
@@ -60,8 +65,12 @@ class Autopsies:
                 return [pattern.status.value, "", ""]
             return [pattern.status.value, failed or "none", unknown]
 
-        cells = np.array([spell(p) for p in self.patterns], object).reshape(-1, 3)[self.which]
-        return pd.DataFrame({"time": self.time, **dict(zip(COLUMNS[1:4], cells.T, strict=True))})
+        cells = np.array([spell(p) for p in self.patterns], object).reshape(-1, 3)[
+            self.pieces.which
+        ]
+        return pd.DataFrame(
+            {"time": self.pieces.time, **dict(zip(COLUMNS[1:4], cells.T, strict=True))}
+        )
 
 
 def read_autopsy(
@@ -114,9 +123,8 @@ def read_autopsy(
     )
     records, rows = _check(table, system, dead, max_bytes)
     frame = records.table()
-    for name in _extra_columns(table, system):
-        frame[name] = _carried(table, name, as_given=isinstance(path, pd.DataFrame)).array[rows]
-    return frame
+    extra = _extra_columns(table, system)
+    return carry(frame, table, extra, rows, as_given=isinstance(path, pd.DataFrame))
 
 
 def as_autopsies(records: Any, system: System) -> Autopsies:
@@ -143,15 +151,8 @@ def _check(
     _refuse_stand_ins(table, inspection)
 
     time = table.numbers("time")
-    count = table.numbers("count") if "count" in table.columns else np.ones(len(time))
-    faults = [
-        (i, f"{column} is {table.quoted(column, i)}: {cure}")
-        for column, good, cure in [
-            ("time", np.isfinite(time) & (time > 0), "give a positive number, without a unit."),
-            ("count", (count >= 1) & (count == np.floor(count)), "give a whole number from 1 up."),
-        ]
-        for i in np.flatnonzero(~good).tolist()
-    ]
+    count, faults = counts(table)
+    faults += time_faults(table, "time", time)
 
     keys = inspection.keys()
     readings = {key: inspection.read(key) for key in dict.fromkeys(keys)}
@@ -161,33 +162,17 @@ def _check(
     wrong: dict[Pattern | str, str] = {r: r for r in readings.values() if isinstance(r, str)}
     wrong |= {p: _why_not(system, p) for p, c in zip(patterns, circuits, strict=True) if c is None}
     faults += [(i, wrong[readings[key]]) for i, key in enumerate(keys) if readings[key] in wrong]
-    raise_faults([f"row {table.rows[i]}: {fault}" for i, fault in sorted(faults)], table.source)
+    raise_row_faults(table, faults)
 
-    if count.sum() > max(len(count), max_bytes / 8):
-        raise TooLargeError(
-            f"{table.source}: the counts add up to {count.sum():,.0f} records, more than fit in "
-            f"{max_bytes:,} bytes: check them, or raise read_autopsy(..., max_bytes=)."
-        )
-    rows = np.repeat(np.arange(len(time)), count.astype(int))
+    rows = repeated_rows(table, count, max_bytes)
     which = np.array([position[readings[key]] for key in keys], int)
     possible = tuple(circuit for circuit in circuits if circuit)
-    return Autopsies(system, time[rows], which[rows], tuple(patterns), possible), rows
+    pieces = Pieces(possible, which[rows], np.arange(len(rows)), np.ones(len(rows)), time[rows])
+    return Autopsies(system.rate_names, pieces, False, system, tuple(patterns)), rows
 
 
 def _extra_columns(table: Table, system: System) -> list[str]:
     return [name for name in table.columns if name not in (*COLUMNS, *system.components)]
-
-
-def _carried(table: Table, name: str, *, as_given: bool) -> pd.Series:
-    """An extra column: numbers if a file's cells plainly are, else as it came."""
-    if not as_given:
-        try:
-            values = table.numbers(name)
-        except InputError:
-            values = np.full(len(table.rows), np.nan)
-        if np.isnan(values).sum() == table.cells(name).count(""):
-            return pd.Series(values)
-    return pd.Series(table.columns[name])
 
 
 def _refuse_stand_ins(table: Table, inspection: Inspection) -> None:
@@ -208,11 +193,7 @@ def _refuse_stand_ins(table: Table, inspection: Inspection) -> None:
         if "failed" not in table.columns and inspection.are_states(filled):
             suspects += [c for c in inspection.system.components if c not in table.columns]
         if filled and suspects:
-            faults.append(
-                f"there is no column {suspects[0]!r}, and {header!r} could be it. If it is, and "
-                f"holds the same values, pass columns={{{suspects[0]!r}: {header!r}}} to "
-                f"read_autopsy; if not, ignore=[{header!r}]."
-            )
+            faults.append(stand_in(suspects[0], header, "read_autopsy"))
     raise_faults(faults, table.source)
 
 

@@ -3,17 +3,20 @@
 import tomllib
 from dataclasses import dataclass
 from os import PathLike
-from typing import Any
+from typing import Any, Literal
 
 from shockbayes.errors import InputError, TooLargeError, raise_faults, unknown
 from shockbayes.inputs.files import MAX_BYTES, decode, read_bytes
 from shockbayes.priors import GammaPrior, by_name
 from shockbayes.systems import System, from_cuts, from_paths, k_of_n, parallel, series
+from shockbayes.systems.freund import freund_rate_names
 from shockbayes.systems.structure import Structure
 
 FORMAT = 1
 
-_KEYS = ("format", "time_unit", "structure", "shocks", "shared_rates", "prior")
+MODELS = ("autopsy", "marshall-olkin", "freund")
+
+_KEYS = ("format", "model", "time_unit", "structure", "shocks", "shared_rates", "prior")
 _GATES: dict[str, Any] = {
     "series": lambda series_of: series(*map(_part, series_of)),
     "parallel": lambda parallel_of: parallel(*map(_part, parallel_of)),
@@ -34,7 +37,8 @@ class SystemFile:
     """What a system file holds. `prior` and `time_unit` are None where it gives none."""
 
     system: System
-    prior: dict[str, GammaPrior] | None
+    prior: GammaPrior | dict[str, GammaPrior] | Literal["jeffreys"] | None
+    model: str
     time_unit: str | None
 
 
@@ -44,7 +48,7 @@ def read_system(path: str | PathLike[str], *, max_bytes: int = MAX_BYTES) -> Sys
     Returns
     -------
     object
-        With ``.system``, ``.prior`` and ``.time_unit``.
+        With ``.system``, ``.prior``, ``.model`` and ``.time_unit``.
     """
     text = decode(read_bytes(path, max_bytes), str(path))
     try:
@@ -71,12 +75,17 @@ def _read(content: dict[str, Any]) -> SystemFile:
         raise InputError(f'time_unit must be text, such as "hours", not {unit!r}.')
     system = System(_part(content["structure"]), content.get("shocks"), content.get("shared_rates"))
 
+    if (model := content.get("model", MODELS[0])) not in MODELS:
+        raise InputError(unknown("model", model, MODELS))
+    names = freund_rate_names(system) if model == "freund" else system.rate_names
+
     prior = content.get("prior")
     if isinstance(prior, dict) and any(isinstance(value, dict) for value in prior.values()):
         prior = {name: _build(value, _PRIORS, f"prior {name!r}") for name, value in prior.items()}
-    elif prior is not None:
+        prior = by_name(prior, names)
+    elif prior not in (None, "jeffreys"):
         prior = _build(prior, _PRIORS, "prior")
-    return SystemFile(system, prior and by_name(prior, system.rate_names), unit)
+    return SystemFile(system, prior, model, unit)
 
 
 def _part(part: Any) -> str | Structure:

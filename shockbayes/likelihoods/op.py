@@ -14,7 +14,7 @@ from pytensor.link.numba.dispatch.basic import register_funcify_default_op_cache
 from shockbayes._compat import PullbackOp
 from shockbayes.circuits import kernel
 from shockbayes.circuits.kernel import evaluate
-from shockbayes.inputs.autopsy import Autopsies
+from shockbayes.circuits.records import Evidence
 
 # PyTensor keeps compiled graphs with the kernel linked in, and must drop them when it changes.
 _SOURCE_KEY = zlib.crc32(Path(kernel.__file__).read_bytes() + Path(__file__).read_bytes())
@@ -34,18 +34,14 @@ class CircuitLogp(PullbackOp):
     __props__ = ()
     default_output = 0
 
-    def __init__(self, records: Autopsies, *, in_prior: bool = False) -> None:
+    def __init__(self, records: Evidence, *, in_prior: bool = False) -> None:
         self.records, self.in_prior = records, in_prior
-
-    def logp(self, log_rate: pt.TensorVariable, shape: pt.TensorVariable) -> pt.TensorVariable:
-        """Apply the Op to its own records."""
-        return self(log_rate, shape, np.ones(len(self.records)), *self.records.program)
 
     def make_node(self, *inputs: Any) -> Apply:
         """Build the node. The kernel computes in doubles whatever ``floatX`` is."""
         log_rate, shape, weight = (pt.as_tensor(x).astype("float64") for x in inputs[:3])
         program = [pt.as_tensor(array) for array in inputs[3:]]
-        outputs = [program[-1].type(), log_rate.type(), shape.type()]
+        outputs = [weight.type(), log_rate.type(), shape.type()]
         return Apply(self, [log_rate, shape, weight, *program], outputs)
 
     def perform(self, node: Apply, inputs: Any, outputs: Any) -> None:
@@ -65,7 +61,7 @@ class CircuitLogp(PullbackOp):
             slopes = self(log_rate, shape, cotangents[0], *program, return_list=True)[0]
             gradients = slopes.owner.outputs[1:]
         else:
-            why = "The autopsy likelihood has first derivatives only."
+            why = "This likelihood has first derivatives only."
             gradients = [grad_not_implemented(self, i, inputs[i], why) for i in range(2)]
         return [*gradients, *(DisconnectedType()() for _ in inputs[2:])]
 
@@ -74,29 +70,7 @@ class CircuitLogp(PullbackOp):
 def _for_numba(op: CircuitLogp, node: Apply, **kwargs: Any) -> tuple[Any, int]:
     flat = np.ascontiguousarray
 
-    def circuit_logp(
-        log_rate: Any,
-        shape: Any,
-        weight: Any,
-        nodes: Any,
-        start: Any,
-        spared: Any,
-        timed: Any,
-        which: Any,
-        time: Any,
-        log_time: Any,
-    ) -> Any:
-        return evaluate(
-            flat(log_rate),
-            flat(shape),
-            flat(weight),
-            flat(nodes),
-            flat(start),
-            flat(spared),
-            flat(timed),
-            flat(which),
-            flat(time),
-            flat(log_time),
-        )
+    def circuit_logp(log_rate: Any, shape: Any, weight: Any, *program: Any) -> Any:
+        return evaluate(flat(log_rate), flat(shape), flat(weight), *program)
 
     return numba.njit(circuit_logp), _SOURCE_KEY

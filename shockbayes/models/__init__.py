@@ -1,5 +1,7 @@
 """PyMC models. For each, `exact` has the true posterior under the same name and arguments."""
 
 from shockbayes.models.autopsy import autopsy
+from shockbayes.models.freund import freund
+from shockbayes.models.marshall_olkin import marshall_olkin
 
-__all__ = ["autopsy"]
+__all__ = ["autopsy", "freund", "marshall_olkin"]

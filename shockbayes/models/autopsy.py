@@ -1,14 +1,16 @@
 """Shock rates from autopsy records."""
 
+from collections.abc import Mapping
 from typing import Literal
 
 import pandas as pd
 import pymc as pm
 
-from shockbayes.exact.updating import PriorLike, resolve_prior
+from shockbayes.exact.updating import PriorLike
 from shockbayes.inputs.autopsy import as_autopsies
-from shockbayes.likelihoods.autopsy import records_logp
-from shockbayes.models.variables import ShapePrior, shock_rates, weibull_shapes
+from shockbayes.inputs.bench import as_bench_tests
+from shockbayes.likelihoods.expression import records_logp
+from shockbayes.models.variables import ShapePrior, rates, weibull_shapes
 from shockbayes.systems import System
 
 
@@ -17,6 +19,8 @@ def autopsy(
     records: pd.DataFrame,
     prior: PriorLike = None,
     *,
+    counts: Mapping[str, int] | None = None,
+    time_on_test: Mapping[str, float] | None = None,
     family: Literal["exponential", "weibull"] = "exponential",
     shape_prior: ShapePrior = None,
 ) -> pm.Model:
@@ -30,6 +34,8 @@ def autopsy(
     prior : GammaPrior, mapping or exact posterior, optional
         One prior for every rate, one for each rate name, or a result of `exact`. The default is
         ``GammaPrior(1, mean time of the records)``, and is logged.
+    counts, time_on_test : mapping, optional
+        Bench tests, by shock or rate name: how many failures were seen, and in what total time.
     family : {"exponential", "weibull"}
         Under "weibull", a shock's cumulative hazard is ``(rate * t) ** weibull_shape``.
     shape_prior : GammaPrior or mapping, optional
@@ -42,9 +48,9 @@ def autopsy(
         ``autopsy``.
     """
     checked = as_autopsies(records, system)
-    knowledge = resolve_prior(prior, checked)
+    bench = as_bench_tests(system, counts, time_on_test)
     with pm.Model(coords={"rate_name": system.rate_names}) as model:
-        rate = shock_rates(knowledge, checked.time)
-        shape = weibull_shapes(family, shape_prior, system.rate_names)
+        rate = rates(prior, [checked], bench)
+        shape = weibull_shapes(family, shape_prior, system.rate_names, bench)
         pm.Potential("autopsy", records_logp(checked, rate, shape))
     return model

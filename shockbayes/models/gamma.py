@@ -12,23 +12,29 @@ from pymc.logprob.transforms import Transform
 def gamma_rates(name: str, shape: NDArray, rate: NDArray, time: NDArray) -> pt.TensorVariable:
     """Rates over ``rate_name`` with ``Gamma(shape, rate)`` priors, for records at these times.
 
-    The distribution is `pm.Gamma`'s. The times only tell the sampler where to start, and where
-    the posterior of a rate without events falls away.
+    The distribution is `pm.Gamma`'s, or ``1 / rate`` for shapes of zero. The times only tell the
+    sampler where to start, and where the posterior of a rate without events falls away.
     """
     start = (shape + 1) / (rate + (time.mean() if len(time) else 0))
-    stretch = _StretchedLog(np.minimum(shape, 1), -np.log(rate + time.sum()))
+    options = {"support_point": _start, "dims": "rate_name"}
+    options["default_transform"] = pm.distributions.transforms.log
+    if not shape.any():
+        improper = pm.CustomDist(
+            name, shape, rate, start, logp=_jeffreys, class_name="Jeffreys", **options
+        )
+        improper.tag.improper = True
+        return improper
+    if shape.min() < 1:
+        options["default_transform"] = _StretchedLog(
+            np.minimum(shape, 1), -np.log(rate + time.sum())
+        )
     return pm.CustomDist(
-        name,
-        shape,
-        rate,
-        start,
-        dist=_dist,
-        logp=_logp,
-        support_point=_start,
-        default_transform=stretch if shape.min() < 1 else pm.distributions.transforms.log,
-        class_name="Gamma",
-        dims="rate_name",
+        name, shape, rate, start, dist=_dist, logp=_logp, class_name="Gamma", **options
     )
+
+
+def _jeffreys(value: Any, shape: Any, rate: Any, start: Any) -> Any:
+    return pt.switch(value < 0, -np.inf, -pt.log(value))
 
 
 def _dist(shape: Any, rate: Any, start: Any, size: Any) -> Any:

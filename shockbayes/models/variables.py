@@ -9,9 +9,10 @@ import pymc as pm
 import pytensor.tensor as pt
 from numpy.typing import NDArray
 
+from shockbayes.circuits.records import Evidence
 from shockbayes.errors import InputError, unknown
-from shockbayes.exact.updating import Knowledge
-from shockbayes.likelihoods.autopsy import records_logp
+from shockbayes.exact.updating import resolve_prior
+from shockbayes.likelihoods.expression import records_logp
 from shockbayes.models.gamma import gamma_rates
 from shockbayes.priors import GammaPrior, by_name
 
@@ -22,19 +23,30 @@ DEFAULT_SHAPE_PRIOR = GammaPrior(4, 3)
 _log = logging.getLogger("shockbayes")
 
 
-def shock_rates(knowledge: Knowledge, time: NDArray) -> pt.TensorVariable:
-    """The variable ``rate``. Earlier batches come back as potentials that LOO leaves out."""
+def rates(
+    prior: Any,
+    tables: Sequence[Evidence],
+    bench: Sequence[Evidence] = (),
+    *,
+    jeffreys: bool = False,
+) -> pt.TensorVariable:
+    """The variable ``rate``. Earlier batches and bench tests are potentials that LOO leaves out."""
+    knowledge = resolve_prior(prior, tables, jeffreys=jeffreys)
     names = list(knowledge.gammas)
-    time = np.concatenate([time, *(batch.time for batch in knowledge.batches)])
-    rate = gamma_rates("rate", *_parameters(knowledge.gammas), time)
-    for number, batch in enumerate(knowledge.batches, 1):
-        order = [names.index(name) for name in batch.system.rate_names]
+    ages = np.concatenate([batch.ages for batch in (*tables, *knowledge.batches, *bench)])
+    rate = gamma_rates("rate", *_parameters(knowledge.gammas), ages)
+    known = {f"earlier_batch_{i}": batch for i, batch in enumerate(knowledge.batches, 1)}
+    known |= dict(zip(["bench_tests"], bench, strict=False))
+    for name, batch in known.items():
+        order = [names.index(name) for name in batch.rate_names]
         theirs = pt.exp(pt.log(rate)[order])  # index the logs, which do not underflow
-        pm.Potential(f"earlier_batch_{number}", records_logp(batch, theirs, in_prior=True))
+        pm.Potential(name, records_logp(batch, theirs, summed=True, in_prior=True))
     return rate
 
 
-def weibull_shapes(family: str, prior: ShapePrior, names: Sequence[str]) -> Any:
+def weibull_shapes(
+    family: str, prior: ShapePrior, names: Sequence[str], bench: Sequence[Evidence]
+) -> Any:
     """The variable ``weibull_shape``, or None for exponential shocks."""
     if family not in ("exponential", "weibull"):
         raise InputError(unknown("family", family, ["exponential", "weibull"]))
@@ -42,6 +54,11 @@ def weibull_shapes(family: str, prior: ShapePrior, names: Sequence[str]) -> Any:
         if prior is not None:
             raise InputError("exponential shocks have no shape: add family='weibull'.")
         return None
+    if bench:
+        raise InputError(
+            "counts and a total time do not determine a Weibull likelihood: give each tested "
+            "component's time as a row of a lifetime table."
+        )
     if prior is None:
         prior = DEFAULT_SHAPE_PRIOR
         _log.warning("No shape_prior was given, so every Weibull shape has %r.", prior)

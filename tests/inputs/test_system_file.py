@@ -31,9 +31,7 @@ def test_the_example(read, encoding):
 
 def test_other_forms(read):
     assert read(PAIR).prior is None
-    assert read(PAIR + "prior = {rate = 3, shape = 2}").prior == dict.fromkeys(
-        "AB", sb.GammaPrior(2, 3)
-    )
+    assert read(PAIR + "prior = {rate = 3, shape = 2}").prior == sb.GammaPrior(2, 3)
     for form in ('paths = [["A"], ["B"]]', 'cuts = [["A", "B"]]'):
         assert read(f"format = 1\n[structure]\n{form}").system.minimal_cuts() == [{"A", "B"}]
 

@@ -1,0 +1,56 @@
+"""What every kind of checked table offers to the likelihood, the exact posterior and `fit`."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from shockbayes.circuits.program import Pieces, Program
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    """Checked data, as a likelihood in terms of the rates `rate_names`."""
+
+    rate_names: tuple[str, ...]
+    pieces: Pieces
+    first_arrivals: bool
+    """Whether every circuit is from `first_arrival`."""
+
+    def __len__(self) -> int:
+        return self.program.size
+
+    @cached_property
+    def program(self) -> Program:
+        """The kernel's arrays."""
+        return self.pieces.program(len(self.rate_names))
+
+    @property
+    def summed_program(self) -> Program:
+        """A program with the same total where shocks are exponential and rates are common."""
+        if self.first_arrivals and len(self):
+            return self.pieces.collapsed(len(self.rate_names))
+        return self.program
+
+    @property
+    def ages(self) -> NDArray:
+        """How long each record was observed, if at all."""
+        return self.pieces.time
+
+
+@dataclass(frozen=True, eq=False)
+class Records(Evidence, ABC):
+    """Evidence that is a table, which `fit` stores and `sample_predictive` draws again."""
+
+    @abstractmethod
+    def table(self) -> pd.DataFrame:
+        """The records in their standard columns."""
+
+    @abstractmethod
+    def simulate(
+        self, rate: NDArray, shape: NDArray, censor_at: NDArray, rng: np.random.Generator
+    ) -> pd.DataFrame:
+        """A table of this kind, from rates and Weibull shapes of ``(record, rate_name)``."""

@@ -1,0 +1,81 @@
+"""Independent draws from a block, by rejection from a gamma mixture with positive weights.
+
+In a factor's positive form, each ``F = 1 - exp(-θt)`` is bounded by ``θt`` where the rate is
+usually small, and by 1 elsewhere. The first bound is tightest just where signed weights cancel.
+"""
+
+import math
+from collections import Counter
+from fractions import Fraction
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import logsumexp
+
+from shockbayes.errors import TooLargeError
+from shockbayes.exact.factors import Block, Factor
+from shockbayes.exact.rough import RoughMixture
+from shockbayes.exact.routes import Solved
+from shockbayes.exact.tensor import log_basis
+from shockbayes.exact.terms import expand
+
+_LEAST_ACCEPTED = 1e-4
+_TERMS_ALLOWED = 4  # times the limit on the posterior's own terms
+
+
+def draw(solved: Solved, size: int, max_terms: int, rng: np.random.Generator) -> NDArray:
+    """Rates as ``(draw, rate)``."""
+    block, usual = solved.block, dict(zip(solved.names, solved.mean, strict=True))
+    bounds, log_scale = {}, 0.0
+    factors: Counter[tuple[Factor, Fraction]] = Counter()
+    for (factor, time), repeats in block.factors.items():
+        bounds[factor, time] = bound, scale = _bound(factor, time, usual)
+        factors[bound, time] += repeats
+        log_scale += repeats * math.log(scale)
+    envelope = RoughMixture(
+        *expand(Block(block.names, block.shape, block.rate, factors), _TERMS_ALLOWED * max_terms)
+    )
+    accepted = min(1, math.exp(solved.log_integral - envelope.log_integral + log_scale))
+    if accepted < _LEAST_ACCEPTED:
+        raise TooLargeError(f"only {accepted:.0e} of all tries would be kept. Sample with fit().")
+
+    found = np.empty((0, len(block.names)))
+    while len(found) < size:
+        tries = min(math.ceil(1.1 * (size - len(found)) / accepted), 50_000)
+        term = rng.choice(len(envelope.weights), tries, p=envelope.weights)
+        logs = {}
+        for name, (a, b), at in zip(block.names, envelope.gammas, envelope.of_term, strict=True):
+            shape = a[at[term]]  # drawn in logs, since a small shape's rates underflow
+            logs[name] = np.log(rng.gamma(shape + 1) / b[at[term]]) - rng.exponential(1 / shape)
+        odds = rng.standard_exponential(tries)
+        for (factor, time), (bound, scale) in bounds.items():
+            ratio = _log_value(factor.positive_terms, factor, time, logs) + math.log(scale)
+            terms = [(c, tuple(zip(k, m, [0] * len(k), strict=True))) for c, k, m in bound.terms]
+            odds += block.factors[factor, time] * (ratio - _log_value(terms, factor, time, logs))
+        found = np.vstack([found, np.exp(np.column_stack(list(logs.values()))[odds > 0])])
+    return found[:size]
+
+
+def _bound(factor: Factor, time: Fraction, usual: dict[str, float]) -> tuple[Factor, int]:
+    """A factor with positive terms that is at least this one times the integer returned."""
+    small = [usual[name] * time < 1 for name in factor.names]
+    terms: dict[tuple[tuple[int, ...], tuple[int, ...]], Fraction] = {}
+    for coefficient, key in factor.positive_terms:
+        raised = [j * is_small for (_, _, j), is_small in zip(key, small, strict=True)]
+        new = (
+            tuple(k + j for (k, _, _), j in zip(key, raised, strict=True)),
+            tuple(m for _, m, _ in key),
+        )
+        terms[new] = terms.get(new, Fraction()) + coefficient * time ** sum(raised)
+    scale = math.lcm(*(c.denominator for c in terms.values()))
+    return Factor(factor.names, tuple((int(c * scale), *key) for key, c in terms.items())), scale
+
+
+def _log_value(
+    terms: "list | tuple", factor: Factor, time: Fraction, logs: dict[str, NDArray]
+) -> NDArray:
+    powers = np.array([key for _, key in terms], float)
+    total = np.array([[math.log(coefficient)] for coefficient, _ in terms])
+    for i, name in enumerate(factor.names):
+        total = total + log_basis(powers[:, i], logs[name], np.array([float(time)]))[0]
+    return logsumexp(total, axis=0)

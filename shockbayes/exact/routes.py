@@ -1,0 +1,81 @@
+"""Choosing between the closed form and quadrature, block by block."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Literal, get_args
+
+from shockbayes.circuits.records import Evidence
+from shockbayes.errors import InputError, TooLargeError, unknown, whole_number
+from shockbayes.exact.factors import Block, Density
+from shockbayes.exact.grid import TOLERANCES, Grid
+from shockbayes.exact.mixture import Mixture
+from shockbayes.exact.terms import multiply_out
+
+Method = Literal["auto", "closed form", "quadrature"]
+Solved = Mixture | Grid
+
+MAX_TERMS = 500_000
+MAX_POINTS = 30_000_000
+
+# A marginal with more gammas than this is slow if they cancel, and a small grid is as accurate.
+_MANY_GAMMAS, _SMALL_GRID = 20_000, 3
+
+
+@dataclass(frozen=True)
+class Route:
+    """The user's choice of method, and the limits."""
+
+    method: Method = "auto"
+    max_terms: int = MAX_TERMS
+    max_points: int = MAX_POINTS
+
+    def __post_init__(self) -> None:
+        if self.method not in get_args(Method):
+            raise InputError(unknown("method", self.method, get_args(Method)))
+        whole_number(self.max_terms, "max_terms", 1)
+        whole_number(self.max_points, "max_points", 1)
+
+    def absorb(self, density: Density, batches: Sequence[Evidence]) -> None:
+        """Multiply in the batches, giving up early once a part of them is out of reach."""
+        steps = (step for batch in batches for step in density.absorb(batch, self.max_terms))
+        for done, _ in enumerate(steps, 1):
+            if done >= 8 and done.bit_count() == 1:
+                for block in density.blocks():
+                    if len(block.names) not in TOLERANCES:
+                        try:
+                            multiply_out(block, self.max_terms)
+                        except TooLargeError as error:
+                            coupled = f"its first patterns couple {len(block.names)} rates"
+                            raise _neither(f"{coupled}, too many for quadrature", error) from None
+
+    def solve(self, block: Block) -> Solved:
+        """A block's posterior, by the first route that reaches it."""
+        routes: dict[str, Callable[[], Solved]] = {
+            "closed form": lambda: Mixture(block, self.max_terms),
+            "quadrature": lambda: Grid(block, self.max_points),
+        }
+        if self.method != "auto":
+            return routes[self.method]()
+        errors = []
+        for method in sorted(routes, reverse=_suits_a_grid(block)):
+            try:
+                return routes[method]()
+            except TooLargeError as error:
+                errors.append(error)
+        raise _neither(*errors)
+
+
+def _suits_a_grid(block: Block) -> bool:
+    return len(block.names) <= _SMALL_GRID and any(
+        survivals and math.log(power + 1) + log_count > math.log(_MANY_GAMMAS)
+        for power, survivals, _, log_count in map(block.reach, block.names)
+    )
+
+
+def _neither(*reasons: object) -> TooLargeError:
+    causes = "; and ".join(str(reason).partition(". ")[0] for reason in reasons)
+    return TooLargeError(
+        f"the exact posterior is out of reach: {causes}. Sample the model with fit() and check it "
+        f"with calibrate(); or let like parts share a rate; or raise max_terms= or max_points=."
+    )

@@ -1,0 +1,109 @@
+"""Exact posteriors over shock rates."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from shockbayes.circuits.records import Evidence
+from shockbayes.exact.posterior import Posterior
+from shockbayes.exact.predictive import ShockPredictive
+from shockbayes.exact.routes import MAX_POINTS, MAX_TERMS, Method, Route
+from shockbayes.exact.updating import PriorLike, resolve_prior
+from shockbayes.inputs.autopsy import as_autopsies
+from shockbayes.inputs.bench import as_bench_tests
+from shockbayes.inputs.marshall_olkin import as_shock_lifetimes
+from shockbayes.systems import System
+from shockbayes.systems.diagram import FALSE, TRUE
+
+
+class ShockPosterior(Posterior):
+    """The posterior of a system's shock rates."""
+
+    def __init__(
+        self,
+        system: System,
+        prior: PriorLike,
+        tables: Sequence[Evidence],
+        bench: Sequence[Evidence],
+        route: Route,
+    ) -> None:
+        super().__init__(resolve_prior(prior, tables), [*tables, *bench], route)
+        self.predictive = ShockPredictive(system, self)
+
+    def reliability(self, t: ArrayLike) -> Any:
+        """The probability that a new system still works at time `t`, averaged over the rates."""
+        return self.predictive._system_state(TRUE, t)
+
+    def unreliability(self, t: ArrayLike) -> Any:
+        """The probability that it has failed by `t`, to full precision however small it is."""
+        return self.predictive._system_state(FALSE, t)
+
+
+def autopsy(
+    system: System,
+    records: pd.DataFrame,
+    prior: PriorLike = None,
+    *,
+    counts: Mapping[str, int] | None = None,
+    time_on_test: Mapping[str, float] | None = None,
+    method: Method = "auto",
+    max_terms: int = MAX_TERMS,
+    max_points: int = MAX_POINTS,
+) -> ShockPosterior:
+    """The true posterior of ``models.autopsy(system, records, prior)``, for exponential shocks.
+
+    It is a mixture of products of gamma distributions, with weights of either sign (section 2 of
+    Gåsemyr and Natvig). Where that has too many terms, up to six coupled rates are integrated on
+    a grid instead.
+
+    Parameters
+    ----------
+    system, records, prior, counts, time_on_test
+        As in `models.autopsy`.
+    method : {"auto", "closed form", "quadrature"}
+        The route. By default each block of coupled rates takes the one that suits it.
+    max_terms, max_points : int
+        The largest mixture and the largest grid to build.
+
+    Returns
+    -------
+    Posterior
+        With ``mean()``, ``std()``, ``cov()``, ``summary()``, ``marginal(name)``, ``rvs(size)``,
+        ``reliability(t)``, ``predictive`` and ``log_evidence``. It can be the next ``prior``.
+
+    Examples
+    --------
+    >>> import shockbayes as sb
+    >>> pair = sb.System(sb.parallel("A", "B"))
+    >>> posterior = autopsy(pair, pd.DataFrame({"time": [1.0]}), sb.GammaPrior(1, 5))
+    >>> posterior.mean().to_series().round(4).to_dict()
+    {'A': 0.35, 'B': 0.35}
+    """
+    tables = [as_autopsies(records, system)]
+    bench = as_bench_tests(system, counts, time_on_test)
+    return ShockPosterior(system, prior, tables, bench, Route(method, max_terms, max_points))
+
+
+def marshall_olkin(
+    system: System,
+    lifetimes: pd.DataFrame,
+    prior: PriorLike = None,
+    *,
+    records: pd.DataFrame | None = None,
+    counts: Mapping[str, int] | None = None,
+    time_on_test: Mapping[str, float] | None = None,
+    method: Method = "auto",
+    max_terms: int = MAX_TERMS,
+    max_points: int = MAX_POINTS,
+) -> ShockPosterior:
+    """The true posterior of ``models.marshall_olkin(...)``, for exponential shocks.
+
+    Lifetimes alone give a gamma mixture with positive weights, whose size is polynomial in the
+    rows. The other arguments and the result are those of `autopsy`.
+    """
+    tables: list[Evidence] = [as_shock_lifetimes(lifetimes, system)]
+    tables += [] if records is None else [as_autopsies(records, system)]
+    bench = as_bench_tests(system, counts, time_on_test)
+    return ShockPosterior(system, prior, tables, bench, Route(method, max_terms, max_points))

@@ -1,0 +1,51 @@
+"""Bench tests: how often each shock was seen, in how much time."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from shockbayes.circuits.circuit import first_arrival
+from shockbayes.circuits.program import Pieces
+from shockbayes.circuits.records import Evidence
+from shockbayes.errors import InputError, raise_faults, unknown, whole_number
+from shockbayes.systems import System, parameters
+
+
+def as_bench_tests(
+    system: System, counts: Mapping[str, int] | None, time_on_test: Mapping[str, float] | None
+) -> tuple[Evidence, ...]:
+    """The likelihood ``rate ** count * exp(-rate * time)`` of each shock; no batch if none."""
+    if not all(isinstance(given, Mapping | None) for given in (counts, time_on_test)):
+        raise InputError("counts and time_on_test must be mappings by shock, such as {'A': 2}.")
+    counts, time_on_test = counts or {}, time_on_test or {}
+    column = {name: i for i, name in enumerate(system.rate_names)} | system._rate_index
+    faults = [
+        unknown("shock", name, column) for name in {**counts, **time_on_test} if name not in column
+    ]
+    faults += [
+        f"{n!r} has a count but no time_on_test: add it." for n in counts if n not in time_on_test
+    ]
+    faults += [
+        f"{n!r} has a time_on_test but no count: add it, even if 0."
+        for n in time_on_test
+        if n not in counts
+    ]
+    raise_faults(faults, "bench tests")
+    if not counts:
+        return ()
+
+    seen = np.array([whole_number(count, f"counts[{name!r}]", 0) for name, count in counts.items()])
+    time = parameters.numbers(
+        [time_on_test[name] for name in counts], "time_on_test", positive=True
+    )
+    unit = np.eye(len(system.rate_names), dtype=int)
+    circuits = tuple(
+        first_arrival([column[name]], 0 * unit[0])
+        if count
+        else first_arrival([], unit[column[name]])
+        for name, count in counts.items()
+    )
+    each, repeats = np.arange(len(circuits)), np.maximum(seen, 1)
+    return (
+        Evidence(system.rate_names, Pieces(circuits, each, each, repeats, time / repeats), True),
+    )

@@ -1,0 +1,71 @@
+"""A pair's lifetimes as evidence on load sharing."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from shockbayes.circuits.circuit import first_arrival
+from shockbayes.circuits.program import Pieces
+from shockbayes.inputs.lifetimes import Lifetimes, as_lifetimes
+from shockbayes.inputs.marshall_olkin import LifetimeRecords
+from shockbayes.systems import simulation
+from shockbayes.systems.freund import freund_rate_names, pair_lives
+
+# A spell together ends with A's failure, B's, or neither; a spell alone with a failure or none.
+_SPELLS = (
+    first_arrival([0], [0, 1, 0, 0]),
+    first_arrival([1], [1, 0, 0, 0]),
+    first_arrival([], [1, 1, 0, 0]),
+    first_arrival([], [0, 0, 1, 0]),
+    first_arrival([2], [0, 0, 0, 0]),
+    first_arrival([], [0, 0, 0, 1]),
+    first_arrival([3], [0, 0, 0, 0]),
+)
+
+
+@dataclass(frozen=True, eq=False)
+class PairLifetimes(LifetimeRecords):
+    """Lifetimes under load sharing. A record has a spell together, and perhaps one alone."""
+
+    def simulate(self, rate: NDArray, shape: NDArray, censor_at: NDArray, rng: Any) -> pd.DataFrame:
+        """Both components' lives."""
+        lives = dict(zip(self.lifetimes.components, pair_lives(rate, rng), strict=True))
+        return simulation.lifetime_table(lives, censor_at)
+
+
+def as_pair_lifetimes(table: Any) -> PairLifetimes:
+    """Check a `lifetimes` argument for the Freund model."""
+    lifetimes = as_lifetimes(table, None)
+    names = freund_rate_names(lifetimes.components)
+    _refuse_unfit(lifetimes)
+    time, event, rows = lifetimes.time, lifetimes.event, np.arange(len(lifetimes.time))
+    first = np.where(time[:, 0] == time[:, 1], event[:, 1], time[:, 1] < time[:, 0]).astype(int)
+    second = 1 - first
+    together = np.where(event[rows, first], first, 2)
+    alone = 3 + 2 * second + event[rows, second]
+    spell = np.column_stack([time[rows, first], time[rows, second] - time[rows, first]]).ravel()
+    which, record = np.column_stack([together, alone]).ravel(), np.repeat(rows, 2)
+    kept = spell > 0
+    pieces = Pieces(_SPELLS, which[kept], record[kept], np.ones(kept.sum()), spell[kept])
+    return PairLifetimes(names, pieces, True, lifetimes)
+
+
+def _refuse_unfit(lifetimes: Lifetimes) -> None:
+    time, event = lifetimes.time, lifetimes.event
+    blank = (time == 0).any(axis=1)
+    reasons = {
+        "a time is blank, but load sharing needs to know when the partner failed: leave the row "
+        "out.": blank,
+        "both fail at the same time, which load sharing cannot produce: use the Marshall-Olkin "
+        "model, whose common shock can; or, if the tie comes from rounding, record the times more "
+        "finely.": event.all(axis=1) & (time[:, 0] == time[:, 1]),
+        "one is censored before its partner's time, so the partner's load is unknown from then "
+        "on: censor both at the earlier time.": ~blank
+        & (~event & (time < time[:, ::-1])).any(axis=1),
+    }
+    lifetimes.refuse(
+        (i, why) for why, rows in reasons.items() for i in np.flatnonzero(rows).tolist()
+    )
