@@ -15,6 +15,7 @@ __all__ = [
     "TooLargeError",
     "check_draws",
     "exact",
+    "experts",
     "fit",
     "from_cuts",
     "from_paths",
@@ -25,18 +26,20 @@ __all__ = [
     "plots",
     "read_autopsy",
     "read_lifetimes",
+    "read_open_psa",
     "read_system",
+    "reliability",
     "sample_predictive",
     "series",
     "simulate_freund",
 ]
 
 if TYPE_CHECKING:
-    from shockbayes import exact, likelihoods, models, plots
+    from shockbayes import exact, experts, likelihoods, models, plots, reliability
     from shockbayes.diagnostics import check_draws
     from shockbayes.errors import InputError, TooLargeError
     from shockbayes.inference import fit, sample_predictive
-    from shockbayes.inputs import read_autopsy, read_lifetimes, read_system
+    from shockbayes.inputs import read_autopsy, read_lifetimes, read_open_psa, read_system
     from shockbayes.priors import GammaPrior
     from shockbayes.systems import System, from_cuts, from_paths, k_of_n, parallel, series
     from shockbayes.systems.freund import simulate_freund
@@ -46,7 +49,7 @@ else:
         "diagnostics": ["check_draws"],
         "errors": ["InputError", "TooLargeError"],
         "inference": ["fit", "sample_predictive"],
-        "inputs": ["read_autopsy", "read_lifetimes", "read_system"],
+        "inputs": ["read_autopsy", "read_lifetimes", "read_open_psa", "read_system"],
         "priors": ["GammaPrior"],
         "systems": ["System", "from_cuts", "from_paths", "k_of_n", "parallel", "series"],
         "systems.freund": ["simulate_freund"],

@@ -1,6 +1,8 @@
 """True posteriors, from the same arguments as the functions in `models`."""
 
+from shockbayes.exact import experts
+from shockbayes.exact.demand_tests import demand_tests
 from shockbayes.exact.freund import freund
 from shockbayes.exact.shocks import autopsy, marshall_olkin
 
-__all__ = ["autopsy", "freund", "marshall_olkin"]
+__all__ = ["autopsy", "demand_tests", "experts", "freund", "marshall_olkin"]

@@ -1,7 +1,9 @@
 """PyMC models. For each, `exact` has the true posterior under the same name and arguments."""
 
+from shockbayes.models import experts
 from shockbayes.models.autopsy import autopsy
+from shockbayes.models.demand_tests import demand_tests
 from shockbayes.models.freund import freund
 from shockbayes.models.marshall_olkin import marshall_olkin
 
-__all__ = ["autopsy", "freund", "marshall_olkin"]
+__all__ = ["autopsy", "demand_tests", "experts", "freund", "marshall_olkin"]

@@ -1,6 +1,8 @@
 """Matplotlib figures. Each function draws on `ax` if given, and returns the axes."""
 
 from shockbayes.plots.curves import reliability
+from shockbayes.plots.importance import importance
 from shockbayes.plots.rates import exact_vs_sampled
+from shockbayes.plots.system import system
 
-__all__ = ["exact_vs_sampled", "reliability"]
+__all__ = ["exact_vs_sampled", "importance", "reliability", "system"]

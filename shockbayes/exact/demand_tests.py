@@ -1,0 +1,6 @@
+"""Reserved."""
+
+
+def demand_tests() -> None:
+    """Reserved."""
+    raise NotImplementedError

@@ -1,0 +1,1 @@
+"""Eliciting and combining the opinions of experts who share sources."""

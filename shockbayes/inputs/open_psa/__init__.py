@@ -1,0 +1,6 @@
+"""Reserved."""
+
+
+def read_open_psa() -> None:
+    """Reserved."""
+    raise NotImplementedError

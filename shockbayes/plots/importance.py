@@ -1,0 +1,6 @@
+"""Reserved."""
+
+
+def importance() -> None:
+    """Reserved."""
+    raise NotImplementedError

@@ -1,0 +1,6 @@
+"""Reserved."""
+
+
+def system() -> None:
+    """Reserved."""
+    raise NotImplementedError

@@ -1,0 +1,1 @@
+"""Bounds, moments and importance measures of system reliability."""
