@@ -6,10 +6,11 @@ import matplotlib.pyplot as plt
 from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
-from shockbayes.errors import InputError
+from shockbayes.errors import InputError, listing
 from shockbayes.plots.style import EXACT, SAMPLED, literal
-from shockbayes.systems.parameters import posterior_of, times
-from shockbayes.systems.system import System, as_system
+from shockbayes.reliability import curve
+from shockbayes.systems.parameters import times
+from shockbayes.systems.system import System
 
 
 def reliability(
@@ -18,6 +19,8 @@ def reliability(
     idata: Any,
     *,
     prob: float = 0.95,
+    weibull_shape: Any = None,
+    label: str | None = None,
     time_unit: str | None = None,
     ax: Axes | None = None,
 ) -> Axes:
@@ -28,26 +31,40 @@ def reliability(
     system : System
     t : sequence of float
         The times to draw it at.
-    idata : fit
+    idata : fit, DataArray or mapping
+        The rates, as in `System.reliability`.
     prob : float
         The band's probability at each time.
+    weibull_shape : float, mapping or DataArray, optional
+        A fit brings its own.
+    label : str, optional
+        Names the curve and gives it a colour of its own, to compare designs on one `ax`.
     time_unit : str, optional
         For the axis label, such as "hours".
     ax : Axes, optional
     """
-    if posterior_of(idata) is None or times(t).size < 2 or not 0 < prob < 1:
-        raise InputError("a reliability curve needs two or more times, a fit, and 0 < prob < 1.")
-    curve = as_system(system).reliability(t, idata).sortby("time")
-    draws = ["chain", "draw"]
-    low, high = curve.quantile([(1 - prob) / 2, (1 + prob) / 2], draws)
+    if times(t).size < 2:
+        raise InputError("a reliability curve needs two or more times: try np.linspace(0, end).")
+    values = curve(system, t, idata, prob=prob, weibull_shape=weibull_shape).sortby("time")
+    if extra := [dim for dim in values.dims if dim != "time"]:
+        raise InputError(f"the rates also vary along {listing(extra)}: select one with .sel().")
     if ax is None:
         _, ax = plt.subplots(figsize=(6, 3.6), layout="constrained")
-    ax.plot(curve["time"], curve.mean(draws), color=EXACT, label="posterior mean")
-    band = f"{100 * prob:g}% credible band"
-    ax.fill_between(curve["time"], low, high, color=SAMPLED, alpha=0.6, linewidth=0, label=band)
+    time, low, high = values["time"], values["lower"], values["upper"]
+    uncertain = bool((low < high).any())
+    if label is None:
+        ax.plot(time, values["mean"], color=EXACT, label="posterior mean" if uncertain else None)
+        fill: dict[str, Any] = {"color": SAMPLED, "alpha": 0.6}
+        fill["label"] = f"{100 * prob:g}% credible band"
+    else:
+        [drawn] = ax.plot(time, values["mean"], label=literal(label))
+        fill = {"color": drawn.get_color(), "alpha": 0.25}
+    if uncertain:
+        ax.fill_between(time, low, high, linewidth=0, **fill)
+    if uncertain or label:
+        ax.legend(frameon=False)
     ax.set_xlabel(f"time ({literal(time_unit)})" if time_unit else "time")
     ax.set_ylabel("system reliability")
     ax.margins(x=0)
-    ax.legend(frameon=False)
     ax.spines[["top", "right"]].set_visible(False)
     return ax

@@ -1,6 +1,7 @@
 """Rates and times as users hand them over, turned into plain arrays."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -19,14 +20,31 @@ class Named:
     values: NDArray
     frame: xr.DataArray | None
 
-    def wrap(self, result: NDArray, name: str, time: NDArray | None = None) -> Any:
-        """Label `result` if the input was labelled. An axis for several times comes last."""
+    def wrap(self, result: NDArray, name: str, time: NDArray | None = None, **more: Any) -> Any:
+        """Label `result` if the input was labelled, as `label` does."""
         if self.frame is None:
             return result if result.ndim else float(result)
-        dims, coords = self.frame.dims, dict(self.frame.coords)
-        if time is not None:
-            dims += ("time",) * time.ndim
-            coords["time"] = xr.DataArray(time, dims=("time",) * time.ndim)
+        return self.label(result, name, time, **more)
+
+    def label(
+        self, result: NDArray, name: str, time: NDArray | None = None, **more: Any
+    ) -> xr.DataArray:
+        """Label `result`, whose last axes are ``age``, ``time`` and the rest of `more`, if lists.
+
+        Plain arrays of one or two axes are taken for draws, or chains of draws.
+        """
+        if self.frame is not None:
+            dims, coords = list(self.frame.dims), dict(self.frame.coords)
+        elif (count := self.values.ndim - 1) <= 2:
+            dims, coords = ["chain", "draw"][2 - count :], {}
+        else:
+            raise InputError(f"the values have {count} unnamed axes: give them as DataArrays.")
+        for dim, labels in ({"age": None, "time": time} | more).items():
+            if labels is not None:
+                if dim in dims:
+                    raise InputError(f"the input already has a dimension {dim!r}: rename it.")
+                dims += [dim] * np.ndim(labels)
+                coords[dim] = xr.DataArray(labels, dims=[dim] * np.ndim(labels))
         return xr.DataArray(result, coords, dims, name)
 
 
@@ -46,11 +64,18 @@ def numbers(value: Any, what: str, *, positive: bool = False, most: float = np.i
     return array
 
 
-def times(t: Any) -> NDArray:
+def one_number(value: Any, what: str, **limits: Any) -> float:
+    """Require a single finite number that is not negative."""
+    if (array := numbers(value, what, **limits)).ndim:
+        raise InputError(f"{what} must be one number, not {value!r}.")
+    return float(array)
+
+
+def times(t: Any, what: str = "t") -> NDArray:
     """Require one time or a list of times."""
-    array = numbers(t, "t")
+    array = numbers(t, what)
     if array.ndim > 1:
-        raise InputError(f"t must be one time or a flat list of times, not of shape {array.shape}.")
+        raise InputError(f"{what} must be one number or a flat list, not of shape {array.shape}.")
     return array
 
 
@@ -65,14 +90,22 @@ def named(given: Any, names: Sequence[str], dim: str, what: str, **limits: Any) 
         columns = [given[name] for name in names]
         if not any(isinstance(column, xr.DataArray) for column in columns):
             arrays = [numbers(column, what, **limits) for column in columns]
-            return Named(np.stack(np.broadcast_arrays(*arrays), axis=-1), None)
-        labelled = (xr.DataArray(c).drop_vars(dim, errors="ignore") for c in columns)
+            with _same_draws(what):
+                return Named(np.stack(np.broadcast_arrays(*arrays), axis=-1), None)
+        if any(np.ndim(c) and not isinstance(c, xr.DataArray) for c in columns):
+            raise InputError(f"{what} mixes DataArrays with plain arrays: label them all.")
+        labelled = [xr.DataArray(c).drop_vars(dim, errors="ignore") for c in columns]
+        with _same_draws(what):
+            labelled = list(xr.align(*labelled, join="exact"))
         given = xr.Dataset(dict(zip(names, labelled, strict=True))).to_dataarray(dim)
     if not isinstance(given, xr.DataArray) or dim not in given.indexes:
+        cure = " For an exact posterior, pass its .rvs(4000)." if hasattr(given, "rvs") else ""
         raise InputError(
             f"{what} must be a mapping by {kind} name or a DataArray labelled along {dim!r}, "
-            f"not {type(given).__name__}."
+            f"not {type(given).__name__}.{cure}"
         )
+    if not given.indexes[dim].is_unique:
+        raise InputError(f"{what} names a {kind} twice: give each one value.")
     check_names(list(given.indexes[dim]), names, kind, what)
     ordered = given.sel({dim: list(names)}).transpose(..., dim)
     return Named(numbers(ordered.values, what, **limits), ordered.isel({dim: 0}, drop=True))
@@ -100,20 +133,31 @@ def rates_and_shapes(rates: Any, weibull_shape: Any, names: Sequence[str]) -> tu
         if weibull_shape is None:
             weibull_shape = draws.get("weibull_shape")
     rate = named(rates, names, "rate_name", "rates")
-    if isinstance(weibull_shape, xr.DataArray) and rate.frame is not None:
-        if "rate_name" not in weibull_shape.dims:
-            weibull_shape = weibull_shape.expand_dims(rate_name=list(names))
-        xr.align(weibull_shape, rate.frame, join="exact")
-        weibull_shape = weibull_shape.broadcast_like(rate.frame).transpose(*rate.frame.dims, ...)
-    if weibull_shape is None or np.isscalar(weibull_shape):
-        given = 1 if weibull_shape is None else weibull_shape
-        shape = numbers(given, "weibull_shape", positive=True)
-    else:
-        shape = named(weibull_shape, names, "rate_name", "weibull_shape", positive=True).values
+    if weibull_shape is None:
+        return rate, np.broadcast_to(1.0, rate.values.shape)
+    for_all = isinstance(weibull_shape, xr.DataArray) and "rate_name" not in weibull_shape.dims
+    if for_all or np.isscalar(weibull_shape):
+        weibull_shape = dict.fromkeys(names, weibull_shape)
+    shape = named(weibull_shape, names, "rate_name", "weibull_shape", positive=True)
+    with _same_draws("rates and weibull_shape"):
+        if rate.frame is not None and shape.frame is not None:
+            both = [
+                xr.DataArray(n.values, frame.coords, (*frame.dims, "rate_name"))
+                for n, frame in [(rate, rate.frame), (shape, shape.frame)]
+            ]
+            both = list(xr.broadcast(*xr.align(*both, join="exact")))
+            first, second = (array.transpose(..., "rate_name") for array in both)
+            return Named(first.values, first.isel(rate_name=0, drop=True)), second.values
+        if rate.values.ndim == 1 and shape.values.ndim > 1:  # only the shapes have draws
+            rate = Named(np.broadcast_to(rate.values, shape.values.shape), shape.frame)
+        return rate, np.broadcast_to(shape.values, rate.values.shape)
+
+
+@contextmanager
+def _same_draws(what: str) -> Iterator[None]:
     try:
-        return rate, np.broadcast_to(shape, rate.values.shape)
+        yield
     except ValueError:
         raise InputError(
-            f"weibull_shape has shape {shape.shape}, which does not fit the rates' "
-            f"{rate.values.shape}: give both over the same draws."
+            f"{what}: the arrays differ in size or labels. Give them all over the same draws."
         ) from None

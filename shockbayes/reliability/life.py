@@ -1,0 +1,194 @@
+"""How long a system lasts: the reliability curve, mean life, B-life and further missions."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike, NDArray
+from scipy.optimize.elementwise import find_root
+
+from shockbayes.errors import InputError
+from shockbayes.reliability.hazards import Rates, batches, log
+from shockbayes.reliability.quadrature import integrate
+from shockbayes.reliability.sweeps import Sweeps
+from shockbayes.systems import parameters
+from shockbayes.systems.diagram import FALSE, TRUE
+from shockbayes.systems.system import System
+
+_DRAW_DIMS = ("chain", "draw", "sample")
+
+
+def band(values: xr.DataArray, prob: float) -> xr.Dataset:
+    """The mean, the median and a central interval over the draws. Infinite values are welcome."""
+    if not 0 < parameters.one_number(prob, "prob") < 1:
+        raise InputError(f"prob must be between 0 and 1, such as 0.95, not {prob!r}.")
+    dims = [dim for dim in _DRAW_DIMS if dim in values.dims]
+    frame = values.sum(dims)
+    draws = np.sort(values.transpose(..., *dims).values.reshape(*frame.shape, -1))
+    columns = {"mean": draws.mean(axis=-1)}
+    for name, level in {"median": 0.5, "lower": (1 - prob) / 2, "upper": (1 + prob) / 2}.items():
+        at, share = divmod(level * (draws.shape[-1] - 1), 1)
+        below = draws[..., int(at)]
+        columns[name] = (1 - share) * below + share * draws[..., int(at) + 1] if share else below
+    data = {name: frame.copy(data=column) for name, column in columns.items()}
+    return xr.Dataset(data, attrs={"prob": prob})
+
+
+def curve(
+    system: System, t: ArrayLike, rates: Any, *, prob: float = 0.95, weibull_shape: Any = None
+) -> xr.Dataset:
+    """The reliability curve, with a central credible band at each time.
+
+    Parameters
+    ----------
+    system : System
+    t : float or sequence of float
+    rates : fit, DataArray or mapping
+        As in `System.reliability`, which gives the curve of each draw.
+    prob : float
+        The band's probability.
+    weibull_shape : float, mapping or DataArray, optional
+        A fit brings its own.
+
+    Returns
+    -------
+    Dataset
+        ``mean``, ``median``, ``lower`` and ``upper``, taken over ``chain``, ``draw`` and
+        ``sample``. Other dimensions of the rates stay. The mean is the predictive reliability.
+    """
+    cases = Rates(system, rates, weibull_shape).at(parameters.times(t))
+    values = cases.map(partial(Sweeps(system, cases.rows).probability, TRUE))
+    return band(cases.label(values, "reliability"), prob)
+
+
+def conditional_survival(
+    system: System, t: ArrayLike, rates: Any, *, age: ArrayLike, weibull_shape: Any = None
+) -> Any:
+    """The chance that a system that works at `age` survives a further time `t`.
+
+    It is ``R(age + t) / R(age)`` for each draw. Nothing is known of the components but that the
+    system works. If this system's survival so far is not among the fitted records, add it to them
+    before averaging over the draws.
+
+    Parameters
+    ----------
+    system, t, rates, weibull_shape
+        As in `curve`.
+    age : float or sequence of float
+
+    Returns
+    -------
+    DataArray, float or ndarray
+        Labelled if `rates` is, with last dimensions ``age`` and ``time`` where those are sequences.
+    """
+    checked, time = Rates(system, rates, weibull_shape), parameters.times(t)
+    ages, sweeps = parameters.times(age, "age"), Sweeps(system, system._rate_index)
+    start = checked.at(ages).map(sweeps.log_reliability).reshape(len(checked), ages.size, 1)
+    if (start < -1e8).any():
+        raise InputError(
+            "at these rates the chance of reaching that age is below exp(-1e8), too small to "
+            "condition on: check that the age and the rates use one time unit."
+        )
+    end = checked.at(np.add.outer(ages, time)).map(sweeps.log_reliability)
+    change = np.minimum(end.reshape(len(checked), ages.size, time.size) - start, 0)
+    result = np.exp(change).reshape(checked.axes + ages.shape + time.shape)
+    return checked.given.wrap(result, "conditional_survival", time, age=ages)
+
+
+def mean_life(system: System, rates: Any, *, weibull_shape: Any = None) -> Any:
+    """The mean time to failure for each draw: the integral of the reliability, to nine digits.
+
+    Parameters
+    ----------
+    system, rates, weibull_shape
+        As in `curve`.
+
+    Returns
+    -------
+    DataArray, float or ndarray
+        Labelled if `rates` is. Infinite where rates of zero keep the system alive.
+
+    Examples
+    --------
+    >>> import shockbayes as sb
+    >>> round(mean_life(sb.System(sb.parallel("A", "B")), {"A": 0.001, "B": 0.001}), 3)
+    1500.0
+    """
+    checked, sweeps = Rates(system, rates, weibull_shape), Sweeps(system, system._rate_index)
+    shocks = len(system.shocks)
+    early = checked.log_life(0.5 / shocks)  # the mean is at least half of this life
+    last = np.full(len(checked), 30.0)
+    for _ in range(5):  # the hazard beyond which even the heaviest tail holds nothing
+        last = 28 + np.log(shocks) + np.log(2 * shocks * last) / checked.shape.min(axis=0)
+    low, high = early - 28, checked.log_life(last)
+
+    def integrand(draw: NDArray, u: NDArray) -> tuple[NDArray, NDArray]:
+        hazard = checked.hazard(np.repeat(draw, u.shape[1]), u.ravel())
+        logs = log(sweeps.probability(TRUE, hazard)).reshape(u.shape) + u - early[draw, None]
+        if logs.max() > 600:
+            raise InputError(
+                "a Weibull shape is so near zero that the mean life overflows: use b_life, or a "
+                "shape_prior that rules such shapes out."
+            )
+        values = np.exp(logs)
+        return values[None], np.maximum(values.max(axis=1), 0.5)
+
+    result, mortal = np.full(len(checked), np.inf), np.flatnonzero(np.isfinite(early))
+    for at in batches(len(mortal), 40 * shocks):
+        draws = mortal[at]
+        total = integrate(integrand, draws, low[draws], high[draws]).totals()[0]
+        with np.errstate(over="ignore"):
+            result[draws] = total * np.exp(early[draws])
+    return checked.given.wrap(result.reshape(checked.axes), "mean_life")
+
+
+def b_life(
+    system: System, rates: Any, *, percent: ArrayLike = 10, weibull_shape: Any = None
+) -> Any:
+    """The time by which `percent` of such systems have failed, for each draw: B10 by default.
+
+    Parameters
+    ----------
+    system, rates, weibull_shape
+        As in `curve`.
+    percent : float or sequence of float
+        Between 0 and 100. The median life is at 50.
+
+    Returns
+    -------
+    DataArray, float or ndarray
+        Labelled if `rates` is, with a last dimension ``percent`` if that is a sequence.
+
+    Examples
+    --------
+    >>> import shockbayes as sb
+    >>> round(b_life(sb.System("A"), {"A": 0.001}), 2)
+    105.36
+    """
+    checked, sweeps = Rates(system, rates, weibull_shape), Sweeps(system, system._rate_index)
+    percents, shocks = parameters.times(percent, "percent"), len(system.shocks)
+    if not ((percents > 0) & (percents < 100)).all():
+        raise InputError(f"percent must be between 0 and 100, such as 10, not {percent!r}.")
+
+    def miss(u: NDArray, draw: NDArray, outcome: int, chance: float) -> NDArray:
+        reached = sweeps.probability(outcome, checked.hazard(draw, u))
+        return np.log(np.maximum(reached / chance, 1e-300))
+
+    result = np.full((len(checked), percents.size), np.inf)
+    for column, level in enumerate(percents.ravel()):
+        failed, left = level / 100, (100 - level) / 100
+        low = checked.log_life(failed / shocks / 2)
+        high = checked.log_life(np.log(2 * shocks / left))
+        draws = np.flatnonzero(np.isfinite(low))
+        outcome, chance = (FALSE, failed) if failed < left else (TRUE, left)
+        root = find_root(
+            partial(miss, outcome=outcome, chance=chance),
+            (low[draws], high[draws]),
+            args=(draws,),
+            tolerances={"xatol": 1e-14},
+        )
+        with np.errstate(over="ignore"):
+            result[draws, column] = np.exp(root.x)
+    shaped = result.reshape(checked.axes + percents.shape)
+    return checked.given.wrap(shaped, "b_life", percent=percents)

@@ -1,0 +1,78 @@
+"""Adaptive Chebyshev integration in log time, for many draws at once."""
+
+from collections.abc import Callable
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+from numpy.polynomial import chebyshev
+from numpy.typing import NDArray
+
+TOLERANCE = 1e-9
+
+# The ends are among the nodes, so no step of a monotone function can hide between two panels.
+_NODES = chebyshev.chebpts2(25)
+_TO_SERIES = np.linalg.inv(chebyshev.chebvander(_NODES, len(_NODES) - 1))
+_TO_INTEGRAL = chebyshev.chebint(_TO_SERIES, lbnd=-1).T.copy()
+_TO_TAIL = _TO_SERIES[-3:].T.copy()
+_FIRST_EDGES = np.array([0, 0.6, 0.8, 0.9, 0.95, 1])
+_MOST_HALVINGS = 60
+
+Integrand = Callable[[NDArray, NDArray], tuple[NDArray, NDArray]]
+"""From a draw a panel and points ``(panel, node)``: values ``(column, panel, node)``, and the size
+against which each panel's error is judged."""
+
+
+class Panels(NamedTuple):
+    """Panels in order of draw and then of time, with the series of each one's running integral."""
+
+    draw: NDArray
+    low: NDArray
+    high: NDArray
+    series: NDArray
+
+    def totals(self) -> NDArray:
+        """The whole integrals, as ``(column, draw)``."""
+        return np.add.reduceat(self.series.sum(axis=-1), self._starts()[:-1], axis=1)
+
+    def up_to(self, points: NDArray) -> NDArray:
+        """The integrals up to each point, as ``(column, draw, point)``."""
+        starts, whole = self._starts(), self.series.sum(axis=-1)
+        below = np.add.reduceat(self.low[:, None] < points, starts[:-1], dtype=int)
+        panel = starts[:-1, None] + np.maximum(below - 1, 0)
+        scaled = 2 * (points - self.low[panel]) / (self.high - self.low)[panel] - 1
+        terms = chebyshev.chebvander(np.clip(scaled, -1, 1), len(_NODES))
+        result = np.empty((len(whole), *panel.shape))
+        for i, (start, stop) in enumerate(pairwise(starts)):
+            # Each point takes all of the earlier panels, and its own as far as it reaches.
+            before = np.zeros((len(whole), stop - start))
+            np.cumsum(whole[:, start : stop - 1], axis=1, out=before[:, 1:])
+            own = panel[i] - start
+            parts = self.series[:, start:stop].reshape(-1, terms.shape[-1]) @ terms[i].T
+            parts = parts.reshape(len(whole), stop - start, -1)
+            result[:, i] = before[:, own] + parts[:, own, np.arange(len(points))]
+        return result
+
+    def _starts(self) -> NDArray:
+        return np.flatnonzero(np.diff(self.draw, prepend=-1, append=-1))
+
+
+def integrate(integrand: Integrand, draws: NDArray, low: NDArray, high: NDArray) -> Panels:
+    """Halve the panels between each draw's `low` and `high` until every column is resolved."""
+    edges = low[:, None] + (high - low)[:, None] * _FIRST_EDGES
+    draw = np.repeat(draws, len(_FIRST_EDGES) - 1)
+    low, high, done = edges[:, :-1].ravel(), edges[:, 1:].ravel(), []
+    for _ in range(_MOST_HALVINGS):
+        middle, half = (low + high) / 2, (high - low) / 2
+        values, size = integrand(draw, middle[:, None] + half[:, None] * _NODES)
+        error = np.abs(np.tensordot(_TO_TAIL, values, (0, 2))).max(axis=(0, 1))
+        rough = error * half > TOLERANCE * size
+        series = np.tensordot(values[:, ~rough], _TO_INTEGRAL, 1) * half[~rough, None]
+        done.append((draw[~rough], low[~rough], high[~rough], series))
+        if not rough.any():
+            draw, low, high = (np.concatenate([part[i] for part in done]) for i in range(3))
+            series, order = np.hstack([part[3] for part in done]), np.lexsort((low, draw))
+            return Panels(draw[order], low[order], high[order], series[:, order])
+        draw = np.tile(draw[rough], 2)
+        low, high = np.append(low[rough], middle[rough]), np.append(middle[rough], high[rough])
+    raise ArithmeticError("the integral over the system's life did not converge.")
