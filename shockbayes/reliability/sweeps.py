@@ -74,8 +74,8 @@ class Sweeps:
         roots, walked = [visit((low, high)) for _, low, high in nodes[2:]], []
         for level in range(len(self.shocks)):
             for pair in waiting.pop(level, ()):
-                sides = zip(*(diagram.branches(node, level) for node in pair), strict=True)
-                walked.append((pair, level, *map(visit, sides)))
+                (a, b), (c, d) = (diagram.branches(node, level) for node in pair)
+                walked.append((pair, level, visit((a, c)), visit((b, d))))
             if len(walked) > _MOST_PAIRS:
                 return None
 

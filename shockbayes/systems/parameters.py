@@ -36,7 +36,7 @@ class Named:
         if self.frame is not None:
             dims, coords = list(self.frame.dims), dict(self.frame.coords)
         elif (count := self.values.ndim - 1) <= 2:
-            dims, coords = ["chain", "draw"][2 - count :], {}
+            dims, coords = list(("chain", "draw")[2 - count :]), {}
         else:
             raise InputError(f"the values have {count} unnamed axes: give them as DataArrays.")
         for dim, labels in ({"age": None, "time": time} | more).items():

@@ -125,7 +125,9 @@ def test_other_dimensions_stay_in_the_curve():
         (lambda: R.mean_life(PAIR, DRAWS, weibull_shape=0.001), "overflows"),
         (lambda: R.importance(PAIR, 1), "exactly one way"),
         (
-            lambda: R.curve(PUMPS, 1, sb.exact.autopsy(PUMPS, pd.DataFrame({"time": []}), PUMP_PRIOR)),
+            lambda: R.curve(
+                PUMPS, 1, sb.exact.autopsy(PUMPS, pd.DataFrame({"time": []}), PUMP_PRIOR)
+            ),
             r"\.rvs\(4000\)",
         ),
     ],
