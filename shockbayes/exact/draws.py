@@ -2,18 +2,22 @@
 
 In a factor's positive form, each ``F = 1 - exp(-θt)`` is bounded by ``θt`` where the rate is
 usually small, and by 1 elsewhere. The first bound is tightest just where signed weights cancel.
+An opinion is bounded by the gamma kernel that touches it where the posterior lies.
 """
 
 import math
 from collections import Counter
 from fractions import Fraction
+from functools import reduce
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import logsumexp
+from scipy.optimize import linprog
+from scipy.special import digamma, logsumexp
 
 from shockbayes.errors import TooLargeError
 from shockbayes.exact.factors import Block, Factor
+from shockbayes.exact.opinions import Opinion
 from shockbayes.exact.rough import RoughMixture
 from shockbayes.exact.routes import Solved
 from shockbayes.exact.tensor import log_basis
@@ -32,9 +36,14 @@ def draw(solved: Solved, size: int, max_terms: int, rng: np.random.Generator) ->
         bounds[factor, time] = bound, scale = _bound(factor, time, usual)
         factors[bound, time] += repeats
         log_scale += repeats * math.log(scale)
-    envelope = RoughMixture(
-        *expand(Block(block.names, block.shape, block.rate, factors), _TERMS_ALLOWED * max_terms)
-    )
+    above, kernels = Block(block.names, block.shape, block.rate, factors), []
+    for opinion in block.opinions:
+        log_height, power, exposure = kernel = _kernel_above(opinion, solved, above)
+        own = [name in opinion.names for name in block.names]
+        above = above.tilted(*([Fraction(x) * mine for mine in own] for x in (power, exposure)))
+        kernels.append(kernel)
+        log_scale -= log_height
+    envelope = RoughMixture(*expand(above, _TERMS_ALLOWED * max_terms))
     accepted = min(1, math.exp(solved.log_integral - envelope.log_integral + log_scale))
     if accepted < _LEAST_ACCEPTED:
         raise TooLargeError(f"only {accepted:.0e} of all tries would be kept. Sample with fit().")
@@ -52,8 +61,29 @@ def draw(solved: Solved, size: int, max_terms: int, rng: np.random.Generator) ->
             ratio = _log_value(factor.positive_terms, factor, time, logs) + math.log(scale)
             terms = [(c, tuple(zip(k, m, [0] * len(k), strict=True))) for c, k, m in bound.terms]
             odds += block.factors[factor, time] * (ratio - _log_value(terms, factor, time, logs))
+        for opinion, (log_height, power, exposure) in zip(block.opinions, kernels, strict=True):
+            u = reduce(np.logaddexp, [logs[name] for name in opinion.names])
+            odds += opinion.log(u) - (log_height + power * u - exposure * np.exp(u))
         found = np.vstack([found, np.exp(np.column_stack(list(logs.values()))[odds > 0])])
     return found[:size]
+
+
+def _kernel_above(opinion: Opinion, solved: Solved, block: Block) -> tuple[float, float, float]:
+    """The ``exp(log_height) * x ** power * exp(-x * exposure)`` above it with least mean log."""
+    at = [solved.names.index(name) for name in opinion.names]
+    mean = solved.mean[at].sum()
+    shape = mean**2 / solved.cov[np.ix_(at, at)].sum()
+    top = math.log(1 + 12 / math.sqrt(shape) + 40 / shape)  # the posterior has no mass beyond
+    u = np.append(np.arange(-80, top - 12, 0.05), np.arange(top - 12, top, 0.004))
+    rows = np.column_stack([np.ones(len(u)), u, -np.exp(u)])
+    logs = opinion.log(u + math.log(mean))
+    # The bound must leave the block's gammas proper, and keep a sum's rates apart.
+    powers = -0.95 * float(block.shape[at[0]]) if len(at) == 1 else 0, 0
+    exposures = -0.5 * mean * float(min(block.rate[i] for i in at)), None
+    costs = [1, max(digamma(shape) - math.log(shape), -70), -1]
+    _, power, exposure = linprog(costs, -rows, -logs, bounds=[(None, None), powers, exposures]).x
+    log_height = (logs - rows[:, 1:] @ [power, exposure]).max() + 0.01  # for between the points
+    return log_height - power * math.log(mean), power, exposure / mean
 
 
 def _bound(factor: Factor, time: Fraction, usual: dict[str, float]) -> tuple[Factor, int]:

@@ -7,7 +7,7 @@ rates and their S. Its factors show which rates a record really couples.
 import math
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
 from operator import add
@@ -20,6 +20,7 @@ from scipy.cluster.hierarchy import DisjointSet
 from shockbayes.circuits.circuit import Circuit
 from shockbayes.circuits.records import Evidence
 from shockbayes.errors import TooLargeError
+from shockbayes.exact.opinions import Opinion
 from shockbayes.priors import GammaPrior
 from shockbayes.systems.diagram import FALSE, TRUE
 
@@ -84,7 +85,7 @@ class Factor:
 
 @dataclass(frozen=True)
 class Block:
-    """``Π θ ** (shape - 1) * exp(-θ * rate)`` over some coupled rates, times `factors`.
+    """``Π θ ** (shape - 1) * exp(-θ * rate)`` over some coupled rates, times the rest.
 
     It is their posterior density up to a constant, which may be negative.
     """
@@ -94,14 +95,15 @@ class Block:
     rate: tuple[Fraction, ...]
     factors: dict[tuple[Factor, Fraction], int]
     """How often each factor occurs at each time."""
+    opinions: tuple[Opinion, ...] = ()
 
-    def tilted(self, powers: Sequence[int], exposures: Sequence[Fraction]) -> "Block":
+    def tilted(self, powers: Sequence[int | Fraction], exposures: Sequence[Fraction]) -> "Block":
         """The block times ``Π θ ** power * exp(-θ * exposure)``."""
         shape, rate = map(add, self.shape, powers), map(add, self.rate, exposures)
-        return Block(self.names, tuple(shape), tuple(rate), self.factors)
+        return replace(self, shape=tuple(shape), rate=tuple(rate))
 
     def reach(self, name: str) -> tuple[int, int, Fraction, float]:
-        """The most that the factors hold of one rate.
+        """The most that the factors and opinions hold of one rate.
 
         That is its power, its survivals, its exposure, and the log of how many exposures differ.
         """
@@ -115,7 +117,13 @@ class Block:
                     exposure + n * m * time,
                 )
                 log_count, tick = log_count + math.log(n * m + 1), math.lcm(tick, time.denominator)
-        return power, survivals, exposure, min(log_count, math.log(int(exposure * tick) + 1))
+        log_count = min(log_count, math.log(int(exposure * tick) + 1))
+        for opinion in self.opinions:
+            if name in opinion.names:
+                power += math.ceil(opinion.power.max())
+                exposure += Fraction(opinion.pull)
+                log_count += math.log(len(opinion))
+        return power, survivals, exposure, log_count
 
     def modes(self, name: str) -> tuple[float, float]:
         """Two values of a rate between which every mode of its logarithm's density lies.
@@ -129,10 +137,10 @@ class Block:
 
 
 class Density:
-    """Gamma priors times the likelihood of the evidence added so far."""
+    """Gamma priors and opinions, times the likelihood of the evidence added so far."""
 
-    def __init__(self, priors: Mapping[str, GammaPrior]) -> None:
-        self.log_constant = 0.0
+    def __init__(self, priors: Mapping[str, GammaPrior], opinions: Sequence[Opinion] = ()) -> None:
+        self.log_constant, self._opinions = 0.0, opinions
         self.shape = {name: exactly(prior.shape) for name, prior in priors.items()}
         self.rate = {name: exactly(prior.rate) for name, prior in priors.items()}
         self._factors: Counter[tuple[Factor, Fraction]] = Counter()
@@ -153,9 +161,10 @@ class Density:
     def blocks(self) -> list[Block]:
         """The groups of rates that factors couple. Different groups are independent."""
         groups = DisjointSet(self.shape)
-        for factor in {factor for factor, _ in self._factors}:
-            for name in factor.names:
-                groups.merge(factor.names[0], name)
+        coupled = {factor.names for factor, _ in self._factors}
+        for names in coupled | {opinion.names for opinion in self._opinions}:
+            for name in names:
+                groups.merge(names[0], name)
         members: dict[str, list[str]] = {}
         factors: defaultdict[str, dict[tuple[Factor, Fraction], int]] = defaultdict(dict)
         for name in self.shape:
@@ -168,6 +177,7 @@ class Density:
                 tuple(self.shape[n] for n in names),
                 tuple(self.rate[n] for n in names),
                 factors[root],
+                tuple(o for o in self._opinions if groups[o.names[0]] == root),
             )
             for root, names in members.items()
         ]

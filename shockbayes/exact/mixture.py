@@ -36,9 +36,8 @@ class Mixture:
         self._coefficients, self._axes = expand(block, max_terms)
         self._cache: dict[Any, Any] = {}
 
-        self.rough = (
-            RoughMixture(self._coefficients, self._axes) if len(self) > _FEW_TERMS else None
-        )
+        large = len(self) > _FEW_TERMS and not block.opinions
+        self.rough = RoughMixture(self._coefficients, self._axes) if large else None
         if self.rough and self.rough.error < _ROUGH_ERROR:
             self.log_integral, self.error = self.rough.log_integral, self.rough.error
             self.mean, self.cov = self.rough.mean, self.rough.cov
@@ -85,11 +84,11 @@ class Mixture:
         size = len(self.names)
         weights = self._weights([0] * size, [Fraction()] * size)
         total, collected = self._collected(weights)
-        means = [axis.shapes() / axis.rates() for axis in self._axes]
+        means, squares = zip(*(axis.moments() for axis in self._axes), strict=True)
         mean = objects(w.dot(m) for w, m in zip(collected, means, strict=True))
         second = np.empty((size, size), object)
         for i, axis in enumerate(self._axes):
-            second[i, i] = collected[i].dot(means[i] * (means[i] + 1 / axis.rates()))
+            second[i, i] = collected[i].dot(squares[i])
             tilted = weights * means[i][axis.of_term] if i else weights
             for j in range(i):
                 second[i, j] = second[j, i] = self._axes[j].collect(tilted).dot(means[j]) / total
@@ -113,6 +112,7 @@ class Mixture:
             else:
                 exact = refine(partial(self._log_sum, i, point), lambda v: v.rad() < 1e-15)
                 result[at] = float(exact - offset)
+        result += sum(opinion.log(u + math.log(centre)) for opinion in axis.opinions)
         return result + float(axis.shape) * u - float(axis.rate) * centre * np.expm1(u)
 
     def _kernel_weights(self, i: int) -> NDArray:

@@ -1,7 +1,9 @@
 """What the functions in `exact` return."""
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from dataclasses import replace
 from fractions import Fraction
 from typing import Any
 
@@ -27,7 +29,56 @@ def interval_levels(prob: float) -> dict[str, float]:
     return {f"{100 * level:.10g}%": level for level in ((1 - prob) / 2, 0.5, (1 + prob) / 2)}
 
 
-class Posterior:
+class Result(ABC):
+    """What every result in `exact` has: the moments and marginals of one labelled variable."""
+
+    method: str
+    error: float
+    log_evidence: float
+
+    @abstractmethod
+    def mean(self) -> xr.DataArray:
+        """The means."""
+
+    @abstractmethod
+    def cov(self) -> xr.DataArray:
+        """The covariance matrix."""
+
+    @abstractmethod
+    def marginal(self, name: str) -> Any:
+        """One element's distribution, with ``pdf``, ``cdf``, ``sf`` and ``ppf``."""
+
+    def std(self) -> xr.DataArray:
+        """The standard deviations."""
+        return self.mean().copy(data=np.sqrt(self.cov().values.diagonal()))
+
+    def summary(self, prob: float = 0.95) -> pd.DataFrame:
+        """The means, standard deviations, medians and central intervals of this probability."""
+        levels, table = interval_levels(prob), self._moments()
+        table[list(levels)] = [self.marginal(n).ppf(list(levels.values())) for n in table.index]
+        return table
+
+    def _moments(self) -> pd.DataFrame:
+        return pd.DataFrame({"mean": self.mean().to_series(), "sd": self.std().to_series()})
+
+    def __repr__(self) -> str:
+        table = (
+            self._moments().rename_axis(None).to_string(float_format="{:.4g}".format, max_rows=30)
+        )
+        return f"Exact posterior ({self.method}, relative error {self.error:.0e})\n{table}"
+
+
+def labelled(values: Any, variable: str, dim: str, names: Sequence[str]) -> xr.DataArray:
+    """A vector over `dim`, or draws of one."""
+    return xr.DataArray(values, {dim: list(names)}, ("draw", dim)[-np.ndim(values) :], variable)
+
+
+def labelled_matrix(values: Any, variable: str, dim: str, names: Sequence[str]) -> xr.DataArray:
+    """A matrix over `dim` and ``other_<dim>``."""
+    return xr.DataArray(values, {dim: list(names), f"other_{dim}": list(names)}, name=variable)
+
+
+class Posterior(Result):
     """The joint posterior of some rates. It can be the ``prior`` for more records.
 
     Attributes
@@ -45,7 +96,7 @@ class Posterior:
 
     def __init__(self, start: Knowledge, new: Sequence[Evidence], route: Route) -> None:
         self._names, self._route, batches = tuple(start.gammas), route, (*start.batches, *new)
-        density = Density(start.gammas)
+        self._start, density = start, Density(start.gammas, start.opinions)
         route.absorb(density, batches)
         self._blocks = [route.solve(block) for block in density.blocks()]
         self._marginals: dict[str, Marginal] = {}
@@ -56,11 +107,18 @@ class Posterior:
             ]
             integrals = ball(sum((block.log_integral for block in self._blocks), Fraction()))
             kernels = float(integrals + sum(a * b.log() - a.lgamma() for a, b in priors))
-        self._knowledge = Knowledge(start.gammas, batches, kernels + density.log_constant)
+        self._knowledge = replace(
+            start, batches=batches, log_evidence=kernels + density.log_constant
+        )
         self.log_evidence = self._knowledge.log_evidence - start.log_evidence
         self.method = max(block.method for block in self._blocks)
         rounded = np.nansum(np.abs([1, kernels, density.log_constant, start.log_evidence]))
         self.error = float(sum(block.error for block in self._blocks) + 4 * math.ulp(1) * rounded)
+        if rules := [opinion for opinion in start.opinions if opinion.rougher]:
+            self.method, mean, sd = "quadrature", self.mean().to_series(), self.std().to_series()
+            for opinion in rules:
+                centre, spread = (values[list(opinion.names)].sum() for values in (mean, sd))
+                self.error += opinion.error(np.array([centre / 2, centre, centre + 3 * spread]))
 
     def mean(self) -> xr.DataArray:
         """Each rate's mean, over ``rate_name``."""
@@ -77,8 +135,7 @@ class Posterior:
         for block in self._blocks:
             at = [position[name] for name in block.names]
             matrix[np.ix_(at, at)] = block.cov
-        coords = {"rate_name": list(position), "other_rate_name": list(position)}
-        return xr.DataArray(matrix, coords, name="rate")
+        return labelled_matrix(matrix, "rate", "rate_name", self._names)
 
     def marginal(self, name: str) -> Marginal:
         """One rate's distribution, with ``pdf``, ``cdf``, ``sf`` and ``ppf``."""
@@ -88,12 +145,6 @@ class Posterior:
             self._marginals[name] = next(b for b in self._blocks if name in b.names).marginal(name)
         return self._marginals[name]
 
-    def summary(self, prob: float = 0.95) -> pd.DataFrame:
-        """Each rate's mean, standard deviation, median and central interval of this probability."""
-        levels, table = interval_levels(prob), self._moments()
-        table[list(levels)] = [self.marginal(n).ppf(list(levels.values())) for n in self._names]
-        return table
-
     def rvs(self, size: int, *, rng: np.random.Generator | int | None = None) -> xr.DataArray:
         """Independent draws, over ``draw`` and ``rate_name``. They need a mixture's size."""
         rng, size = np.random.default_rng(rng), whole_number(size, "size", 0)
@@ -102,16 +153,4 @@ class Posterior:
     def _by_rate(self, parts: list[Any]) -> xr.DataArray:
         names = [name for block in self._blocks for name in block.names]
         values = np.concatenate(parts, axis=-1)
-        dims = ("draw", "rate_name")[-values.ndim :]
-        return xr.DataArray(values, {"rate_name": names}, dims, "rate").sel(
-            rate_name=list(self._names)
-        )
-
-    def _moments(self) -> pd.DataFrame:
-        return pd.DataFrame({"mean": self.mean().to_series(), "sd": self.std().to_series()})
-
-    def __repr__(self) -> str:
-        table = (
-            self._moments().rename_axis(None).to_string(float_format="{:.4g}".format, max_rows=30)
-        )
-        return f"Exact posterior ({self.method}, relative error {self.error:.0e})\n{table}"
+        return labelled(values, "rate", "rate_name", names).sel(rate_name=list(self._names))

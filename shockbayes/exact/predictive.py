@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 from flint import arb
 from numpy.typing import ArrayLike
 
@@ -109,6 +110,12 @@ class ShockPredictive:
 
         result = np.vectorize(at, otypes=[float])(parameters.times(t))
         return result if result.ndim else float(result)
+
+    def _component_survival(self, t: ArrayLike) -> xr.DataArray:
+        time, components = parameters.times(t), self._system.components
+        values = [self.sf(*(time * (other == name) for other in components)) for name in components]
+        coords = {"component": list(components), "time": time}
+        return xr.DataArray(values, coords, tuple(coords)[: 1 + time.ndim], "component_reliability")
 
     def _on_diagram(self, outcome: int, time: Fraction) -> Any:
         """Expand the diagram in the survivals of dependent shocks, and average term by term."""

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import pandas as pd
+import xarray as xr
 from numpy.typing import ArrayLike
 
 from shockbayes.circuits.records import Evidence
@@ -39,6 +40,10 @@ class ShockPosterior(Posterior):
     def unreliability(self, t: ArrayLike) -> Any:
         """The probability that it has failed by `t`, to full precision however small it is."""
         return self.predictive._system_state(FALSE, t)
+
+    def component_reliability(self, t: ArrayLike) -> xr.DataArray:
+        """The probability that each component outlives `t`, over ``component``."""
+        return self.predictive._component_survival(t)
 
 
 def autopsy(

@@ -92,6 +92,7 @@ class TensorDensity:
         self.offset = sum(
             map(Fraction, self.shape * self._origin - self.rate * np.exp(self._origin))
         )
+        self._opinions = [(sorted(map(block.names.index, o.names)), o) for o in block.opinions]
         times: defaultdict[tuple[Factor, int], list[float]] = defaultdict(list)
         for (factor, time), repeats in block.factors.items():
             times[factor, repeats].append(float(time))
@@ -125,6 +126,9 @@ class TensorDensity:
                 group.add_to(part, nodes)
             if part is not total:
                 total += np.expand_dims(part, [i for i in range(len(nodes)) if i not in axes])
+        for own, opinion in self._opinions:
+            part = opinion.on_grid([nodes[i] for i in own])
+            total += np.expand_dims(part, [i for i in range(len(nodes)) if i not in own])
         return total
 
 

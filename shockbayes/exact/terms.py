@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 from fractions import Fraction
+from itertools import product as combinations_of
 from typing import Any
 
 import numpy as np
@@ -11,10 +12,12 @@ from numpy.typing import NDArray
 
 from shockbayes.errors import TooLargeError
 from shockbayes.exact.factors import Block, too_many_terms
+from shockbayes.exact.opinions import Opinion
 from shockbayes.exact.precision import ball, objects
 
 # For each term allowed in the result: the products of terms allowed in one step, and in all.
 _STEP, _WORK = 6, 80
+_MOST_OPINION_TERMS = 5000
 
 
 @dataclass(frozen=True)
@@ -28,6 +31,8 @@ class Gammas:
     ticks: NDArray
     of_term: NDArray
     """Which of them each term of the mixture has."""
+    opinions: tuple[Opinion, ...] = ()
+    """Functions of this rate alone, which multiply every gamma."""
 
     def shapes(self) -> NDArray:
         """The shapes, as balls."""
@@ -39,9 +44,28 @@ class Gammas:
 
     def integrals(self, power: int = 0, exposure: Fraction = Fraction()) -> NDArray:
         """The integral of each gamma's kernel, times ``θ ** power * exp(-θ * exposure)``."""
-        gamma = {k: ball(self.shape + power + k).gamma() for k in set(self.power.tolist())}
-        scale = (self.rates() + ball(exposure)) ** -(self.shapes() + power)
-        return objects(gamma[k] for k in self.power.tolist()) * scale
+        powers, shapes, rates = self.power.tolist(), self.shapes(), self.rates() + ball(exposure)
+        gammas: dict[int, NDArray] = {}
+        total: Any = None
+        for terms in combinations_of(*(opinion.terms() for opinion in self.opinions)):
+            more = power + sum(k for _, k, _ in terms)
+            if more not in gammas:
+                gamma = {k: ball(self.shape + more + k).gamma() for k in set(powers)}
+                gammas[more] = objects(gamma[k] for k in powers)
+            if not terms:
+                return gammas[more] * rates ** -(shapes + more)
+            scale = (rates + sum(z for _, _, z in terms)) ** -(shapes + more)
+            part = gammas[more] * scale * math.prod(c for c, _, _ in terms)
+            total = part if total is None else total + part
+        return total
+
+    def moments(self) -> tuple[NDArray, NDArray]:
+        """The mean and the mean square of each gamma, as balls."""
+        if self.opinions:
+            total = self.integrals()
+            return self.integrals(1) / total, self.integrals(2) / total
+        mean = self.shapes() / self.rates()
+        return mean, mean * (mean + 1 / self.rates())
 
     def collect(self, weights: NDArray) -> NDArray:
         """The total weight on each gamma."""
@@ -52,6 +76,8 @@ class Gammas:
 
 def expand(block: Block, max_terms: int) -> tuple[NDArray, list[Gammas]]:
     """The integer coefficient of each term, with like terms merged, and each rate's gammas."""
+    if any(len(opinion.names) > 1 for opinion in block.opinions):
+        raise TooLargeError("opinions on total rates have no closed form. Use method='auto'.")
     product, tick = multiply_out(block, max_terms)
     size, monomials = len(block.names), product.monoms()
 
@@ -64,7 +90,15 @@ def expand(block: Block, max_terms: int) -> tuple[NDArray, list[Gammas]]:
         pairs = zip(column(i), column(size + i), strict=True)
         of_term = np.array([distinct.setdefault(pair, len(distinct)) for pair in pairs])
         power, ticks = zip(*distinct, strict=True)
-        axes.append(Gammas(shape, rate, tick, np.array(power), objects(ticks), of_term))
+        opinions = tuple(o for o in block.opinions if o.names == block.names[i : i + 1])
+        each = math.prod(map(len, opinions))
+        if len(opinions) > 1 and each > _MOST_OPINION_TERMS:
+            raise TooLargeError(
+                "so many opinions on a rate have no closed form. Use method='auto'."
+            )
+        if each * len(power) > max_terms:
+            raise too_many_terms(max_terms, f"{each * len(power):,}")
+        axes.append(Gammas(shape, rate, tick, np.array(power), objects(ticks), of_term, opinions))
     return objects(map(int, product.coeffs())), axes
 
 

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from shockbayes.circuits.records import Evidence
 from shockbayes.errors import InputError, check_names, listing
+from shockbayes.exact.opinions import Opinion
 from shockbayes.priors import JEFFREYS, GammaPrior, by_name
 
 _log = logging.getLogger("shockbayes")
@@ -17,7 +18,7 @@ _log = logging.getLogger("shockbayes")
 
 @dataclass(frozen=True)
 class Knowledge:
-    """Independent gamma priors, updated by `batches` whose joint log evidence is known.
+    """Independent gamma priors, times `opinions` and `batches` whose joint log evidence is known.
 
     A posterior passes this on rather than its mixture, whose signed weights cannot be evaluated
     in doubles.
@@ -26,6 +27,7 @@ class Knowledge:
     gammas: dict[str, GammaPrior]
     batches: tuple[Evidence, ...] = ()
     log_evidence: float = 0.0
+    opinions: tuple[Opinion, ...] = ()
 
 
 @runtime_checkable
@@ -42,10 +44,6 @@ FreundPrior = PriorLike | Literal["jeffreys"]
 def resolve_prior(prior: Any, batches: Sequence[Evidence], *, jeffreys: bool = False) -> Knowledge:
     """Check a `prior` argument for these data, or choose the default and say so."""
     names = batches[0].rate_names
-    if isinstance(prior, Informed):
-        earlier = prior._knowledge
-        check_names(earlier.gammas, names, "rate", "the posterior given as prior")
-        return replace(earlier, gammas=by_name(earlier.gammas, names))
     if isinstance(prior, str) and prior.casefold() == "jeffreys":
         _refuse_improper(batches)
         if not jeffreys:
@@ -59,6 +57,23 @@ def resolve_prior(prior: Any, batches: Sequence[Evidence], *, jeffreys: bool = F
         _log.warning(
             "No prior was given, so every rate has %r: one failure in the mean time of a record.",
             prior,
+        )
+    return as_knowledge(prior, names)
+
+
+def as_knowledge(prior: Any, names: Sequence[str]) -> Knowledge:
+    """Check a `prior` argument that has no default."""
+    if refusal := getattr(prior, "_not_a_prior", None):
+        raise InputError(refusal)
+    if isinstance(prior, Informed):
+        earlier = prior._knowledge
+        check_names(earlier.gammas, names, "rate", "the posterior given as prior")
+        return replace(earlier, gammas=by_name(earlier.gammas, names))
+    if hasattr(prior, "free_RVs") or hasattr(prior, "posterior"):
+        raise InputError(
+            "a PyMC model or its draws cannot be a prior. Pass the result of its twin in exact, "
+            "such as exact.experts.overlap(...); or add the records to that model itself, with "
+            "likelihoods.autopsy_potential."
         )
     return Knowledge(by_name(prior, names))
 

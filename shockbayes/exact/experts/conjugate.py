@@ -1,0 +1,56 @@
+"""Experts whose total exposure is taken as known."""
+
+import math
+from collections.abc import Mapping
+
+import pandas as pd
+
+from shockbayes.exact.experts.testimony import ExpertPosterior, Testimony
+from shockbayes.exact.updating import PriorLike, as_knowledge
+from shockbayes.experts.panel import Panel, as_panel
+from shockbayes.experts.reports import Background, as_exposures
+from shockbayes.systems import System
+
+
+def conjugate(
+    system: System,
+    exposures: pd.DataFrame,
+    panel: Panel,
+    prior: PriorLike,
+    *,
+    background: Background | None = None,
+    counts: Mapping[str, int] | None = None,
+    time_on_test: Mapping[str, float] | None = None,
+) -> ExpertPosterior:
+    """The true posterior of ``models.experts.conjugate(...)``: independent gammas.
+
+    Returns
+    -------
+    Posterior
+        As from `exact.autopsy`, and with ``reliability_pdf(*p, mission_time=)``.
+
+    Examples
+    --------
+    >>> import shockbayes as sb
+    >>> panel = sb.experts.Panel({"handbook": 5}, {"first": ["handbook"], "second": ["handbook"]})
+    >>> exposures = pd.DataFrame({"A": {"first": 30.0, "second": 30.0}})
+    >>> conjugate(sb.System("A"), exposures, panel, sb.GammaPrior(2, 10)).mean().item()
+    0.05
+    """
+    testimony = conjugate_testimony(system, exposures, panel, background)
+    start = as_knowledge(prior, system.rate_names)
+    return ExpertPosterior(start, testimony.with_tests(counts, time_on_test))
+
+
+def conjugate_testimony(
+    system: System, exposures: pd.DataFrame, panel: Panel, background: Background | None
+) -> Testimony:
+    """The chance of surviving the total exposure, or its density as a sum of shock times."""
+    table, background = as_exposures(system, exposures, as_panel(panel), background)
+    testimony, size = Testimony(system), panel._sizes.sum()
+    for shock, total in panel.total_exposure(table).items():
+        if background == "survivals":
+            testimony.add(shock, 0, total)
+        else:
+            testimony.add(shock, size, total, (size - 1) * math.log(total) - math.lgamma(size))
+    return testimony

@@ -1,0 +1,86 @@
+"""Experts who have one stretch of experience in common."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from shockbayes.errors import InputError, raise_faults, unknown
+from shockbayes.exact.experts.testimony import ExpertPosterior, Testimony
+from shockbayes.exact.opinions import Opinion
+from shockbayes.exact.updating import PriorLike, as_knowledge
+from shockbayes.experts.reports import as_exposures, one_number
+from shockbayes.systems import System
+
+
+def pooled(
+    system: System,
+    exposures: pd.DataFrame,
+    prior: PriorLike,
+    shared: Mapping[str, float] | None = None,
+    *,
+    counts: Mapping[str, int] | None = None,
+    time_on_test: Mapping[str, float] | None = None,
+) -> ExpertPosterior:
+    """The true posterior of ``models.experts.pooled(...)``, in closed form.
+
+    Returns
+    -------
+    Posterior
+        As from `exact.autopsy`, and with ``reliability_pdf(*p, mission_time=)``.
+    """
+    testimony = pooled_testimony(system, exposures, shared)
+    start = as_knowledge(prior, system.rate_names)
+    return ExpertPosterior(start, testimony.with_tests(counts, time_on_test))
+
+
+def pooled_testimony(system: System, exposures: pd.DataFrame, shared: Any) -> Testimony:
+    """The chance that the shared time exceeds `shared`, and each expert's whole time their own."""
+    table, _ = as_exposures(system, exposures, None, "survivals")
+    shared = _as_shared(shared, table)
+    testimony = Testimony(system)
+    for shock, own in table.items():
+        if shock in shared:
+            testimony.add(shock, 0, own.max())
+            testimony.opinions.append(_opinion(testimony.rate_of(shock), own.values, shared[shock]))
+        else:
+            testimony.add(shock, 0, own.sum())
+    return testimony
+
+
+def _opinion(name: str, exposures: NDArray, shared: float) -> Opinion:
+    """``∫ θ exp(-θ g(v)) dv`` from `shared` up, where ``g(v) = v + Σ max(t - v, 0)``.
+
+    Between two experts' exposures g is linear. The factor ``exp(-θ max t)`` is left out.
+    """
+    ends = np.sort(exposures)
+    length, slope = np.diff(ends, prepend=shared), np.arange(len(ends))[::-1]
+    least = np.maximum(ends[:-1] - ends[:, None], 0).sum(axis=1)
+    kept = length > 0
+    stretches = [np.log(length[kept]), np.ones(kept.sum()), least[kept], (slope * length)[kept]]
+    log_weight, power, exposure, width = (np.append(column, 0) for column in stretches)
+    return Opinion((name,), log_weight, power, exposure, width)
+
+
+def _as_shared(shared: Any, table: pd.DataFrame) -> dict[str, float]:
+    if shared is None:
+        return {}
+    if not isinstance(shared, Mapping | pd.Series):
+        raise InputError("shared must be a mapping by shock, such as {'A': 400}.")
+    checked, faults = {}, []
+    for shock, value in shared.items():
+        if shock not in table:
+            faults.append(unknown("shock", shock, table.columns))
+        elif np.isscalar(value) and value == 0:
+            faults.append(f"{shock!r} is 0: leave a shock out if the experts share nothing on it.")
+        else:
+            checked[shock] = one_number(value, f"shared[{shock!r}]")
+            if checked[shock] >= table[shock].min():
+                faults.append(
+                    f"{shock!r} is {value:g}, but the whole exposure of {table[shock].idxmin()!r} "
+                    f"is only {table[shock].min():g}: what is shared must be less."
+                )
+    raise_faults(faults, "shared")
+    return checked

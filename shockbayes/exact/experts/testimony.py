@@ -1,0 +1,149 @@
+"""The experts' likelihood for the shock rates, and the posterior that it gives."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy.special import gammaincinv
+
+from shockbayes.errors import InputError, listing
+from shockbayes.exact.experts.reliabilities import Shock, certificate, log_reliability_density
+from shockbayes.exact.opinions import Opinion
+from shockbayes.exact.posterior import Posterior
+from shockbayes.exact.predictive import ShockPredictive
+from shockbayes.exact.routes import Route, Solved
+from shockbayes.exact.shocks import ShockPosterior
+from shockbayes.exact.updating import Knowledge
+from shockbayes.experts.association import Reliabilities
+from shockbayes.experts.reports import one_number
+from shockbayes.inputs.bench import as_bench_tests
+from shockbayes.priors import GammaPrior
+from shockbayes.systems import System
+
+
+@dataclass
+class Testimony:
+    """``exp(log_constant) Π θ ** count * exp(-θ * exposure)`` over the rates, times `opinions`."""
+
+    system: System
+    log_constant: float = 0.0
+    opinions: list[Opinion] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        self.count, self.exposure = np.zeros((2, len(self.system.rate_names)))
+
+    def rate_of(self, shock: str) -> str:
+        """The name of a shock's rate."""
+        return self.system.rate_names[self.system._rate_index[shock]]
+
+    def add(self, name: str, count: float, exposure: float, log_constant: float = 0.0) -> None:
+        """Multiply in a gamma kernel, for a shock or a rate."""
+        known = self.system._rate_index
+        at = known[name] if name in known else self.system.rate_names.index(name)
+        self.count[at] += count
+        self.exposure[at] += exposure
+        self.log_constant += log_constant
+
+    def with_tests(
+        self, counts: Mapping[str, int] | None, time_on_test: Mapping[str, float] | None
+    ) -> "Testimony":
+        """Multiply in real bench tests."""
+        if as_bench_tests(self.system, counts, time_on_test) and counts and time_on_test:
+            for name, count in counts.items():
+                self.add(name, count, time_on_test[name])
+        return self
+
+
+class ExpertPosterior(ShockPosterior):
+    """The posterior of a system's shock rates, given the experts. It can be the next ``prior``."""
+
+    def __init__(self, start: Knowledge, testimony: Testimony, route: Route | None = None) -> None:
+        # The gamma kernels join the priors, so that models which start from here need no potential.
+        self._system, gammas, log_constant = testimony.system, {}, testimony.log_constant
+        gains = zip(start.gammas.items(), testimony.count, testimony.exposure, strict=True)
+        for (name, old), count, exposure in gains:
+            gammas[name] = GammaPrior(old.shape + count, old.rate + exposure)
+            log_constant += _log_integral(gammas[name]) - _log_integral(old)
+        informed = replace(start, gammas=gammas, opinions=(*start.opinions, *testimony.opinions))
+        Posterior.__init__(self, informed, [], route or Route())
+        self._start, self.predictive = start, ShockPredictive(self._system, self)
+        self.log_evidence += log_constant
+
+    def reliability_pdf(self, *p: ArrayLike, mission_time: float) -> Any:
+        """The joint density of the components' reliabilities at `mission_time`.
+
+        It takes one argument a component, in the order of ``system.components``. Every shock
+        needs a rate of its own, independent of the others.
+        """
+        if (shocks := self._independent_shocks()) is None:
+            raise InputError(
+                "the density of the reliabilities needs an independent rate for every shock. "
+                "Transform draws from .rvs(size) instead."
+            )
+        time = one_number(mission_time, "mission_time")
+        log_density = partial(log_reliability_density, time=time, shocks=shocks)
+        return density_at(p, self._system.components, log_density)
+
+    def _independent_shocks(self) -> list[Shock] | None:
+        system = self._system
+        if len(system.rate_names) < len(system.shocks) or any(
+            len(solved.names) > 1 or solved.block.factors for solved in self._blocks
+        ):
+            return None
+        by_rate = {solved.names[0]: solved for solved in self._blocks}
+        return [
+            Shock(
+                frozenset(map(system.components.index, victims)),
+                float(by_rate[name].block.shape[0]),
+                partial(_log_density, by_rate[name]),
+            )
+            for name, victims in zip(system.rate_names, system.shocks.values(), strict=True)
+        ]
+
+    def _reliabilities(self, mission_time: float | None) -> Reliabilities:
+        system, components = self._system, self._system.components
+        if len(components) == 1:
+            return Reliabilities(components, True, "there is only one component.")
+        if (shocks := self._independent_shocks()) is None:
+            return Reliabilities(components, False, "the shocks' rates are not independent.")
+        hits = np.array([[i in shock.victims for shock in shocks] for i in range(len(components))])
+        mean, variance = hits @ self.mean().values, hits @ self.std().values ** 2
+        time = 1 / mean.max() if mission_time is None else one_number(mission_time, "mission_time")
+
+        def spread(levels: NDArray) -> NDArray:
+            shape = np.maximum(mean**2 / variance, 0.5)
+            return np.exp(-time * gammaincinv(shape, 1 - levels) * variance / mean)
+
+        shapes = dict(zip(system.shocks, (shock.shape for shock in shocks), strict=True))
+        if all(len(shock.victims) == 1 for shock in shocks):
+            gap, proof = None, "the reliabilities are independent."
+        else:
+            gap = "the rates are not gamma distributed." if self._knowledge.opinions else None
+            gap = gap or certificate(system, shapes)
+            proof = "any two shocks are nested or disjoint, and no inner one has a shape below 1."
+        log_density = partial(log_reliability_density, time=time, shocks=shocks)
+        return Reliabilities(components, not gap, gap or proof, log_density, spread, time)
+
+
+def density_at(p: tuple, components: tuple[str, ...], log_density: Any) -> Any:
+    """A density at one array of reliabilities a component, which are broadcast together."""
+    if len(p) != len(components):
+        raise InputError(f"give one reliability for each of {listing(components)}, not {len(p)}.")
+    points = np.stack(np.broadcast_arrays(*(np.asarray(x, float) for x in p)), axis=-1)
+    values = np.exp(log_density(points.reshape(-1, len(p)))).reshape(points.shape[:-1])
+    return np.where(np.isnan(points).any(axis=-1), np.nan, values)[()]
+
+
+def _log_integral(gamma: GammaPrior) -> float:
+    return math.lgamma(gamma.shape) - gamma.shape * math.log(gamma.rate)
+
+
+def _log_density(solved: Solved, u: NDArray) -> NDArray:
+    """The log density of a block's only rate, at ``exp(u)``."""
+    block = solved.block
+    kernel = (float(block.shape[0]) - 1) * u - float(block.rate[0]) * np.exp(u)
+    return kernel + sum(opinion.log(u) for opinion in block.opinions) - float(solved.log_integral)

@@ -1,0 +1,96 @@
+"""What experts add to gamma priors: a positive function of one rate, or of a sum of rates."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property, reduce
+from typing import Any
+
+import numpy as np
+from flint import arb
+from numpy.typing import NDArray
+from scipy.interpolate import make_interp_spline
+from scipy.special import exprel, logsumexp
+
+_VALUES_AT_ONCE = 2**20
+_SPLINE_STEP = 0.01
+
+
+@dataclass(frozen=True, eq=False)
+class Opinion:
+    """``Σ weight * x ** power * exp(-x * exposure)``, where x is the sum of the rates `names`.
+
+    A term with a `width` is averaged over exposures from `exposure` to ``exposure + width``. If
+    the terms are the nodes of a quadrature rule, `rougher` is the same function by another rule.
+    """
+
+    names: tuple[str, ...]
+    log_weight: NDArray
+    power: NDArray
+    exposure: NDArray
+    width: NDArray
+    rougher: "Opinion | None" = None
+
+    def __len__(self) -> int:
+        return len(self.log_weight)
+
+    def log(self, u: NDArray) -> NDArray:
+        """The function's log at ``x = exp(u)``."""
+        flat = np.minimum(np.ravel(u), 300)
+        if flat.size > 10_000 and (knots := np.ptp(flat) / _SPLINE_STEP + 8) < flat.size / 4:
+            at = np.linspace(flat.min() - 0.1, flat.max() + 0.1, int(knots))
+            return make_interp_spline(at, self._log(at), 7)(flat).reshape(np.shape(u))
+        return self._log(flat).reshape(np.shape(u))
+
+    def on_grid(self, nodes: Sequence[NDArray]) -> NDArray:
+        """Its log on a tensor grid of the log rates."""
+        return self.log(reduce(np.logaddexp.outer, nodes))
+
+    def error(self, x: NDArray) -> float:
+        """The largest relative error of its rule at these values."""
+        if self.rougher is None:
+            return 0.0
+        return float(abs(self.log(np.log(x)) - self.rougher.log(np.log(x))).max())
+
+    @cached_property
+    def pull(self) -> float:
+        """An exposure z such that ``exp(x * z)`` times the function never falls."""
+        if not (ends := self.exposure + self.width).any():
+            return 0.0
+        u = np.arange(-math.log(ends.max()) - 12, 12 - math.log(ends[ends > 0].min()), 0.1)
+        return 1.1 * max(0.0, float((-np.diff(self._log(u)) / np.diff(np.exp(u))).max()))
+
+    def terms(self) -> list[tuple[Any, int, Any]]:
+        """As a signed sum with whole powers: each coefficient, power and exposure, in balls."""
+        terms = []
+        columns = self.log_weight, self.power, self.exposure, self.width
+        for log_weight, power, exposure, width in zip(*(c.tolist() for c in columns), strict=True):
+            weight, k, z = arb(log_weight).exp(), int(power), arb(exposure)
+            if width:
+                terms += [(weight / width, k - 1, z), (-weight / width, k - 1, z + width)]
+            else:
+                terms.append((weight, k, z))
+        return terms
+
+    def _log(self, u: NDArray) -> NDArray:
+        parts = []
+        for part in np.array_split(u[:, None], 1 + u.size * len(self) // _VALUES_AT_ONCE):
+            x = np.exp(part)
+            logs = self.log_weight + self.power * part - x * self.exposure
+            if self.width.any():
+                logs += np.log(exprel(-x * self.width))
+            parts.append(logsumexp(logs, axis=1) if len(part) else np.empty(0))
+        return np.concatenate(parts)
+
+
+def exponentials(
+    names: tuple[str, ...],
+    log_weight: NDArray,
+    exposure: NDArray,
+    power: float = 0,
+    rougher: Opinion | None = None,
+) -> Opinion:
+    """An opinion whose terms have one power, and no width."""
+    return Opinion(
+        names, log_weight, np.full(len(exposure), float(power)), exposure, 0 * exposure, rougher
+    )

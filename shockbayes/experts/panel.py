@@ -1,0 +1,150 @@
+"""Who has seen what: the experts' background as blocks of imaginary observations."""
+
+import logging
+from collections.abc import Iterable, Mapping
+from types import MappingProxyType
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from shockbayes.errors import InputError, check_names, listing, raise_faults, unknown
+from shockbayes.systems import parameters
+from shockbayes.systems.structure import as_name, as_names
+
+_log = logging.getLogger("shockbayes")
+
+
+class Panel:
+    """The experts, and the sources that they share.
+
+    Their background is pictured as observations of whole systems, split into blocks that do not
+    overlap. An expert has seen all of a block or none of it.
+
+    Parameters
+    ----------
+    blocks : mapping
+        Each block's name, and how many observations it is worth.
+    sees : mapping
+        Each expert's name, and the blocks that the expert has seen.
+
+    Examples
+    --------
+    >>> panel = Panel(
+    ...     {"handbook": 2, "plant": 3, "vendor": 4},
+    ...     {"operator": ["handbook", "plant"], "supplier": ["handbook", "vendor"]},
+    ... )
+    >>> panel.total_exposure(pd.DataFrame({"A": {"operator": 11, "supplier": 15}})).round(2).item()
+    21.34
+    """
+
+    def __init__(self, blocks: Mapping[str, float], sees: Mapping[str, Iterable[str]]) -> None:
+        if not all(isinstance(given, Mapping) and given for given in (blocks, sees)):
+            raise InputError(
+                "a panel needs blocks by name and experts by name, such as "
+                "Panel({'handbook': 5, 'plant': 3}, {'operator': ['handbook', 'plant']})."
+            )
+        self._sizes = parameters.numbers(list(blocks.values()), "block sizes", positive=True)
+        if self._sizes.ndim != 1:
+            raise InputError("a block's size must be one number: how many observations it holds.")
+        self._blocks = {as_name(name): size for name, size in blocks.items()}
+        self._sees = {as_name(k): as_names(seen, f"sees[{k!r}]") for k, seen in sees.items()}
+        faults = []
+        for expert, seen in self._sees.items():
+            wrong = [name for name in seen if name not in self._blocks]
+            faults += [f"{expert!r} sees an {unknown('block', n, self._blocks)}" for n in wrong]
+            if not seen:
+                faults.append(f"{expert!r} sees no block: list at least one.")
+        raise_faults(faults, "panel")
+        self._seen = np.array([[b in seen for b in self._blocks] for seen in self._sees.values()])
+        if unseen := [b for b, by in zip(self._blocks, self._seen.T, strict=True) if not by.any()]:
+            raise InputError(f"panel: no expert sees {listing(unseen)}: say who does, or drop it.")
+
+    @property
+    def blocks(self) -> Mapping[str, float]:
+        """Each block's size."""
+        return MappingProxyType(self._blocks)
+
+    @property
+    def sees(self) -> Mapping[str, tuple[str, ...]]:
+        """The blocks that each expert has seen."""
+        return MappingProxyType(self._sees)
+
+    @property
+    def experts(self) -> tuple[str, ...]:
+        """The experts' names."""
+        return tuple(self._sees)
+
+    def total_exposure(self, exposures: pd.DataFrame) -> pd.Series:
+        """Estimate each shock's exposure over all blocks, counting every block once.
+
+        This is the best linear unbiased predictor of the total, which is exact whenever the
+        experts' exposures determine it. It is kept between their largest and their sum, and a
+        warning is logged if that changes it.
+        """
+        if not isinstance(exposures, pd.DataFrame):
+            raise InputError("exposures must be a DataFrame of experts by shocks.")
+        self._check_experts(exposures.index, "exposures")
+        own = parameters.numbers(exposures.loc[list(self.experts)].to_numpy(), "exposures")
+        seen = self._seen @ self._sizes
+        weights = np.linalg.pinv((self._seen * self._sizes) @ self._seen.T, 1e-12) @ seen
+        linear = self._sizes.sum() * (weights @ own) / (weights @ seen)
+        total = np.clip(linear, own.max(axis=0), own.sum(axis=0))
+        for i in np.flatnonzero(~np.isclose(total, linear, rtol=1e-9, atol=0)):
+            _log.warning(
+                "The total exposure to %r was estimated at %.6g and is clipped to %.6g, %s. The "
+                "panel's overlap fits these exposures poorly: check the block sizes.",
+                exposures.columns[i],
+                linear[i],
+                total[i],
+                "the largest expert's" if total[i] > linear[i] else "the sum over the experts",
+            )
+        return pd.Series(total, exposures.columns, name="total_exposure")
+
+    def _check_experts(self, names: Iterable[Any], what: str) -> None:
+        names = list(names)
+        if len(set(names)) < len(names):
+            raise InputError(f"{what}: an expert occurs twice among {listing(names)}: keep one.")
+        check_names(names, self.experts, "expert", f"{what} and the panel")
+
+    def _by_expert(self, given: Any, what: str) -> NDArray:
+        """One positive number for all experts, or one for each."""
+        if isinstance(given, Mapping | pd.Series):
+            self._check_experts(given.keys(), what)
+            values = [given[expert] for expert in self.experts]
+        else:
+            values = [given] * len(self.experts)
+        if any(np.ndim(value) for value in values):
+            raise InputError(f"{what} must be one number, or a mapping of numbers by expert.")
+        return parameters.numbers(values, what, positive=True)
+
+    def _merged(self) -> tuple[NDArray, NDArray]:
+        """Who sees what, and the whole sizes, with blocks that the same experts see made one."""
+        if odd := [name for name, size in self._blocks.items() if size != int(size)]:
+            raise InputError(
+                f"this model counts observations, so give {listing(odd)} a whole number of them."
+            )
+        seen, block = np.unique(self._seen, axis=1, return_inverse=True)
+        return seen.astype(float), np.bincount(block.ravel(), self._sizes).astype(int)
+
+    def __eq__(self, other: object) -> bool:
+        return (
+            isinstance(other, Panel) and self._blocks == other._blocks and self._sees == other._sees
+        )
+
+    def __hash__(self) -> int:
+        return hash(frozenset(self._sees.items()))
+
+    def __repr__(self) -> str:
+        return f"Panel({self._blocks}, {self._sees})"
+
+
+def as_panel(panel: object) -> Panel:
+    """Require a `Panel`."""
+    if not isinstance(panel, Panel):
+        raise InputError(
+            f"panel must be an experts.Panel(blocks, sees), not {type(panel).__name__}: check the "
+            f"order of the arguments."
+        )
+    return panel
