@@ -22,8 +22,8 @@ _VALUES_AT_ONCE = 2**19  # keeps the table of node values in cache
 def too_many_nodes(max_nodes: int) -> TooLargeError:
     """The error for a diagram or circuit past the limit."""
     return TooLargeError(
-        f"this system needs a decision diagram of more than {max_nodes:,} nodes. List components "
-        f"that share a shock next to each other in the structure, or raise System(max_nodes=)."
+        f"this system needs a decision diagram of more than {max_nodes:,} nodes. Raise max_nodes= "
+        f"of System or read_open_psa, or merge components that always occur together."
     )
 
 
@@ -39,7 +39,8 @@ def workspace(variables: int, max_nodes: int) -> Iterator[BDDManager]:
 
 
 def at_least(k: int, parts: Sequence[BDDFunction]) -> BDDFunction:
-    """True when `k` or more parts are. Later parts go first, so each step adds nodes on top."""
+    """True when `k` or more parts are. Lower parts go first, so each step adds nodes on top."""
+    parts = sorted(parts, key=lambda part: part.node_level() or 0)
     if k in (1, len(parts)):
         return reduce(or_ if k == 1 else and_, reversed(parts))
     manager = parts[0].manager
@@ -70,16 +71,14 @@ class Diagram:
         nodes = [(bottom, FALSE, FALSE), (bottom, TRUE, TRUE)]
         index = {manager.false(): FALSE, manager.true(): TRUE}
         stack = [function]
-        while stack:
-            node = stack.pop()
-            if node in index or not (children := node.cofactors()):
-                continue
-            high, low = children
-            if high in index and low in index:
-                index[node] = len(nodes)
-                nodes.append((node.node_var() or 0, index[low], index[high]))
+        while stack and (children := (node := stack[-1]).cofactors()):
+            if (low := index.get(children[1])) is None:
+                stack.append(children[1])
+            elif (high := index.get(children[0])) is None:
+                stack.append(children[0])
             else:
-                stack += [node, high, low]
+                index[stack.pop()] = len(nodes)
+                nodes.append((node.node_var() or 0, low, high))
         return cls(tuple(nodes), index[function])
 
     def branches(self, node: int, variable: int) -> tuple[int, int]:

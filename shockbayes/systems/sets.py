@@ -1,13 +1,12 @@
 """Listing minimal paths, minimal cuts and fatal sets, which can be very many."""
 
-from collections.abc import Iterable, Iterator, Sequence
-from functools import reduce
-from operator import and_
+from collections.abc import Collection, Iterable, Iterator, Sequence
 
-from oxidd.bdd import BDDFunction, BDDManager
+from oxidd.bdd import BDDFunction
 
 from shockbayes.errors import TooLargeError
 from shockbayes.systems.diagram import FALSE, TRUE, Diagram, at_least, workspace
+from shockbayes.systems.ordering import shock_order
 from shockbayes.systems.structure import Structure
 
 
@@ -15,13 +14,17 @@ def minimal_sets(
     structure: Structure, kind: str, max_nodes: int, max_sets: int
 ) -> list[frozenset[str]]:
     """The minimal sets of the `kind` "path" or "cut"."""
-    with workspace(len(structure.components), max_nodes) as manager:
-        works = _works(structure, manager, true_is_alive=kind == "path")
+    order = _order(structure)
+    with workspace(len(order), max_nodes) as manager:
+        alive = manager.var if kind == "path" else manager.not_var
+        works = structure.fold({name: alive(i) for i, name in enumerate(order)}, at_least)
         diagram = Diagram.of(works if kind == "path" else ~works)
 
     def holds(node: int, members: int) -> bool:
         while node > TRUE:
             variable, low, high = diagram.nodes[node]
+            if not members >> variable:  # monotone, so false from here on
+                return False
             node = high if members >> variable & 1 else low
         return node == TRUE
 
@@ -33,53 +36,81 @@ def minimal_sets(
         found.append(found[low] + needed)
         if len(found[-1]) > max_sets:
             raise _too_many(f"minimal {kind}", max_sets)
-    return _named(found[diagram.root], structure.components)
+    return _named(found[diagram.root], order, structure.components)
 
 
 def fatal_sets(
-    structure: Structure, shocks: Iterable[Iterable[str]], max_nodes: int, max_sets: int
+    structure: Structure, shocks: Iterable[Collection[str]], max_nodes: int, max_sets: int
 ) -> list[frozenset[str]]:
     """The sets that stop the system, but would not without the victims of one shock."""
-    position = {name: i for i, name in enumerate(structure.components)}
+    position = {name: i for i, name in enumerate(_order(structure))}
     with workspace(len(position), max_nodes) as manager:
-        works = _works(structure, manager, true_is_alive=False)
-        fatal = manager.false()
-        for victims in reversed(list(shocks)):
-            hit = reduce(and_, (manager.var(position[name]) for name in victims))
-            fatal |= hit & ~works & works.exists(hit)
+        dead = {name: manager.var(i) for name, i in position.items()}
+        works = structure.fold({name: ~is_dead for name, is_dead in dead.items()}, at_least)
+        curable = _works_with_one_repair(works)
+        for victims in shocks:
+            if len(victims) > 1:
+                hit = at_least(len(victims), [dead[name] for name in victims])
+                curable |= hit & works.exists(hit)
+        fatal = curable & ~works
         if fatal.sat_count(len(position)) > max_sets:
             raise _too_many("fatal", max_sets)
         diagram = Diagram.of(fatal)
-    return _named(_solutions(diagram, len(position)), structure.components)
+    return _named(_solutions(diagram), list(position), structure.components)
 
 
-def _works(structure: Structure, manager: BDDManager, *, true_is_alive: bool) -> BDDFunction:
-    alive = manager.var if true_is_alive else manager.not_var
-    return structure.fold({name: alive(i) for i, name in enumerate(structure.components)}, at_least)
+def _order(structure: Structure) -> tuple[str, ...]:
+    return shock_order(structure, {name: [name] for name in structure.components})
 
 
-def _solutions(diagram: Diagram, variables: int) -> Iterator[int]:
-    stack = [(diagram.root, 0, 0)]
+def _works_with_one_repair(works: BDDFunction) -> BDDFunction:
+    """Where `works` is false: whether it is true once some one dead component is alive again."""
+    manager, diagram = works.manager, Diagram.of(works)
+    as_it_is, repaired = [manager.false(), manager.true()], [manager.false()] * 2
+    for variable, low, high in diagram.nodes[2:]:
+        dead = manager.var(variable)
+        repaired.append(dead.ite(as_it_is[low] | repaired[high], repaired[low]))
+        as_it_is.append(dead.ite(as_it_is[high], as_it_is[low]))
+    return repaired[diagram.root]
+
+
+def _solutions(diagram: Diagram) -> Iterator[int]:
+    """Every assignment that makes the diagram true, as a bit mask."""
+    nodes = diagram.nodes
+    # A run of nodes that leave no choice is crossed in one step: (node, variable, bits set).
+    leap = [(node, nodes[node][0], 0) for node in range(len(nodes))]
+    for node, (variable, low, high) in enumerate(nodes[2:], 2):
+        if FALSE in (low, high):
+            child = low or high
+            adjacent = nodes[child][0] == variable + 1
+            target, level, bits = leap[child] if adjacent else (child, variable + 1, 0)
+            leap[node] = target, level, bits | (low == FALSE) << variable
+
+    stack = [(diagram.root, 0, 0)] if diagram.root != FALSE else []
     while stack:
         node, variable, members = stack.pop()
-        if node == FALSE:
-            continue
-        if variable == variables:
+        low, high = diagram.branches(node, variable)
+        if variable == nodes[TRUE][0]:
             yield members
+        elif FALSE in (low, high):
+            target, level, bits = leap[node]
+            stack.append((target, level, members | bits))
         else:
-            low, high = diagram.branches(node, variable)
             stack += [(low, variable + 1, members), (high, variable + 1, members | 1 << variable)]
 
 
-def _named(masks: Iterable[int], names: Sequence[str]) -> list[frozenset[str]]:
-    """Turn bit masks into sets of names, smallest first."""
+def _named(
+    masks: Iterable[int], order: Sequence[str], names: Sequence[str]
+) -> list[frozenset[str]]:
+    """Turn bit masks over `order` into sets, smallest first and then as `names` lists them."""
+    position = {name: i for i, name in enumerate(names)}
 
     def bits(mask: int) -> Iterator[int]:
         while mask:
-            yield (mask & -mask).bit_length() - 1
+            yield position[order[(mask & -mask).bit_length() - 1]]
             mask &= mask - 1
 
-    ordered = sorted((mask.bit_count(), *bits(mask)) for mask in masks)
+    ordered = sorted((mask.bit_count(), *sorted(bits(mask))) for mask in masks)
     return [frozenset(names[i] for i in members[1:]) for members in ordered]
 
 

@@ -1,8 +1,7 @@
 """A structure together with the shocks that destroy its components."""
 
 from collections.abc import Collection, Iterable, Mapping
-from functools import cached_property, partial, reduce
-from operator import or_
+from functools import cached_property, partial
 from types import MappingProxyType
 from typing import Any
 
@@ -14,6 +13,7 @@ from oxidd.bdd import BDDFunction, BDDManager
 from shockbayes.errors import InputError, raise_faults, unknown, whole_number
 from shockbayes.systems import parameters, sets, simulation
 from shockbayes.systems.diagram import FALSE, TRUE, Diagram, at_least, workspace
+from shockbayes.systems.ordering import shock_order
 from shockbayes.systems.structure import Structure, as_name, as_names, series
 
 MAX_NODES = 4_000_000
@@ -85,8 +85,6 @@ class System:
         for shock in reversed(self._shocks):
             for name in self._shocks[shock]:
                 self._hit_by[name].append(shock)
-        # Diagram variables: depth first, each common shock just before its first victim.
-        self._order = tuple(dict.fromkeys(s for hit in self._hit_by.values() for s in hit))
 
     @property
     def structure(self) -> Structure:
@@ -225,12 +223,18 @@ class System:
 
     def _alive(self, manager: BDDManager, possible: Collection[str]) -> dict[str, BDDFunction]:
         """Each component's being alive, given that only `possible` shocks can have occurred."""
-        occurred = {s: manager.var(i) for i, s in enumerate(self._order) if s in possible}
-        never = manager.false()
-        return {
-            name: ~reduce(or_, [occurred[s] for s in reversed(shocks) if s in occurred], never)
-            for name, shocks in self._hit_by.items()
-        }
+        alive = dict.fromkeys(self.components, manager.true())
+        for variable, shock in reversed(list(enumerate(self._order))):
+            if shock in possible:
+                spared = manager.not_var(variable)
+                for name in self._shocks[shock]:
+                    alive[name] &= spared
+        return alive
+
+    @cached_property
+    def _order(self) -> tuple[str, ...]:
+        """The shock that each variable of a diagram stands for."""
+        return shock_order(self._structure, self._hit_by)
 
     @cached_property
     def _diagram(self) -> Diagram:
