@@ -14,30 +14,24 @@ from shockbayes.circuits.circuit import Pattern, Status, build_circuits
 from shockbayes.circuits.program import Pieces
 from shockbayes.circuits.records import Records
 from shockbayes.errors import InputError, listing, raise_faults
-from shockbayes.inputs.columns import (
-    COUNT_HINT,
-    EVENT_HINT,
-    carry,
-    counts,
-    raise_row_faults,
-    repeated_rows,
-    stand_in,
-    time_faults,
-)
+from shockbayes.inputs import columns as common
+from shockbayes.inputs.cells import fold
+from shockbayes.inputs.dates import Calendar, is_date
 from shockbayes.inputs.files import MAX_BYTES
-from shockbayes.inputs.inspection import STATUSES, Inspection
-from shockbayes.inputs.table import Table, fold, load_table
+from shockbayes.inputs.inspection import COLUMNS, Inspection
+from shockbayes.inputs.layout import UNQUOTED
+from shockbayes.inputs.statuses import HINT, Statuses
+from shockbayes.inputs.table import Table, load_table
 from shockbayes.systems import simulation
 from shockbayes.systems.system import System, as_system
 
-COLUMNS = ("time", "status", "failed", "unknown", "count")
+_DATES = ("start", "end")
 
 # Words in a header that suggest it stands for one of our columns.
 _HINTS = {
-    "status": EVENT_HINT,
-    "failed": r"fail|cause|mode$|part|compon|dead|broke|mask|candid",
+    "status": HINT,
+    "failed": r"fail|cause|mode$|(?<!de)part|compon|dead|broke|mask|candid",
     "unknown": r"unk|inspect|mask|candid|uncheck|not.?(checked|seen|known)",
-    "count": COUNT_HINT,
 }
 
 
@@ -79,7 +73,10 @@ def read_autopsy(
     *,
     columns: Mapping[str, str] | None = None,
     ignore: Collection[str] = (),
+    statuses: Mapping[Any, str] | None = None,
     dead: int | None = None,
+    time_unit: str | None = None,
+    dayfirst: bool | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
@@ -91,14 +88,22 @@ def read_autopsy(
     ----------
     path : path or DataFrame
         A CSV, TSV or xlsx file with the columns ``time``, ``status``, ``failed`` and ``unknown``,
-        or with a column a component in place of the last two. ``count`` repeats a row.
+        or with a column a component in place of the last two. The dates ``start`` and ``end`` may
+        stand for ``time``, and ``count`` repeats a row.
     system : System
     columns : mapping, optional
         Your header for each of ours that differs, such as ``{"time": "hours"}``.
     ignore : list of str, optional
         Columns to leave out.
+    statuses : mapping, optional
+        What your own status codes mean, such as ``{"F": "failed", "S": "working"}``. They
+        replace ``1`` and ``0``.
     dead : {1, 0}, optional
         Which of the two means dead in a component's column.
+    time_unit : {"seconds", "minutes", "hours", "days", "weeks", "months", "years"}, optional
+        The unit that dates and durations are turned into. Plain numbers stay as they are.
+    dayfirst : bool, optional
+        Whether ``01/02/2024`` is in February, where the dates leave it open.
     decimal : {".", ","}, optional
         The decimal mark, where the numbers leave it open.
     encoding, sheet : str, optional
@@ -110,10 +115,19 @@ def read_autopsy(
     -------
     DataFrame
         A row a system: the four standard columns, and then any others, such as covariates.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import shockbayes as sb
+    >>> log = pd.DataFrame({"fitted": ["2024-01-01"], "end": ["2024-01-31"], "failed": ["a + b"]})
+    >>> pair = sb.System(sb.parallel("A", "B"))
+    >>> sb.read_autopsy(log, pair, columns={"start": "fitted"}, time_unit="days").iloc[0].tolist()
+    [np.float64(30.0), 'failed', 'A;B', '']
     """
     table = load_table(
         path,
-        (*COLUMNS, *as_system(system).components),
+        _expected(system),
         columns=columns,
         ignore=ignore,
         decimal=decimal,
@@ -121,10 +135,10 @@ def read_autopsy(
         sheet=sheet,
         max_bytes=max_bytes,
     )
-    records, rows = _check(table, system, dead, max_bytes)
-    frame = records.table()
-    extra = _extra_columns(table, system)
-    return carry(frame, table, extra, rows, as_given=isinstance(path, pd.DataFrame))
+    inspection = Inspection(system, table, Statuses(statuses), dead)
+    records, rows = _check(table, inspection, Calendar(time_unit, dayfirst), max_bytes)
+    extra, as_given = _extra_columns(table, system), isinstance(path, pd.DataFrame)
+    return common.carry(records.table(), table, extra, rows, as_given=as_given)
 
 
 def as_autopsies(records: Any, system: System) -> Autopsies:
@@ -134,25 +148,25 @@ def as_autopsies(records: Any, system: System) -> Autopsies:
             f"records must be a DataFrame, not {type(records).__name__}: "
             f"use read_autopsy(path, system) or pandas.DataFrame(...)."
         )
-    table = load_table(records, (*COLUMNS, *as_system(system).components))
-    return _check(table, system, None, MAX_BYTES)[0]
+    table = load_table(records, _expected(system))
+    return _check(table, Inspection(system, table, Statuses(), None), Calendar(), MAX_BYTES)[0]
+
+
+def _expected(system: System) -> tuple[str, ...]:
+    return (*COLUMNS, *as_system(system).components, *_DATES)
 
 
 def _check(
-    table: Table, system: System, dead: int | None, max_bytes: int
+    table: Table, inspection: Inspection, calendar: Calendar, max_bytes: int
 ) -> tuple[Autopsies, NDArray]:
     """The records, and the position in the table that each came from."""
-    if "time" not in table.columns:
-        raise InputError(
-            f"{table.source}: has no column 'time' among {listing(table.columns)}: name yours "
-            f"with read_autopsy(..., columns={{'time': ...}})."
-        )
-    inspection = Inspection(system, table, dead)
+    table, system = table.settled(["time", "count"]), inspection.system
+    time, faults = _times(table, calendar)
     _refuse_stand_ins(table, inspection)
-
-    time = table.numbers("time")
-    count, faults = counts(table)
-    faults += time_faults(table, "time", time)
+    _refuse_split_lists(table)
+    inspection.statuses.refuse_reversed(table, "status")
+    count, miscounted = common.counts(table)
+    faults += miscounted
 
     keys = inspection.keys()
     readings = {key: inspection.read(key) for key in dict.fromkeys(keys)}
@@ -162,17 +176,51 @@ def _check(
     wrong: dict[Pattern | str, str] = {r: r for r in readings.values() if isinstance(r, str)}
     wrong |= {p: _why_not(system, p) for p, c in zip(patterns, circuits, strict=True) if c is None}
     faults += [(i, wrong[readings[key]]) for i, key in enumerate(keys) if readings[key] in wrong]
-    raise_row_faults(table, faults)
+    common.raise_row_faults(table, faults)
 
-    rows = repeated_rows(table, count, max_bytes)
+    rows = common.repeated_rows(table, count, max_bytes)
     which = np.array([position[readings[key]] for key in keys], int)
     possible = tuple(circuit for circuit in circuits if circuit)
     pieces = Pieces(possible, which[rows], np.arange(len(rows)), np.ones(len(rows)), time[rows])
     return Autopsies(system.rate_names, pieces, False, system, tuple(patterns)), rows
 
 
+def _times(table: Table, calendar: Calendar) -> tuple[NDArray, list[common.Fault]]:
+    if "time" in table.columns:
+        if table.mapped.keys() & set(_DATES):
+            raise InputError(
+                f"{table.source}: has both dates and {table.header('time')!r}: leave out the "
+                f"mapping of the dates, or pass ignore=[{table.header('time')!r}]."
+            )
+        time = calendar.times(table, "time")
+        faults = common.time_faults(table, "time", time)
+        if faults and is_date(table.columns["time"][at := faults[0][0]]):
+            fault = f"{table.header('time')} is the date {table.quoted('time', at)}"
+            faults[0] = at, f"{fault}: give an age, or the two columns 'start' and 'end' instead."
+        return time, faults
+    if not table.columns.keys() >= set(_DATES):
+        raise InputError(
+            f"{table.source}: has no column 'time' (or dates in 'start' and 'end') among "
+            f"{listing(table.columns)}: name yours with read_autopsy(..., columns={{'time': ...}})."
+        )
+    dates, every = calendar.dates(table, _DATES), np.ones(len(table.rows), bool)
+    time = calendar.elapsed(table, dates["start"], dates["end"])
+    faults = [f for name in _DATES for f in common.date_faults(table, name, dates[name], every)]
+    return time, faults + common.order_faults(table, "end", time)
+
+
 def _extra_columns(table: Table, system: System) -> list[str]:
-    return [name for name in table.columns if name not in (*COLUMNS, *system.components)]
+    used = {*COLUMNS, *system.components, *(() if "time" in table.columns else _DATES)}
+    return [name for name in table.columns if name not in used]
+
+
+def _refuse_split_lists(table: Table) -> None:
+    """``412,failed,A,B,`` is a list that lost its quotes, or else a row with a spare delimiter."""
+    if table.padded and all(table.cells("failed")) and all(table.cells("unknown")):
+        raise InputError(
+            f"{table.source}: row {table.rows[0]} and all below it have more cells than there are "
+            f"headers: {UNQUOTED}, or delete the spare one."
+        )
 
 
 def _refuse_stand_ins(table: Table, inspection: Inspection) -> None:
@@ -180,20 +228,21 @@ def _refuse_stand_ins(table: Table, inspection: Inspection) -> None:
     missing = [ours for ours in _HINTS if ours not in table.columns]
     if inspection.by_component:
         missing = [ours for ours in missing if ours not in ("failed", "unknown")]
+    unlisted = [c for c in inspection.system.components if c not in table.columns]
     faults = []
-    for header in _extra_columns(table, inspection.system) if missing else ():
-        filled = set(table.cells(header)) - {""}
-        like = {
-            "status": all(fold(cell) in STATUSES or fold(cell) in ("yes", "no") for cell in filled),
-            "failed": all(map(inspection.is_list, filled)),
-        }
-        like["unknown"] = like["failed"]
-        by_values = [ours for ours in missing if like.get(ours)]
-        suspects = by_values + [ours for ours in missing if re.search(_HINTS[ours], fold(header))]
-        if "failed" not in table.columns and inspection.are_states(filled):
-            suspects += [c for c in inspection.system.components if c not in table.columns]
-        if filled and suspects:
-            faults.append(stand_in(suspects[0], header, "read_autopsy"))
+    for header in _extra_columns(table, inspection.system):
+        suspects = ["count"] if common.could_be_count(table, header) else []
+        if (missing or "failed" not in table.columns) and (
+            filled := [cell for cell in dict.fromkeys(table.cells(header)) if cell != ""]
+        ):
+            like = dict.fromkeys(["failed", "unknown"], inspection.are_lists(filled))
+            like["status"] = inspection.statuses.could_be(filled)
+            suspects += [ours for ours in missing if like[ours]]
+            suspects += [ours for ours in missing if re.search(_HINTS[ours], fold(header))]
+            if "failed" not in table.columns and inspection.are_states(filled):
+                suspects += sorted(unlisted, key=lambda name: fold(name) not in fold(header))
+        if suspects:
+            faults.append(common.stand_in(suspects[0], header, "read_autopsy"))
     raise_faults(faults, table.source)
 
 

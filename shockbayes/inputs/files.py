@@ -1,23 +1,19 @@
-"""Files as people save them, read into rows of cells."""
+"""A file's bytes and text, however it was saved, and the limits on its size."""
 
 import codecs
-import csv
-import io
 import re
-import warnings
-import zipfile
-from collections.abc import Iterator
+from collections.abc import Iterable
+from numbers import Real
 from os import PathLike
 from pathlib import Path
-from typing import Any
 
-from shockbayes.errors import InputError, TooLargeError, listing, unknown
+from shockbayes.errors import InputError, TooLargeError
+from shockbayes.inputs.cells import fold
 
 MAX_BYTES = 100_000_000
 
-Rows = list[tuple[int, list[Any]]]
-"""Each row's number, as an editor shows it, and its cells."""
-
+_BYTES_A_CELL = 5
+_CHUNK = 1 << 20
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -25,95 +21,88 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8",
 }
+# Windows (Western first), East Asian Windows, and what Excel calls MS-DOS and Macintosh CSV.
+_CODE_PAGES = (
+    *(f"cp{page}" for page in (1252, 1250, 1251, *range(1253, 1259), 874)),
+    *("cp932", "cp936", "cp949", "cp950", "cp850", "cp437", "mac_roman"),
+)
 
 
 def read_bytes(path: str | PathLike[str], max_bytes: int) -> bytes:
     """A file's content, up to the limit."""
     if not isinstance(path, str | PathLike):
         raise InputError(f"expected the path of a file, not {type(path).__name__}.")
+    check_size(0, path, max_bytes)
+    content = bytearray()
     try:
         with Path(path).expanduser().open("rb") as file:
-            content = file.read(max_bytes + 1)
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read ({error.strerror}): check the path.") from None
-    _check_size(len(content), path, max_bytes)
-    return content
+            while len(content) <= max_bytes and (chunk := file.read(_CHUNK)):
+                content += chunk
+    except (OSError, ValueError, RuntimeError) as error:
+        reason = getattr(error, "strerror", None) or error
+        raise InputError(f"{path}: cannot be read ({reason}): check the path.") from None
+    check_size(len(content), path, max_bytes)
+    return bytes(content)
 
 
-def decode(content: bytes, source: str, encoding: str | None = None) -> str:
-    """Text in the given encoding, the one the file marks, UTF-8, or else Windows-1252.
+def decode(
+    content: bytes, source: str, encoding: str | None = None, names: Iterable[str] = ()
+) -> str:
+    """Text in the encoding that the file marks, the given one, UTF-8, or else a code page.
 
-    The last is a guess, but a safe one: a name that it garbles matches no component.
+    The code page is the one in which the most of the expected `names` appear, and Windows-1252 if
+    none does. That is a safe guess, since a name that it garbles matches no component.
     """
-    stated = encoding or next((e for mark, e in _MARKS.items() if content.startswith(mark)), None)
-    if stated is None and b"\0" in content[:64]:
-        stated = "utf-16-le" if content.index(b"\0") % 2 else "utf-16-be"
-    for candidate in [stated] if stated else ["utf-8", "cp1252"]:
+    stated = next((e for mark, e in _MARKS.items() if content.startswith(mark)), encoding)
+    if stated is None and b"\0" in (head := content[:400]):
+        stated = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    for attempt in (lambda: stated or "utf-8", lambda: stated or _code_page(content, names)):
         try:
-            text = content.decode(candidate)
+            text = content.decode(attempt())
         except UnicodeError:
             continue
-        except LookupError:
+        except (LookupError, TypeError):
             raise InputError(f"unknown encoding {encoding!r}: try 'utf-8' or 'cp1252'.") from None
         if "\0" not in text:
             return text.lstrip("\ufeff").rstrip("\x1a")
-    raise InputError(f"{source}: cannot be read as text: save it as UTF-8.")
+    raise InputError(
+        f"{source}: cannot be read as {stated + ' ' if stated else ''}text: save it as UTF-8, or "
+        f"name its code page, as in encoding='cp1250'."
+    )
 
 
-def text_readings(text: str, source: str) -> Iterator[tuple[str, Rows, InputError | None]]:
-    """The rows under each delimiter that the file may use, and the fault that cut them short."""
-    hint = re.match(r'"?sep=(.)', text)
-    for delimiter in hint[1] if hint and hint[1] in ";\t,|" else ";\t,|":
-        stream = io.StringIO(text, newline=None)
-        reader = csv.reader(stream, delimiter=delimiter, skipinitialspace=True)
-        rows: Rows = []
-        line, fault = 1, None
-        try:
-            for cells in reader:
-                rows.append((line, cells))
-                line = reader.line_num + 1
-                # A quote left open swallows the rows after it into one cell.
-                if line > rows[-1][0] + 1 and _swallows(cells, delimiter):
-                    line = rows.pop()[0]
-                    raise csv.Error
-        except csv.Error:
-            fault = InputError(f"{source}: row {line} opens a quote that runs on: close it.")
-        yield delimiter, rows, fault
-
-
-def sheet_rows(content: bytes, source: str, sheet: str | None, max_bytes: int) -> Rows:
-    """The rows of a workbook's only filled sheet, or of the named one."""
-    import openpyxl
-
-    try:
-        with zipfile.ZipFile(io.BytesIO(content)) as archive:
-            _check_size(sum(item.file_size for item in archive.infolist()), source, max_bytes)
-        with warnings.catch_warnings(action="ignore"):  # about styles, which we do not read
-            book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
-            sheets = {}
-            for page in book.worksheets:
-                page.reset_dimensions()  # some writers understate them, which would drop rows
-                sheets[page.title] = [list(row) for row in page.iter_rows(values_only=True)]
-    except TooLargeError:
-        raise
-    except Exception as error:  # a damaged archive can fail in any way
-        raise InputError(f"{source}: is not a readable xlsx workbook: save it as CSV.") from error
-    if sheet is None:
-        filled = [n for n, rows in sheets.items() if any(c is not None for r in rows for c in r)]
-        if len(filled) > 1:
-            raise InputError(f"{source}: has the sheets {listing(filled)}: choose with sheet=.")
-        return list(enumerate(sheets[filled[0]], 1)) if filled else []
-    if sheet not in sheets:
-        raise InputError(f"{source}: {unknown('sheet', sheet, sheets)}")
-    return list(enumerate(sheets[sheet], 1))
-
-
-def _swallows(cells: list[str], delimiter: str) -> bool:
-    """Whether a cell holds a line that starts like a record: a number and the delimiter."""
-    record = rf"\n(?:[^\n]*{re.escape(delimiter)})? *\d[\d.,]* *(?:{re.escape(delimiter)}|\n)"
-    return any(re.search(record, cell) for cell in cells)
-
-
-def _check_size(size: int, source: object, max_bytes: int) -> None:
+def check_size(size: float, source: object, max_bytes: int, what: str = "holds") -> None:
+    """Require at most `max_bytes` bytes."""
+    if not isinstance(max_bytes, Real) or not max_bytes > 0:
+        raise InputError(f"max_bytes must be a positive number, not {max_bytes!r}.")
     if size > max_bytes:
-        raise TooLargeError(f"{source}: holds more than {max_bytes:,} bytes: raise max_bytes=.")
+        raise TooLargeError(
+            f"{source}: {what} more than {max_bytes:,.0f} bytes: make it smaller, or raise "
+            f"max_bytes=."
+        )
+
+
+def max_cells(max_bytes: int) -> float:
+    """The most cells in a table. Blank, sparse or repeated ones take memory but few bytes."""
+    return max(max_bytes, MAX_BYTES) / _BYTES_A_CELL
+
+
+def check_cells(cells: float, source: str, max_bytes: int) -> None:
+    """Require a table to stay within `max_cells`."""
+    if cells > max_cells(max_bytes):
+        raise TooLargeError(
+            f"{source}: spans more than {max_cells(max_bytes):,.0f} cells, blank ones included: "
+            f"delete the rows and columns that are not needed, or raise max_bytes=."
+        )
+
+
+def _code_page(content: bytes, names: Iterable[str]) -> str:
+    foreign = [fold(name) for name in names if not name.isascii()][:200]
+    first = re.search(rb"[\x80-\xff]", content)
+    start = max(0, first.start() - 1000) if first else 0
+
+    def found(page: str) -> int:
+        sample = fold(content[start : start + _CHUNK // 4].decode(page, "replace"))
+        return sum(len(name) for name in foreign if name in sample)
+
+    return max(_CODE_PAGES, key=found) if foreign else _CODE_PAGES[0]

@@ -2,35 +2,43 @@
 
 from collections import Counter
 from collections.abc import Collection
+from itertools import islice
 
 from shockbayes.circuits.circuit import Pattern, Status
 from shockbayes.errors import InputError, listing, unknown
-from shockbayes.inputs.table import Cell, Table, fold
+from shockbayes.inputs.cells import MISSING, Cell, fold, quote, to_code
+from shockbayes.inputs.statuses import Statuses
+from shockbayes.inputs.table import Table
 from shockbayes.systems.system import System
 
-STATUSES = {
-    **dict.fromkeys(["failed", "1", "true"], Status.FAILED),
-    **dict.fromkeys(["working", "censored", "suspended", "running", "0", "false"], Status.WORKING),
-    **dict.fromkeys(["found failed", "found_failed", "found-failed"], Status.FOUND_FAILED),
-}
+COLUMNS = ("time", "status", "failed", "unknown", "count")
+
 _DEAD = {"dead": True, "failed": True, "alive": False, "working": False, "ok": False}
-_BITS = {"1": 1, "true": 1, "0": 0, "false": 0}
+_BITS = {"1": 1, "yes": 1, "0": 0, "no": 0}
+_SUGGESTIONS = 20  # more than a message shows: finding the nearest name is slow
 _SEPARATORS = ";,|+"
 
 
 class Inspection:
     """Reads the status and component cells of a table's rows into patterns."""
 
-    def __init__(self, system: System, table: Table, dead: int | None) -> None:
+    def __init__(self, system: System, table: Table, statuses: Statuses, dead: int | None) -> None:
         if dead not in (None, 0, 1):
             raise InputError(f"dead must be 1 or 0, whichever marks a dead part, not {dead!r}.")
         self.system, self._table, self._dead = system, table, dead
+        self.statuses, self._misspelt = statuses, 0
         taken = Counter(map(fold, system.components))
         self._names = {fold(name): name for name in system.components if taken[fold(name)] == 1}
         self._names |= {name: name for name in system.components}
 
-        ours = ("time", "status", "failed", "unknown", "count")
-        self.by_component = [c for c in system.components if c in table.columns and c not in ours]
+        self.by_component = [
+            c for c in system.components if c in table.columns and c not in COLUMNS
+        ]
+        if self.by_component and (clash := set(COLUMNS).intersection(system.components)):
+            raise InputError(
+                f"{table.source}: the component {min(clash)!r} cannot have a column of its own, "
+                f"since that header is taken: rename it, or list the dead under 'failed'."
+            )
         if self.by_component and table.columns.keys() & {"failed", "unknown"}:
             raise InputError(
                 f"{table.source}: has both lists of components and the component columns "
@@ -40,17 +48,17 @@ class Inspection:
     def keys(self) -> list[tuple[Cell, ...]]:
         """The cells that `read` needs, row by row."""
         table = self._table
-        status = (
-            table.cells("status") if "status" in table.columns else ["failed"] * len(table.rows)
-        )
+        status = table.cells("status")
         seen = map(table.cells, self.by_component or ["failed", "unknown"])
         return list(zip(status, *seen, strict=True))
 
     def read(self, key: tuple[Cell, ...]) -> Pattern | str:
         """A row's pattern, or what is wrong with it."""
-        status, *cells = key
-        if fold(status) not in STATUSES:
-            return f"status is {status!r}: use 'failed', 'working' or 'found failed'."
+        word, *cells = key
+        status = self.statuses.read(word) if "status" in self._table.columns else Status.FAILED
+        if status is None:
+            cure = self.statuses.cure(word, "'failed', 'working' or 'found failed'")
+            return f"{self._table.header('status')} is {quote(word)}: {cure}"
         try:
             failed, unseen = (
                 self._from_states(cells) if self.by_component else self._from_lists(cells)
@@ -59,16 +67,17 @@ class Inspection:
             return str(error)
         if both := failed & unseen:
             return f"{listing(sorted(both))} is both 'failed' and 'unknown': keep it in one."
-        return Pattern(STATUSES[fold(status)], failed, unseen)
+        return Pattern(status, failed, unseen)
 
-    def is_list(self, cell: Cell) -> bool:
-        """Whether a cell reads as a list of components."""
-        return all(map(self._component, self._split(cell)))
+    def are_lists(self, cells: Collection[Cell]) -> bool:
+        """Whether most of these distinct cells read as lists of components."""
+        lists = [all(map(self._component, self._split(c))) for c in islice(cells, 1000)]
+        return 2 * sum(lists) > len(lists)
 
     @staticmethod
     def are_states(cells: Collection[Cell]) -> bool:
         """Whether these cells could all be a component's state."""
-        return all(fold(cell) in _DEAD or fold(cell) in _BITS for cell in cells)
+        return all(c in _DEAD or c in _BITS or c in MISSING for c in map(to_code, cells))
 
     def _from_lists(self, cells: list[Cell]) -> tuple[frozenset[str], frozenset[str]]:
         if cells[0] == "" and not cells[1]:
@@ -76,13 +85,13 @@ class Inspection:
         failed, unseen = map(self._split, cells)
         for name in (*failed, *unseen):
             if not self._component(name):
-                raise InputError(unknown("component", name, self.system.components))
+                raise InputError(self._unknown(name))
         return frozenset(map(self._component, failed)), frozenset(map(self._component, unseen))
 
     def _from_states(self, cells: list[Cell]) -> tuple[frozenset[str], frozenset[str]]:
         dead = {}
         for name, cell in zip(self.by_component, cells, strict=True):
-            if (state := fold(cell)) in _DEAD:
+            if (state := to_code(cell)) in _DEAD:
                 dead[name] = _DEAD[state]
             elif state in _BITS and self._dead is not None:
                 dead[name] = _BITS[state] == self._dead
@@ -91,13 +100,29 @@ class Inspection:
                     f"{name} is {cell!r}, which could mean dead or alive: say which number means "
                     f"dead with read_autopsy(..., dead=1) or dead=0."
                 )
-            elif state:
-                raise InputError(f"{name} is {cell!r}: use 'dead', 'alive' or a blank.")
+            elif state not in MISSING:
+                raise InputError(f"{name} is {quote(cell)}: use 'dead', 'alive' or a blank.")
         failed = frozenset(name for name in dead if dead[name])
         return failed, frozenset(self.system.components).difference(dead)
 
     def _component(self, text: str) -> str:
-        return self._names.get(text) or self._names.get(fold(text), "")
+        """The component that is meant, if any. pandas writes a column of 1 and blanks as 1.0."""
+        if name := self._names.get(text) or self._names.get(fold(text)):
+            return name
+        return self._names.get(text[:-2], "") if text.endswith(".0") and text[0].isdigit() else ""
+
+    def _unknown(self, name: str) -> str:
+        self._misspelt += 1
+        if self._misspelt > _SUGGESTIONS or len(name) > 200:
+            return f"unknown component {quote(name)}: use {listing(self.system.components)}."
+        if fold(name) in MISSING or name == "-":
+            return f"unknown component {name!r}: write 'none' if all were alive, or leave it blank."
+        fault = unknown("component", name, self.system.components)
+        if "status" not in self._table.columns and self.statuses.could_be([name]):
+            fault += " If the column holds statuses, pass columns={'status': 'failed'}."
+        elif not name.isascii() and "did you mean" not in fault:
+            fault += " If the name is garbled, give the file's encoding=."
+        return fault
 
     def _split(self, cell: Cell) -> list[str]:
         """A list's members. A piece that is a component's whole name is not split further."""

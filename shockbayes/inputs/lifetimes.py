@@ -13,12 +13,12 @@ from numpy.typing import NDArray
 from shockbayes.circuits.circuit import Status
 from shockbayes.errors import InputError, listing, raise_faults
 from shockbayes.inputs import columns as common
+from shockbayes.inputs.cells import MISSING, fold, to_cell
+from shockbayes.inputs.dates import Calendar, is_date
 from shockbayes.inputs.files import MAX_BYTES
-from shockbayes.inputs.inspection import STATUSES
-from shockbayes.inputs.table import Table, fold, load_table
+from shockbayes.inputs.statuses import HINT, Statuses
+from shockbayes.inputs.table import Table, load_table
 from shockbayes.systems.structure import as_names
-
-_EVENTS = {w: s is Status.FAILED for w, s in STATUSES.items() if s is not Status.FOUND_FAILED}
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +56,9 @@ def read_lifetimes(
     *,
     columns: Mapping[str, str] | None = None,
     ignore: Collection[str] = (),
+    statuses: Mapping[Any, str] | None = None,
+    time_unit: str | None = None,
+    dayfirst: bool | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
@@ -64,7 +67,8 @@ def read_lifetimes(
     """Read a table with a column of times for each component.
 
     A censored time has a trailing ``+``, or a 0 in the column ``<name>_event``. A blank is a
-    component that was not observed. ``count`` repeats a row.
+    component that was not observed. ``count`` repeats a row. Beside a column ``start``, the
+    components' columns may hold dates.
 
     Parameters
     ----------
@@ -72,22 +76,37 @@ def read_lifetimes(
         A CSV, TSV or xlsx file.
     components : list of str
         Such as ``system.components``.
-    columns, ignore, decimal, encoding, sheet, max_bytes
+    columns, ignore, statuses, time_unit, dayfirst, decimal, encoding, sheet, max_bytes
         As in `read_autopsy`.
 
     Returns
     -------
     DataFrame
         The times, the events (1 for a failure), and then any other columns.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> read_lifetimes(pd.DataFrame({"A": ["12.5", "46+"], "B": [30, None]}), ["A", "B"])
+          A     B  A_event  B_event
+    0  12.5  30.0        1        1
+    1  46.0   NaN        0        0
     """
-    names = as_names(components, "components")
-    options = {"decimal": decimal, "encoding": encoding, "sheet": sheet, "max_bytes": max_bytes}
-    table = load_lifetime_table(path, names, columns=columns, ignore=ignore, **options)
-    lifetimes, rows = check_lifetimes(table, names, max_bytes)
-    extra = [name for name in table.columns if name not in _expected(names)]
-    frame = common.carry(
-        lifetimes.table(), table, extra, rows, as_given=isinstance(path, pd.DataFrame)
+    names = as_names(getattr(components, "components", components), "components")
+    table = load_table(
+        path,
+        _expected(names),
+        columns=columns,
+        ignore=ignore,
+        decimal=decimal,
+        encoding=encoding,
+        sheet=sheet,
+        max_bytes=max_bytes,
     )
+    calendar = Calendar(time_unit, dayfirst)
+    lifetimes, rows, extra = _check(table, names, Statuses(statuses), calendar, max_bytes)
+    as_given = isinstance(path, pd.DataFrame)
+    frame = common.carry(lifetimes.table(), table, extra, rows, as_given=as_given)
     frame.attrs["components"] = list(names)
     return frame
 
@@ -108,83 +127,136 @@ def as_lifetimes(lifetimes: Any, components: Iterable[str] | None) -> Lifetimes:
         if set(read := lifetimes.attrs.get("components", [None])) <= set(components):
             components = read
     names = as_names(components, "components")
-    return check_lifetimes(load_lifetime_table(lifetimes, names), names, MAX_BYTES)[0]
+    table = load_table(lifetimes, _expected(names))
+    return _check(table, names, Statuses(), Calendar(), MAX_BYTES)[0]
 
 
-def load_lifetime_table(source: Any, names: tuple[str, ...], **options: Any) -> Table:
-    """`load_table`, expecting these components."""
-    if len(set(_expected(names))) < len(_expected(names)) or not names:
+def _expected(names: tuple[str, ...]) -> tuple[str, ...]:
+    headers = (*names, *(f"{name}_event" for name in names), "count")
+    if len(set(headers)) < len(headers) or not names:
         raise InputError(
             f"the components {listing(names)} cannot head a lifetime table: give at least one, "
             f"and none called 'count' or like another's event column."
         )
-    return load_table(source, _expected(names), **options)
+    return (*headers, "start")
 
 
-def check_lifetimes(
-    table: Table, names: tuple[str, ...], max_bytes: int
-) -> tuple[Lifetimes, NDArray]:
-    """The records, and the position in the table that each came from."""
+def _check(
+    table: Table, names: tuple[str, ...], statuses: Statuses, calendar: Calendar, max_bytes: int
+) -> tuple[Lifetimes, NDArray, list[str]]:
+    """The records, the position in the table that each came from, and the columns left over."""
     if missing := [name for name in names if name not in table.columns]:
         raise InputError(
             f"{table.source}: has no column for {listing(missing)} among {listing(table.columns)}: "
             f"name yours with read_lifetimes(..., columns={{{missing[0]!r}: ...}}), or add a blank "
             f"one if it was never observed."
         )
-    count, faults = common.counts(table)
-    read = [_component(table, name, faults) for name in names]
-    time, event, marked = (np.column_stack(part) for part in zip(*read, strict=True))
-    _refuse_stand_ins(table, names, plus_signs=bool(marked.any()))
+    bare, blank, marked = zip(*(_unmarked(table, name) for name in names), strict=True)
+    plain = replace(table, columns=table.columns | dict(zip(names, bare, strict=True)))
+    plain = plain.settled([*names, "count"])
+    used = set(_expected(names)) - {"start"} | set(names)
+    count, faults = common.counts(plain)
+    if "start" in table.columns.keys() - used and _has_dates(plain, names, blank):
+        used.add("start")
+        times = _from_dates(plain, names, blank, calendar, faults)
+    else:
+        times = [calendar.times(plain, name) for name in names]
+        for name, time, unseen in zip(names, times, blank, strict=True):
+            faults += common.time_faults(table, name, np.where(unseen, 1, time))
+
+    extra = [header for header in table.columns if header not in used]
+    silent = [name for name, plus in zip(names, marked, strict=True) if not plus.any()]
+    _refuse_stand_ins(table, extra, silent, statuses, plus_signs=len(silent) < len(names))
+    events = [
+        _events(table, name, ~plus & ~unseen, statuses, faults)
+        for name, plus, unseen in zip(names, marked, blank, strict=True)
+    ]
     common.raise_row_faults(table, faults)
     rows = common.repeated_rows(table, count, max_bytes)
+    time = np.where(np.column_stack(blank), 0, np.column_stack(times))[rows]
     labels = np.fromiter(table.rows, object)[rows]
-    return Lifetimes(names, time[rows], event[rows], labels, table.source), rows
+    return Lifetimes(names, time, np.column_stack(events)[rows], labels, table.source), rows, extra
 
 
-def _expected(names: tuple[str, ...]) -> tuple[str, ...]:
-    return (*names, *(f"{name}_event" for name in names), "count")
+def _unmarked(table: Table, name: str) -> tuple[Any, NDArray, NDArray]:
+    """A component's values without their plus signs, which were blank, and which had one."""
+    given = table.columns[name]
+    if getattr(given, "dtype", np.dtype(object)).kind in "iufmM":
+        return given, np.asarray(pd.isna(given)), np.zeros(len(given), bool)
+    values, cells = table.values(name), table.cells(name)
+    blank = np.array([isinstance(c, str) and c.lower() in MISSING for c in cells], bool)
+    marked = np.array([cell[-1:] == "+" for cell in cells], bool)
+    bare = [c[:-1] if m else v for v, c, m in zip(values, cells, marked.tolist(), strict=True)]
+    return bare, blank, marked
 
 
-def _component(table: Table, name: str, faults: list[common.Fault]) -> tuple[NDArray, ...]:
-    """One component's times, its events, and which times had a plus sign."""
-    cells = table.cells(name)
-    blank = np.array([cell == "" for cell in cells], bool)
-    marked = np.array([str(cell).endswith("+") for cell in cells], bool)
-    bare = [
-        str(c)[:-1] if m else v for v, c, m in zip(table.columns[name], cells, marked, strict=True)
-    ]
-    time = replace(table, columns={name: bare}).numbers(name)
-    faults += common.time_faults(table, name, np.where(blank, 1, time))
-
-    event = ~marked & ~blank
-    if (column := f"{name}_event") in table.columns:
-        cells = table.cells(column)
-        meaning = {cell: _EVENTS.get(fold(cell)) for cell in set(cells)}
-        for i, cell in enumerate(cells):
-            if meaning[cell] is None and (cell != "" or event[i]):
-                cure = "use 1 for failed and 0 for censored."
-                faults.append((i, f"{column} is {table.quoted(column, i)}: {cure}"))
-            elif meaning[cell] and not event[i]:
-                said = f"{column} says failed, but {name} is {table.quoted(name, i)}"
-                faults.append((i, f"{said}: correct one of them."))
-            event[i] = bool(meaning[cell])
-    return np.where(blank, 0, time), event, marked
+def _has_dates(table: Table, names: tuple[str, ...], blank: tuple[NDArray, ...]) -> bool:
+    """Whether any component's first filled cell is a date. ``20240131`` is one if its start is."""
+    for name, unseen in zip(names, blank, strict=True):
+        for at in np.flatnonzero(~unseen)[:1].tolist():
+            first, start = table.columns[name][at], table.columns["start"][at]
+            if is_date(first) and (not str(first).isdigit() or str(to_cell(start)).isdigit()):
+                return True
+    return False
 
 
-def _refuse_stand_ins(table: Table, names: tuple[str, ...], *, plus_signs: bool) -> None:
-    """Times are taken for failures only if no unrecognised column could say otherwise."""
-    missing = [f"{name}_event" for name in names if f"{name}_event" not in table.columns]
+def _from_dates(
+    table: Table,
+    names: tuple[str, ...],
+    blank: tuple[NDArray, ...],
+    calendar: Calendar,
+    faults: list[common.Fault],
+) -> list[NDArray]:
+    dates = calendar.dates(table, ["start", *names])
+    faults += common.date_faults(table, "start", dates["start"], ~np.all(blank, axis=0))
+    times = [calendar.elapsed(table, dates["start"], dates[name]) for name in names]
+    for name, time, unseen in zip(names, times, blank, strict=True):
+        faults += common.date_faults(table, name, dates[name], ~unseen)
+        faults += common.order_faults(table, name, time)
+    return times
+
+
+def _events(
+    table: Table, name: str, plain: NDArray, statuses: Statuses, faults: list[common.Fault]
+) -> NDArray:
+    """Which of a component's times are failures. `plain` are those filled and without a plus."""
+    if (column := f"{name}_event") not in table.columns:
+        return plain
+    statuses.refuse_reversed(table, column)
+    cells, header = table.cells(column), table.header(column)
+    meaning = {cell: statuses.read(cell) for cell in set(cells)}
+    failed = np.array([meaning[cell] is Status.FAILED for cell in cells], bool)
+    censored = np.array([meaning[cell] is Status.WORKING for cell in cells], bool)
+    unsaid = {cell for cell in meaning if fold(cell) in MISSING}
+    for i in np.flatnonzero(~failed & ~censored).tolist():
+        if plain[i] or cells[i] not in unsaid:
+            cure = statuses.cure(cells[i], "1 for failed and 0 for censored")
+            if meaning[cells[i]]:
+                cure = "a lifetime table needs the time of failure; an autopsy table does not."
+            faults.append((i, f"{header} is {table.quoted(column, i)}: {cure}"))
+    for i in np.flatnonzero(failed & ~plain).tolist():
+        said = f"{header} says failed, but {table.header(name)} is {table.quoted(name, i)}"
+        faults.append((i, f"{said}: correct one of them."))
+    return failed
+
+
+def _refuse_stand_ins(
+    table: Table, extra: list[str], silent: list[str], statuses: Statuses, *, plus_signs: bool
+) -> None:
+    """Times are taken for failures only if no unrecognised column could say otherwise.
+
+    `silent` are the components without plus signs. Where others have them, a column of 1 and 0
+    is a covariate, unless its header says more.
+    """
+    missing = [name for name in silent if f"{name}_event" not in table.columns]
     faults = []
-    for header in (header for header in table.columns if header not in _expected(names)):
-        filled = {fold(cell) for cell in set(table.cells(header))} - {""}
-        like_events = filled <= {*_EVENTS, "yes", "no"} or re.search(
-            common.EVENT_HINT, fold(header)
-        )
-        if filled and missing and like_events and not plus_signs:
-            ours = next(
-                (m for m in missing if fold(m[: -len("_event")]) in fold(header)), missing[0]
-            )
-            faults.append(common.stand_in(ours, header, "read_lifetimes"))
-        elif filled and "count" not in table.columns and re.search(common.COUNT_HINT, fold(header)):
+    for header in extra:
+        if common.could_be_count(table, header):
             faults.append(common.stand_in("count", header, "read_lifetimes"))
+        elif missing and (filled := set(table.cells(header)) - {""}):
+            words = f" {fold(re.sub(r'[_.-]', ' ', header))} "
+            named = [n for n in missing if f" {fold(re.sub(r'[_.-]', ' ', n))} " in words]
+            if re.search(HINT, words) or (statuses.could_be(filled) and (named or not plus_signs)):
+                ours = f"{(named or missing)[0]}_event"
+                faults.append(common.stand_in(ours, header, "read_lifetimes"))
     raise_faults(faults, table.source)

@@ -2,41 +2,20 @@
 
 import math
 import re
-import unicodedata
-from collections.abc import Collection, Mapping, Sequence, Set
-from dataclasses import dataclass
-from numbers import Real
-from typing import Any
+from collections import Counter
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from shockbayes.errors import InputError, listing, unknown
-from shockbayes.inputs import files
+from shockbayes.errors import InputError, listing, raise_faults, unknown
+from shockbayes.inputs import delimited, files, layout, workbook
+from shockbayes.inputs.cells import Cell, fold, quote, to_cell, to_number
 
-Cell = str | tuple[str, ...]
-"""Trimmed text, which is empty for a blank; or the members of a list."""
-
-_HEADER_WITHIN = 50
-
-
-def fold(text: object) -> str:
-    """Text without the differences that typing brings: case, spacing and Unicode form."""
-    return " ".join(unicodedata.normalize("NFKC", str(text)).casefold().split())
-
-
-def to_cell(value: Any) -> Cell:
-    """Any value that a DataFrame or workbook may hold, as a cell."""
-    if isinstance(value, str):
-        return value.replace("\u200b", "").strip()
-    if isinstance(value, list | tuple | Set | np.ndarray):
-        return tuple(str(to_cell(member)) for member in value)
-    if value is None or pd.isna(value) is True:
-        return ""
-    if isinstance(value, float | np.floating):
-        return repr(float(value)).removesuffix(".0")
-    return str(value)
+_EITHER_MARK = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 
 
 @dataclass(frozen=True)
@@ -44,7 +23,8 @@ class Table:
     """Columns of raw values by header.
 
     `decimal` is the stated decimal mark. `point_is_decimal` says whether ``1.234`` may be taken
-    as it stands, which it may not where semicolons hint at a continental spreadsheet.
+    as it stands, which it may not where semicolons hint at a continental spreadsheet. `mapped`
+    has the user's header for each column that was renamed, and `padded` is as in `layout.Grid`.
     """
 
     columns: dict[str, Sequence[Any]]
@@ -52,38 +32,58 @@ class Table:
     source: str
     decimal: str | None = None
     point_is_decimal: bool = True
+    mapped: dict[str, str] = field(default_factory=dict)
+    padded: bool = False
+
+    def values(self, column: str) -> Sequence[Any]:
+        """A column's values as Python objects."""
+        values: Any = self.columns[column]
+        return values if isinstance(values, list) else np.asarray(values, object).tolist()
 
     def cells(self, column: str) -> list[Cell]:
         """A column's cells; all blank if there is no such column."""
         if column not in self.columns:
             return [""] * len(self.rows)
-        return [to_cell(value) for value in self.columns[column]]
+        return list(map(to_cell, self.values(column)))
+
+    def header(self, column: str) -> str:
+        """What the user calls a column."""
+        return self.mapped.get(column, column)
 
     def quoted(self, column: str, position: int) -> str:
         """One cell, as an error message shows it."""
-        cell = to_cell(self.columns[column][position])
-        return repr(cell) if cell else "missing"
+        return quote(to_cell(self.columns[column][position]))
 
     def numbers(self, column: str) -> NDArray:
         """A column's numbers, with NaN for a cell that is none."""
-        values = self.columns[column]
-        texts = {value for value in values if isinstance(value, str)}
-        point, comma = ({t: _number(t.strip(), mark) for t in texts} for mark in ".,")
-        fit_point, fit_comma = ({t for t in texts if not math.isnan(r[t])} for r in (point, comma))
-        for_point, for_comma = len(fit_point - fit_comma), len(fit_comma - fit_point)
-        mark = self.decimal or ("," if for_comma > for_point else ".")
-        if not (self.decimal or for_point or for_comma):
-            doubtful = {
-                t for t in fit_point if "," in t or ("." in t and not self.point_is_decimal)
-            }
-            for row, value in zip(self.rows, values, strict=True):
-                if isinstance(value, str) and value in doubtful:
-                    raise InputError(
-                        f"{self.source}: row {row}: {column} {value!r} could be {point[value]:g} "
-                        f"or {comma[value]:g}: settle it with decimal='.' or decimal=','."
-                    )
-        read = point if mark == "." else comma
-        return np.array([read[v] if isinstance(v, str) else _plain(v) for v in values], float)
+        given = self.columns[column]
+        if isinstance(given, np.ndarray) and given.dtype.kind in "iuf":
+            return given.astype(float)
+        values = self.values(column)
+        texts = self._texts(column)
+        mark = self.decimal or _decimal_mark(texts)
+        marks = "," if self.point_is_decimal else ".,"
+        if mark is None and (doubtful := {t for t in texts if _could_be_either(t, marks)}):
+            at = next(i for i, v in enumerate(values) if isinstance(v, str) and v in doubtful)
+            raise InputError(
+                f"{self.source}: row {self.rows[at]}: {self.header(column)} {values[at]!r} could "
+                f"be {to_number(values[at], '.'):g} or {to_number(values[at], ','):g}: settle it "
+                f"with decimal='.' or decimal=','."
+            )
+        read = {text: to_number(text, mark or ".") for text in texts}
+        return np.array([read[v] if isinstance(v, str) else to_number(v) for v in values], float)
+
+    def settled(self, columns: Iterable[str]) -> Self:
+        """The table with the decimal mark that these columns of numbers show, if they agree."""
+        if self.decimal:
+            return self
+        marks = {_decimal_mark(self._texts(c)) for c in columns if c in self.columns} - {None}
+        return replace(self, decimal=marks.pop()) if len(marks) == 1 else self
+
+    def _texts(self, column: str) -> set[str]:
+        if getattr(self.columns[column], "dtype", np.dtype(object)).kind in "iufbmM":
+            return set()
+        return {value for value in self.values(column) if isinstance(value, str)}
 
 
 def load_table(
@@ -100,72 +100,52 @@ def load_table(
     """Read a file or DataFrame. Headers that mean an `expected` column get exactly its name."""
     if decimal not in (None, ".", ","):
         raise InputError(f"decimal must be '.' or ',', not {decimal!r}.")
-    columns = columns or {}
+    if not isinstance(columns := columns or {}, Mapping):
+        raise InputError("columns must map our headers to yours, as in {'time': 'hours'}.")
     for ours in columns:
         if ours not in expected:
             raise InputError(f"columns: {unknown('key', ours, expected)} Map ours to yours.")
-    delimiter = None
     if isinstance(source, pd.DataFrame):
-        name, rows = "the table", list(source.index)
-        found = [(str(header).strip(), list(values)) for header, values in source.items()]
+        files.check_size(0, "the table", max_bytes)
+        name, grid, delimiter = "the table", _frame_grid(source), None
     else:
-        content, name = files.read_bytes(source, max_bytes), str(source)
-        wanted = {fold(header) for header in (*expected, *columns.values())}
-        if content.startswith(b"PK\x03\x04"):
-            lines = files.sheet_rows(content, name, sheet, max_bytes)
-        else:
-            readings = files.text_readings(files.decode(content, name, encoding), name)
-            delimiter, lines, fault = max(readings, key=lambda r: _header(r[1], wanted)[0])
-            if fault:
-                raise fault
-        rows, found = _below_header(lines, wanted, name)
-    dismissed = [ignore] if isinstance(ignore, str) else ignore
-    named = _rename(found, expected, columns, dismissed, name)
-    return Table(named, rows, name, decimal, point_is_decimal=delimiter != ";" or len(found) == 1)
+        name, wanted = str(source), {fold(header) for header in (*expected, *columns.values())}
+        grid, delimiter = _file_grid(source, wanted, encoding, sheet, max_bytes)
+    dismissed = [ignore] if isinstance(ignore, str) else ignore or ()
+    named = _rename(grid, expected, columns, dismissed, name)
+    point_is_decimal = delimiter != ";" or len(grid.headers) == 1
+    mapped = {ours: str(theirs) for ours, theirs in columns.items()}
+    return Table(named, grid.rows, name, decimal, point_is_decimal, mapped, grid.padded)
 
 
-def _header(lines: files.Rows, wanted: set[str]) -> tuple[tuple[int, int], int]:
-    """How good the likeliest header is, and its position."""
+def _frame_grid(frame: pd.DataFrame) -> layout.Grid:
+    def values(column: pd.Series) -> Any:
+        plain = isinstance(column.dtype, np.dtype) and column.dtype.kind not in "mM"
+        return column.to_numpy() if plain else column.array
 
-    def score(cells: list[Any]) -> tuple[int, int]:
-        filled = [fold(cell) for cell in map(to_cell, cells) if cell != ""]
-        # A record can hold component names too, but it also holds a time.
-        if any(c not in wanted and not math.isnan(_number(c, ",")) for c in filled[:1]):
-            return 0, 0
-        return len(wanted.intersection(filled)), len(filled)
-
-    scores = [score(cells) for _, cells in lines[:_HEADER_WITHIN]]
-    if not scores:
-        return (0, 0), 0
-    at = max(range(len(scores)), key=lambda i: (scores[i][0], scores[i][0] or scores[i][1]))
-    return scores[at], at
+    headers = [str(to_cell(header)) for header in frame.columns]
+    return layout.Grid(headers, [values(c) for _, c in frame.items()], frame.index.tolist())
 
 
-def _below_header(
-    lines: files.Rows, wanted: set[str], source: str
-) -> tuple[list[Any], list[tuple[str, list[Any]]]]:
-    lines = [(row, cells) for row, cells in lines if any(to_cell(c) != "" for c in cells)]
-    if not lines:
-        raise InputError(f"{source}: is empty: it needs at least a row of column names.")
-    (known, width), at = _header(lines, wanted)
-    headers, body = [str(to_cell(cell)) for cell in lines[at][1]], lines[at + 1 :]
-    for row, cells in lines[:at] if known else ():
-        filled = [str(cell) for cell in map(to_cell, cells) if cell != ""]
-        if len(filled) >= min(2, width) and not math.isnan(_number(filled[0], ".")):
-            raise InputError(f"{source}: row {row} looks like a record: move it below the header.")
-    for row, cells in body:
-        if extra := [cell for cell in cells[len(headers) :] if to_cell(cell) != ""]:
-            raise InputError(
-                f"{source}: row {row} has {extra[0]!r} beyond the last column: put quotes around "
-                f"a cell that holds the delimiter, or name the column."
-            )
-        cells += [""] * (len(headers) - len(cells))
-    found = [(header, [cells[i] for _, cells in body]) for i, header in enumerate(headers)]
-    return [row for row, _ in body], found
+def _file_grid(
+    path: Any, wanted: set[str], encoding: str | None, sheet: str | None, max_bytes: int
+) -> tuple[layout.Grid, str | None]:
+    """A file's grid, and its delimiter if it is text."""
+    content, name = files.read_bytes(path, max_bytes), str(path)
+    if content.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError(f"{name}: is an old xls or a locked workbook: save it as xlsx or CSV.")
+    if content.startswith(b"PK\x03\x04"):
+        rows, merged = workbook.sheet_rows(content, wanted, name, sheet, max_bytes)
+        grid = layout.to_grid(rows, wanted, name, max_bytes, text=False)
+        workbook.refuse_merged(merged, grid.rows, grid.headers, wanted, name)
+        return grid, None
+    text = files.decode(content, name, encoding, sorted(wanted))
+    delimiter, rows = delimited.text_rows(text, wanted, name, max_bytes)
+    return layout.to_grid(rows, wanted, name, max_bytes, text=True), delimiter
 
 
 def _rename(
-    found: list[tuple[str, list[Any]]],
+    grid: layout.Grid,
     expected: Collection[str],
     columns: Mapping[str, str],
     ignore: Collection[str],
@@ -173,40 +153,52 @@ def _rename(
 ) -> dict[str, Sequence[Any]]:
     found = [
         (header or f"column {i}", values)
-        for i, (header, values) in enumerate(found, 1)
+        for i, (header, values) in enumerate(zip(grid.headers, grid.columns, strict=True), 1)
         if header or any(to_cell(value) != "" for value in values)
     ]
     headers = [header for header, _ in found]
-    for theirs in (*columns.values(), *ignore):
-        if fold(theirs) not in map(fold, headers):
-            raise InputError(f"{source}: {unknown('column', theirs, headers)}")
-    mapped = {fold(theirs): ours for ours, theirs in columns.items()}
-    usual = {fold(ours): ours for ours in reversed(list(expected))}
+    exact, folded = set(headers), set(map(fold, headers))
+    asked = [theirs for theirs in (*columns.values(), *ignore) if fold(theirs) not in folded]
+    raise_faults([unknown("column", theirs, headers) for theirs in asked], source)
+
+    # A name means the header spelt just so if there is one, and else any that folds to it.
+    targets: dict[str, list[str]] = {}
+    for ours, theirs in (*columns.items(), *(("", theirs) for theirs in ignore)):
+        targets.setdefault(theirs if theirs in exact else fold(theirs), []).append(ours)
+    usual = {fold(ours): ours for ours in reversed(list(expected))} | {n: n for n in expected}
+    loose = {key: ours for key, ours in targets.items() if key not in exact}
+
     named: dict[str, Sequence[Any]] = {}
     for header, values in found:
-        key = fold(header)
-        meaning = header if header in expected else usual.get(key, header)
-        if key in map(fold, ignore) or (meaning in columns and key not in mapped):
-            continue
-        meaning = mapped.get(key, meaning)
-        if meaning in named and meaning in expected:
-            raise InputError(f"{source}: two of {listing(headers)} mean {meaning!r}: rename one.")
-        while meaning in named:
-            meaning += "'"
-        named[meaning] = values
+        meanings = targets.get(header) or loose.get(fold(header))
+        if meanings is None:
+            meaning = usual.get(header) or usual.get(fold(header), header)
+            meanings = [] if meaning in columns else [meaning]
+        for meaning in filter(None, meanings):
+            if meaning in named and usual.get(meaning) == meaning:
+                raise InputError(
+                    f"{source}: two of {listing(headers)} mean {meaning!r}: rename one."
+                )
+            name = meaning
+            if name in named:
+                name = f"{meaning} ({len(named) + 1})"
+            named[name] = values
     return named
 
 
-def _number(text: str, mark: str) -> float:
-    """Read a number with this decimal mark, and perhaps with thousands set apart."""
-    gap = r"[,\s']" if mark == "." else r"[.\s']"
-    whole = rf"(?:\d*|[1-9]\d{{0,2}}(?:{gap}\d{{3}})+)"
-    if not re.fullmatch(rf"[+-]?(?=[{mark}]?\d){whole}(?:[{mark}]\d*)?(?:[eE][+-]?\d+)?", text):
-        return math.nan
-    return float(re.sub(gap, "", text).replace(",", "."))
+def _could_be_either(text: str, marks: str) -> bool:
+    """Whether this is a number like ``1,234``, with one of these marks."""
+    return any(m in text for m in marks) and bool(_EITHER_MARK.fullmatch(str(to_cell(text))))
 
 
-def _plain(value: Any) -> float:
-    """A number that is no truth value, date or duration; else NaN."""
-    is_number = isinstance(value, Real) and not isinstance(value, bool | np.timedelta64)
-    return float(value) if is_number else math.nan
+def _decimal_mark(texts: Iterable[str]) -> str | None:
+    """The mark that most of these numbers need; None if each could do with either."""
+    texts = [text for text in texts if "." in text or "," in text]
+    needs: Counter[str] = Counter()
+    for text in texts:
+        fits = [mark for mark in ".," if not math.isnan(to_number(text, mark))]
+        if len(fits) == 1:
+            needs[fits[0]] += 1
+            if needs[fits[0]] > 100:  # any that disagree will be reported, whichever wins
+                break
+    return max(".,", key=needs.__getitem__) if needs else None

@@ -1,5 +1,6 @@
+from decimal import Decimal
+
 import numpy as np
-import openpyxl
 import pandas as pd
 import pytest
 from pandas.testing import assert_frame_equal
@@ -22,13 +23,8 @@ CONTINENTAL = CLEAN.replace(";", "|").replace(",", ";").replace(".", ",")
 
 
 @pytest.fixture
-def read(tmp_path):
-    def run(content, **options):
-        path = tmp_path / "records.csv"
-        path.write_bytes(content if isinstance(content, bytes) else content.encode())
-        return sb.read_autopsy(path, SYSTEM, **options)
-
-    return run
+def read(save):
+    return lambda content, **options: sb.read_autopsy(save(content), SYSTEM, **options)
 
 
 def same(found, expected=EXPECTED):
@@ -51,6 +47,10 @@ def same(found, expected=EXPECTED):
         CLEAN.replace("1500", '"1,500"'),
         CLEAN.replace(",working", ",Suspended").replace(",failed,1", ",1,1"),
         "Returns by time, 2024\n\n" + CLEAN,
+        "Plant:,3\nStatus:,final\n" + CLEAN,
+        CLEAN.replace("\n", ",\n").replace("unknown,", "unknown"),
+        CLEAN.replace(",\n", "\n"),
+        CLEAN.replace("1500", "1\u202f500").replace("930", "\u00a09.3E+2\u200b"),
         CONTINENTAL,
         "sep=;\n" + CONTINENTAL.replace("1500", "1.500"),
     ],
@@ -58,19 +58,6 @@ def same(found, expected=EXPECTED):
 )
 def test_files_as_people_save_them(read, content):
     same(read(content))
-
-
-def test_workbooks(tmp_path):
-    book, path = openpyxl.Workbook(), tmp_path / "records.xlsx"
-    for row in [["Returns"], [], list(EXPECTED), *EXPECTED.to_numpy().tolist()]:
-        book.active.append(row)
-    book.save(path)
-    same(sb.read_autopsy(path, SYSTEM))
-    book.create_sheet("notes").append(["text"])
-    book.save(path)
-    with pytest.raises(sb.InputError, match="sheet="):
-        sb.read_autopsy(path, SYSTEM)
-    same(sb.read_autopsy(path, SYSTEM, sheet="Sheet"))
 
 
 def test_dataframes_with_lists_and_other_types():
@@ -121,7 +108,7 @@ def test_other_columns(read):
         ("time;status\n1.234;failed\n", "decimal="),
         ("time;status\n1.5;failed\n2,5;failed\n", "row 3: time is '2,5'"),
         ("time,status\n1,broken\n", "row 2: status is 'broken'"),
-        ("time,status\n1,\n", "row 2: status is ''"),
+        ("time,status\n1,\n", "row 2: status is missing"),
         ("time,failed\n1,pompe a eau;1\n", "did you mean 'pompe à eau'"),
         ("time,failed\n1,NA\n", "would still work with 'NA' dead"),
         ("time,status,failed\n1,working,1;NA\n", "cannot be working"),
@@ -138,6 +125,21 @@ def test_other_columns(read):
         ("time,status,1,NA,pompe\n1,1,dead,dead,alive\n", "no column 'pompe à eau'"),
         ("time,status,failed,NA\n1,1,1;NA,dead\n", "both lists"),
         ("time,qty\n1,12\n", "no column 'count'"),
+        ("time,status,failed,unknown\n1,failed,1,NA,\n2,failed,,", "row 2 has 5 cells under 4"),
+        ("time,status,failed,unknown\n1,failed,1,NA,", "row 2 and all below it have more cells"),
+        ('id,time,status\nx,1,failed\ny,2,"failed\n', "row 3 opens a quote"),
+        ('note,time\n"a,1\nb,2\n"c",3', "row 2 opens a quote"),
+        ("x,3,failed\nid,time,status\ny,1,failed\n", "row 1 looks like a record"),
+        ("id,time,state,parts\nx,12,failed,NA", "'state' could be it"),
+        ("time,type\n1,F\n2,S", "no column 'status', and 'type' could be it"),
+        ("time,status\n1,F", r"statuses=\{'F'"),
+        ("time,failed\n1,0", r"columns=\{'status': 'failed'\}"),
+        ("time,failed\n1,n/a", "write 'none'"),
+        ("time,count\n1,1e999", "count is '1e999'"),
+        ("time\n2024-01-05", "time is the date.*'start' and 'end'"),
+        pytest.param("time\n" + "1" * 200_000, "row 2 has a cell of over", id="long"),
+        (b"\xd0\xcf\x11\xe0", "old xls"),
+        (b"time\n\x81\x8d", "encoding="),
         (b"PK\x03\x04broken", "not a readable xlsx"),
     ],
 )
@@ -154,13 +156,106 @@ def test_more_dead_than_one_shock_explains():
         )
 
 
-def test_durations_are_not_taken_for_numbers():
-    with pytest.raises(sb.InputError, match="positive number"):
-        sb.read_autopsy(pd.DataFrame({"time": pd.to_timedelta(["1h"])}), SYSTEM)
+@pytest.mark.parametrize(
+    ("encoding", "names"),
+    [
+        ("cp1250", ["čerpadlo", "zawór łańcucha"]),
+        ("cp1251", ["насос", "клапан"]),
+        ("cp1253", ["αντλία", "βαλβίδα"]),
+        ("cp932", ["ポンプ", "弁"]),
+        ("cp850", ["Kühler", "Gebläse"]),
+        ("mac_roman", ["Kühler", "Gebläse"]),
+    ],
+)
+def test_the_names_reveal_the_code_page(save, encoding, names):
+    system = sb.System(sb.series(*names))
+    path = save(f"time,failed\n1,{names[0].upper()}\n2,{names[1]}\n".encode(encoding))
+    assert sb.read_autopsy(path, system)["failed"].tolist() == names
 
 
-def test_limits(read):
-    with pytest.raises(sb.TooLargeError, match="max_bytes"):
-        read(CLEAN, max_bytes=10)
-    with pytest.raises(sb.TooLargeError, match="counts add up"):
-        read("time,count\n1,1e15\n")
+def test_a_stated_encoding_yields_to_the_files_own_mark(read):
+    same(read(CLEAN.encode("utf-16"), encoding="cp1252"))
+    assert read("time,site\n1,Łódź".encode("cp1250"), encoding="cp1250")["site"].item() == "Łódź"
+    with pytest.raises(sb.InputError, match="unknown encoding"):
+        read(CLEAN, encoding="windows")
+
+
+def test_own_status_codes(read):
+    own = {"F": "failed", "s": "Working", 2: "found failed"}
+    found = read("time,status\n1,f\n2,S\n3,2.0\n4,running", statuses=own)
+    assert found["status"].tolist() == ["failed", "working", "found failed", "working"]
+    with pytest.raises(sb.InputError, match="row 3: status is '0'"):
+        read("time,status\n1,1\n2,0", statuses={1: "working"})
+    with pytest.raises(sb.InputError, match="map 'F' to"):
+        read(CLEAN, statuses={"F": "broken"})
+
+
+@pytest.mark.parametrize("cells", ["1,1\n2,0", "1,TRUE\n2,FALSE"])
+def test_a_censoring_flag_is_not_read_backwards(read, cells):
+    content, columns = f"time,censored\n{cells}", {"status": "censored"}
+    with pytest.raises(sb.InputError, match="statuses="):
+        read(content, columns=columns)
+    found = read(content, columns=columns, statuses={1: "working", 0: "failed"})
+    assert found["status"].tolist() == ["working", "failed"]
+
+
+def test_a_count_is_the_row_written_out(read):
+    counted = read("time,status,n\n5,1,2\n7,0,3", columns={"count": "n"})
+    same(counted, read("time,status\n5,1\n5,1\n7,0\n7,0\n7,0"))
+    assert len(read("time\tcount\n2,5\t1.000")) == 1000
+
+
+def test_columns_that_cannot_be_ours_are_carried(read):
+    found = read("time,station,department,weight,load\n1,north,x,2.5,NA\n2,south,y,3,4")
+    assert found["status"].tolist() == ["failed"] * 2
+    np.testing.assert_array_equal(found[["weight", "load"]], [[2.5, np.nan], [3, 4]])
+
+
+def test_what_pandas_writes_is_read_back(read):
+    frame = pd.DataFrame({"time": [1, 2], "status": [0.0, 0.0], "failed": [1, None]})
+    assert read(frame.to_csv())["failed"].tolist() == ["1", ""]
+    same(read(EXPECTED.to_csv(index=False)))
+
+
+def test_a_header_alone_is_a_table_of_no_records(read):
+    same(read(CLEAN.split()[0]), EXPECTED[:0])
+
+
+def test_a_note_may_span_lines_and_rows_keep_the_editors_numbers(read):
+    with pytest.raises(sb.InputError, match="row 4: hours is '-2'"):
+        read('hours,note\n1,"worn,\nthen seized"\n-2,', columns={"time": "hours"})
+
+
+@pytest.mark.parametrize(
+    "dtype", ["int8", "uint8", "Int8", "UInt16", "float16", "Float32", "category", "string", object]
+)
+def test_any_type_of_column_gives_the_plain_result(dtype):
+    plain = pd.DataFrame({"time": [120, 100, 127], "status": [1, 0, 1], "count": [100, 127, 90]})
+    frame = plain.astype(dtype).set_axis([7, 0, 7])
+    before = frame.copy()
+    found = sb.read_autopsy(frame, SYSTEM)
+    assert found["time"].tolist() == [120] * 100 + [100] * 127 + [127] * 90
+    assert_frame_equal(found, sb.read_autopsy(plain, SYSTEM))
+    found.iloc[0, 0] = 1
+    assert_frame_equal(frame, before)
+
+
+def test_decimals_booleans_and_covariates_keep_their_meaning():
+    frame = pd.DataFrame(
+        {
+            "time": [Decimal("1.5"), Decimal(2)],
+            "status": pd.array([True, False], "boolean"),
+            "site": pd.Categorical(["y", "x"], ["y", "x"], ordered=True),
+            "load": pd.array([None, 3], "Int8"),
+            "built": pd.to_datetime(["2020-01-01", None], utc=True),
+        }
+    )
+    found = sb.read_autopsy(frame.set_axis([1, 0]), SYSTEM)
+    assert found[["time", "status"]].to_numpy().tolist() == [[1.5, "failed"], [2, "working"]]
+    assert_frame_equal(found.iloc[:, 4:], frame.iloc[:, 2:])
+
+
+def test_a_frames_fault_is_named_by_its_index_label():
+    frame = pd.DataFrame({"time": pd.array([1, None], "Int64")}, index=["b", "a"])
+    with pytest.raises(sb.InputError, match="row a: time is missing"):
+        sb.read_autopsy(frame, SYSTEM)

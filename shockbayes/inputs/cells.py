@@ -1,0 +1,80 @@
+"""What a single cell says, whatever type it came in."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Set
+from decimal import Decimal
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+Cell = str | tuple[str, ...]
+"""Trimmed text, which is empty for a blank; or the members of a list."""
+
+MISSING = frozenset({"", "na", "n/a", "#n/a", "nan", "null"})
+"""How statistics programs and databases write a blank, folded."""
+
+_INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\ufeff"))
+_GAPS = {".": re.compile(r"[,\s'\u2019]"), ",": re.compile(r"[.\s'\u2019]")}
+_NUMBERS = {
+    mark: re.compile(
+        rf"[+-]?(?=[{mark}]?\d)(?:\d*|([1-9]\d{{0,2}}(?:{gap.pattern}\d{{3}})+))"
+        rf"(?:[{mark}]\d*)?(?:[eE][+-]?\d+)?"
+    )
+    for mark, gap in _GAPS.items()
+}
+
+
+def fold(text: object) -> str:
+    """Text without the differences that typing brings: case, spacing and Unicode form."""
+    return " ".join(unicodedata.normalize("NFKC", str(text)).casefold().split())
+
+
+def to_cell(value: Any) -> Cell:
+    """Any value that a DataFrame or workbook may hold, as a cell."""
+    if isinstance(value, str):
+        return value.strip() if value.isascii() else value.translate(_INVISIBLE).strip()
+    if isinstance(value, float | np.floating):
+        return "" if math.isnan(value) else repr(float(value)).removesuffix(".0")
+    if isinstance(value, np.ndarray):
+        return to_cell(value.tolist())
+    if isinstance(value, list | tuple | Set):
+        return tuple(str(to_cell(member)) for member in value)
+    if isinstance(value, bytes):
+        return to_cell(value.decode(errors="replace"))
+    return "" if value is None or pd.isna(value) is True else str(value)
+
+
+def to_code(cell: Cell) -> str:
+    """A cell as a code word: folded, with ``TRUE`` and ``1.0`` both spelt ``1``."""
+    word = re.sub(r"^(\d)[.,]0+$", r"\1", fold(cell))
+    return {"true": "1", "false": "0"}.get(word, word)
+
+
+def to_number(value: Any, mark: str = ".") -> float:
+    """A number, or text for one with this decimal mark and perhaps thousands set apart; or NaN."""
+    if isinstance(value, str):
+        text = str(to_cell(value))
+        if not (match := _NUMBERS[mark].fullmatch(text)):
+            return math.nan
+        return float((_GAPS[mark].sub("", text) if match[1] else text).replace(",", "."))
+    if not isinstance(value, Real | Decimal) or isinstance(value, bool | np.timedelta64):
+        return math.nan
+    try:
+        return float(value)
+    except (OverflowError, ValueError):
+        return math.nan
+
+
+def is_figure(cell: Cell) -> bool:
+    """Whether a cell looks like a number, a censored time or a date, as a header would not."""
+    return isinstance(cell, str) and bool(re.fullmatch(r"[+-]?[.,]?\d[\d.,:/+\sTeE'-]*", cell))
+
+
+def quote(cell: Cell) -> str:
+    """A cell as an error message shows it."""
+    shown = repr(cell)
+    return "missing" if cell == "" else shown if len(shown) <= 60 else f"{shown[:50]}..."

@@ -1,0 +1,98 @@
+"""Rows of cells made into columns: where the header is, and what lies below it."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from itertools import chain, islice
+from typing import Any
+
+from shockbayes.errors import InputError, raise_faults
+from shockbayes.inputs.cells import fold, is_figure, quote, to_cell
+from shockbayes.inputs.files import check_cells
+
+Row = tuple[int, Sequence[Any]]
+"""A filled row's number, as an editor shows it, and its cells."""
+
+Rows = Iterable[Row]
+
+HEADER_WITHIN = 50
+
+UNQUOTED = "put quotes around a cell that holds the delimiter"
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Headers, and below each its values. `padded`: every row has spare blanks at its end."""
+
+    headers: list[str]
+    columns: list[Any]
+    rows: list[Any]
+    padded: bool = False
+
+
+def find_header(top: Sequence[Row], wanted: set[str]) -> tuple[tuple[int, ...], int]:
+    """How good the likeliest header is, and its position. The score's second part counts names."""
+
+    def score(values: Sequence[Any]) -> tuple[int, int, int]:
+        filled = [fold(cell) for cell in map(to_cell, values) if cell != ""]
+        # A record can hold component names and the word "failed" too, but it also holds a time.
+        figures = [is_figure(cell) and cell not in wanted for cell in filled]
+        known = 0 if any(figures[:1]) else len(wanted.intersection(filled))
+        return not any(figures) and known > 0, known, 0 if any(figures[:1]) else len(filled)
+
+    scores = [score(values) for _, values in top] or [(0, 0, 0)]
+    at = max(range(len(scores)), key=lambda i: (*scores[i][:2], scores[i][1] or scores[i][2]))
+    return scores[at], at
+
+
+def to_grid(rows: Rows, wanted: set[str], source: str, max_bytes: int, *, text: bool) -> Grid:
+    """The columns below the header. No row is left out but blank ones and a title above it."""
+    rest = iter(rows)
+    if not (top := list(islice(rest, HEADER_WITHIN))):
+        raise InputError(f"{source}: is empty: it needs at least a row of column names.")
+    score, at = find_header(top, wanted)
+    headers = [str(to_cell(value)) for value in top[at][1]]
+    if score[1]:
+        _refuse_records(top[:at], headers, wanted, source)
+
+    width, body = len(headers), chain(top[at + 1 :], rest)
+    columns: list[list[Any]] = [[] for _ in headers]
+    numbers: list[int] = []
+    spilt: list[tuple[int, int, Any]] = []
+    while batch := list(islice(body, 10_000)):
+        numbers += [row for row, _ in batch]
+        check_cells(len(numbers) * width, source, max_bytes)
+        spilt += [(row, len(v), _filled(v[width:])) for row, v in batch if len(v) > width]
+        full = (v[:width] if len(v) >= width else [*v, *[""] * (width - len(v))] for _, v in batch)
+        for column, values in zip(columns, zip(*full, strict=True), strict=True):
+            column += values
+
+    cure = f"{UNQUOTED}, or name the column" if text else "name the column"
+    faults = [f"row {r} has {quote(c)} beyond the last column: {cure}." for r, _, c in spilt if c]
+    # Even a blank one too many may mean that a cell was split, unless all rows have as many.
+    usual = min(n for _, n, _ in spilt) if spilt and len(spilt) == len(numbers) else width
+    if text and not faults:
+        faults = [
+            f"row {row} has {n} cells under {width} headers: {UNQUOTED}, or delete the spare one."
+            for row, n, _ in spilt
+            if n > usual
+        ]
+    raise_faults(faults, source)
+    return Grid(headers, columns, numbers, padded=text and usual > width)
+
+
+def _filled(values: Sequence[Any]) -> Any:
+    return next((to_cell(v) for v in values if v is not None and to_cell(v) != ""), "")
+
+
+def _refuse_records(above: Rows, headers: list[str], wanted: set[str], source: str) -> None:
+    """A row above the header is a title, unless it has a figure where a record would."""
+    ours = [fold(header) in wanted for header in headers]
+    width = sum(map(bool, headers))
+    for row, values in above:
+        cells = [to_cell(value) for value in values]
+        filled = [cell for cell in cells if cell != ""]
+        timed = any(is_figure(cell) for cell, mine in zip(cells, ours, strict=False) if mine)
+        if timed and len(filled) >= min(width, 2 if is_figure(filled[0]) else 3):
+            raise InputError(
+                f"{source}: row {row} looks like a record: move it below the header, or delete it."
+            )

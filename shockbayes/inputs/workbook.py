@@ -1,0 +1,127 @@
+"""An xlsx workbook, read into rows of cells."""
+
+import io
+import re
+import warnings
+import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from itertools import islice
+from typing import Any
+
+from shockbayes.errors import InputError, TooLargeError, listing, unknown
+from shockbayes.inputs import layout
+from shockbayes.inputs.cells import fold, to_cell
+from shockbayes.inputs.files import check_cells, check_size, max_cells
+
+_CELLS_AN_ELEMENT = 4  # the memory that one XML element takes, in cells of a table
+_MERGED = re.compile(rb'mergeCell ref="([A-Z]{1,3}\d{1,9}:[A-Z]{1,3}\d{1,9})"')
+_NO_VALUE = re.compile(rb"(?:</f>|<f [^<>]*/>)(?:<v ?/>|<v></v>)?</c>")
+
+
+def sheet_rows(
+    content: bytes, wanted: set[str], source: str, sheet: str | None, max_bytes: int
+) -> tuple[layout.Rows, list[str]]:
+    """The filled rows and merged ranges of the named sheet, or of the only one with a table."""
+    import openpyxl
+
+    with _reading(source):
+        _check_archive(content, source, max_bytes)
+        book = openpyxl.load_workbook(
+            io.BytesIO(content), read_only=True, data_only=True, keep_links=False
+        )
+        pages = {page.title: page for page in book.worksheets}
+        if sheet is None:
+            sheet = _only_table(pages, wanted, source, max_bytes)
+        page = {fold(title): page for title, page in pages.items()}.get(fold(sheet))
+        if page is None:
+            raise InputError(f"{source}: {unknown('sheet', sheet, pages)}")
+        # Read-only openpyxl shows merged cells and uncalculated formulas as plain blanks.
+        with page._get_source() as part:
+            xml = part.read()
+        _refuse_uncalculated(xml, source)
+        merged = [cells.decode() for cells in _MERGED.findall(xml)]
+        return list(_rows(page, source, max_bytes)), merged
+
+
+def refuse_merged(
+    merged: list[str], rows: list[int], headers: list[str], wanted: set[str], source: str
+) -> None:
+    """A value merged over several of our cells may hold for each, or make them one record."""
+    from openpyxl.utils import range_boundaries
+
+    filled, ours = set(rows), [fold(header) in wanted for header in headers]
+    for cells in merged:
+        left, top, right, _ = range_boundaries(cells)
+        if top in filled and any(ours[left - 1 : right]):
+            raise InputError(
+                f"{source}: row {top} has the merged cells {cells}: unmerge them, and give each "
+                f"its own value."
+            )
+
+
+@contextmanager
+def _reading(source: str) -> Iterator[None]:
+    try:
+        with warnings.catch_warnings(action="ignore"):  # about styles, which we do not read
+            yield
+    except (InputError, TooLargeError):
+        raise
+    except Exception as error:  # a damaged archive can fail in any way
+        raise InputError(f"{source}: is not a readable xlsx workbook: save it as CSV.") from error
+
+
+def _check_archive(content: bytes, source: str, max_bytes: int) -> None:
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        items, elements = archive.infolist(), 0
+        check_size(sum(item.file_size for item in items), source, max_bytes, "unpacks to")
+        for item in items:
+            if item.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+                raise zipfile.BadZipFile("no workbook is packed this way")
+            with archive.open(item) as part:
+                xml = part.read(item.file_size + 1)  # bounded, in case the size is understated
+            if b"<!ENTITY" in xml:
+                raise InputError(f"{source}: declares XML entities: save it again, or as CSV.")
+            elements += xml.count(b"<") - xml.count(b"</")
+    if elements > (most := max_cells(max_bytes) / _CELLS_AN_ELEMENT):
+        raise TooLargeError(
+            f"{source}: has more than {most:,.0f} XML elements: save the table as CSV, or raise "
+            f"max_bytes=."
+        )
+
+
+def _only_table(pages: dict[str, Any], wanted: set[str], source: str, max_bytes: int) -> str:
+    if len(pages) == 1:
+        return next(iter(pages))
+    tops = {
+        title: list(islice(_rows(page, source, max_bytes), layout.HEADER_WITHIN))
+        for title, page in pages.items()
+    }
+    filled = [title for title, top in tops.items() if top]
+    ours = [title for title in filled if layout.find_header(tops[title], wanted)[0][1]]
+    if len(choices := ours or filled) > 1:
+        raise InputError(f"{source}: has the sheets {listing(choices)}: choose with sheet=.")
+    return (choices or list(pages))[0]
+
+
+def _rows(page: Any, source: str, max_bytes: int) -> Iterator[layout.Row]:
+    page.reset_dimensions()  # some writers understate them, which would drop rows
+    spanned, most = 0, max_cells(max_bytes)
+    for row, values in enumerate(page.iter_rows(values_only=True), 1):
+        if (spanned := spanned + len(values) + 1) > most:
+            check_cells(spanned, source, max_bytes)
+        if values and any(value is not None and to_cell(value) != "" for value in values):
+            yield row, values
+
+
+def _refuse_uncalculated(xml: bytes, source: str) -> None:
+    """Programs write formulas without their values. A formula that gave empty text has a type."""
+    end = 0
+    for match in _NO_VALUE.finditer(xml):
+        cell, end = xml[max(end, xml.rfind(b"<c ", end, match.start())) : match.end()], match.end()
+        if b't="str"' not in cell:
+            where = re.search(rb'r="(\w+)"', cell)
+            raise InputError(
+                f"{source}: the formula in {where[1].decode() if where else 'a cell'} was never "
+                f"calculated: open the workbook in a spreadsheet program and save it."
+            )
