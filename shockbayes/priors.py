@@ -1,17 +1,19 @@
-"""Gamma priors, and the ways engineers state them."""
+"""Gamma and Beta priors, and the ways engineers state them."""
 
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Real
-from typing import Self
+from typing import Self, TypeVar
 
 from scipy.optimize import brentq
-from scipy.special import gammaincinv
+from scipy.special import betaincinv, gammaincinv
 
-from shockbayes.errors import InputError, check_names
+from shockbayes.errors import InputError, check_names, whole_number
 
-__all__ = ["GammaPrior"]
+__all__ = ["BetaPrior", "GammaPrior"]
+
+_Prior = TypeVar("_Prior")
 
 _SHAPES = (0.01, 1e10)  # where a quantile ratio can be solved for in doubles
 
@@ -92,25 +94,81 @@ class _Jeffreys(GammaPrior):
 JEFFREYS: GammaPrior = _Jeffreys(0.0, 0.0)
 
 
+@dataclass(frozen=True)
+class BetaPrior:
+    """A Beta distribution of the chance of *passing* a demand, such as a shock's not occurring.
+
+    Parameters
+    ----------
+    passed, failed : float
+        The two shapes, both positive: the prior is worth so many passes and failures.
+
+    Examples
+    --------
+    >>> BetaPrior(passed=9, failed=1).updated(passed=29, failed=1).mean
+    0.95
+    """
+
+    passed: float
+    failed: float
+
+    def __post_init__(self) -> None:
+        for field in ("passed", "failed"):
+            object.__setattr__(self, field, _positive(getattr(self, field), field, "Beta"))
+
+    def __repr__(self) -> str:
+        return f"BetaPrior(passed={self.passed:.6g}, failed={self.failed:.6g})"
+
+    @property
+    def mean(self) -> float:
+        """The mean chance of passing."""
+        return self.passed / (self.passed + self.failed)
+
+    def interval(self, prob: float = 0.95) -> tuple[float, float]:
+        """The central interval of this probability."""
+        if not 0 < prob < 1:
+            raise InputError(f"prob must be between 0 and 1, such as 0.95, not {prob!r}.")
+        lower, upper = betaincinv(self.passed, self.failed, [(1 - prob) / 2, (1 + prob) / 2])
+        return float(lower), float(upper)
+
+    def updated(self, *, passed: int = 0, failed: int = 0) -> Self:
+        """The distribution after more tests."""
+        passed, failed = whole_number(passed, "passed", 0), whole_number(failed, "failed", 0)
+        return type(self)(self.passed + passed, self.failed + failed)
+
+
+def betas_by_name(prior: object, names: Sequence[str]) -> dict[str, BetaPrior]:
+    """Spell out one Beta prior for all rates, or a mapping of them, in the order of `names`."""
+    return _spelt_out(prior, names, "prior", BetaPrior, "BetaPrior(passed, failed)")
+
+
 def by_name(prior: object, names: Sequence[str], what: str = "prior") -> dict[str, GammaPrior]:
     """Spell out one prior for all rates, or a mapping of priors, in the order of `names`."""
-    if isinstance(prior, GammaPrior):
+    return _spelt_out(prior, names, what, GammaPrior, "GammaPrior(shape, rate)")
+
+
+def _spelt_out(
+    prior: object, names: Sequence[str], what: str, kind: type[_Prior], call: str
+) -> dict[str, _Prior]:
+    if isinstance(prior, kind):
         return dict.fromkeys(names, prior)
     if not isinstance(prior, Mapping):
         raise InputError(
-            f"{what} must be a GammaPrior(shape, rate) or a mapping of them by rate name, "
+            f"{what} must be a {call} or a mapping of them by rate name, "
             f"not {type(prior).__name__}."
         )
     check_names(prior, names, "rate", what)
     for name, value in prior.items():
-        if not isinstance(value, GammaPrior):
-            raise InputError(f"{what}: {name!r} needs a GammaPrior(shape, rate), not {value!r}.")
+        if not isinstance(value, kind):
+            raise InputError(f"{what}: {name!r} needs a {call}, not {value!r}.")
     return {name: prior[name] for name in names}
 
 
-def _positive(value: object, what: str) -> float:
+def _positive(value: object, what: str, family: str = "gamma") -> float:
     if isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) < math.inf:
-        raise InputError(f"a gamma prior's {what} must be a positive finite number, not {value!r}.")
+        raise InputError(
+            f"a {family} prior's {what} must be a positive finite number, not {value!r}."
+        )
     return float(value)
 
 

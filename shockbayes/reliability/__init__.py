@@ -1,14 +1,25 @@
 """Whether a system will last and what to fix: life, importance, bounds and moments."""
 
+from shockbayes.reliability.bounding import bounds
 from shockbayes.reliability.life import b_life, conditional_survival, curve, mean_life
 from shockbayes.reliability.measures import fatal_probability, importance, independence_error
+from shockbayes.reliability.simulation import monte_carlo
+from shockbayes.reliability.structure import shock_system, signed_domination
+from shockbayes.reliability.uncertain import beta_approximation, moment_bounds, moments
 
 __all__ = [
     "b_life",
+    "beta_approximation",
+    "bounds",
     "conditional_survival",
     "curve",
     "fatal_probability",
     "importance",
     "independence_error",
     "mean_life",
+    "moment_bounds",
+    "moments",
+    "monte_carlo",
+    "shock_system",
+    "signed_domination",
 ]

@@ -9,6 +9,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from shockbayes.errors import InputError
+from shockbayes.reliability import kernel
 from shockbayes.systems import parameters
 from shockbayes.systems.system import System, as_system
 
@@ -27,6 +28,12 @@ def log(value: NDArray) -> NDArray:
         return np.log(value)
 
 
+def log_complement(logs: NDArray) -> NDArray:
+    """``log(1 - exp(logs))``, to full precision at both ends."""
+    with np.errstate(divide="ignore"):
+        return np.where(logs > -0.7, np.log(-np.expm1(logs)), np.log1p(-np.exp(logs)))
+
+
 class Rates:
     """Checked rates and Weibull shapes as ``(rate_name, draw)``, whatever axes the draws had."""
 
@@ -36,18 +43,13 @@ class Rates:
         self.axes = shapes.shape[:-1]
         self.log_rate = log(self.given.values.reshape(-1, len(names)).T.copy())
         self.shape = shapes.reshape(-1, len(names)).T.copy()
-        self._weibull = bool((self.shape != 1).any())
 
     def __len__(self) -> int:
         return self.shape.shape[1]
 
     def hazard(self, draw: NDArray, log_time: NDArray) -> NDArray:
         """The hazards, as ``(rate_name, case)``, for a draw and a time in each case."""
-        exponent = self.log_rate.take(draw, axis=1)
-        exponent += log_time
-        if self._weibull:
-            exponent *= self.shape.take(draw, axis=1)
-        return np.exp(np.minimum(exponent, 700, out=exponent), out=exponent)
+        return kernel.hazards(self.log_rate, self.shape, draw, log_time)
 
     def log_life(self, hazard: NDArray | float) -> NDArray:
         """The log of the system's life if every shock came at this cumulative hazard.
@@ -90,6 +92,15 @@ class Cases:
     def __len__(self) -> int:
         return int(np.prod(self.axes))
 
+    def single(self) -> dict[str, float]:
+        """Each shock's hazard, where there is one case."""
+        if len(self) != 1:
+            raise InputError(
+                f"this takes one probability a shock, not {len(self):,}: select one draw and time."
+            )
+        hazard = self.hazard(slice(0, 1))[:, 0]
+        return {shock: hazard[row] for shock, row in self.rows.items()}
+
     def map(self, function: Callable[[NDArray], Any], *leading: int) -> NDArray:
         """Apply a function of hazards to all cases. Its result has the `leading` axes first."""
         result = np.empty((*leading, len(self)))
@@ -122,4 +133,4 @@ def as_cases(
     values = given.values.reshape(-1, len(shocks)).T
     with np.errstate(divide="ignore"):
         hazard = np.abs(np.log1p(-values) if survived is None else np.log(values))
-    return Cases({s: i for i, s in enumerate(shocks)}, given, None, lambda at: hazard[:, at])
+    return Cases({s: i for i, s in enumerate(shocks)}, given, None, lambda at: hazard[:, at].copy())

@@ -31,6 +31,28 @@ def _split(hazard: NDArray, first: int, count: int, survived: NDArray, occurred:
 
 
 @njit(**_OPTIONS)
+def chances(hazard: NDArray) -> tuple[NDArray, NDArray]:
+    """The probabilities of not having occurred, and of having occurred."""
+    survived, occurred = np.empty_like(hazard), np.empty_like(hazard)
+    _split(hazard, 0, hazard.shape[1], survived, occurred)
+    return survived, occurred
+
+
+@njit(**_OPTIONS)
+def hazards(log_rate: NDArray, shape: NDArray, draw: NDArray, log_time: NDArray) -> NDArray:
+    """``(rate * time) ** shape`` as ``(rate_name, case)``, for a draw and a time in each case."""
+    result = np.empty((len(log_rate), len(draw)))
+    for row in range(len(result)):
+        own = result[row]
+        for j in range(_index(len(own))):
+            own[j] = shape[row, _index(draw[j])] * (log_rate[row, _index(draw[j])] + log_time[j])
+        for j in range(_index(len(own))):
+            exponent = min(max(own[j], -_LARGEST_EXPONENT), _LARGEST_EXPONENT)
+            own[j] = _exp_pair(exponent)[0] * (own[j] > -_LARGEST_EXPONENT)
+    return result
+
+
+@njit(**_OPTIONS)
 def _upward(
     nodes: NDArray, row: NDArray, survived: NDArray, occurred: NDArray, value: NDArray, count: int
 ) -> None:
@@ -115,3 +137,31 @@ def sensitivity(
                         for j in range(_index(count)):
                             entering[end, j] += reach[i, j] * weight[j] * value[child, j]
     return failure, slope, without
+
+
+@njit(**_OPTIONS)
+def running_integrals(
+    series: NDArray, starts: NDArray, low: NDArray, high: NDArray, points: NDArray
+) -> NDArray:
+    """Sum each draw's panels, Chebyshev series of ``(panel, term, column)``, up to each point."""
+    _, terms, columns = series.shape
+    result, before = np.zeros((len(starts) - 1, len(points), columns)), np.empty(columns)
+    for draw in range(len(result)):
+        before.fill(0.0)
+        for panel in range(starts[draw], starts[draw + 1]):
+            for i in range(len(points)):
+                beyond = points[i] > high[panel] and panel + 1 < starts[draw + 1]
+                if points[i] <= low[panel] or beyond:
+                    continue
+                x = min(2 * (points[i] - low[panel]) / (high[panel] - low[panel]) - 1, 1.0)
+                own, previous, current = result[draw, i], x, 1.0
+                for term in range(_index(terms)):
+                    for j in range(_index(columns)):
+                        own[j] += current * series[panel, term, j]
+                    previous, current = current, 2 * x * current - previous
+                for j in range(_index(columns)):
+                    own[j] += before[j]
+            for term in range(_index(terms)):
+                for j in range(_index(columns)):
+                    before[j] += series[panel, term, j]
+    return result

@@ -9,7 +9,9 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.sparse import csr_array
 
 from shockbayes.reliability.hazards import Cases, Rates, as_cases, batches, log
+from shockbayes.reliability.kernel import chances
 from shockbayes.reliability.quadrature import TOLERANCE, integrate
+from shockbayes.reliability.structure import without_shocks
 from shockbayes.reliability.sweeps import Sweeps
 from shockbayes.systems import parameters
 from shockbayes.systems.diagram import FALSE, TRUE
@@ -67,7 +69,7 @@ def importance(
         slope, without = slope[order], without[order]
         result[0, :, at] = slope
         with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-            np.divide(np.expm1(-hazard)[sweeps.rows[order]] * slope, -risk, out=result[1, :, at])
+            np.divide(chances(hazard)[1][sweeps.rows[order]] * slope, risk, out=result[1, :, at])
             np.divide(without + slope, risk, out=result[2, :, at])
             np.divide(risk, without, out=result[3, :, at])
     label = partial(cases.label, shock=list(system.shocks))
@@ -111,7 +113,7 @@ def fatal_probability(
     def integrand(draw: NDArray, u: NDArray) -> tuple[NDArray, NDArray]:
         hazard = checked.hazard(np.repeat(draw, u.shape[1]), u.ravel())
         failed, slope, _ = sweeps.sensitivity(hazard, prevent=False)
-        density = (hazard * np.exp(-hazard)).reshape(-1, *u.shape) * checked.shape[:, draw, None]
+        density = (hazard * chances(hazard)[0]).reshape(-1, *u.shape) * checked.shape[:, draw, None]
         # The last column is the unreliability. A narrow peak between the nodes is a step in it.
         values = np.empty((shocks + 1, *u.shape))
         np.multiply(density[sweeps.rows], slope.reshape(-1, *u.shape), out=values[:-1])
@@ -161,7 +163,7 @@ def independence_error(
     cases = as_cases(system, t, rates, weibull_shape, survived, occurred)
     rows = {name: i for i, name in enumerate(system.components)}
     true = Sweeps(system, cases.rows)
-    naive = Sweeps(System(system.structure, max_nodes=system._max_nodes), rows)
+    naive = Sweeps(without_shocks(system), rows)
     hits = [(rows[name], cases.rows[s]) for s, victims in system.shocks.items() for name in victims]
     totals = csr_array((np.ones(len(hits)), tuple(zip(*hits, strict=True))))
 

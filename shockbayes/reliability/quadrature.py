@@ -1,12 +1,13 @@
 """Adaptive Chebyshev integration in log time, for many draws at once."""
 
 from collections.abc import Callable
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import chebyshev
 from numpy.typing import NDArray
+
+from shockbayes.reliability.kernel import running_integrals
 
 TOLERANCE = 1e-9
 
@@ -37,21 +38,9 @@ class Panels(NamedTuple):
 
     def up_to(self, points: NDArray) -> NDArray:
         """The integrals up to each point, as ``(column, draw, point)``."""
-        starts, whole = self._starts(), self.series.sum(axis=-1)
-        below = np.add.reduceat(self.low[:, None] < points, starts[:-1], dtype=int)
-        panel = starts[:-1, None] + np.maximum(below - 1, 0)
-        scaled = 2 * (points - self.low[panel]) / (self.high - self.low)[panel] - 1
-        terms = chebyshev.chebvander(np.clip(scaled, -1, 1), len(_NODES))
-        result = np.empty((len(whole), *panel.shape))
-        for i, (start, stop) in enumerate(pairwise(starts)):
-            # Each point takes all of the earlier panels, and its own as far as it reaches.
-            before = np.zeros((len(whole), stop - start))
-            np.cumsum(whole[:, start : stop - 1], axis=1, out=before[:, 1:])
-            own = panel[i] - start
-            parts = self.series[:, start:stop].reshape(-1, terms.shape[-1]) @ terms[i].T
-            parts = parts.reshape(len(whole), stop - start, -1)
-            result[:, i] = before[:, own] + parts[:, own, np.arange(len(points))]
-        return result
+        series = self.series.transpose(1, 2, 0).copy()
+        sums = running_integrals(series, self._starts(), self.low, self.high, points)
+        return sums.transpose(2, 0, 1)
 
     def _starts(self) -> NDArray:
         return np.flatnonzero(np.diff(self.draw, prepend=-1, append=-1))
@@ -65,9 +54,9 @@ def integrate(integrand: Integrand, draws: NDArray, low: NDArray, high: NDArray)
     for _ in range(_MOST_HALVINGS):
         middle, half = (low + high) / 2, (high - low) / 2
         values, size = integrand(draw, middle[:, None] + half[:, None] * _NODES)
-        error = np.abs(np.tensordot(_TO_TAIL, values, (0, 2))).max(axis=(0, 1))
+        error = np.abs(values @ _TO_TAIL).max(axis=0).max(axis=1)
         rough = error * half > TOLERANCE * size
-        series = np.tensordot(values[:, ~rough], _TO_INTEGRAL, 1) * half[~rough, None]
+        series = values[:, ~rough] @ _TO_INTEGRAL * half[~rough, None]
         done.append((draw[~rough], low[~rough], high[~rough], series))
         if not rough.any():
             draw, low, high = (np.concatenate([part[i] for part in done]) for i in range(3))

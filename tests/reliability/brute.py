@@ -1,12 +1,17 @@
 """A model's reliability and its signed terms, by enumeration in 80 digits."""
 
 import json
+import math
 from collections import Counter
+from functools import cache
 
 import mpmath as mp
+from flint import fmpz_mpoly_ctx
+from hypothesis import strategies as st
 
+from shockbayes.priors import BetaPrior
 from tests.cases import ROOT
-from tests.oracle import subsets
+from tests.oracle import by_rate, powers_of_ten, subsets
 
 REFERENCE = json.loads((ROOT / "tests/reference/reliability.json").read_text())
 
@@ -35,3 +40,32 @@ def terms(model):
             shocks = frozenset(s for s, hit in model.shocks.items() if needed & set(hit))
             total[shocks] -= (-1) ** len(chosen)
     return total
+
+
+def polynomial(model):
+    """The reliability and each rate's chance of being spared, as exact polynomials."""
+    names = model.system.rate_names
+    spared = dict(zip(names, fmpz_mpoly_ctx.get(("q", len(names))).gens(), strict=True))
+    products = ((c, [spared[model.rate_of[s]] for s in key]) for key, c in terms(model).items())
+    return sum(c * math.prod(factors) for c, factors in products), spared
+
+
+def expect(polynomial, moments):
+    """Its mean, from each variable's moment function."""
+    moments = [cache(moment) for moment in moments]
+    return mp.fsum(
+        int(c) * mp.fprod(moment(int(k)) for moment, k in zip(moments, powers, strict=True))
+        for powers, c in polynomial.terms()
+    )
+
+
+def beta_moments(priors):
+    return [
+        lambda k, p=p: mp.rf(p.passed, k) / mp.rf(mp.mpf(p.passed) + p.failed, k)
+        for p in priors.values()
+    ]
+
+
+def betas(model):
+    shapes = st.builds(BetaPrior, powers_of_ten(-1, 4), powers_of_ten(-1, 1))
+    return by_rate(model, shapes).map(lambda p: {n: p[n] for n in model.system.rate_names})

@@ -1,0 +1,191 @@
+"""Bounds on the reliability, from minimal paths and cuts."""
+
+import logging
+import math
+from collections.abc import Iterable, Mapping
+from itertools import combinations, islice
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from shockbayes.errors import (
+    InputError,
+    TooLargeError,
+    listing,
+    raise_faults,
+    unknown,
+    whole_number,
+)
+from shockbayes.reliability.families import Families, Family
+from shockbayes.reliability.hazards import as_cases, log_complement
+from shockbayes.systems.structure import as_names
+from shockbayes.systems.system import MAX_SETS, System
+
+_log = logging.getLogger("shockbayes")
+
+_Bound = tuple[float, float]
+"""A probability and its complement, each to full precision."""
+
+_NO_BOUND = math.nan, math.nan
+
+
+def bounds(
+    system: System,
+    *,
+    survived: Any = None,
+    occurred: Any = None,
+    t: float | None = None,
+    rates: Any = None,
+    weibull_shape: Any = None,
+    order: int = 1,
+    cuts: Iterable[Iterable[str]] | None = None,
+    unreliability: bool = False,
+    clip: bool = True,
+    max_sets: int = MAX_SETS,
+    max_terms: int = 2_000_000,
+) -> pd.DataFrame:
+    """Bounds on the reliability (section 3 of Gåsemyr).
+
+    Parameters
+    ----------
+    system : System
+    survived, occurred : mapping, optional
+        One of these gives each shock's probability of not having occurred, or of having occurred.
+    t, rates, weibull_shape : optional
+        In their place: one time, and one value for each rate.
+    order : int
+        How far to take inclusion and exclusion. Each order is a row.
+    cuts : list of lists of str, optional
+        Cut sets of shocks, to stand in for the minimal ones. Any give upper bounds. The lower
+        bounds from cuts hold only if every minimal cut is among them, and are otherwise NaN.
+    unreliability : bool
+        Bound the probability of failure instead, to full precision however small it is.
+    clip : bool
+        Whether to bring sums that pass 0 or 1 back to that range.
+    max_sets, max_terms : int
+        The most paths or cuts to list, and the most terms of inclusion and exclusion to add.
+        A bound that needs more sets is NaN, and the reason is logged.
+
+    Returns
+    -------
+    DataFrame
+        The columns ``lower`` and ``upper``, for ``min_max_components``, ``min_max_shocks``,
+        ``product_shocks``, and ``inclusion_exclusion_1`` up to the order.
+
+    Examples
+    --------
+    >>> import shockbayes as sb
+    >>> pair = sb.System(sb.parallel("A", "B"), shocks={"flood": ["A", "B"]})
+    >>> table = bounds(pair, survived={"A": 0.9, "B": 0.8, "flood": 0.95})
+    >>> table.loc["min_max_shocks"].round(3).to_dict()
+    {'lower': 0.855, 'upper': 0.95}
+    """
+    hazard = as_cases(system, t, rates, weibull_shape, survived, occurred).single()
+    order, max_terms = whole_number(order, "order", 1), whole_number(max_terms, "max_terms", 1)
+    sets = Families(system, max_sets)
+    own = None if cuts is None else _checked_cuts(cuts, system)
+    complete = own is None or _complete(own, sets.shock_cuts)
+
+    spared = {shock: -value for shock, value in hazard.items()}
+    alive = {name: sum(spared[s] for s in shocks) for name, shocks in system._hit_by.items()}
+    paths, stops = _Events(sets.shock_paths, spared), _Events(own or sets.shock_cuts, _not(spared))
+    rows = {
+        "min_max_components": (
+            _Events(sets.paths, alive).likeliest(),
+            _Events(sets.cuts, _not(alive)).likeliest()[::-1],
+        ),
+        "min_max_shocks": (paths.likeliest(), stops.likeliest()[::-1]),
+        "product_shocks": (stops.none() if complete else _NO_BOUND, paths.none()[::-1]),
+    }
+    sums = zip(
+        paths.partial_sums(order, max_terms), stops.partial_sums(order, max_terms), strict=True
+    )
+    for k, (works, fails) in enumerate(sums, 1):
+        above_or_below = (fails[::-1] if complete else _NO_BOUND, works), (works, fails[::-1])
+        rows[f"inclusion_exclusion_{k}"] = above_or_below[k % 2 == 0]
+
+    both = np.array(list(rows.values()))
+    values = both[:, ::-1, 1] if unreliability else both[:, :, 0]
+    sets.report(any_bound=not np.isnan(values).all())
+    index = pd.Index(list(rows), name="method")
+    return pd.DataFrame(values.clip(0, 1) if clip else values, index, ["lower", "upper"])
+
+
+class _Events:
+    """An event for each set: that all its members, with these log probabilities, come true."""
+
+    def __init__(self, family: Family | None, logs: Mapping[str, float]) -> None:
+        self._family, self._logs = family or [], logs
+        self._each = np.array([math.fsum(logs[name] for name in one) for one in self._family])
+
+    def likeliest(self) -> _Bound:
+        return _from_log(self._each.max()) if self._family else _NO_BOUND
+
+    def none(self) -> _Bound:
+        """The chance that none happens, were they independent."""
+        return _from_log(log_complement(self._each).sum()) if self._family else _NO_BOUND
+
+    def partial_sums(self, order: int, max_terms: int) -> list[_Bound]:
+        """Bounds on the chance that any happens, above and below in turn."""
+        if not (count := len(self._family)):
+            return [_NO_BOUND] * order
+        if sum(math.comb(count, k) for k in range(2, order + 1)) > max_terms:
+            raise TooLargeError(
+                f"inclusion and exclusion to order {order} over {count:,} sets has more than "
+                f"{max_terms:,} terms: lower order=, or raise max_terms=."
+            )
+        result, total, size = [], 0.0, 0.0
+        for k in range(1, order + 1):
+            sign = 1 if k % 2 else -1
+            term = float(np.exp(self._each).sum()) if k == 1 else self._together(k)
+            total, size = total + sign * term, size + term
+            safe = total + sign * 16 * math.ulp(size)  # the terms cancel, so round outwards
+            result.append((safe, 1 - safe))
+        return result
+
+    def _together(self, k: int) -> float:
+        """The sum of the chances that `k` of the events all happen."""
+        member = np.array([[name in one for name in self._logs] for one in self._family])
+        logs = np.maximum(list(self._logs.values()), -1e4)
+        choices, sums = combinations(range(len(member)), k), []
+        while chosen := list(islice(choices, 1 + 2**20 // len(logs))):
+            sums.append(np.exp(member[np.array(chosen)].any(axis=1) @ logs).sum())
+        return math.fsum(sums)
+
+
+def _from_log(value: NDArray) -> _Bound:
+    return math.exp(value), abs(math.expm1(value))
+
+
+def _not(logs: Mapping[str, float]) -> dict[str, float]:
+    return dict(zip(logs, log_complement(np.array(list(logs.values()))), strict=True))
+
+
+def _checked_cuts(cuts: object, system: System) -> Family:
+    if not isinstance(cuts, Iterable) or not (given := list(cuts)):
+        raise InputError(f"cuts must be a list of lists of shocks, not {cuts!r}.")
+    family = list(dict.fromkeys(frozenset(as_names(cut, "each cut")) for cut in given))
+    strangers = sorted(frozenset().union(*family) - system.shocks.keys())
+    raise_faults([unknown("shock", name, system.shocks) for name in strangers], "cuts")
+    raise_faults(
+        [
+            f"the system survives {listing(sorted(cut)) or 'an empty set'}, so that is no cut."
+            for cut in family
+            if system.structure.works({name for shock in cut for name in system.shocks[shock]})
+        ],
+        "cuts",
+    )
+    return family
+
+
+def _complete(own: Family, minimal: Family | None) -> bool:
+    known = set(own)
+    if absent := [cut for cut in minimal or [] if cut not in known]:
+        _log.warning(
+            "The bounds that need every minimal cut are NaN: cuts= lacks %s of them, such as %s.",
+            f"{len(absent):,}",
+            listing(sorted(absent[0])),
+        )
+    return minimal is not None and not absent
