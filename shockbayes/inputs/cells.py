@@ -3,13 +3,15 @@
 import math
 import re
 import unicodedata
-from collections.abc import Set
+from collections.abc import Sequence, Set
+from contextlib import suppress
 from decimal import Decimal
 from numbers import Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 Cell = str | tuple[str, ...]
 """Trimmed text, which is empty for a blank; or the members of a list."""
@@ -18,6 +20,7 @@ MISSING = frozenset({"", "na", "n/a", "#n/a", "nan", "null"})
 """How statistics programs and databases write a blank, folded."""
 
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\ufeff"))
+_NARROW = {wide: wide - 0xFEE0 for wide in range(0xFF01, 0xFF5F)}  # as East Asian keyboards type
 _GAPS = {".": re.compile(r"[,\s'\u2019]"), ",": re.compile(r"[.\s'\u2019]")}
 _NUMBERS = {
     mark: re.compile(
@@ -48,6 +51,14 @@ def to_cell(value: Any) -> Cell:
     return "" if value is None or pd.isna(value) is True else str(value)
 
 
+def to_cells(values: Sequence[Any]) -> list[Cell]:
+    """`to_cell` of each value."""
+    with suppress(TypeError):  # unless all are text
+        if "".join(values).isascii():
+            return list(map(str.strip, values))
+    return list(map(to_cell, values))
+
+
 def to_code(cell: Cell) -> str:
     """A cell as a code word: folded, with ``TRUE`` and ``1.0`` both spelt ``1``."""
     word = re.sub(r"^(\d)[.,]0+$", r"\1", fold(cell))
@@ -57,7 +68,7 @@ def to_code(cell: Cell) -> str:
 def to_number(value: Any, mark: str = ".") -> float:
     """A number, or text for one with this decimal mark and perhaps thousands set apart; or NaN."""
     if isinstance(value, str):
-        text = str(to_cell(value))
+        text = value.strip() if value.isascii() else str(to_cell(value)).translate(_NARROW)
         if not (match := _NUMBERS[mark].fullmatch(text)):
             return math.nan
         return float((_GAPS[mark].sub("", text) if match[1] else text).replace(",", "."))
@@ -67,6 +78,14 @@ def to_number(value: Any, mark: str = ".") -> float:
         return float(value)
     except (OverflowError, ValueError):
         return math.nan
+
+
+def to_numbers(values: Sequence[Any], mark: str) -> NDArray:
+    """`to_number` of each value."""
+    with suppress(TypeError, ValueError):  # unless all are text that `float` reads alike
+        if re.fullmatch(rf"[0-9{mark}eE+ -]*", "".join(values)):
+            return np.array([float(text.replace(",", ".") or "nan") for text in values])
+    return np.array([to_number(value, mark) for value in values], float)
 
 
 def is_figure(cell: Cell) -> bool:

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, date, datetime, time, timedelta
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -53,8 +54,7 @@ class Calendar:
 
     def times(self, table: Table, column: str) -> NDArray:
         """A column of numbers or durations, with NaN for a cell that is neither."""
-        given = table.columns[column]
-        kind = getattr(given, "dtype", np.dtype(object)).kind
+        given, kind = table.columns[column], table.kind(column)
         if kind == "m":
             spans = pd.to_timedelta(given) / self._unit(table, f"durations in {column!r}")
             return spans.to_numpy(float, na_value=np.nan)
@@ -79,7 +79,7 @@ class Calendar:
                 return (moment := _moment(value)), moment
             return known.get(value) or known.setdefault(value, _parse(value))
 
-        both = {column: list(map(read, table.values(column))) for column in columns}
+        both = {column: list(map(read, _values(table, column))) for column in columns}
         dayfirst = _dayfirst(table, both) if self.dayfirst is None else self.dayfirst
         return {c: [pair[not dayfirst] for pair in pairs] for c, pairs in both.items()}
 
@@ -115,6 +115,14 @@ def is_date(value: Any) -> bool:
     return any(_parse(value)) if isinstance(value, str) else _moment(value) is not None
 
 
+def _values(table: Table, column: str) -> Any:
+    given = table.columns[column]
+    if isinstance(given, pd.arrays.DatetimeArray):
+        with suppress(ValueError):  # a year that Python has not
+            return given.to_pydatetime()
+    return table.values(column)
+
+
 def _moment(value: Any) -> datetime | None:
     """A date object as a plain datetime, in UTC if it has a zone so that summer time counts."""
     if isinstance(value, np.datetime64):
@@ -140,28 +148,41 @@ def _parse(value: str) -> Readings:
         text = f"{text[:4]}-{text[4:6]}-{text[6:]}"
     if not (match := _DATE.fullmatch(fold(text))):
         return None, None
-    first, second, third, *clock = match.groups()
+    parts = match.groups()
+    if (clock := _clock(*parts[3:])) is None:
+        return None, None
+    by_day, by_month = _days(*parts[:3])
+    return (
+        datetime.combine(by_day, clock) if by_day else None,
+        datetime.combine(by_month, clock) if by_month else None,
+    )
+
+
+@lru_cache(maxsize=1 << 14)
+def _days(first: str, second: str, third: str) -> tuple[date | None, date | None]:
     if len(first) == 4 and first.isdigit():
-        return (moment := _build(first, second, third, *clock)), moment
-    by_day, by_month = _build(third, second, first, *clock), _build(third, first, second, *clock)
+        return (day := _day(first, second, third)), day
+    by_day, by_month = _day(third, second, first), _day(third, first, second)
     if first.isdigit() and second.isdigit():
         return by_day, by_month
     return by_day or by_month, by_day or by_month
 
 
-def _build(
-    year: str, month: str, day: str, hour: str | None, rest: str, half: str, zone: str
-) -> datetime | None:
+def _day(year: str, month: str, day: str) -> date | None:
+    century = 0 if len(year) == 4 else 1900 if int(year) >= 69 else 2000
+    with suppress(ValueError):
+        if len(year) in (2, 4):
+            return date(century + int(year), _MONTHS.get(month) or int(month), int(day))
+    return None
+
+
+@lru_cache(maxsize=1 << 11)
+def _clock(hour: str | None, rest: str, half: str | None, zone: str | None) -> time | None:
+    if hour is None:
+        return time()
+    hours = int(hour) % 12 + 12 * (half == "pm") if half and int(hour) <= 12 else int(hour)
     try:
-        full = int(year) + (0 if len(year) != 2 else 1900 if int(year) >= 69 else 2000)
-        day_of = date(
-            full if len(year) in (2, 4) else 0, _MONTHS.get(month) or int(month), int(day)
-        )
-        if hour is None:
-            return datetime.combine(day_of, time())
-        hours = int(hour) % 12 + 12 * (half == "pm") if half and int(hour) <= 12 else int(hour)
-        offset = "Z" if zone in ("z", "utc") else zone or ""
-        return datetime.combine(day_of, time.fromisoformat(f"{hours:02}{rest}{offset}"))
+        return time.fromisoformat(f"{hours:02}{rest}{'Z' if zone in ('z', 'utc') else zone or ''}")
     except ValueError:
         return None
 

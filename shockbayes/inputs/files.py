@@ -54,21 +54,28 @@ def decode(
     none does. That is a safe guess, since a name that it garbles matches no component.
     """
     stated = next((e for mark, e in _MARKS.items() if content.startswith(mark)), encoding)
-    if stated is None and b"\0" in (head := content[:400]):
+    head = content[:400]
+    if stated is None and head.count(0) > len(head) // 10:
         stated = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
-    for attempt in (lambda: stated or "utf-8", lambda: stated or _code_page(content, names)):
+    try:
         try:
-            text = content.decode(attempt())
-        except UnicodeError:
-            continue
-        except (LookupError, TypeError):
-            raise InputError(f"unknown encoding {encoding!r}: try 'utf-8' or 'cp1252'.") from None
-        if "\0" not in text:
-            return text.lstrip("\ufeff").rstrip("\x1a")
-    raise InputError(
-        f"{source}: cannot be read as {stated + ' ' if stated else ''}text: save it as UTF-8, or "
-        f"name its code page, as in encoding='cp1250'."
-    )
+            text = content.decode(stated or "utf-8")
+        except UnicodeDecodeError:
+            if stated or not (page := _code_page(content, names)):
+                raise
+            text = content.decode(page)
+    except UnicodeError as error:
+        line = content.count(b"\n", 0, getattr(error, "start", 0)) + 1
+        raise InputError(
+            f"{source}: line {line} is not {stated or 'UTF-8'} text: save the file as UTF-8, or "
+            f"name its code page, as in encoding='cp1250'."
+        ) from None
+    except (LookupError, TypeError):
+        raise InputError(f"unknown encoding {encoding!r}: try 'utf-8' or 'cp1252'.") from None
+    if (at := text.find("\0")) >= 0:
+        line = text.count("\n", 0, at) + 1
+        raise InputError(f"{source}: line {line} holds a zero byte: save the file as UTF-8 text.")
+    return text.lstrip("\ufeff").rstrip("\x1a")
 
 
 def check_size(size: float, source: object, max_bytes: int, what: str = "holds") -> None:
@@ -96,13 +103,18 @@ def check_cells(cells: float, source: str, max_bytes: int) -> None:
         )
 
 
-def _code_page(content: bytes, names: Iterable[str]) -> str:
-    foreign = [fold(name) for name in names if not name.isascii()][:200]
+def _code_page(content: bytes, names: Iterable[str]) -> str | None:
+    """The likeliest code page; None for damaged UTF-8, all of which a code page would garble."""
     first = re.search(rb"[\x80-\xff]", content)
-    start = max(0, first.start() - 1000) if first else 0
+    sample = content[max(0, first.start() - 1000) if first else 0 :][: _CHUNK // 4]
+    foreign = [fold(name) for name in names if not name.isascii()][:200]
 
     def found(page: str) -> int:
-        sample = fold(content[start : start + _CHUNK // 4].decode(page, "replace"))
-        return sum(len(name) for name in foreign if name in sample)
+        text = fold(sample.decode(page, "replace"))
+        return sum(len(name) for name in foreign if name in text)
 
-    return max(_CODE_PAGES, key=found) if foreign else _CODE_PAGES[0]
+    if foreign and found(best := max(_CODE_PAGES, key=found)) > found("utf-8"):
+        return best
+    text = sample.decode("utf-8", "replace")
+    broken, ascii_ = text.count("\ufffd"), len(text.encode("ascii", "ignore"))
+    return None if len(text) - ascii_ - broken >= broken else _CODE_PAGES[0]

@@ -15,6 +15,7 @@ Row = tuple[int, Sequence[Any]]
 Rows = Iterable[Row]
 
 HEADER_WITHIN = 50
+_BATCH = 200  # few enough rows to die young, which spares the garbage collector
 
 UNQUOTED = "put quotes around a cell that holds the delimiter"
 
@@ -58,7 +59,7 @@ def to_grid(rows: Rows, wanted: set[str], source: str, max_bytes: int, *, text: 
     columns: list[list[Any]] = [[] for _ in headers]
     numbers: list[int] = []
     spilt: list[tuple[int, int, Any]] = []
-    while batch := list(islice(body, 10_000)):
+    while batch := list(islice(body, _BATCH)):
         numbers += [row for row, _ in batch]
         check_cells(len(numbers) * width, source, max_bytes)
         spilt += [(row, len(v), _filled(v[width:])) for row, v in batch if len(v) > width]

@@ -181,11 +181,11 @@ def _check(
 def _unmarked(table: Table, name: str) -> tuple[Any, NDArray, NDArray]:
     """A component's values without their plus signs, which were blank, and which had one."""
     given = table.columns[name]
-    if getattr(given, "dtype", np.dtype(object)).kind in "iufmM":
+    if table.kind(name) in "iufmM":
         return given, np.asarray(pd.isna(given)), np.zeros(len(given), bool)
-    values, cells = table.values(name), table.cells(name)
-    blank = np.array([isinstance(c, str) and c.lower() in MISSING for c in cells], bool)
-    marked = np.array([cell[-1:] == "+" for cell in cells], bool)
+    values, cells = table.values(name), list(map(str, table.cells(name)))
+    blank = np.array([len(cell) < 5 and cell.lower() in MISSING for cell in cells], bool)
+    marked = np.array([cell.endswith(("+", "\uff0b")) for cell in cells], bool)
     bare = [c[:-1] if m else v for v, c, m in zip(values, cells, marked.tolist(), strict=True)]
     return bare, blank, marked
 
@@ -223,15 +223,15 @@ def _events(
     if (column := f"{name}_event") not in table.columns:
         return plain
     statuses.refuse_reversed(table, column)
-    cells, header = table.cells(column), table.header(column)
-    meaning = {cell: statuses.read(cell) for cell in set(cells)}
-    failed = np.array([meaning[cell] is Status.FAILED for cell in cells], bool)
-    censored = np.array([meaning[cell] is Status.WORKING for cell in cells], bool)
-    unsaid = {cell for cell in meaning if fold(cell) in MISSING}
+    which, cells = table.distinct(column)
+    header, meaning = table.header(column), [statuses.read(cell) for cell in cells]
+    failed = np.array([status is Status.FAILED for status in meaning], bool)[which]
+    censored = np.array([status is Status.WORKING for status in meaning], bool)[which]
+    unsaid = [fold(cell) in MISSING for cell in cells]
     for i in np.flatnonzero(~failed & ~censored).tolist():
-        if plain[i] or cells[i] not in unsaid:
-            cure = statuses.cure(cells[i], "1 for failed and 0 for censored")
-            if meaning[cells[i]]:
+        if plain[i] or not unsaid[which[i]]:
+            cure = statuses.cure(cells[which[i]], "1 for failed and 0 for censored")
+            if meaning[which[i]]:
                 cure = "a lifetime table needs the time of failure; an autopsy table does not."
             faults.append((i, f"{header} is {table.quoted(column, i)}: {cure}"))
     for i in np.flatnonzero(failed & ~plain).tolist():

@@ -1,7 +1,6 @@
 """A table from a file or a DataFrame: named columns of cells that know their row numbers."""
 
 import math
-import re
 from collections import Counter
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -13,9 +12,7 @@ from numpy.typing import NDArray
 
 from shockbayes.errors import InputError, listing, raise_faults, unknown
 from shockbayes.inputs import delimited, files, layout, workbook
-from shockbayes.inputs.cells import Cell, fold, quote, to_cell, to_number
-
-_EITHER_MARK = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+from shockbayes.inputs.cells import Cell, fold, quote, to_cell, to_cells, to_number, to_numbers
 
 
 @dataclass(frozen=True)
@@ -40,11 +37,25 @@ class Table:
         values: Any = self.columns[column]
         return values if isinstance(values, list) else np.asarray(values, object).tolist()
 
+    def kind(self, column: str) -> str:
+        """NumPy's letter for a column's type, which is "O" for text, categories and mixtures."""
+        kind = getattr(getattr(self.columns[column], "dtype", None), "kind", "O")
+        return kind if kind in "iufbmM" else "O"
+
     def cells(self, column: str) -> list[Cell]:
         """A column's cells; all blank if there is no such column."""
         if column not in self.columns:
             return [""] * len(self.rows)
-        return list(map(to_cell, self.values(column)))
+        return to_cells(self.values(column))
+
+    def distinct(self, column: str) -> tuple[NDArray, list[Cell]]:
+        """Each row's position among a column's distinct cells, and those cells."""
+        if self.kind(column) in "iufb":
+            which, values = pd.factorize(pd.Series(self.columns[column]), use_na_sentinel=False)
+            return which, to_cells(values.tolist())
+        seen: dict[Cell, int] = {}
+        which = [seen.setdefault(cell, len(seen)) for cell in self.cells(column)]
+        return np.array(which, int), list(seen)
 
     def header(self, column: str) -> str:
         """What the user calls a column."""
@@ -60,18 +71,16 @@ class Table:
         if isinstance(given, np.ndarray) and given.dtype.kind in "iuf":
             return given.astype(float)
         values = self.values(column)
-        texts = self._texts(column)
-        mark = self.decimal or _decimal_mark(texts)
+        mark = self.decimal or _decimal_mark(self._texts(column))
         marks = "," if self.point_is_decimal else ".,"
-        if mark is None and (doubtful := {t for t in texts if _could_be_either(t, marks)}):
+        if mark is None and (doubtful := _could_be_either(self._texts(column), marks)):
             at = next(i for i, v in enumerate(values) if isinstance(v, str) and v in doubtful)
             raise InputError(
                 f"{self.source}: row {self.rows[at]}: {self.header(column)} {values[at]!r} could "
                 f"be {to_number(values[at], '.'):g} or {to_number(values[at], ','):g}: settle it "
                 f"with decimal='.' or decimal=','."
             )
-        read = {text: to_number(text, mark or ".") for text in texts}
-        return np.array([read[v] if isinstance(v, str) else to_number(v) for v in values], float)
+        return to_numbers(values, mark or ".")
 
     def settled(self, columns: Iterable[str]) -> Self:
         """The table with the decimal mark that these columns of numbers show, if they agree."""
@@ -80,10 +89,11 @@ class Table:
         marks = {_decimal_mark(self._texts(c)) for c in columns if c in self.columns} - {None}
         return replace(self, decimal=marks.pop()) if len(marks) == 1 else self
 
-    def _texts(self, column: str) -> set[str]:
-        if getattr(self.columns[column], "dtype", np.dtype(object)).kind in "iufbmM":
-            return set()
-        return {value for value in self.values(column) if isinstance(value, str)}
+    def _texts(self, column: str) -> Iterable[str]:
+        """A column's texts that hold a point or a comma."""
+        if self.kind(column) != "O":
+            return ()
+        return (v for v in self.values(column) if isinstance(v, str) and ("." in v or "," in v))
 
 
 def load_table(
@@ -165,7 +175,8 @@ def _rename(
     targets: dict[str, list[str]] = {}
     for ours, theirs in (*columns.items(), *(("", theirs) for theirs in ignore)):
         targets.setdefault(theirs if theirs in exact else fold(theirs), []).append(ours)
-    usual = {fold(ours): ours for ours in reversed(list(expected))} | {n: n for n in expected}
+    usual = {fold(ours.replace("_", " ")): ours for ours in expected}
+    usual |= {fold(ours): ours for ours in reversed(list(expected))} | {n: n for n in expected}
     loose = {key: ours for key, ours in targets.items() if key not in exact}
 
     named: dict[str, Sequence[Any]] = {}
@@ -186,14 +197,14 @@ def _rename(
     return named
 
 
-def _could_be_either(text: str, marks: str) -> bool:
-    """Whether this is a number like ``1,234``, with one of these marks."""
-    return any(m in text for m in marks) and bool(_EITHER_MARK.fullmatch(str(to_cell(text))))
+def _could_be_either(texts: Iterable[str], marks: str) -> set[str]:
+    """The numbers like ``1,234``, with one of these marks."""
+    marked = {text for text in texts if any(mark in text for mark in marks)}
+    return {t for t in marked if not any(math.isnan(to_number(t, mark)) for mark in ".,")}
 
 
 def _decimal_mark(texts: Iterable[str]) -> str | None:
     """The mark that most of these numbers need; None if each could do with either."""
-    texts = [text for text in texts if "." in text or "," in text]
     needs: Counter[str] = Counter()
     for text in texts:
         fits = [mark for mark in ".," if not math.isnan(to_number(text, mark))]

@@ -39,6 +39,8 @@ def pair(save):
         CLEAN.replace("1500", '"1,500"'),
         CLEAN.replace("+", " +").replace(",", " , ").upper(),
         "Bench test, 2024\n\n" + CLEAN,
+        CLEAN.replace("46.2+", "\uff14\uff16\uff0e\uff12\uff0b"),
+        EVENTS.replace("_event", " Event"),
         EVENTS.replace(",,", ",NA,"),
         EVENTS.replace(",0", ",0.0"),
         EVENTS.replace(",0", ",Censored").replace(",1\n", ",TRUE\n"),
