@@ -15,7 +15,9 @@ from numpy.typing import NDArray
 # matter to a sum above this. A smaller sum is redone in logs.
 _SMALLEST_SUM = 1e-250
 _LARGEST_EXPONENT = 700.0
-_VALUES_AT_ONCE = 1024
+
+CONSTANTS = 8
+"""How many copies of 0, and then of 1, start a batch's values."""
 
 _LOG2_E = 1 / math.log(2)
 _LN2_HIGH, _LN2_LOW = 0.6931471803691238, 1.9082149292705877e-10  # n * high is exact
@@ -45,89 +47,116 @@ def _exp_pair(x: float) -> tuple[float, float]:
     return scale + scale * series, (scale - 1.0) + scale * series
 
 
-@njit(**_OPTIONS)
-def _sweep_in_logs(
-    nodes: NDArray, log_hazard: NDArray, shape: NDArray, slope: NDArray, fatal: NDArray
-) -> float:
-    """One circuit's log value. Fills `slope` and `fatal` as `evaluate` describes them."""
-    value = np.empty(len(nodes) + 2)
-    value[0], value[1] = -np.inf, 0.0
-    share = np.empty((len(nodes), 3))
-    for i in range(len(nodes)):
-        r = nodes[i, 0]
-        hazard = math.exp(min(log_hazard[r], _LARGEST_EXPONENT))
-        log_occurred = log_hazard[r] if hazard < 1e-20 else math.log(-math.expm1(-hazard))
-        a = value[nodes[i, 1]] - hazard
-        b = value[nodes[i, 2]] + log_occurred
-        c = value[nodes[i, 3]] - hazard + log_hazard[r] + math.log(shape[r])
-        top = max(a, b, c, -1e308)
-        a, b, c = math.exp(a - top), math.exp(b - top), math.exp(c - top)
-        value[i + 2] = top + math.log(a + b + c)
-        total = max(a + b + c, 1.0)
-        share[i, 0], share[i, 1], share[i, 2] = a / total, b / total, c / total
+@_inline
+def _part(program: NDArray, number: int) -> NDArray:
+    return program[program[number] : program[number + 1]]
 
-    flow = np.zeros(len(value))
-    flow[-1] = 1.0
-    for r in range(len(slope)):
-        slope[r] = fatal[r] = 0.0
-    for i in range(len(nodes) - 1, -1, -1):
-        r = nodes[i, 0]
-        hazard = math.exp(min(log_hazard[r], _LARGEST_EXPONENT))
-        a, b, c = flow[i + 2] * share[i, 0], flow[i + 2] * share[i, 1], flow[i + 2] * share[i, 2]
-        flow[nodes[i, 1]] += a
-        flow[nodes[i, 2]] += b
-        flow[nodes[i, 3]] += c
-        slope[r] += (
-            c - (a + c) * hazard + (b if hazard < 1e-20 else b * hazard / math.expm1(hazard))
-        )
-        fatal[r] += c
-    return value[-1]
+
+@njit(**_OPTIONS)
+def _weigh(hazard: NDArray, survived: NDArray, occurred: NDArray, density: NDArray) -> None:
+    for s in range(len(hazard)):
+        capped = min(hazard[s], _LARGEST_EXPONENT)
+        left, left_less_one = _exp_pair(-capped)
+        survived[s], occurred[s], density[s] = left, -left_less_one, capped * left
+
+
+@njit(**_OPTIONS)
+def _forward(steps: NDArray, value: NDArray, first: int) -> None:
+    for k in range(_index(len(steps))):
+        value[_index(first) + k] = value[steps[k, 0]] * value[steps[k, 1]] + value[steps[k, 2]]
+
+
+@njit(**_OPTIONS)
+def _reverse(steps: NDArray, value: NDArray, adjoint: NDArray, first: int) -> None:
+    for back in range(_index(len(steps))):
+        k = _index(len(steps) - 1) - back
+        a, b, c, flow = steps[k, 0], steps[k, 1], steps[k, 2], adjoint[_index(first) + k]
+        to_a, to_b = flow * value[b], flow * value[a]
+        adjoint[a] += to_a
+        adjoint[b] += to_b
+        adjoint[c] += flow
+
+
+@njit(**_OPTIONS)
+def _sweeps_in_logs(
+    steps: NDArray, roots: NDArray, weight: NDArray, slope: NDArray, value: NDArray, flow: NDArray
+) -> None:
+    """Both sweeps, for a batch in which some sum nears underflow.
+
+    `slope` comes with each slot's log hazard, and `value` with the log shapes where the densities
+    belong. They leave with the slopes and the log values, and `flow` with the adjoints of those.
+    """
+    slots = len(slope)
+    first = 2 * CONSTANTS + 3 * slots
+    for i in range(2 * CONSTANTS):
+        value[i] = -np.inf if i < CONSTANTS else 0.0
+    for s in range(slots):
+        at, hazard = 2 * CONSTANTS + s, math.exp(min(slope[s], _LARGEST_EXPONENT))
+        value[at] = -hazard
+        value[at + slots] = slope[s] if hazard < 1e-20 else math.log(-math.expm1(-hazard))
+        value[at + 2 * slots] += slope[s] - hazard
+    shares = np.empty((len(steps), 2))
+    for k in range(len(steps)):
+        product, addend = value[steps[k, 0]] + value[steps[k, 1]], value[steps[k, 2]]
+        top = max(product, addend, -1e308)
+        product, addend = math.exp(product - top), math.exp(addend - top)
+        value[first + k] = top + math.log(product + addend)
+        total = max(product + addend, 1.0)
+        shares[k, 0], shares[k, 1] = product / total, addend / total
+    for j in range(len(roots)):
+        flow[roots[j]] += weight[j]
+    for k in range(len(steps) - 1, -1, -1):
+        flow[steps[k, 0]] += flow[first + k] * shares[k, 0]
+        flow[steps[k, 1]] += flow[first + k] * shares[k, 0]
+        flow[steps[k, 2]] += flow[first + k] * shares[k, 1]
+    for s in range(slots):
+        at, hazard = 2 * CONSTANTS + s, math.exp(min(slope[s], _LARGEST_EXPONENT))
+        pull = 1.0 if hazard < 1e-20 else hazard / math.expm1(hazard)
+        slope[s] = flow[at + slots] * pull - flow[at] * hazard + flow[at + 2 * slots] * (1 - hazard)
+
+
+@njit(**_OPTIONS | {"fastmath": {"contract", "reassoc"}})
+def _dot(first: NDArray, row: int, second: NDArray, other_row: int) -> float:
+    total = 0.0
+    for r in range(_index(first.shape[1])):
+        total += first[_index(row), r] * second[_index(other_row), r]
+    return total
+
+
+@njit(**_OPTIONS)
+def _rule_out(logp: NDArray, parameter: NDArray, least: float) -> None:
+    for row in range(len(parameter)):
+        valid = True
+        for r in range(parameter.shape[1]):
+            valid &= (least <= parameter[row, r]) & (parameter[row, r] < np.inf)
+        if not valid:
+            for i in range(row, row + 1 if len(parameter) > 1 else len(logp)):
+                logp[i] = -np.inf
 
 
 @njit(
-    (
-        _input(types.float64, 2),
-        _input(types.float64, 2),
-        _input(types.float64, 1),
-        _input(types.uint32, 2),
-        _input(types.int64, 1),
-        _input(types.float64, 2),
-        _input(types.float64, 1),
-        _input(types.int64, 1),
-        _input(types.int64, 1),
-        _input(types.float64, 1),
-        _input(types.float64, 1),
-        _input(types.float64, 1),
-    ),
-    **_OPTIONS,
+    (*[_input(types.float64, 2)] * 2, _input(types.float64, 1), _input(types.uint32, 1)), **_OPTIONS
 )
 def evaluate(
-    log_rate: NDArray,
-    shape: NDArray,
-    weight: NDArray,
-    nodes: NDArray,
-    start: NDArray,
-    spared: NDArray,
-    timed: NDArray,
-    which: NDArray,
-    record: NDArray,
-    repeats: NDArray,
-    time: NDArray,
-    log_time: NDArray,
+    log_rate: NDArray, shape: NDArray, weight: NDArray, program: NDArray
 ) -> tuple[NDArray, NDArray, NDArray]:
     """Each record's log-likelihood, and the gradient of their sum under `weight`.
 
     `log_rate` and `shape` have one row, or one a record; `shape` has none for exponential shocks.
-    An empty `weight` skips the gradient. The other arguments are a `Program`. Parameters outside
-    their range give minus infinity.
+    An empty `weight` skips the gradient. `program` is from `Pieces`. Parameters outside their
+    range give minus infinity.
 
-    With H the cumulative hazard, the fatal branch weighs ``t * f = shape * H * S``, which is free
-    of the time unit. The reverse sweep yields, for each rate, the ``slope`` of the log-likelihood
-    in log H and the probability that a shock of that rate was the ``fatal`` one.
+    Pieces go in batches, each with a tape. A *slot* is a rate at a piece's time. With H its
+    cumulative hazard, its three branches weigh S, F and ``t * f = shape * H * S``, which is free
+    of the time unit. The reverse sweep yields the ``slope`` of the log-likelihood in each log H.
     """
-    pieces, rates = len(time), spared.shape[1]
-    records = record[-1] + 1 if pieces else 0
-    weibull = len(shape) > 0
+    exposure = _part(program, 0).view(np.float64)
+    rates, records, weibull = len(exposure), np.int64(_part(program, 6)[0]), len(shape) > 0
+    spared = _part(program, 1).view(np.float64).reshape(-1, rates)
+    repeats, time = _part(program, 2).view(np.float64), _part(program, 3).view(np.float64)
+    log_time, timed = _part(program, 4).view(np.float64), _part(program, 5).view(np.float64)
+    batches, tapes = _part(program, 7), _part(program, 8)
+    which, record = _part(program, 9), _part(program, 10)
     if log_rate.shape[1] != rates or shape.shape[1] != rates:
         raise ValueError("rate and weibull_shape need one column for each of system.rate_names")
     if len(log_rate) not in (1, records) or len(shape) not in (0, 1, records):
@@ -135,116 +164,119 @@ def evaluate(
 
     logp = np.zeros(records)
     d_log_rate, d_shape = np.zeros(log_rate.shape), np.zeros(shape.shape)
-    if not weibull:
-        shape = np.ones((1, rates))
-    rate_step, shape_step = int(len(log_rate) > 1), int(len(shape) > 1)
-    plain = not weibull and rate_step == 0
-    common = np.exp(log_rate[:1])
-    valid_rate, valid_shape = np.ones(len(log_rate), np.bool_), np.ones(len(shape), np.bool_)
-    for i in range(len(log_rate)):
-        for r in range(rates):
-            valid_rate[i] &= log_rate[i, r] < np.inf
-    for i in range(len(shape)):
-        for r in range(rates):
-            valid_shape[i] &= 0 < shape[i, r] < np.inf
+    rate_step, shape_step = _index(len(log_rate) > 1), _index(len(shape) > 1)
+    plain = not weibull and len(log_rate) == 1
+    common, exposed = np.zeros((1, rates)), np.zeros(rates)
+    for r in range(rates if plain else 0):
+        common[0, r] = math.exp(min(log_rate[0, r], _LARGEST_EXPONENT))
+        if exposure[r]:  # only a summed program has any
+            logp[0] -= exposure[r] * common[0, r]
+            exposed[r] = exposure[r] * weight[0] if len(weight) else 0.0
 
-    longest = 0
-    for c in range(len(timed)):
-        longest = max(longest, start[c + 1] - start[c])
-    value, adjoint = np.zeros(longest + 2), np.zeros(longest + 2)
-    value[1] = 1.0
-    slope, fatal, log_hazard = np.zeros(rates), np.zeros(rates), np.empty(rates)
-    batch = max(1, _VALUES_AT_ONCE // rates)
-    hazard, survived = np.empty(batch * rates), np.empty(batch * rates)
-    occurred, density = np.empty(batch * rates), np.empty(batch * rates)
+    most_pieces = most_slots = most_steps = 0
+    for at in batches:
+        most_pieces, most_slots = max(most_pieces, tapes[at]), max(most_slots, tapes[at + 1])
+        most_steps = max(most_steps, tapes[at + 2])
+    most_values = 2 * CONSTANTS + 3 * most_slots + most_steps
+    value, adjoint = np.empty(most_values), np.empty(most_values)
+    all_hazards, all_slopes = np.empty(most_slots), np.empty(most_slots)
+    log_sum, piece_weight = np.empty(most_pieces), np.empty(most_pieces)
+    dense = np.empty((0 if plain else most_pieces, rates))  # every rate's H, and later its slope
+    flat = dense.reshape(-1)
 
-    for first in range(0, pieces, batch):
-        count = min(batch, pieces - first)
-        for j in range(count):
-            i, row = first + j, _index(j * rates)
-            if plain:
+    done = _index(0)
+    for at in batches:
+        pieces, slots, size = np.int64(tapes[at]), np.int64(tapes[at + 1]), np.int64(tapes[at + 2])
+        tape = tapes[at + 3 :]
+        roots, piece = tape[:pieces], tape[pieces : pieces + slots]
+        rate = tape[pieces + slots : pieces + 2 * slots]
+        steps = tape[pieces + 2 * slots : pieces + 2 * slots + 3 * size].reshape(size, 3)
+        hazard, slope = all_hazards[:slots], all_slopes[:slots]
+        at_s, at_f = 2 * CONSTANTS, 2 * CONSTANTS + slots
+        at_d, first = at_f + slots, at_f + 2 * slots
+        survived, density = value[at_s:at_f], value[at_d:first]
+        by_survival, by_occurrence, by_density = adjoint[at_s:], adjoint[at_f:], adjoint[at_d:]
+
+        if plain:
+            for s in range(slots):
+                hazard[s] = common[0, rate[s]] * time[done + piece[s]]
+        else:
+            for j in range(_index(pieces)):
+                row, now = _index(record[done + j]), log_time[done + j]
                 for r in range(_index(rates)):
-                    hazard[row + r] = min(common[0, r] * time[i], 1e304)
-            else:
-                for r in range(_index(rates)):
-                    log_scaled = log_rate[record[i] * rate_step, r] + log_time[i]
-                    hazard[row + r] = shape[record[i] * shape_step, r] * log_scaled
-        if not plain:
-            for at in range(count * rates):
-                exponent = min(max(hazard[at], -_LARGEST_EXPONENT), _LARGEST_EXPONENT)
-                hazard[at] = _exp_pair(exponent)[0]
-        for at in range(count * rates):
-            capped = min(hazard[at], _LARGEST_EXPONENT)
-            s, s_less_one = _exp_pair(-capped)
-            survived[at], occurred[at], density[at] = s, -s_less_one, capped * s
+                    power = shape[row * shape_step, r] if weibull else 1.0
+                    dense[j, r] = power * (log_rate[row * rate_step, r] + now)
+            for n in range(pieces * rates):
+                flat[n] = _exp_pair(min(max(flat[n], -_LARGEST_EXPONENT), _LARGEST_EXPONENT))[0]
+            for s in range(slots):
+                hazard[s] = dense[piece[s], rate[s]]
+        for n in range(2 * CONSTANTS):
+            value[n] = n >= CONSTANTS
+        _weigh(hazard, survived, value[at_f:at_d], density)
+        for s in range(slots if weibull else 0):
+            density[s] *= shape[record[done + piece[s]] * shape_step, rate[s]]
+        _forward(steps, value, first)
 
-        for j in range(count):
-            i, row = first + j, _index(j * rates)
-            c, out = _index(which[i]), _index(record[i])
-            i_rate, i_shape = out * _index(rate_step), out * _index(shape_step)
-            if not (valid_rate[i_rate] and valid_shape[i_shape]):
-                logp[out] = -np.inf
-                continue
-            if weibull:
-                for r in range(_index(rates)):
-                    density[row + r] *= shape[i_shape, r]
-            begin, size = _index(start[c]), _index(start[c + _index(1)] - start[c])
-            one, two = _index(1), _index(2)
+        for n in range(first + size):
+            adjoint[n] = 0.0
+        least = np.inf
+        for j in range(_index(pieces)):
+            least, log_sum[j] = min(least, value[roots[j]]), math.log(value[roots[j]])
+            piece_weight[j] = weight[record[done + j]] * repeats[done + j] if len(weight) else 0.0
+        if least < _SMALLEST_SUM:
+            for s in range(slots):
+                row = _index(record[done + piece[s]])
+                power = shape[row * shape_step, rate[s]] if weibull else 1.0
+                slope[s] = power * (log_rate[row * rate_step, rate[s]] + log_time[done + piece[s]])
+                density[s] = math.log(power)
+            _sweeps_in_logs(steps, roots, piece_weight, slope, value, adjoint)
+            for j in range(pieces):
+                log_sum[j] = value[roots[j]]
+        elif len(weight):
+            for j in range(pieces):
+                adjoint[roots[j]] += piece_weight[j] / value[roots[j]]
+            _reverse(steps, value, adjoint, first)
+            for s in range(slots):
+                capped, fatal = min(hazard[s], _LARGEST_EXPONENT), by_density[s] * density[s]
+                gain = (by_occurrence[s] - by_survival[s]) * survived[s] - fatal
+                slope[s], by_density[s] = fatal + gain * capped, fatal
 
-            for n in range(size):
-                node = begin + n
-                at = row + nodes[node, 0]
-                adjoint[n + two] = 0.0
-                value[n + two] = (
-                    survived[at] * value[nodes[node, 1]]
-                    + occurred[at] * value[nodes[node, 2]]
-                    + density[at] * value[nodes[node, 3]]
-                )
-            total = value[size + one]
-            exposure = 0.0
-            for r in range(_index(rates)):
-                exposure += spared[c, r] * hazard[row + r]
-            offset = exposure + timed[c] * log_time[i]
+        for j in range(_index(pieces)):
+            i, lost = done + j, 0.0
+            if not plain:
+                lost = _dot(spared, which[i], dense, j)
+            elif len(spared):
+                lost = _dot(spared, which[i], common, 0) * time[i]
+            logp[record[i]] += repeats[i] * (log_sum[j] - lost - timed[i] * log_time[i])
 
-            if total < _SMALLEST_SUM:
-                for r in range(rates):
-                    log_hazard[r] = shape[i_shape, r] * (log_rate[i_rate, r] + log_time[i])
-                circuit = nodes[start[c] : start[c + one]]
-                log_total = _sweep_in_logs(circuit, log_hazard, shape[i_shape], slope, fatal)
-            else:
-                log_total = math.log(total)
-                if len(weight):
-                    adjoint[size + one] = 1 / total
-                    for back in range(size):
-                        n = size - one - back
-                        node = begin + n
-                        r = nodes[node, 0]
-                        later, earlier, last = nodes[node, 1], nodes[node, 2], nodes[node, 3]
-                        at, flow = row + r, adjoint[n + two]
-                        by_survival, by_density = flow * survived[at], flow * density[at]
-                        # Constants need no adjoint, and adding to theirs would make every node
-                        # wait for the one before: use this node's own spent entry instead.
-                        adjoint[later if later > one else n + two] += by_survival
-                        adjoint[earlier if earlier > one else n + two] += flow * occurred[at]
-                        adjoint[last if last > one else n + two] += by_density
-                        killed = by_density * value[last]
-                        gain = by_survival * (value[earlier] - value[later]) - killed
-                        slope[r] += killed + gain * min(hazard[at], _LARGEST_EXPONENT)
-                        fatal[r] += killed
-            logp[out] += repeats[i] * (log_total - offset)
-            if not len(weight):
-                continue
+        if len(weight) and plain:
+            for s in range(slots):
+                d_log_rate[0, rate[s]] += slope[s]
+            for j in range(_index(pieces if len(spared) else 0)):
+                circuit, span = which[done + j], piece_weight[j] * time[done + j]
+                for r in range(_index(rates)):
+                    exposed[r] += span * spared[circuit, r]
+        elif len(weight):
+            for j in range(_index(pieces)):
+                circuit, scale = which[done + j], -piece_weight[j]
+                for r in range(_index(rates)):
+                    dense[j, r] *= scale * spared[circuit, r]
+            for s in range(slots):
+                dense[piece[s], rate[s]] += slope[s]
+            for s in range(slots if weibull else 0):
+                row = record[done + piece[s]] * shape_step
+                d_shape[row, rate[s]] += by_density[s] / shape[row, rate[s]]
+            for j in range(_index(pieces)):
+                row, now = _index(record[done + j]), log_time[done + j]
+                of_rate, of_shape = row * rate_step, row * shape_step
+                for r in range(_index(rates)):
+                    d_log_rate[of_rate, r] += dense[j, r] * (shape[of_shape, r] if weibull else 1.0)
+                for r in range(_index(rates if weibull else 0)):
+                    d_shape[of_shape, r] += dense[j, r] * max(log_rate[of_rate, r] + now, -1e300)
+        done += _index(pieces)
 
-            w = weight[out] * repeats[i]
-            if weibull:
-                for r in range(_index(rates)):
-                    k, full = shape[i_shape, r], slope[r] - spared[c, r] * hazard[row + r]
-                    log_scaled = max(log_rate[i_rate, r] + log_time[i], -1e300)
-                    d_log_rate[i_rate, r] += w * k * full
-                    d_shape[i_shape, r] += w * (full * log_scaled + fatal[r] / k)
-                    slope[r] = fatal[r] = 0.0
-            else:
-                for r in range(_index(rates)):
-                    d_log_rate[i_rate, r] += w * (slope[r] - spared[c, r] * hazard[row + r])
-                    slope[r] = 0.0
+    for r in range(rates if plain else 0):
+        d_log_rate[0, r] -= exposed[r] * common[0, r]
+    _rule_out(logp, log_rate, -np.inf)
+    _rule_out(logp, shape, 5e-324)
     return logp, d_log_rate, d_shape

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from shockbayes.circuits.program import Pieces, Program
+from shockbayes.circuits.program import Pieces
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,19 +21,17 @@ class Evidence:
     """Whether every circuit is from `first_arrival`."""
 
     def __len__(self) -> int:
-        return self.program.size
+        return self.pieces.records
 
     @cached_property
-    def program(self) -> Program:
-        """The kernel's arrays."""
+    def program(self) -> NDArray:
+        """The kernel's array for one value a record."""
         return self.pieces.program(len(self.rate_names))
 
-    @property
-    def summed_program(self) -> Program:
-        """A program with the same total where shocks are exponential and rates are common."""
-        if self.first_arrivals and len(self):
-            return self.pieces.collapsed(len(self.rate_names))
-        return self.program
+    def summed_program(self, *, exponential: bool) -> NDArray:
+        """The kernel's array for the total, where all records have the same rates."""
+        rates, linear = len(self.rate_names), self.first_arrivals
+        return self.pieces.summed(rates, exponential=exponential, first_arrivals=linear)
 
     @property
     def ages(self) -> NDArray:

@@ -118,5 +118,5 @@ def _pointwise(potential: RecordPotential, draws: xr.Dataset, dim: str) -> xr.Da
     for at, parameters in zip(
         np.ndindex(values.shape[:2]), potential.parameters(draws), strict=True
     ):
-        values[at] = evaluate(*parameters, no_gradient, *potential.records.program)[0]
+        values[at] = evaluate(*parameters, no_gradient, potential.records.program)[0]
     return xr.Dataset({potential.name: (tuple(coords), values)}, coords)

@@ -52,9 +52,10 @@ def autopsy_logp(
 def autopsy_potential(
     name: str, system: System, records: pd.DataFrame, rate: Any, weibull_shape: Any = None
 ) -> pt.TensorVariable:
-    """Add `autopsy_logp` to the current model as a `pm.Potential` called `name`.
+    """Add the sum of `autopsy_logp` to the current model as a `pm.Potential` called `name`.
 
     `fit` stores its pointwise log-likelihood under that name, and `sample_predictive` draws from
     it.
     """
-    return pm.Potential(name, autopsy_logp(system, records, rate, weibull_shape))
+    checked = as_autopsies(records, system)
+    return pm.Potential(name, records_logp(checked, rate, weibull_shape, summed=True))

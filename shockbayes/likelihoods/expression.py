@@ -11,7 +11,7 @@ import xarray as xr
 
 from shockbayes.circuits.records import Evidence
 from shockbayes.errors import InputError, check_names, listing
-from shockbayes.likelihoods.op import CircuitLogp
+from shockbayes.likelihoods.op import CircuitLogp, swappable
 from shockbayes.systems import parameters
 
 
@@ -31,9 +31,12 @@ def records_logp(
         shape = np.empty((0, len(records.rate_names)))
     else:
         shape = pt.atleast_2d(_by_rate(weibull_shape, records, "weibull_shape"))
-    collapse = summed and weibull_shape is None and log_rate.type.shape[0] == 1
-    program = records.summed_program if collapse else records.program
-    logp = CircuitLogp(records, in_prior=in_prior)(log_rate, shape, np.ones(program.size), *program)
+    if summed and log_rate.type.shape[0] == 1 and pt.as_tensor(shape).type.shape[0] in (0, 1):
+        size, program = 1, records.summed_program(exponential=weibull_shape is None)
+    else:
+        size, program = len(records), records.program
+    op = CircuitLogp(records, in_prior=in_prior)
+    logp = op(log_rate, shape, np.ones(size), swappable(program))
     return logp.sum() if summed else logp
 
 

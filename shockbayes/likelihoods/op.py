@@ -6,7 +6,9 @@ from typing import Any
 
 import numba
 import numpy as np
+import pytensor
 import pytensor.tensor as pt
+from numpy.typing import NDArray
 from pytensor.gradient import DisconnectedType, grad_not_implemented
 from pytensor.graph.basic import Apply
 from pytensor.link.numba.dispatch.basic import register_funcify_default_op_cache_key
@@ -18,6 +20,13 @@ from shockbayes.circuits.records import Evidence
 
 # PyTensor keeps compiled graphs with the kernel linked in, and must drop them when it changes.
 _SOURCE_KEY = zlib.crc32(Path(kernel.__file__).read_bytes() + Path(__file__).read_bytes())
+
+
+def swappable(values: NDArray) -> Any:
+    """Numbers that stay out of the compiled code, so that it serves for other data and priors."""
+    variable = pytensor.shared(values, borrow=True)
+    variable.tag.swappable = True
+    return variable
 
 
 class CircuitLogp(PullbackOp):
@@ -40,9 +49,8 @@ class CircuitLogp(PullbackOp):
     def make_node(self, *inputs: Any) -> Apply:
         """Build the node. The kernel computes in doubles whatever ``floatX`` is."""
         log_rate, shape, weight = (pt.as_tensor(x).astype("float64") for x in inputs[:3])
-        program = [pt.as_tensor(array) for array in inputs[3:]]
         outputs = [weight.type(), log_rate.type(), shape.type()]
-        return Apply(self, [log_rate, shape, weight, *program], outputs)
+        return Apply(self, [log_rate, shape, weight, pt.as_tensor(inputs[3])], outputs)
 
     def perform(self, node: Apply, inputs: Any, outputs: Any) -> None:
         """Run the kernel from Python."""
@@ -56,9 +64,9 @@ class CircuitLogp(PullbackOp):
 
     def pullback(self, inputs: Any, outputs: Any, cotangents: Any) -> list[Any]:
         """The exact gradient, by the kernel's reverse sweep."""
-        log_rate, shape, _, *program = inputs
+        log_rate, shape, _, program = inputs
         if all(isinstance(cotangent.type, DisconnectedType) for cotangent in cotangents[1:]):
-            slopes = self(log_rate, shape, cotangents[0], *program, return_list=True)[0]
+            slopes = self(log_rate, shape, cotangents[0], program, return_list=True)[0]
             gradients = slopes.owner.outputs[1:]
         else:
             why = "This likelihood has first derivatives only."
@@ -70,7 +78,7 @@ class CircuitLogp(PullbackOp):
 def _for_numba(op: CircuitLogp, node: Apply, **kwargs: Any) -> tuple[Any, int]:
     flat = np.ascontiguousarray
 
-    def circuit_logp(log_rate: Any, shape: Any, weight: Any, *program: Any) -> Any:
-        return evaluate(flat(log_rate), flat(shape), flat(weight), *program)
+    def circuit_logp(log_rate: Any, shape: Any, weight: Any, program: Any) -> Any:
+        return evaluate(flat(log_rate), flat(shape), flat(weight), flat(program))
 
     return numba.njit(circuit_logp), _SOURCE_KEY

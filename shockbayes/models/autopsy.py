@@ -52,5 +52,5 @@ def autopsy(
     with pm.Model(coords={"rate_name": system.rate_names}) as model:
         rate = rates(prior, [checked], bench)
         shape = weibull_shapes(family, shape_prior, system.rate_names, bench)
-        pm.Potential("autopsy", records_logp(checked, rate, shape))
+        pm.Potential("autopsy", records_logp(checked, rate, shape, summed=True))
     return model
