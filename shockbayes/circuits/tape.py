@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from shockbayes.circuits.circuit import Circuit
 from shockbayes.circuits.kernel import CONSTANTS
@@ -71,7 +71,7 @@ def interleave(members: Sequence[Steps]) -> NDArray:
     kind, number = np.concatenate([m.operands for m in members])[order].T
     operands = address(kind, number, owners.repeat(steps)[order], np.arange(len(order)))
     kind, number = np.array([m.root for m in members]).T
-    parts = [
+    parts: list[ArrayLike] = [
         [len(members), slots.sum(), steps.sum()],
         address(kind, number, owners, owners),
         owners.repeat(slots),

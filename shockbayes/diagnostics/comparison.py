@@ -5,23 +5,35 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import combinations
-from typing import Any, Literal
+from typing import Any, Literal, Protocol, runtime_checkable
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
+from scipy.special import ndtr
 from scipy.stats import t as student
 
+from shockbayes._compat import get_group
 from shockbayes.diagnostics.health import effective_size, sampler_health
 from shockbayes.errors import InputError, listing
-from shockbayes.exact.posterior import Posterior
-from shockbayes.systems.parameters import posterior_of
 
 _QUANTILES = (0.05, 0.5, 0.95)
 _ROWS_SHOWN = 12
 
+_NORMAL_SCORES = np.linspace(-4.2, 4.2, 43)  # as far out as a marginal is cheap
+
 _Row = tuple[str, str, float, float, float]
+
+
+@runtime_checkable
+class Exact(Protocol):
+    """A result of `exact`. Its mean is named and labelled as the model's variable is."""
+
+    mean: Any
+    std: Any
+    cov: Any
+    marginal: Any
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -54,7 +66,7 @@ class DrawCheck:
         return rows.map("{:.4g}".format).assign(z=rows["z"].map("{:+.1f}".format))
 
 
-def check_draws(idata: Any, exact: Posterior, *, level: float = 0.001) -> DrawCheck:
+def check_draws(idata: Any, exact: Exact, *, level: float = 0.001) -> DrawCheck:
     """Compare a fit's means, spreads, quantiles and correlations with the exact posterior's.
 
     Parameters
@@ -73,16 +85,17 @@ def check_draws(idata: Any, exact: Posterior, *, level: float = 0.001) -> DrawCh
     """
     if not 0 < level < 1:
         raise InputError(f"level must be between 0 and 1, such as 0.001, not {level!r}.")
-    rate = sampled_rates(idata, exact)
-    drawn, true = (list(array.indexes["rate_name"]) for array in (rate, exact.mean()))
-    draws = {name: rate.sel(rate_name=name).values for name in true if name in drawn}
-    health = sampler_health(idata, ["rate"])
-    columns = ["rate_name", "statistic", "exact", "sampled", "z"]
+    sampled = matching_draws(idata, exact)
+    dim = sampled.dims[-1]
+    drawn, true = (list(array.indexes[dim]) for array in (sampled, exact.mean()))
+    draws = {name: sampled.sel({dim: name}).values for name in true if name in drawn}
+    health = sampler_health(idata, [str(sampled.name)])
+    columns = [dim, "statistic", "exact", "sampled", "z"]
     rows = list(_compare(draws, exact)) if health.ess else []
     table = pd.DataFrame(rows, columns=columns).set_index(columns[:2]).astype(float)
 
     if odd := [name for name in (*true, *drawn) if name not in draws]:
-        return DrawCheck("disagree", f"only one of the two has the rates {listing(odd)}.", table)
+        return DrawCheck("disagree", f"only one of the two has {listing(odd)}.", table)
     if health.problems:
         return DrawCheck("inconclusive", " Also, ".join(health.problems), table)
     # Each standard error rests on autocorrelations at some twenty lags, and is uncertain itself.
@@ -97,25 +110,31 @@ def check_draws(idata: Any, exact: Posterior, *, level: float = 0.001) -> DrawCh
     return DrawCheck("agree", reason, table)
 
 
-def sampled_rates(idata: Any, exact: Posterior) -> xr.DataArray:
-    """A fit's rates as ``(chain, draw, rate_name)``, if they can be held against `exact`."""
-    if not isinstance(exact, Posterior) or not hasattr(idata, "posterior"):
+def matching_draws(idata: Any, exact: Exact) -> xr.DataArray:
+    """A fit's draws of the variable that `exact` describes, as ``(chain, draw, label)``."""
+    if not isinstance(exact, Exact) or not hasattr(idata, "posterior"):
         raise InputError("pass what fit returned, and then what a function in exact returned.")
-    draws = posterior_of(idata)
-    if draws is None or "weibull_shape" in draws or draws["rate"].ndim != 3:
+    draws, mean = get_group(idata, "posterior"), exact.mean()
+    if mean.name not in draws or mean.dims[0] not in draws[mean.name].indexes:
+        raise InputError(
+            f"these draws have no variable {mean.name!r} labelled along {mean.dims[0]!r}: fit the "
+            f"model of the same name as the exact posterior, or give your own model that variable."
+        )
+    if "weibull_shape" in draws or draws[mean.name].ndim != 3:
         raise InputError(
             "the exact posterior is for exponential shocks with the same rates in every record, "
             "and this fit is not: compare a fit of the exponential model."
         )
-    return draws["rate"].transpose("chain", "draw", "rate_name")
+    return draws[mean.name].transpose("chain", "draw", ...)
 
 
-def _compare(draws: dict[str, NDArray], exact: Posterior) -> Iterator[_Row]:
+def _compare(draws: dict[str, NDArray], exact: Exact) -> Iterator[_Row]:
     mean, sd, cov = exact.mean().to_series(), exact.std().to_series(), exact.cov().to_pandas()
     scores = {name: (values - mean[name]) / sd[name] for name, values in draws.items()}
     for name, values in draws.items():
         marginal = exact.marginal(name)
-        kurtosis = marginal._standard_moment(4, mean[name], sd[name])
+        spaced = (marginal.ppf(ndtr(_NORMAL_SCORES)) - mean[name]) / sd[name]
+        kurtosis = np.average(spaced**4, weights=np.exp(-(_NORMAL_SCORES**2) / 2))
         yield name, "mean", mean[name], values.mean(), _z(scores[name], 1)
         yield name, "sd", sd[name], values.std(ddof=1), _z(scores[name] ** 2 - 1, kurtosis - 1)
         for level, quantile in zip(_QUANTILES, marginal.ppf(_QUANTILES), strict=True):

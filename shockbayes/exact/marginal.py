@@ -92,11 +92,6 @@ class Marginal:
                 result[at] = np.exp(u + np.log(self._centre))
         return result[()]
 
-    def _standard_moment(self, order: int, mean: float, sd: float) -> float:
-        table = self._table(1)
-        u, weights = table.rule(table.cuts[:-1], table.cuts[1:])
-        return float((weights * ((self._centre * np.exp(u) - mean) / sd) ** order).sum())
-
     def _tail(self, x: ArrayLike, *, upper: bool) -> Any:
         rate = np.asarray(x, float)
         result = np.where(np.isnan(rate), np.nan, (rate > 0) != upper)

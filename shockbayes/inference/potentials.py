@@ -2,14 +2,15 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 import pymc as pm
 import pytensor
+import pytensor.tensor as pt
 import xarray as xr
 from numpy.typing import NDArray
-from pytensor.graph.replace import graph_replace
+from pytensor.graph.replace import graph_replace, vectorize_graph
 from pytensor.graph.traversal import ancestors
 from pytensor.tensor.math import Sum
 
@@ -17,15 +18,26 @@ from shockbayes.circuits.records import Records
 from shockbayes.errors import InputError, listing
 from shockbayes.likelihoods.op import CircuitLogp
 
+_VALUES_AT_ONCE = 2_000_000
+
 
 @dataclass(frozen=True)
 class RecordPotential:
-    """A potential that is the likelihood of `records`, given the log rates and shapes `inputs`."""
+    """A potential that is the likelihood of some records, computed at `node`."""
 
     model: pm.Model
     name: str
-    records: Records
-    inputs: list[Any]
+    node: Any
+
+    @property
+    def records(self) -> Records:
+        """The checked table."""
+        return self.node.op.records
+
+    @property
+    def inputs(self) -> list[Any]:
+        """The log rates and the shapes."""
+        return self.node.inputs[:2]
 
     @property
     def depends_on(self) -> list[Any]:
@@ -33,7 +45,7 @@ class RecordPotential:
         reached = set(ancestors(self.inputs, blockers=self.model.basic_RVs))
         return [variable for variable in self.model.free_RVs if variable in reached]
 
-    def parameters(self, draws: xr.Dataset) -> Iterator[list[NDArray]]:
+    def parameters(self, draws: xr.Dataset) -> Iterator[tuple[NDArray, ...]]:
         """The kernel's log rates and shapes, draw by draw, chain after chain."""
         free = self.depends_on
         values = [self._values(variable, draws) for variable in free]
@@ -41,12 +53,20 @@ class RecordPotential:
         blanks = [variable.type() for variable in free]
         swaps = data | dict(zip(free, blanks, strict=True))
         outputs = graph_replace(self.inputs, swaps, strict=False) if swaps else self.inputs
-        # The graph is small and runs once a draw, so compiling it would not pay.
-        compute = pytensor.function(blanks, outputs, mode="FAST_COMPILE", on_unused_input="ignore")
-        for at in np.ndindex(draws.sizes["chain"], draws.sizes["draw"]):
+        stacks = [pt.tensor(dtype=blank.dtype, shape=(None, *blank.type.shape)) for blank in blanks]
+        outputs = vectorize_graph(outputs, dict(zip(blanks, stacks, strict=True)))
+        # The graph is small and runs a few times, so compiling it would not pay.
+        compute = pytensor.function(stacks, outputs, mode="FAST_COMPILE", on_unused_input="ignore")
+        count = draws.sizes["chain"] * draws.sizes["draw"]
+        common = all(parameter.type.shape[0] in (0, 1) for parameter in self.inputs)
+        size = len(self.records.rate_names) * (1 if common else max(len(self.records), 1))
+        for start in range(0, count, step := 1 + _VALUES_AT_ONCE // size):
             with np.errstate(divide="ignore"):  # a rate that underflowed to zero
-                results = compute(*(value[at] for value in values))
-            yield [np.ascontiguousarray(result) for result in results]
+                results = compute(*(value[start : start + step] for value in values))
+            stacked = [
+                np.broadcast_to(r, (min(step, count - start), *r.shape[-2:])) for r in results
+            ]
+            yield from zip(*map(np.ascontiguousarray, stacked), strict=True)
 
     def _values(self, variable: Any, draws: xr.Dataset) -> NDArray:
         cure = "pass the fit of this very model."
@@ -57,7 +77,8 @@ class RecordPotential:
             labels = self.model.coords.get(dim) or ()
             if dim == "rate_name" and dim in values.dims and tuple(values[dim].values) != labels:
                 raise InputError(f"the draws are not over the rates {listing(labels)}: {cure}")
-        return values.values.astype(variable.dtype)
+        count = values.shape[0] * values.shape[1]
+        return values.values.astype(variable.dtype).reshape(count, *values.shape[2:])
 
 
 def record_potentials(model: pm.Model) -> list[RecordPotential]:
@@ -70,6 +91,5 @@ def record_potentials(model: pm.Model) -> list[RecordPotential]:
         if node and isinstance(node.op, Sum):
             node = node.inputs[0].owner
         if node and isinstance(node.op, CircuitLogp) and not node.op.in_prior:
-            records = cast(Records, node.op.records)
-            found.append(RecordPotential(model, potential.name, records, node.inputs[:2]))
+            found.append(RecordPotential(model, potential.name, node))
     return found

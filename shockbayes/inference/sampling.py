@@ -3,10 +3,12 @@
 import inspect
 import logging
 import secrets
+import time
 from numbers import Integral
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
+import nutpie
 import pymc as pm
 import xarray as xr
 from pandas.api.types import is_numeric_dtype
@@ -14,12 +16,24 @@ from pandas.api.types import is_numeric_dtype
 from shockbayes import __version__, _compat
 from shockbayes.circuits.kernel import evaluate
 from shockbayes.diagnostics.health import sampler_health
-from shockbayes.errors import raise_faults, unknown
+from shockbayes.errors import InputError, raise_faults, unknown, whole_number
+from shockbayes.inference.compiled import Sampler
 from shockbayes.inference.potentials import RecordPotential, record_potentials
 
 _log = logging.getLogger("shockbayes")
 
 _MOST_POINTWISE_VALUES = 50_000_000
+_COUNTS = {"chains", "draws", "tune", "cores"}
+_PLAIN = {
+    "nuts_sampler",
+    "target_accept",
+    "random_seed",
+    "progressbar",
+    "compute_convergence_checks",
+}
+
+# A rate with few events has a cliff on the log scale, which long steps fall off.
+TARGET_ACCEPT = 0.95
 
 
 def fit(model: pm.Model, *, log_likelihood: bool | None = None, **kwargs: Any) -> Any:
@@ -80,22 +94,57 @@ def sample(model: pm.Model, kwargs: dict[str, Any]) -> Any:
         options["nuts_sampler"] = "pymc" if model.discrete_value_vars else "nutpie"
         nested = (kwargs.get(key) or {} for key in ("nuts", "nuts_sampler_kwargs"))
         if not any("target_accept" in group for group in nested):
-            # A rate with few events has a cliff on the log scale, which long steps fall off.
-            options["target_accept"] = 0.95
+            options["target_accept"] = TARGET_ACCEPT
     options |= kwargs
     if options.get("nuts_sampler") == "nutpie":
         known = [*inspect.signature(pm.sample).parameters, "target_accept", "nuts"]
         raise_faults([unknown("argument", key, known) for key in kwargs if key not in known], "fit")
-        options = _compat.nutpie_options(options)
-    result = pm.sample(model=model, **options)
-    if options.get("nuts_sampler") == "nutpie":
+        result = _with_nutpie(model, options)
         _compat.drop_transformed(result, model)
+    else:
+        result = pm.sample(model=model, **options)
     if all(
         options.get(key, True) for key in ("return_inferencedata", "compute_convergence_checks")
     ):
         free = [rv.name for rv in model.free_RVs if rv.name in result.posterior]
         for problem in sampler_health(result, free).problems:
             _log.warning("The draws may not be reliable: %s", problem)
+    return result
+
+
+def nutpie_settings(options: dict[str, Any]) -> dict[str, Any]:
+    """Check the counts and the target, on which nutpie would panic."""
+    counts = {key: options[key] for key in _COUNTS if options.get(key) is not None}
+    settings: dict[str, Any] = {key: whole_number(n, key, 1) for key, n in counts.items()}
+    if not 0 < (target := options.get("target_accept", TARGET_ACCEPT)) < 1:
+        raise InputError(f"target_accept must be between 0 and 1, such as 0.99, not {target!r}.")
+    return settings | {"target_accept": target, "save_warmup": False}
+
+
+def _with_nutpie(model: pm.Model, options: dict[str, Any]) -> Any:
+    """`pm.sample` compiles on every call, so it gets only the calls that need more from it."""
+    settings, seed = nutpie_settings(options), options["random_seed"]
+    if (
+        options.keys() - _PLAIN - _COUNTS
+        or not isinstance(seed, Integral | np.random.Generator)
+        or model.observed_RVs
+        or model.data_vars
+        or not model.free_RVs
+    ):
+        result = pm.sample(model=model, **_compat.nutpie_options(options))
+        logp = result.sample_stats["logp"]
+        if logp.count() < settings.get("chains", 1) * settings["draws"]:
+            raise KeyboardInterrupt  # nutpie has swallowed it, and returned ragged chains
+        return result
+    sampler, began = Sampler(model), time.perf_counter()
+    settings["seed"] = int(np.random.default_rng(cast(Any, seed)).integers(2**63))
+    result = sampler.sample({}, progress_bar=bool(options.get("progressbar", True)), **settings)
+    result.posterior.attrs.update(
+        inference_library="nutpie",
+        inference_library_version=nutpie.__version__,
+        sampling_time=time.perf_counter() - began,
+        tuning_steps=settings["tune"],
+    )
     return result
 
 

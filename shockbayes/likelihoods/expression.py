@@ -1,7 +1,8 @@
 """From a user's rates and shapes to the Op."""
 
 from collections.abc import Mapping
-from typing import Any
+from operator import attrgetter, methodcaller
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -11,7 +12,8 @@ import xarray as xr
 
 from shockbayes.circuits.records import Evidence
 from shockbayes.errors import InputError, check_names, listing
-from shockbayes.likelihoods.op import CircuitLogp, swappable
+from shockbayes.likelihoods.op import CircuitLogp
+from shockbayes.likelihoods.swappable import swappable
 from shockbayes.systems import parameters
 
 
@@ -31,12 +33,11 @@ def records_logp(
         shape = np.empty((0, len(records.rate_names)))
     else:
         shape = pt.atleast_2d(_by_rate(weibull_shape, records, "weibull_shape"))
+    size, program_of = len(records), cast(Any, attrgetter("program"))
     if summed and log_rate.type.shape[0] == 1 and pt.as_tensor(shape).type.shape[0] in (0, 1):
-        size, program = 1, records.summed_program(exponential=weibull_shape is None)
-    else:
-        size, program = len(records), records.program
-    op = CircuitLogp(records, in_prior=in_prior)
-    logp = op(log_rate, shape, np.ones(size), swappable(program))
+        size, program_of = 1, methodcaller("summed_program", exponential=weibull_shape is None)
+    op = CircuitLogp(records, program_of, in_prior=in_prior)
+    logp = op(log_rate, shape, np.ones(size), swappable(program_of(records), any_length=True))
     return logp.sum() if summed else logp
 
 

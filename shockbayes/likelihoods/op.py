@@ -1,12 +1,12 @@
 """The PyTensor Op around the circuit kernel."""
 
 import zlib
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import numba
 import numpy as np
-import pytensor
 import pytensor.tensor as pt
 from numpy.typing import NDArray
 from pytensor.gradient import DisconnectedType, grad_not_implemented
@@ -22,13 +22,6 @@ from shockbayes.circuits.records import Evidence
 _SOURCE_KEY = zlib.crc32(Path(kernel.__file__).read_bytes() + Path(__file__).read_bytes())
 
 
-def swappable(values: NDArray) -> Any:
-    """Numbers that stay out of the compiled code, so that it serves for other data and priors."""
-    variable = pytensor.shared(values, borrow=True)
-    variable.tag.swappable = True
-    return variable
-
-
 class CircuitLogp(PullbackOp):
     """Each record's log-likelihood, and the gradient of their weighted sum.
 
@@ -36,15 +29,17 @@ class CircuitLogp(PullbackOp):
     gradient is the same Op with the cotangent as its weight. For a plain sum that weight is all
     ones, as in the forward call, and PyTensor merges the two into one pass.
 
-    `records` and `in_prior` take no part in the computation. They let `fit` find the data behind
-    a potential, and leave out those that belong to the prior.
+    The Op's own attributes take no part in the computation. They let `fit` find the data behind a
+    potential, and leave out those that belong to the prior.
     """
 
     __props__ = ()
     default_output = 0
 
-    def __init__(self, records: Evidence, *, in_prior: bool = False) -> None:
-        self.records, self.in_prior = records, in_prior
+    def __init__(
+        self, records: Evidence, program_of: Callable[[Evidence], NDArray], *, in_prior: bool
+    ) -> None:
+        self.records, self.program_of, self.in_prior = records, program_of, in_prior
 
     def make_node(self, *inputs: Any) -> Apply:
         """Build the node. The kernel computes in doubles whatever ``floatX`` is."""

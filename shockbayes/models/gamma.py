@@ -8,6 +8,8 @@ import pytensor.tensor as pt
 from numpy.typing import NDArray
 from pymc.logprob.transforms import Transform
 
+from shockbayes.likelihoods.swappable import swappable
+
 
 def gamma_rates(name: str, shape: NDArray, rate: NDArray, time: NDArray) -> pt.TensorVariable:
     """Rates over ``rate_name`` with ``Gamma(shape, rate)`` priors, for records at these times.
@@ -16,11 +18,12 @@ def gamma_rates(name: str, shape: NDArray, rate: NDArray, time: NDArray) -> pt.T
     sampler where to start, and where the posterior of a rate without events falls away.
     """
     start = (shape + 1) / (rate + (time.mean() if len(time) else 0))
+    parameters = [swappable(np.asarray(values, float)) for values in (shape, rate, start)]
     options = {"support_point": _start, "dims": "rate_name"}
     options["default_transform"] = pm.distributions.transforms.log
     if not shape.any():
         improper = pm.CustomDist(
-            name, shape, rate, start, logp=_jeffreys, class_name="Jeffreys", **options
+            name, *parameters, logp=_jeffreys, class_name="Jeffreys", **options
         )
         improper.tag.improper = True
         return improper
@@ -28,9 +31,7 @@ def gamma_rates(name: str, shape: NDArray, rate: NDArray, time: NDArray) -> pt.T
         options["default_transform"] = _StretchedLog(
             np.minimum(shape, 1), -np.log(rate + time.sum())
         )
-    return pm.CustomDist(
-        name, shape, rate, start, dist=_dist, logp=_logp, class_name="Gamma", **options
-    )
+    return pm.CustomDist(name, *parameters, dist=_dist, logp=_logp, class_name="Gamma", **options)
 
 
 def _jeffreys(value: Any, shape: Any, rate: Any, start: Any) -> Any:
@@ -61,22 +62,22 @@ class _StretchedLog(Transform):
     name = "stretched_log"
 
     def __init__(self, slope: NDArray, knee: NDArray) -> None:
-        self.slope, self.knee = slope, knee
+        self.slope, self.knee = swappable(slope), swappable(knee)
 
     def forward(self, value: Any, *inputs: Any) -> Any:
         depth = self.slope * pt.softplus(self.knee - pt.log(value))
-        return np.log(self.slope) - depth - pt.log1mexp(-depth)
+        return pt.log(self.slope) - depth - pt.log1mexp(-depth)
 
     def backward(self, value: Any, *inputs: Any) -> Any:
         return pt.exp(self._log(value))
 
     def log_jac_det(self, value: Any, *inputs: Any) -> Any:
-        log_slope = np.log(self.slope)
+        log_slope = pt.log(self.slope)
         bend = pt.softplus(value - log_slope) + log_slope + pt.log1mexp(-self._depth(value))
         return self._log(value) - bend
 
     def _depth(self, value: Any) -> Any:
-        return pt.softplus(np.log(self.slope) - value) / self.slope
+        return pt.softplus(pt.log(self.slope) - value) / self.slope
 
     def _log(self, value: Any) -> Any:
         return self.knee - self._depth(value) - pt.log1mexp(-self._depth(value))

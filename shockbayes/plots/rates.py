@@ -9,10 +9,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from numpy.typing import NDArray
 
-from shockbayes.diagnostics.comparison import sampled_rates
+from shockbayes.diagnostics.comparison import Exact, matching_draws
 from shockbayes.errors import InputError, raise_faults, unknown
-from shockbayes.exact.marginal import Marginal
-from shockbayes.exact.posterior import Posterior
 from shockbayes.plots.style import EXACT, SAMPLED, literal
 
 _BINS = 40
@@ -21,7 +19,7 @@ _WIDEST_LINEAR = 300  # the ratio of the 99.5% quantile to the lower quartile
 
 def exact_vs_sampled(
     idata: Any,
-    exact: Posterior,
+    exact: Exact,
     *,
     rate_names: Sequence[str] | None = None,
     time_unit: str | None = None,
@@ -44,27 +42,31 @@ def exact_vs_sampled(
     -------
     ndarray of Axes
     """
-    rate = sampled_rates(idata, exact)
-    shared = [n for n in exact.mean().indexes["rate_name"] if n in rate.indexes["rate_name"]]
+    sampled = matching_draws(idata, exact)
+    dim = sampled.dims[-1]
+    shared = [name for name in exact.mean().indexes[dim] if name in sampled.indexes[dim]]
     names = [rate_names] if isinstance(rate_names, str) else list(rate_names or shared)
     raise_faults([unknown("rate", name, shared) for name in names if name not in shared])
     if not names:
         raise InputError("the fit and the exact posterior share no rate: use one system for both.")
-    draws = {name: rate.sel(rate_name=name).values.ravel() for name in names}
+    draws = {name: sampled.sel({dim: name}).values.ravel() for name in names}
     return rate_panels(draws, exact, time_unit, ax)
 
 
 def rate_panels(
-    draws: dict[str, NDArray], exact: Posterior | None, time_unit: str | None, ax: Any = None
+    draws: dict[str, NDArray], exact: Exact | None, time_unit: str | None, ax: Any = None
 ) -> NDArray:
     """A histogram for each rate, under its exact density if there is one."""
     axes = _grid(len(draws)) if ax is None else np.ravel(ax)
     if len(axes) < len(draws):
         raise InputError(f"ax has {len(axes)} axes for {len(draws)} rates: give one for each.")
+    label = str(exact.mean().name).replace("_", " ") if exact else "rate"
+    if label.endswith("rate"):
+        label += f" (1/{literal(time_unit)})" if time_unit else " (per unit time)"
     for panel, (name, values) in zip(axes, draws.items(), strict=False):
         _panel(panel, values, exact.marginal(name) if exact else None)
         panel.set_title(literal(name))
-        panel.set_xlabel(f"rate (1/{literal(time_unit)})" if time_unit else "rate (per unit time)")
+        panel.set_xlabel(label)
     axes[0].legend(frameon=False)
     return axes
 
@@ -79,7 +81,7 @@ def _grid(count: int) -> NDArray:
     return grid.ravel()[:count]
 
 
-def _panel(ax: Axes, values: NDArray, marginal: Marginal | None) -> None:
+def _panel(ax: Axes, values: NDArray, marginal: Any) -> None:
     levels = [0.001, 0.25, 0.995]
     ends = [np.quantile(values, levels), *([marginal.ppf(levels)] if marginal else [])]
     (low, quartile, _), high = np.min(ends, axis=0), np.max(ends)
@@ -101,5 +103,5 @@ def _panel(ax: Axes, values: NDArray, marginal: Marginal | None) -> None:
         x = space(low or edges[1] / 4, high, 300)
         density = marginal.pdf(x) * (x * math.log(10) if logarithmic else 1)
         ax.plot(x, density, color=EXACT, label="exact")
-    ax.set(xlim=(low, high), yticks=[], ylabel="density of log rate" if logarithmic else "density")
+    ax.set(xlim=(low, high), yticks=[], ylabel="density of the log" if logarithmic else "density")
     ax.spines[["top", "right"]].set_visible(False)
