@@ -1,107 +1,106 @@
-"""One nutpie compilation for all models that differ only in their records and gamma priors."""
+"""A model compiled for nutpie, to be sampled with its own data or with other data."""
 
 import dataclasses
-import hashlib
+import math
 import threading
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import nutpie
+import pandas as pd
 import pymc as pm
 import pytensor
+import pytensor.tensor as pt
 from numpy.typing import NDArray
+from nutpie.compile_pymc import CompiledPyMCModel
 from pymc.initial_point import make_initial_point_fn
-from pytensor.graph.basic import Constant
-from pytensor.graph.traversal import toposort
+from pymc.pytensorf import rewrite_pregrad
+from pytensor.graph.replace import graph_replace
 
-from shockbayes.likelihoods.swappable import is_swappable
+from shockbayes.inference import callbacks
 
 LOCK = threading.RLock()
 """PyTensor's settings and functions serve one thread at a time."""
 
-_MOST_KEPT = 16
-_kept: dict[Hashable, tuple[Any, list[str]]] = {}
+
+def suits_sampler(model: pm.Model) -> bool:
+    """Whether a model has free variables, all continuous, and only plain tensors."""
+    plain = all(isinstance(v, pt.TensorVariable) for v in (*model.basic_RVs, *model.deterministics))
+    return plain and bool(model.free_RVs) and not model.discrete_value_vars
 
 
 class Sampler:
-    """A model, compiled for nutpie unless one with the same graph has been."""
+    """NUTS for a model that `suits_sampler`."""
 
     def __init__(self, model: pm.Model) -> None:
-        with LOCK:
-            self._start, shapes = _starting_points(model)
-            graph, self._variables = _structure([model.logp(), *model.unobserved_value_vars])
-            coords = tuple(model.coords.items()), repr(model.coords)  # 1 is equal to 1.0
-            key = graph, shapes, coords, tuple(model.named_vars_to_dims.items()), model.check_bounds
-            found = _kept.pop(key, None)
-            if found is None:
-                found = nutpie.compile_pymc_model(model), [v.name for v in self._variables]
-            self._compiled, self._names = _kept[key] = found
-            if len(_kept) > _MOST_KEPT:
-                del _kept[next(iter(_kept))]
+        self._model, self._shared = model, list[Any]()
+        with LOCK, model:
+            with pytensor.config.change_flags(mode="FAST_COMPILE"):
+                self._point = make_initial_point_fn(model=model, jitter_rvs=set(model.free_RVs))
+            flat, parts, self._size = pt.dvector(), {}, 0
+            for value, first in zip(model.value_vars, self._first(0), strict=True):
+                part = flat[self._size : self._size + first.size].reshape(first.shape)
+                parts[value] = value.type.filter_variable(part.astype(value.dtype))
+                self._size += first.size
+
+            stored = {v.name: v for v in model.unobserved_value_vars if v.name in model.named_vars}
+            values = graph_replace(list(stored.values()), parts, strict=False)
+            once = pytensor.function([flat], values, mode="FAST_COMPILE")
+            with np.errstate(all="ignore"):
+                self._shapes = dict(zip(stored, map(np.shape, once(self._start(0))), strict=True))
+            self._expand = callbacks.callback(
+                callbacks.EXPAND, flat, [_joined(values)], self._shared
+            )
+
+            logp = rewrite_pregrad(model.logp())
+            outputs = [logp.astype("float64"), _joined(pt.grad(logp, model.value_vars))]
+            outputs = graph_replace(outputs, parts, strict=False)
+            self._logp = callbacks.callback(callbacks.LOGP, flat, outputs, self._shared)
 
     def sample(self, swaps: Mapping[Any, NDArray], **options: Any) -> Any:
-        """`nutpie.sample`, with other values for some of the model's swappable variables."""
-        functions = self._compiled.logp_func, self._compiled.expand_func
-        used = {variable.name for function in functions for variable in function.get_shared()}
-        data = {
-            name: swaps.get(variable, variable.get_value(borrow=True))
-            for name, variable in zip(self._names, self._variables, strict=True)
-            if name in used
+        """`nutpie.sample`, with other values for some of the model's shared variables."""
+        model, shapes = self._model, self._shapes
+        table, memory = callbacks.table_of(
+            [np.asarray(swaps.get(v, v.get_value(borrow=True)), v.dtype) for v in self._shared]
+        )
+        known = {
+            "compiled_logp_func": self._logp,
+            "compiled_expand_func": self._expand,
+            "initial_point_func": self._start,
+            "user_data": table,
+            "shared_data": memory,
+            "n_expanded": sum(map(math.prod, shapes.values())),
+            "shape_info": (list(shapes), None, list(shapes.values())),
+            "dims": {n: dims for n, dims in model.named_vars_to_dims.items() if n in shapes},
+            "_coords": {dim: self._labels(dim) for dim in model.coords},
+            "_n_dim": self._size,
+            "_shapes": shapes,
         }
-        filled = self._compiled.with_data(**data)
-        filled = dataclasses.replace(filled, initial_point_func=self._start)
-        running = nutpie.sample(filled, blocking=False, **options)
+        # The other fields are for swapping data and for hiding variables, and vary by release.
+        fields = {f.name: known.get(f.name) for f in dataclasses.fields(CompiledPyMCModel)}
+        running = nutpie.sample(CompiledPyMCModel(**fields), blocking=False, **options)
         try:
             return running.wait()
         except BaseException:  # left to itself, nutpie answers Ctrl-C with ragged chains
             running.cancel()
             raise
 
+    def _labels(self, dim: str) -> pd.Index:
+        labels = self._model.coords[dim]
+        if labels is not None:
+            return pd.Index(labels)
+        with LOCK:
+            return pd.RangeIndex(int(self._model.dim_lengths[dim].eval(mode="FAST_COMPILE")))
 
-def _starting_points(model: pm.Model) -> tuple[Callable[[int], NDArray], Hashable]:
-    """A jittered start for each seed, in nutpie's layout; and the variables' names and shapes."""
-    with pytensor.config.change_flags(mode="FAST_COMPILE"):
-        point = make_initial_point_fn(model=model, jitter_rvs=set(model.free_RVs))
-    names, lock = [value.name for value in model.value_vars], threading.Lock()
+    def _first(self, seed: int) -> list[NDArray]:
+        with LOCK, np.errstate(all="ignore"):
+            point = self._point(seed)
+        return [np.asarray(point[value.name]) for value in self._model.value_vars]
 
-    def start(seed: int) -> NDArray:
-        with lock:
-            values = point(seed)
-        return np.concatenate([np.ravel(values[name]) for name in names], dtype=float)
-
-    first = point(0)
-    return start, tuple((name, np.shape(first[name])) for name in names)
-
-
-def _structure(outputs: Sequence[Any]) -> tuple[Hashable, list[Any]]:
-    """All that a graph computes, but for the values of the swappable variables; and those."""
-    number: dict[Any, int] = {}
-    lines: list[Hashable] = []
-    swappables = []
-
-    def numbered(variable: Any) -> int:
-        if variable not in number:
-            number[variable] = len(number)
-            if is_swappable(variable):
-                swappables.append(variable)
-                lines.append(("swappable", variable.type))
-            elif isinstance(variable, Constant):
-                lines.append(("constant", variable.type, _digest(variable.data)))
-            elif isinstance(variable, pytensor.compile.SharedVariable):
-                lines.append(("shared", variable.type, _digest(variable.get_value(borrow=True))))
-            else:
-                lines.append((variable.type, variable.name))
-        return number[variable]
-
-    for node in toposort(outputs):
-        lines.append((node.op, *map(numbered, node.inputs), *map(numbered, node.outputs)))
-    lines.append(tuple(map(numbered, outputs)))
-    return tuple(lines), swappables
+    def _start(self, seed: int) -> NDArray:
+        return np.concatenate([first.ravel() for first in self._first(seed)], dtype=float)
 
 
-def _digest(value: Any) -> Hashable:
-    if isinstance(value, np.ndarray | np.generic):
-        return value.shape, hashlib.sha256(value.tobytes()).digest()
-    # Anything else, such as a random generator, is equal to nothing.
-    return repr(value) if isinstance(value, slice | int | None) else object()
+def _joined(tensors: list[Any]) -> Any:
+    return pt.concatenate([tensor.ravel().astype("float64") for tensor in tensors])

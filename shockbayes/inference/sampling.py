@@ -9,15 +9,17 @@ from typing import Any, cast
 
 import numpy as np
 import nutpie
+import pandas as pd
 import pymc as pm
 import xarray as xr
 from pandas.api.types import is_numeric_dtype
+from pymc.backends.arviz import find_constants, find_observations
 
 from shockbayes import __version__, _compat
 from shockbayes.circuits.kernel import evaluate
 from shockbayes.diagnostics.health import sampler_health
 from shockbayes.errors import InputError, raise_faults, unknown, whole_number
-from shockbayes.inference.compiled import Sampler
+from shockbayes.inference.compiled import Sampler, suits_sampler
 from shockbayes.inference.potentials import RecordPotential, record_potentials
 
 _log = logging.getLogger("shockbayes")
@@ -100,7 +102,6 @@ def sample(model: pm.Model, kwargs: dict[str, Any]) -> Any:
         known = [*inspect.signature(pm.sample).parameters, "target_accept", "nuts"]
         raise_faults([unknown("argument", key, known) for key in kwargs if key not in known], "fit")
         result = _with_nutpie(model, options)
-        _compat.drop_transformed(result, model)
     else:
         result = pm.sample(model=model, **options)
     if all(
@@ -127,14 +128,13 @@ def _with_nutpie(model: pm.Model, options: dict[str, Any]) -> Any:
     if (
         options.keys() - _PLAIN - _COUNTS
         or not isinstance(seed, Integral | np.random.Generator)
-        or model.observed_RVs
-        or model.data_vars
-        or not model.free_RVs
+        or not suits_sampler(model)
     ):
         result = pm.sample(model=model, **_compat.nutpie_options(options))
         logp = result.sample_stats["logp"]
         if logp.count() < settings.get("chains", 1) * settings["draws"]:
             raise KeyboardInterrupt  # nutpie has swallowed it, and returned ragged chains
+        _compat.drop_transformed(result, model)
         return result
     sampler, began = Sampler(model), time.perf_counter()
     settings["seed"] = int(np.random.default_rng(cast(Any, seed)).integers(2**63))
@@ -145,7 +145,20 @@ def _with_nutpie(model: pm.Model, options: dict[str, Any]) -> Any:
         sampling_time=time.perf_counter() - began,
         tuning_steps=settings["tune"],
     )
+    for group, find in [("observed_data", find_observations), ("constant_data", find_constants)]:
+        if values := find(model):
+            _compat.add_to_group(result, group, _labelled(values, model))
     return result
+
+
+def _labelled(values: dict[str, Any], model: pm.Model) -> xr.Dataset:
+    variables = {}
+    for name, value in values.items():
+        dims = model.named_vars_to_dims.get(name, [None] * np.ndim(value))
+        variables[name] = [dim or f"{name}_dim_{i}" for i, dim in enumerate(dims)], np.array(value)
+    data = xr.Dataset(variables)
+    labels = {dim: pd.Index(model.coords.get(dim) or range(n)) for dim, n in data.sizes.items()}
+    return data.assign_coords({dim: at.to_flat_index() for dim, at in labels.items()})
 
 
 def _observed(potential: RecordPotential, dim: str) -> xr.Dataset:

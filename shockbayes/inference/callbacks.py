@@ -1,0 +1,80 @@
+"""PyTensor graphs as the C callbacks that nutpie calls, kept in PyTensor's cache on disk.
+
+nutpie's own callbacks are closures, which numba compiles anew in every process: about five seconds
+for the smallest model. These load in a few hundredths. Shared variables are arguments, so one
+compilation serves for all records and gamma priors.
+"""
+
+import zlib
+from collections.abc import Sequence
+from typing import Any
+
+import numba
+import numpy as np
+import pytensor
+from numba.types import CPointer, double, int64, uint64, voidptr
+from numpy.typing import NDArray
+from pymc.pytensorf import compile as compile_graph
+from pytensor.link.numba.cache import compile_numba_function_src
+from pytensor.link.numba.dispatch.basic import numba_funcify_ensure_cache
+
+_DOUBLES, _TABLE = CPointer(double), CPointer(voidptr)
+
+# A positive code makes the step a divergence, and a negative one stops the sampler.
+LOGP = (
+    int64(uint64, _DOUBLES, _DOUBLES, _DOUBLES, _TABLE),
+    """
+def callback(size, point, gradient, logp, table):
+    try:
+        value, slopes = graph(carray(point, int(size)), {arguments})
+    except Exception:
+        return 1
+    logp[0] = value.item()
+    finite = np.isfinite(logp[0])
+    for i in range(len(slopes)):
+        gradient[i] = slopes[i]
+        finite &= np.isfinite(slopes[i])
+    return 0 if finite else 3
+""",
+)
+EXPAND = (
+    int64(uint64, uint64, _DOUBLES, _DOUBLES, _TABLE),
+    """
+def callback(size, count, point, out, table):
+    try:
+        (values,) = graph(carray(point, int(size)), {arguments})
+    except Exception:
+        return -2
+    if len(values) != count:
+        return -1
+    for i in range(len(values)):
+        out[i] = values[i]
+    return 0
+""",
+)
+
+
+def callback(kind: tuple[Any, str], point: Any, outputs: list[Any], shared: list[Any]) -> Any:
+    """A `LOGP` or `EXPAND` function. Its table holds `shared`, which grows as needed."""
+    signature, template = kind
+    maker = compile_graph([point], outputs, mode="NUMBA", on_unused_input="ignore").maker
+    arguments = []
+    for variable in (each.variable for each in maker.inputs[1:]):
+        if variable not in shared:
+            shared.append(variable)
+        at, ndim = 2 * shared.index(variable), variable.ndim
+        shape = "".join(f"carray(table[{at}], {ndim}, np.int64)[{i}], " for i in range(ndim))
+        arguments.append(f"carray(table[{at + 1}], ({shape}), np.{np.dtype(variable.dtype).name})")
+    source = template.format(arguments=", ".join(arguments))
+    graph, key = numba_funcify_ensure_cache(maker.fgraph)
+    if key is not None:
+        key = f"{key}_{zlib.crc32(source.encode())}_{int(pytensor.config.numba__fastmath)}"
+    names = {"graph": graph, "carray": numba.carray, "np": np, "__name__": __name__}
+    function = compile_numba_function_src(source, "callback", names, cache_key=key)
+    return numba.cfunc(signature, cache=key is not None)(function)
+
+
+def table_of(values: Sequence[NDArray]) -> tuple[NDArray, list[NDArray]]:
+    """The address of each array's shape and of its data; and the memory that they point to."""
+    memory = [x for v in values for x in (np.array(v.shape, np.int64), np.array(v, order="C"))]
+    return np.array([array.ctypes.data for array in memory] or [0], np.uintp), memory
