@@ -6,11 +6,26 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from shockbayes.errors import InputError
-from shockbayes.systems.parameters import numbers
+from shockbayes.errors import InputError, whole_number
+from shockbayes.systems.parameters import numbers, rates_and_shapes
 
 if TYPE_CHECKING:
     from shockbayes.systems.system import System
+
+
+def draw_lives(
+    system: "System", rates: Any, weibull_shape: Any, size: int, rng: Any
+) -> dict[str, NDArray]:
+    """Each component's life in `size` records, from rates as a user gives them."""
+    rate, shape = rates_and_shapes(rates, weibull_shape, system._rate_names)
+    full = (whole_number(size, "size", 0), len(system._rate_names))
+    if shape.shape not in (full, full[1:]):
+        raise InputError(
+            f"rates must have one value a rate, or one for each of the {size} records. "
+            f"To simulate from a fit, use sample_predictive(model, idata)."
+        )
+    both = np.broadcast_to(rate.values, full), np.broadcast_to(shape, full)
+    return component_lives(system, *both, np.random.default_rng(rng))
 
 
 def component_lives(

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, TypeVar
 
-from shockbayes.errors import InputError, listing, whole_number
+from shockbayes.errors import InputError, listing, raise_faults, unknown, whole_number
 
 T = TypeVar("T")
 
@@ -151,6 +151,26 @@ def as_names(names: object, what: str) -> tuple[str, ...]:
         raise InputError(f"{what} must be a list of names, such as ['A', 'B'], not {names!r}.")
     checked = tuple(dict.fromkeys(map(as_name, names)))
     return tuple(sorted(checked)) if isinstance(names, Set) else checked
+
+
+def named_groups(
+    given: object, what: str, kind: str, known: Collection[str]
+) -> dict[str, tuple[str, ...]]:
+    """Check named groups of `known` names."""
+    if given is None:
+        return {}
+    if not isinstance(given, Mapping):
+        raise InputError(f"{what} must map a name to a list of {kind}s, not be {given!r}.")
+    groups = {as_name(k): as_names(members, f"{what}[{k!r}]") for k, members in given.items()}
+    faults, taken = [], set(known)
+    for name, members in groups.items():
+        if name in taken:
+            faults.append(f"{name!r} is already the name of a {kind}: choose another.")
+        if not members:
+            faults.append(f"{name!r} is empty: list its {kind}s.")
+        faults += [f"{name!r} has an {unknown(kind, m, known)}" for m in members if m not in taken]
+    raise_faults(faults, what)
+    return groups
 
 
 def _name_sets(sets: object, kind: str) -> list[tuple[str, ...]]:

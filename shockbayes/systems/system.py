@@ -3,18 +3,20 @@
 from collections.abc import Collection, Iterable, Mapping
 from functools import cached_property, partial
 from types import MappingProxyType
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike, NDArray
+import xarray as xr
+from numpy.typing import ArrayLike
 from oxidd.bdd import BDDFunction, BDDManager
 
 from shockbayes.errors import InputError, raise_faults, unknown, whole_number
-from shockbayes.systems import parameters, sets, simulation
+from shockbayes.systems import common_cause, probabilities, sets, simulation
 from shockbayes.systems.diagram import FALSE, TRUE, Diagram, at_least, workspace
 from shockbayes.systems.ordering import shock_order
-from shockbayes.systems.structure import Structure, as_name, as_names, series
+from shockbayes.systems.picture import picture
+from shockbayes.systems.structure import Structure, as_names, named_groups, series
 
 MAX_NODES = 4_000_000
 MAX_SETS = 100_000
@@ -61,10 +63,10 @@ class System:
     ) -> None:
         self._structure = structure if isinstance(structure, Structure) else series(structure)
         self._max_nodes = whole_number(max_nodes, "max_nodes", 1)
-        self._common = _groups(shocks, "shocks", "component", self.components)
+        self._common = named_groups(shocks, "shocks", "component", self.components)
         self._shocks = {name: frozenset([name]) for name in self.components}
         self._shocks |= {name: frozenset(hit) for name, hit in self._common.items()}
-        self._shared = _groups(shared_rates, "shared_rates", "shock", self._shocks)
+        self._shared = named_groups(shared_rates, "shared_rates", "shock", self._shocks)
 
         group_of: dict[str, str] = {}
         for group, members in self._shared.items():
@@ -122,27 +124,88 @@ class System:
         DataArray, float or ndarray
             Labelled if `rates` is, with a last dimension ``time`` if `t` is a sequence.
         """
-        return self._at_times(TRUE, "reliability", t, rates, weibull_shape)
+        return probabilities.at_times(self, TRUE, "reliability", t, rates, weibull_shape)
 
     def unreliability(self, t: ArrayLike, rates: Any, *, weibull_shape: Any = None) -> Any:
         """The probability of failure by time `t`, to full precision however small it is.
 
         The arguments are those of `reliability`.
         """
-        return self._at_times(FALSE, "unreliability", t, rates, weibull_shape)
+        return probabilities.at_times(self, FALSE, "unreliability", t, rates, weibull_shape)
 
     def failure_probability(self, occurred: Any) -> Any:
         """The probability that the system is down, from that of each shock having occurred.
 
         `occurred` is a mapping by shock, or a DataArray over ``shock``.
         """
-        given = parameters.named(occurred, self._order, "shock", "occurred", most=1)
-        cases = given.values.reshape(-1, len(self._order)).T
-        result = np.empty(cases.shape[1])
-        for start in range(0, len(result), self._diagram.batch):
-            at = slice(start, start + self._diagram.batch)
-            result[at] = self._diagram.probability(FALSE, 1 - cases[:, at], cases[:, at])
-        return given.wrap(result.reshape(given.values.shape[:-1]), "failure_probability")
+        return probabilities.of_failure(self, occurred)
+
+    def with_common_cause(
+        self,
+        group: str,
+        members: Iterable[str],
+        *,
+        model: Literal["alpha", "beta"] = "alpha",
+        max_shocks: int = common_cause.MAX_SHOCKS,
+    ) -> "System":
+        """A copy of the system in which like components can fail together.
+
+        Parameters
+        ----------
+        group : str
+            Names the rates: ``"pump 2 of 3"`` is the rate at which one given pair fails, and
+            ``"pump 1 of 3"`` replaces the members' own rates.
+        members : list of str
+        model : {"alpha", "beta"}
+            "alpha" adds a shock for every subset, with one rate for each size of subset. "beta"
+            adds only the shock that hits all members.
+        max_shocks : int
+            The most shocks to add.
+
+        Examples
+        --------
+        >>> import shockbayes as sb
+        >>> pumps = sb.System(sb.k_of_n(2, "A", "B", "C")).with_common_cause("pump", list("ABC"))
+        >>> list(pumps.shocks)
+        ['A', 'B', 'C', 'pump A+B', 'pump A+C', 'pump B+C', 'pump all']
+        >>> pumps.rate_names
+        ('pump 1 of 3', 'pump 2 of 3', 'pump 3 of 3')
+        """
+        common, shared = common_cause.extended(self, group, members, model, max_shocks)
+        return System(self._structure, common, shared, max_nodes=self._max_nodes)
+
+    def alpha_factors(
+        self, group: str, rates: Any, *, t: float | None = None, weibull_shape: Any = None
+    ) -> xr.DataArray:
+        """The share of a group's failure events that involve exactly k of its n members.
+
+        It is ``C(n, k) rate_k / sum_j C(n, j) rate_j``, the non-staggered convention on rates.
+
+        Parameters
+        ----------
+        group : str
+            As given to `with_common_cause`, or in a fault tree.
+        rates, weibull_shape
+            As in `reliability`.
+        t : float, optional
+            Where Weibull shapes differ, cumulative hazards at this time stand for the rates.
+
+        Returns
+        -------
+        DataArray
+            Over the draws and ``multiplicity``, which is k.
+        """
+        return common_cause.alpha_factors(self, group, rates, t, weibull_shape)
+
+    def beta_factor(
+        self, group: str, rates: Any, *, t: float | None = None, weibull_shape: Any = None
+    ) -> Any:
+        """The share of a member's failure rate that it has in common with any other member.
+
+        This is also the beta of the multiple Greek letter model. The arguments are those of
+        `alpha_factors`, and the result is labelled if `rates` is.
+        """
+        return common_cause.beta_factor(self, group, rates, t, weibull_shape)
 
     def minimal_paths(self, *, max_sets: int = MAX_SETS) -> list[frozenset[str]]:
         """The minimal sets of components that keep the system working, smallest first."""
@@ -191,7 +254,7 @@ class System:
         censor_at : float or sequence of float, optional
             When a system that still works is inspected: one time, or one a record.
         """
-        lives = self._lives(rates, weibull_shape, size, rng)
+        lives = simulation.draw_lives(self, rates, weibull_shape, size, rng)
         return simulation.autopsy_table(self, lives, censor_at)
 
     def simulate_lifetimes(
@@ -208,18 +271,8 @@ class System:
         With `censor_at`, a column ``<name>_event`` is 1 for a failure and 0 for a survivor. The
         arguments are those of `simulate_autopsy`.
         """
-        return simulation.lifetime_table(self._lives(rates, weibull_shape, size, rng), censor_at)
-
-    def _lives(self, rates: Any, weibull_shape: Any, size: int, rng: Any) -> dict[str, NDArray]:
-        rate, shape = parameters.rates_and_shapes(rates, weibull_shape, self._rate_names)
-        full = (whole_number(size, "size", 0), len(self._rate_names))
-        if shape.shape not in (full, full[1:]):
-            raise InputError(
-                f"rates must have one value a rate, or one for each of the {size} records. "
-                f"To simulate from a fit, use sample_predictive(model, idata)."
-            )
-        both = np.broadcast_to(rate.values, full), np.broadcast_to(shape, full)
-        return simulation.component_lives(self, *both, np.random.default_rng(rng))
+        lives = simulation.draw_lives(self, rates, weibull_shape, size, rng)
+        return simulation.lifetime_table(lives, censor_at)
 
     def _alive(self, manager: BDDManager, possible: Collection[str]) -> dict[str, BDDFunction]:
         """Each component's being alive, given that only `possible` shocks can have occurred."""
@@ -241,24 +294,6 @@ class System:
         """The system works, as a function of which shocks have occurred."""
         with workspace(len(self._order), self._max_nodes) as manager:
             return Diagram.of(self._structure.fold(self._alive(manager, self._shocks), at_least))
-
-    def _at_times(self, outcome: int, name: str, t: Any, rates: Any, weibull_shape: Any) -> Any:
-        time = parameters.times(t)
-        given, shapes = parameters.rates_and_shapes(rates, weibull_shape, self._rate_names)
-        rate, shape = (a.reshape(-1, len(self._rate_names)).T for a in (given.values, shapes))
-        columns = [self._rate_index[shock] for shock in self._order]
-        weibull = (shape != 1).any()
-        result = np.empty(rate.shape[1] * time.size)
-        for start in range(0, len(result), self._diagram.batch):
-            at = np.arange(start, min(start + self._diagram.batch, len(result)))
-            draw, when = np.divmod(at, time.size)
-            with np.errstate(over="ignore"):
-                hazard = rate.take(draw, axis=1) * time.ravel()[when]
-                if weibull:
-                    hazard **= shape.take(draw, axis=1)
-            survived, occurred = np.exp(-hazard)[columns], -np.expm1(-hazard)[columns]
-            result[at] = self._diagram.probability(outcome, survived, occurred)
-        return given.wrap(result.reshape(shapes.shape[:-1] + time.shape), name, time)
 
     def _key(self) -> tuple[Any, ...]:
         return (
@@ -285,8 +320,15 @@ class System:
 
     def __repr__(self) -> str:
         extras = {"shocks": self._common, "shared_rates": self._shared}
-        spelt = [f"{key}={groups}" for key, groups in extras.items() if groups]
+        spelt = [
+            f"{key}={groups if len(str(groups)) <= 600 else f'<{len(groups):,} of them>'}"
+            for key, groups in extras.items()
+            if groups
+        ]
         return f"System({', '.join([repr(self._structure), *spelt])})"
+
+    def _repr_svg_(self) -> str:
+        return picture(self).svg()
 
 
 def as_system(system: object) -> System:
@@ -295,23 +337,3 @@ def as_system(system: object) -> System:
         return system
     cure = "pass its .system" if hasattr(system, "system") else "build one with System(structure)"
     raise InputError(f"expected a System, not {type(system).__name__}: {cure}.")
-
-
-def _groups(
-    given: object, what: str, kind: str, known: Collection[str]
-) -> dict[str, tuple[str, ...]]:
-    """Check named groups of `known` names."""
-    if given is None:
-        return {}
-    if not isinstance(given, Mapping):
-        raise InputError(f"{what} must map a name to a list of {kind}s, not be {given!r}.")
-    groups = {as_name(k): as_names(members, f"{what}[{k!r}]") for k, members in given.items()}
-    faults, taken = [], set(known)
-    for name, members in groups.items():
-        if name in taken:
-            faults.append(f"{name!r} is already the name of a {kind}: choose another.")
-        if not members:
-            faults.append(f"{name!r} is empty: list its {kind}s.")
-        faults += [f"{name!r} has an {unknown(kind, m, known)}" for m in members if m not in taken]
-    raise_faults(faults, what)
-    return groups

@@ -98,6 +98,15 @@ def test_labelled_rates_give_labelled_results():
         assert float(PUMPS.reliability(1, form)) == PUMPS.reliability(1, one)
 
 
+@pytest.mark.parametrize("t", [0.5, [0.5], [0.5, 2], []])
+@pytest.mark.parametrize("draws", [{"draw": [1]}, {"draw": 1}, {"chain": 0, "draw": 1}])
+def test_one_draw_and_one_time_broadcast_as_many_do(t, draws):
+    rng = np.random.default_rng(0)
+    rate = as_fit({n: rng.gamma(2, 0.2, (2, 3)) for n in PUMPS.rate_names}).posterior["rate"]
+    many = PUMPS.reliability([0.5, 2], rate)
+    xr.testing.assert_allclose(PUMPS.reliability(t, rate.sel(draws)), many.sel(draws).sel(time=t))
+
+
 def test_a_system_is_immutable_and_hashable():
     with pytest.raises(AttributeError):
         PUMPS.shocks = {}
