@@ -1,6 +1,5 @@
-"""Reserved."""
+"""Fault trees in the Open-PSA Model Exchange Format."""
 
+from shockbayes.inputs.open_psa.tree import FaultTree, read_open_psa
 
-def read_open_psa() -> None:
-    """Reserved."""
-    raise NotImplementedError
+__all__ = ["FaultTree", "read_open_psa"]

@@ -1,0 +1,155 @@
+"""An XML file as elements that know their line."""
+
+import codecs
+import re
+from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import dataclass, field
+from os import PathLike
+from typing import Any
+from xml.sax import SAXParseException
+from xml.sax.handler import ContentHandler
+
+from defusedxml import DefusedXmlException
+from defusedxml.expatreader import create_parser
+
+from shockbayes.errors import InputError, TooLargeError, raise_faults
+from shockbayes.inputs.files import decode, read_bytes
+
+MAX_DEPTH = 5_000
+
+_COMMENTARY = ("label", "attributes")
+_DECLARED = re.compile(rb"""\s*<\?xml[^>]*encoding\s*=\s*["']([\w.-]+)""")
+
+
+@dataclass(eq=False, repr=False, slots=True)
+class Element:
+    """An XML element, without its labels."""
+
+    tag: str
+    attributes: dict[str, str]
+    source: str
+    line: int
+    children: list["Element"] = field(default_factory=list)
+    scope: str = ""
+    """The path of the fault tree or component around it, such as ``"plant.pumps."``."""
+
+    @property
+    def place(self) -> str:
+        """The file and the line."""
+        return f"{self.source}, line {self.line}"
+
+    def fault(self, message: str) -> InputError:
+        """An error about this element."""
+        return InputError(f"{self.place}: {message}")
+
+    def __getitem__(self, attribute: str) -> str:
+        if not (value := self.attributes.get(attribute, "").strip()):
+            raise self.fault(f'<{self.tag}> needs {attribute}="...": add it.')
+        return value
+
+    def whole(self, attribute: str, least: int, most: int) -> int:
+        """An attribute that is a whole number in a range."""
+        text = self[attribute]
+        if not re.fullmatch(r"\+?[0-9]{1,12}", text) or not least <= int(text) <= most:
+            raise self.fault(
+                f"{attribute} of this <{self.tag}> must be a whole number from {least} to {most}, "
+                f"not {text!r}."
+            )
+        return int(text)
+
+    def expect(self, least: int, most: int | None) -> None:
+        """Require a number of children."""
+        if len(self.children) < least or (most is not None and len(self.children) > most):
+            upper = "" if most == least else " or more" if most is None else f" to {most}"
+            raise self.fault(
+                f"<{self.tag}> takes {least}{upper} element{'' if most == least == 1 else 's'} "
+                f"inside it, not {len(self.children)}."
+            )
+
+
+def raise_together(faults: Iterable[InputError]) -> None:
+    """Raise faults of elements in the order of their lines, each distinct one once."""
+    places: dict[str, list[tuple[str, int]]] = {}
+    for fault in faults:
+        source, line, message = re.split(r", line (\d+): ", str(fault), maxsplit=1)
+        places.setdefault(message, []).append((source, int(line)))
+    lines = []
+    for message, where in sorted(places.items(), key=lambda item: min(item[1])):
+        more = f" and {len(where) - 1:,} more like it" if len(where) > 1 else ""
+        lines.append("{}, line {}{}: {}".format(*min(where), more, message))
+    raise_faults(lines)
+
+
+def parse(path: str | PathLike[str], max_bytes: int, max_depth: int) -> Element:
+    """A file's root element. Entities are refused, and no other file is opened."""
+    text = _text(read_bytes(path, max_bytes), str(path)).replace("\r\n", "\n").replace("\r", "\n")
+    body = text.lstrip()
+    parser = create_parser()
+    builder = _Builder(str(path), parser, text[: len(text) - len(body)].count("\n"), max_depth)
+    parser.setContentHandler(builder)
+    try:
+        parser.feed(body)
+        parser.close()
+    except SAXParseException as error:
+        raise builder.here().fault(f"not valid XML ({error.getMessage()}): correct it.") from None
+    except DefusedXmlException:
+        raise builder.here().fault(
+            "XML entities and external definitions are refused: write their text out, and remove "
+            "the DOCTYPE."
+        ) from None
+    root = builder.open[0].children[0]
+    if root.tag != "opsa-mef":
+        raise root.fault(f"an Open-PSA file starts with <opsa-mef>, not <{root.tag}>.")
+    return root
+
+
+def _text(content: bytes, source: str) -> str:
+    """Editors leave a stale declaration, so valid UTF-8 and byte-order marks go before it."""
+    with suppress(UnicodeError):
+        content.decode()
+        return decode(content, source)
+    if declared := _DECLARED.match(content):
+        with suppress(LookupError):
+            if not (encoding := codecs.lookup(declared[1].decode()).name).startswith("utf"):
+                with suppress(InputError):
+                    return decode(content, source, encoding)
+    return decode(content, source)
+
+
+class _Builder(ContentHandler):
+    def __init__(self, source: str, parser: Any, skipped: int, max_depth: int) -> None:
+        super().__init__()
+        self.source, self.parser, self.skipped, self.max_depth = source, parser, skipped, max_depth
+        self.open = [Element("", {}, source, 0)]
+        self.commentary = 0
+
+    def here(self, tag: str = "") -> Element:
+        return Element(tag, {}, self.source, self.parser.getLineNumber() + self.skipped)
+
+    def startElement(self, name: str, attrs: Any) -> None:
+        element = self.here(name.rpartition(":")[2])
+        if self.commentary or (element.tag in _COMMENTARY and len(self.open) > 1):
+            self.commentary += 1
+            return
+        if len(self.open) > self.max_depth:
+            raise TooLargeError(
+                f"{element.place}: elements are nested more than {self.max_depth:,} deep: name the "
+                f"inner gates, which may go to any depth, or raise max_depth=."
+            )
+        element.attributes = dict(attrs)
+        self.open[-1].children.append(element)
+        self.open.append(element)
+
+    def endElement(self, name: str) -> None:
+        if self.commentary:
+            self.commentary -= 1
+        else:
+            self.open.pop()
+
+    def characters(self, content: str) -> None:
+        if not self.commentary and (text := content.strip()):
+            raise self.here().fault(
+                f"the text {text[:40]!r} means nothing inside <{self.open[-1].tag}>: write a "
+                f'number as <float value="..."/>, and a remark as <label>.'
+            )

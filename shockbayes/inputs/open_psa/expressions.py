@@ -1,0 +1,146 @@
+"""Numerical expressions, evaluated with enough of their form kept to find the rates in them."""
+
+import math
+import re
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+from functools import reduce
+from operator import sub, truediv
+
+from shockbayes.errors import InputError
+from shockbayes.inputs.open_psa.distributions import DEVIATES, Deviate, read_deviate
+from shockbayes.inputs.open_psa.document import Element
+from shockbayes.inputs.open_psa.model import Model, refusal
+
+_NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?")
+
+
+def _failed_by(scale: float, shape: float, start: float, time: float) -> float:
+    if scale <= 0 or shape <= 0 or min(start, time) < 0:
+        raise ValueError
+    return -math.expm1(-((max(time - start, 0) / scale) ** shape))
+
+
+# The fewest and the most arguments, and the function.
+_OPERATIONS: dict[str, tuple[int, int | None, Callable[..., float]]] = {
+    "add": (1, None, lambda *x: math.fsum(x)),
+    "sub": (2, None, lambda *x: reduce(sub, x)),
+    "mul": (1, None, lambda *x: math.prod(x)),
+    "div": (2, None, lambda *x: reduce(truediv, x)),
+    "min": (1, None, lambda *x: min(x)),
+    "max": (1, None, lambda *x: max(x)),
+    "mean": (1, None, lambda *x: math.fsum(x) / len(x)),
+    "neg": (1, 1, lambda x: -x),
+    "abs": (1, 1, abs),
+    "exp": (1, 1, math.exp),
+    "log": (1, 1, math.log),
+    "log10": (1, 1, math.log10),
+    "sqrt": (1, 1, math.sqrt),
+    "pow": (2, 2, math.pow),
+    "pi": (0, 0, lambda: math.pi),
+    "Weibull": (4, 4, _failed_by),
+}
+_COUNTS: dict[str, tuple[int, int | None]] = {
+    **dict.fromkeys(["float", "int", "system-mission-time", "mission-time"], (0, 0)),
+    "exponential": (2, 2),
+    **dict.fromkeys(DEVIATES, (2, 3)),
+    **{tag: (least, most) for tag, (least, most, _) in _OPERATIONS.items()},
+}
+
+
+@dataclass(frozen=True)
+class Value:
+    """An expression with every distribution at its mean."""
+
+    number: float
+    time: int | None = 0
+    """The power of the mission time to which it is proportional, if any."""
+    random: frozenset[Deviate] = frozenset()
+    """The distributions on which it depends."""
+    scaled: Deviate | None = None
+    """The distribution of which it is a fixed multiple."""
+    parameter: str | None = None
+    """The parameter that it is."""
+    exponential: tuple["Value", "Value"] | None = None
+    """The rate and the time, if it is the chance of failure at a constant rate."""
+
+
+class Expressions:
+    """The values of some expressions and of the parameters they use."""
+
+    def __init__(self, model: Model, roots: Iterable[Element], mission_time: float | None) -> None:
+        self._model, self._mission_time = model, mission_time
+        self.deviates: dict[Deviate, str | None] = {}
+        """Every distribution met, and the parameter that it defines."""
+        self.units: dict[str, Element] = {}
+        """Each unit that a parameter states, and where first."""
+        self.values = model.fold(roots, self._inputs, self._combine)
+
+    def _inputs(self, element: Element) -> list[Element]:
+        if unit := element.attributes.get("unit"):
+            self.units.setdefault(unit.strip(), element)
+        if element.tag == "parameter":
+            return [self._model.resolve(element)]
+        if element in self._model.defined:
+            element.expect(1, 1)
+        elif element.tag in _COUNTS:
+            element.expect(*_COUNTS[element.tag])
+        elif element.tag in ("not", "and", "or", "bool"):
+            raise element.fault(f"<{element.tag}> is not supported in a number: give a <float>.")
+        else:
+            raise refusal(element, ["parameter", *_COUNTS])
+        return element.children
+
+    def _combine(self, element: Element, parts: list[Value]) -> Value:
+        try:
+            value = self._evaluate(element, parts)
+            if math.isfinite(value.number):
+                return value
+        except InputError:
+            raise
+        except (ArithmeticError, ValueError):
+            pass
+        given = ", ".join(f"{part.number:g}" for part in parts[:8]) or element["value"]
+        raise element.fault(f"<{element.tag}> of {given} has no finite value: correct it.")
+
+    def _evaluate(self, element: Element, parts: list[Value]) -> Value:
+        tag, numbers = element.tag, [part.number for part in parts]
+        if tag == "parameter":
+            return parts[0]
+        if tag == "define-parameter":
+            name, (value,) = self._model.defined[element].name, parts
+            if value.scaled and value.scaled.element is element.children[0]:
+                self.deviates[value.scaled] = name
+            return replace(value, parameter=value.parameter or name)
+        if tag in ("float", "int"):
+            if not _NUMBER.fullmatch(text := element["value"]):
+                raise element.fault(f"{text!r} is not a number: write it like 0.002 or 2e-3.")
+            return Value(float(text))
+        if tag.endswith("mission-time"):
+            if self._mission_time is None:
+                self._mission_time = 1.0  # so that it is asked for once
+                raise element.fault(f"<{tag}> has no value: give mission_time=, such as 8760.")
+            return Value(self._mission_time, time=1)
+
+        random = frozenset().union(*(part.random for part in parts))
+        time = 0 if all(part.time == 0 for part in parts) else None
+        if tag in DEVIATES:
+            self.deviates[deviate := read_deviate(element, numbers)] = None
+            return Value(deviate.mean, time, random | {deviate}, deviate)
+        if tag == "exponential":
+            if min(numbers) < 0:
+                raise element.fault(f"a rate or a time cannot be negative, as {min(numbers):g} is.")
+            chance = -math.expm1(-math.prod(numbers))
+            return Value(chance, time, random, exponential=(parts[0], parts[1]))
+
+        number, scaled = _OPERATIONS[tag][2](*numbers), None
+        if tag in ("mul", "div"):
+            signs = [1] + [1 if tag == "mul" else -1] * (len(parts) - 1)
+            if None not in (powers := [part.time for part in parts]):
+                time = sum(sign * (power or 0) for sign, power in zip(signs, powers, strict=True))
+            varying = [(sign, part) for sign, part in zip(signs, parts, strict=True) if part.random]
+            if len(varying) == 1 and varying[0][0] == 1:
+                scaled = varying[0][1].scaled
+        elif tag in ("add", "sub", "min", "max", "mean") and len({p.time for p in parts}) == 1:
+            time = parts[0].time
+        return Value(number, time, random, scaled)
