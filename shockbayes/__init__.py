@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 __version__ = "0.1.0"
 
 __all__ = [
+    "BetaPrior",
     "GammaPrior",
     "InputError",
     "System",
@@ -40,7 +41,7 @@ if TYPE_CHECKING:
     from shockbayes.errors import InputError, TooLargeError
     from shockbayes.inference import fit, sample_predictive
     from shockbayes.inputs import read_autopsy, read_lifetimes, read_open_psa, read_system
-    from shockbayes.priors import GammaPrior
+    from shockbayes.priors import BetaPrior, GammaPrior
     from shockbayes.systems import System, from_cuts, from_paths, k_of_n, parallel, series
     from shockbayes.systems.freund import simulate_freund
 else:
@@ -50,7 +51,7 @@ else:
         "errors": ["InputError", "TooLargeError"],
         "inference": ["fit", "sample_predictive"],
         "inputs": ["read_autopsy", "read_lifetimes", "read_open_psa", "read_system"],
-        "priors": ["GammaPrior"],
+        "priors": ["BetaPrior", "GammaPrior"],
         "systems": ["System", "from_cuts", "from_paths", "k_of_n", "parallel", "series"],
         "systems.freund": ["simulate_freund"],
     }

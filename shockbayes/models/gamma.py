@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 from pymc.logprob.transforms import Transform
 
 from shockbayes.likelihoods.swappable import swappable
@@ -28,27 +28,28 @@ def gamma_rates(name: str, shape: NDArray, rate: NDArray, time: NDArray) -> pt.T
         improper.tag.improper = True
         return improper
     if shape.min() < 1:
-        options["default_transform"] = _StretchedLog(
-            np.minimum(shape, 1), -np.log(rate + time.sum())
-        )
-    return pm.CustomDist(name, *parameters, dist=_dist, logp=_logp, class_name="Gamma", **options)
+        options["default_transform"] = _StretchedGamma()
+    knee = swappable(-np.log(rate + time.sum()))
+    return pm.CustomDist(
+        name, *parameters, knee, dist=_dist, logp=_logp, class_name="Gamma", **options
+    )
 
 
 def _jeffreys(value: Any, shape: Any, rate: Any, start: Any) -> Any:
     return pt.switch(value < 0, -np.inf, -pt.log(value))
 
 
-def _dist(shape: Any, rate: Any, start: Any, size: Any) -> Any:
+def _dist(shape: Any, rate: Any, start: Any, knee: Any, size: Any) -> Any:
     return pm.Gamma.dist(shape, rate, size=size)
 
 
-def _logp(value: Any, shape: Any, rate: Any, start: Any) -> Any:
+def _logp(value: Any, shape: Any, rate: Any, start: Any, knee: Any = None) -> Any:
     # PyMC 5 gives no density to a value that underflows, which is half of a Gamma(0.001, 0.001).
     density = (shape - 1) * pt.log(value) - rate * value + shape * pt.log(rate) - pt.gammaln(shape)
     return pt.switch(value < 0, -np.inf, density)
 
 
-def _start(variable: Any, size: Any, shape: Any, rate: Any, start: Any) -> Any:
+def _start(variable: Any, size: Any, shape: Any, rate: Any, start: Any, knee: Any = None) -> Any:
     return start
 
 
@@ -61,23 +62,34 @@ class _StretchedLog(Transform):
 
     name = "stretched_log"
 
-    def __init__(self, slope: NDArray, knee: NDArray) -> None:
-        self.slope, self.knee = swappable(slope), swappable(knee)
+    def __init__(self, slope: ArrayLike = 1, knee: ArrayLike = 0) -> None:
+        self._fixed = np.asarray(slope, float), np.asarray(knee, float)
 
     def forward(self, value: Any, *inputs: Any) -> Any:
-        depth = self.slope * pt.softplus(self.knee - pt.log(value))
-        return pt.log(self.slope) - depth - pt.log1mexp(-depth)
+        slope, knee = self._parameters(inputs)
+        depth = slope * pt.softplus(knee - pt.log(value))
+        return pt.log(slope) - depth - pt.log1mexp(-depth)
 
     def backward(self, value: Any, *inputs: Any) -> Any:
-        return pt.exp(self._log(value))
+        return pt.exp(self._log(value, inputs)[0])
 
     def log_jac_det(self, value: Any, *inputs: Any) -> Any:
-        log_slope = pt.log(self.slope)
-        bend = pt.softplus(value - log_slope) + log_slope + pt.log1mexp(-self._depth(value))
-        return self._log(value) - bend
+        log, depth = self._log(value, inputs)
+        log_slope = pt.log(self._parameters(inputs)[0])
+        return log - (pt.softplus(value - log_slope) + log_slope + pt.log1mexp(-depth))
 
-    def _depth(self, value: Any) -> Any:
-        return pt.softplus(pt.log(self.slope) - value) / self.slope
+    def _log(self, value: Any, inputs: Any) -> tuple[Any, Any]:
+        slope, knee = self._parameters(inputs)
+        depth = pt.softplus(pt.log(slope) - value) / slope
+        return knee - depth - pt.log1mexp(-depth), depth
 
-    def _log(self, value: Any) -> Any:
-        return self.knee - self._depth(value) - pt.log1mexp(-self._depth(value))
+    def _parameters(self, inputs: Any) -> tuple[Any, Any]:
+        return self._fixed
+
+
+class _StretchedGamma(_StretchedLog):
+    """The same with the variable's own parameters, which may be swapped."""
+
+    def _parameters(self, inputs: Any) -> tuple[Any, Any]:
+        _, shape, _, _, knee, _ = inputs
+        return pt.minimum(shape, 1), knee
