@@ -6,6 +6,7 @@ Lengths are in points, and y runs downwards.
 from collections import deque
 from dataclasses import dataclass, field
 from html import escape
+from textwrap import shorten
 from typing import TYPE_CHECKING, NamedTuple
 
 if TYPE_CHECKING:
@@ -15,7 +16,7 @@ FONT, SMALL_FONT, RADIUS = 9.0, 7.0, 5.5
 INK, BLOCK, SUMMARY = "#222222", "#deebf7", "#f0f0f0"
 
 _COLOURS = ("#d55e00", "#0072b2", "#007a5a", "#aa4499", "#997700", "#332288", "#882255", "#555555")
-_LETTER = 0.61 * FONT  # the font is monospaced
+_LETTER = 0.65 * FONT  # monospaced, with room for rounding to pixels
 _HEIGHT, _GAP, _PITCH = 20.0, 12.0, 2 * RADIUS + 1
 _PAGE = 720, 460
 _MOST_BLOCKS, _DEEPEST, _LONGEST_NAME, _LONGEST_LINE = 60, 50, 28, 90
@@ -126,7 +127,7 @@ class _Layout:
         self.marks: dict[str | int, int] = dict.fromkeys(system.components, 0)
         for i, (rate, shocks) in enumerate(list(by_rate.items())[: len(_COLOURS)]):
             victims = [system._common[shock] for shock in shocks]
-            lists = " | ".join(", ".join(hit) for hit in victims)
+            lists = " | ".join(", ".join(map(_cut, hit)) for hit in victims)
             self.legend.append(f"{_cut(shocks[0] if len(shocks) == 1 else rate)}: {lists}")
             for name in set().union(*victims):
                 self.marks[name] |= 1 << i
@@ -177,7 +178,7 @@ class _Layout:
             (right, middle, right + _GAP, middle),
         ]
         self.place(root, 2 * _GAP, middle)
-        key = [_cut(line, _LONGEST_LINE) for line in self.legend]
+        key = [shorten(line, _LONGEST_LINE, placeholder=" …") for line in self.legend]
         if self.unmarked:
             key.append(f"common shocks not shown: {self.unmarked:,}")
         y = root.height + 1.5 * _GAP
@@ -230,8 +231,8 @@ def _width(text: str) -> float:
     return _LETTER * len(text)
 
 
-def _cut(text: str, most: int = _LONGEST_NAME) -> str:
+def _cut(text: str) -> str:
     """Printable text with its middle left out, since like names differ at their ends."""
-    if len(text) > most:
-        text = f"{text[: most // 2]}…{text[1 - most // 2 :]}"
+    if len(text) > _LONGEST_NAME:
+        text = f"{text[: _LONGEST_NAME // 2]}…{text[1 - _LONGEST_NAME // 2 :]}"
     return "".join(letter if letter.isprintable() else " " for letter in text)
