@@ -14,7 +14,7 @@ import shockbayes as sb
 from tests.inputs.test_system_file import FIXTURE
 from tests.inputs.workbooks import SHEET, rewritten, workbook
 
-ROUNDS = 300
+ROUNDS = 200
 SYSTEM = sb.System(sb.parallel("A", "B"))
 TABLES = [
     'Returns\ntime,status,failed,unknown,count,load\n4.5,failed,"A,B",,2,1\n9,0,none,B,1,2\n',

@@ -85,6 +85,13 @@ def test_a_series_of_five_thousand(save):
     assert sb.read_autopsy(save(sheet), system)["failed"].item() == "c4999"
 
 
+def test_thousands_of_misnamed_priors_get_one_message(save):
+    lines = [f"format = 1\nstructure.series = {[f'pump{i}' for i in range(1000)]}"]
+    lines += [f"prior.pmp{i} = {{shape = 1, rate = 1}}" for i in range(1000)]
+    with pytest.raises(sb.InputError, match=r"1,000 names.*did you mean 'pump0'"):
+        sb.read_system(save("\n".join(lines)))
+
+
 def test_every_fault_is_counted_and_the_first_few_are_shown():
     frame = pd.DataFrame({"time": 1, "failed": [f"pump{i}" for i in range(1000)]})
     with pytest.raises(sb.InputError, match=r"(?s)1,000 faults.*and 992 more") as error:
