@@ -1,6 +1,63 @@
-"""Reserved."""
+"""The Natvig-Eide procedure, exactly: from tests of the parts to tests of the whole."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from shockbayes.errors import whole_number
+from shockbayes.exact import routes
+from shockbayes.exact.demands.betas import BetaPosterior
+from shockbayes.exact.demands.outcomes import Outcome, as_demands
+from shockbayes.exact.demands.procedure import as_problem
+from shockbayes.exact.demands.rates import MissionPosterior
+from shockbayes.exact.demands.states import StatesAfterTests
+from shockbayes.reliability.powers import MAX_TERMS
+from shockbayes.systems.system import System, as_system
 
 
-def demand_tests() -> None:
-    """Reserved."""
-    raise NotImplementedError
+def demand_tests(
+    system: System,
+    prior: Any,
+    *,
+    shock_tests: Mapping[str, Outcome] | None = None,
+    component_tests: Mapping[str, Outcome] | None = None,
+    opinion: Outcome | None = None,
+    system_tests: Outcome | None = None,
+    mission_time: float | None = None,
+    max_terms: int | None = None,
+    max_points: int = routes.MAX_POINTS,
+) -> BetaPosterior | MissionPosterior | StatesAfterTests:
+    """The true posterior of ``models.demand_tests(...)``.
+
+    Parameters
+    ----------
+    system, prior, shock_tests, component_tests, opinion, system_tests, mission_time
+        As in `models.demand_tests`.
+    max_terms, max_points : int, optional
+        The largest mixture to build, and under a prior on rates the largest grid. The first is
+        five million by default, or half a million for rates.
+
+    Returns
+    -------
+    Posterior
+        ``mean()``, ``std()``, ``cov()``, ``summary()``, ``marginal(name)`` and ``rvs(size)`` are
+        for the model's variable. The system has ``reliability()``, ``unreliability()``,
+        ``reliability_rvs(size)``, ``moments(order)``, ``moment_bounds(order)`` and
+        ``beta_approximation()``. ``log_evidence`` is for the real tests in the order they came,
+        given the opinion. It can be the next ``prior``.
+
+    Examples
+    --------
+    >>> import shockbayes as sb
+    >>> from shockbayes.priors import BetaPrior
+    >>> pair = sb.System(sb.parallel("A", "B"))
+    >>> posterior = demand_tests(pair, BetaPrior(1, 1), system_tests={"passed": 0, "failed": 1})
+    >>> round(posterior.reliability(), 4)
+    0.5556
+    """
+    demands = as_demands(as_system(system), shock_tests, component_tests, opinion, system_tests)
+    problem = as_problem(system, prior, demands, mission_time)
+    usual = routes.MAX_TERMS if problem.kind == "rates" else MAX_TERMS
+    limit = whole_number(usual if max_terms is None else max_terms, "max_terms", 1)
+    if problem.kind == "rates":
+        return MissionPosterior(problem, routes.Route("auto", limit, max_points))
+    return (BetaPosterior if problem.kind == "betas" else StatesAfterTests)(problem, limit)

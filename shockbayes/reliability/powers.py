@@ -28,6 +28,10 @@ class Tally(NamedTuple):
     passed: int = 0
     failed: int = 0
 
+    def plus(self, other: "Tally") -> "Tally":
+        """Both runs of tests together."""
+        return Tally(self.passed + other.passed, self.failed + other.failed)
+
 
 @dataclass(frozen=True)
 class Step:
@@ -103,6 +107,8 @@ class Expansion:
         self._keep_steps, self._max_terms, self._terms = keep_steps, max_terms, 0
         self._nodes, starts = _diagrams(system, whole, components)
         self._base = sum(starts.values()) + 1
+        if self._base > max_terms:
+            raise too_many_terms(max_terms)
         # An entry is node * base + count, and a row has its highest node first.
         entries = sorted((node * self._base + n for node, n in starts.items()), reverse=True)
         self._entries, self._logs = np.array([entries or [0]]), np.zeros(1)

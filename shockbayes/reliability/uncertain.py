@@ -126,12 +126,12 @@ def moment_series(expect: Expect, order: int, unreliability: bool) -> pd.Series:
     return pd.Series(values[::-1], index, name="moment")
 
 
-def beta_from_moments(expect: Expect) -> BetaPrior:
+def beta_from_moments(expect: Expect, error: float = 1e-14) -> BetaPrior:
     """Match the mean and the variance, taken on the side where they have their digits."""
     works, fails = expect(Tally(passed=1)), expect(Tally(failed=1))
     square = expect(Tally(passed=2) if works < fails else Tally(failed=2))
     variance = square - min(works, fails) ** 2
-    if not variance > 1e-11 * square:
+    if not variance > 1000 * error * square:
         raise InputError("the reliability is too nearly certain to fit a Beta to: use its mean.")
     size = (min(works, fails) - square) / variance
     return BetaPrior(size * works, size * fails)

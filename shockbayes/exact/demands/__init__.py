@@ -1,0 +1,1 @@
+"""Pass/fail tests, and their posterior under each kind of prior."""

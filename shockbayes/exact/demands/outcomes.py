@@ -1,0 +1,105 @@
+"""The outcomes of pass/fail tests, checked once, and their likelihood."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Self
+
+import numpy as np
+
+from shockbayes.circuits.circuit import Circuit, Pattern, Status, build_circuits
+from shockbayes.circuits.program import Pieces
+from shockbayes.circuits.records import Evidence
+from shockbayes.errors import InputError, raise_faults, unknown, whole_number
+from shockbayes.reliability.powers import Tally
+from shockbayes.systems.diagram import FALSE, TRUE
+from shockbayes.systems.system import System
+
+Outcome = Mapping[str, int]
+
+
+@dataclass(frozen=True)
+class Demands:
+    """Tests by rate name and by component, and those of the whole system: real and imaginary."""
+
+    rates: Mapping[str, Tally] = field(default_factory=dict)
+    components: Mapping[str, Tally] = field(default_factory=dict)
+    real: Tally = field(default_factory=Tally)
+    imaginary: Tally = field(default_factory=Tally)
+
+    @property
+    def whole(self) -> Tally:
+        """All tests of the whole system."""
+        return self.real.plus(self.imaginary)
+
+    def of_parts(self) -> Self:
+        """Only the tests of shocks and components."""
+        return replace(self, real=Tally(), imaginary=Tally())
+
+    def __add__(self, other: "Demands") -> "Demands":
+        def both(one: Mapping[str, Tally], two: Mapping[str, Tally]) -> dict[str, Tally]:
+            return {n: one.get(n, Tally()).plus(two.get(n, Tally())) for n in {**one, **two}}
+
+        return Demands(
+            both(self.rates, other.rates),
+            both(self.components, other.components),
+            self.real.plus(other.real),
+            self.imaginary.plus(other.imaginary),
+        )
+
+    def evidence(self, system: System, time: float) -> Evidence:
+        """The likelihood in terms of rates, where a test is passed by surviving for `time`."""
+        size, found = len(system.rate_names), []
+        parts = [([system.rate_names.index(name)], tally) for name, tally in self.rates.items()]
+        for name, tally in self.components.items():
+            parts.append(([system._rate_index[s] for s in system._hit_by[name]], tally))
+        for rates, tally in parts:
+            spared = tuple(np.bincount(rates, minlength=size).tolist())
+            any_hit = tuple((r, i + 1 if i else FALSE, TRUE, FALSE) for i, r in enumerate(rates))
+            found.append((Circuit((), spared, timed=False), tally.passed))
+            found.append((Circuit(any_hit, (0,) * size, timed=False), tally.failed))
+        for status, count in zip([Status.WORKING, Status.FOUND_FAILED], self.whole, strict=True):
+            unseen = Pattern(status, frozenset(), frozenset(system.components))
+            found += [(c, count) for c in build_circuits(system, [unseen] if count else []) if c]
+        found = [(circuit, count) for circuit, count in found if count]
+        each, repeats = np.arange(len(found)), np.array([count for _, count in found], int)
+        pieces = Pieces(tuple(c for c, _ in found), each, each, repeats, np.full(len(found), time))
+        return Evidence(system.rate_names, pieces, first_arrivals=False)
+
+
+def as_demands(
+    system: System, shocks: object, components: object, opinion: object, whole: object
+) -> Demands:
+    """Check the four kinds of test."""
+    rate_of = {name: name for name in system.rate_names}
+    rate_of |= {shock: system.rate_names[i] for shock, i in system._rate_index.items()}
+    demands = Demands(
+        components=_tallies(components, "component", system.components),
+        real=_tally({} if whole is None else whole, "system_tests"),
+        imaginary=_tally({} if opinion is None else opinion, "opinion"),
+    )
+    for name, tally in _tallies(shocks, "shock", rate_of).items():
+        demands += Demands({rate_of[name]: tally})
+    return demands
+
+
+def _tallies(given: object, kind: str, known: Collection[str]) -> dict[str, Tally]:
+    what = f"{kind}_tests"
+    if given is None:
+        return {}
+    if not isinstance(given, Mapping):
+        raise InputError(
+            f"{what} must be a mapping by {kind}, such as {{'A': {{'passed': 48, 'failed': 2}}}}, "
+            f"not {type(given).__name__}. For a table with those columns, use .to_dict('index')."
+        )
+    raise_faults([unknown(kind, name, known) for name in given if name not in known], what)
+    return {name: _tally(outcome, f"{what}[{name!r}]") for name, outcome in given.items()}
+
+
+def _tally(given: object, what: str) -> Tally:
+    if not isinstance(given, Mapping):
+        raise InputError(
+            f"{what} must say which count is which, as in {{'passed': 48, 'failed': 2}}, not be "
+            f"{given!r}."
+        )
+    raise_faults([unknown("count", k, Tally._fields) for k in given if k not in Tally._fields], what)
+    return Tally(*(whole_number(given.get(k, 0), f"{what}[{k!r}]", 0) for k in Tally._fields))

@@ -1,0 +1,148 @@
+"""What the Natvig-Eide procedure starts from, and what its results have in common."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from shockbayes.errors import InputError, check_names
+from shockbayes.exact.demands.outcomes import Demands
+from shockbayes.exact.experts.states import StatePosterior
+from shockbayes.exact.updating import as_knowledge
+from shockbayes.experts import mtp2
+from shockbayes.priors import BetaPrior, betas_by_name
+from shockbayes.reliability.moment_limits import Levels, beta_from_bounds, bound_table
+from shockbayes.reliability.powers import Tally
+from shockbayes.reliability.uncertain import Source, as_source, beta_from_moments, moment_series
+from shockbayes.systems.parameters import one_number
+from shockbayes.systems.system import MAX_SETS, System
+
+
+@dataclass(frozen=True)
+class Problem:
+    """A prior of one of three kinds, and all the tests since then.
+
+    `given` are those among them that count as prior knowledge: opinion, and earlier batches.
+    """
+
+    system: System
+    kind: Literal["betas", "rates", "states"]
+    prior: Any
+    time: float
+    demands: Demands
+    given: Demands
+
+
+def as_problem(system: System, prior: Any, demands: Demands, mission_time: Any) -> Problem:
+    """Check the prior against the tests and the mission time."""
+    given = Demands(imaginary=demands.imaginary)
+    time = None if mission_time is None else one_number(mission_time, "mission_time", positive=True)
+    if isinstance(prior, Procedure):
+        old = prior._problem
+        if old.kind != "rates" and old.system != system:
+            raise InputError("the posterior given as prior is for another system: use that one.")
+        if old.kind != "rates" or (old.system == system and time in (None, old.time)):
+            prior, demands, given = old.prior, old.demands + demands, old.demands + given
+            time = old.time if old.kind == "rates" else time
+
+    values = prior.values() if isinstance(prior, Mapping) else [prior]
+    kind: Any = "betas" if any(isinstance(value, BetaPrior) for value in values) else "rates"
+    if kind == "betas":
+        prior = betas_by_name(prior, system.rate_names)
+    elif isinstance(prior, StatePosterior):
+        kind = "states"
+        check_names(prior._components, system.components, "component", "the states prior")
+        if demands.rates:
+            raise InputError("the states model has no shocks: give component_tests= instead.")
+    elif not isinstance(prior, Mapping) and not hasattr(prior, "mean"):
+        raise InputError(
+            f"prior must be a BetaPrior(passed, failed), a GammaPrior, a mapping of either by "
+            f"rate name, or a result of exact, not {type(prior).__name__}."
+        )
+    else:
+        as_knowledge(prior, system.rate_names)
+        prior = dict(prior) if isinstance(prior, Mapping) else prior
+    if kind == "rates" and time is None:
+        raise InputError("this prior is on rates: give mission_time=, the time a test must last.")
+    if kind != "rates" and time is not None:
+        raise InputError("this prior is already for one mission: drop mission_time=.")
+    return Problem(system, kind, prior, time or 1.0, demands, given)
+
+
+class Procedure(ABC):
+    """What a posterior from pass/fail tests says of the system's reliability h."""
+
+    _problem: Problem
+    _log_total: float
+    error: float
+
+    @abstractmethod
+    def _log_chance(self, demands: Demands) -> float:
+        """The log probability of these outcomes under the prior."""
+
+    @abstractmethod
+    def _levels(self) -> Levels:
+        """What the bounds need, or an error if none of them holds."""
+
+    @abstractmethod
+    def _redone(self, problem: Problem) -> "Procedure":
+        """The posterior of another problem, under the same limits."""
+
+    @abstractmethod
+    def reliability_rvs(
+        self, size: int, *, rng: np.random.Generator | int | None = None
+    ) -> xr.DataArray:
+        """Independent draws of the system's reliability, over ``draw``."""
+
+    def moments(self, order: int = 2, *, unreliability: bool = False) -> pd.Series:
+        """The exact moments of h, or of ``1 - h``, as in `reliability.moments`."""
+        return moment_series(self._expect, order, unreliability)
+
+    def moment_bounds(self, order: int = 2, *, max_sets: int = MAX_SETS) -> pd.DataFrame:
+        """The valid bounds on those moments, as in `reliability.moment_bounds`.
+
+        Where failed components have made the shocks dependent, and for a `states` prior, they
+        need a prior that is certified MTP2. If no bound holds, this is an `InputError`.
+        """
+        if any(self._problem.demands.whole):
+            raise InputError(
+                "no moment bound is known to hold after tests of the whole system or opinion on "
+                "it. Use .moments(), which are exact, or .beta_approximation(source='bounds'), "
+                "which applies the bounds before those tests."
+            )
+        return bound_table(self._problem.system, self._levels(), order, max_sets)
+
+    def beta_approximation(
+        self, *, source: Source = "moments", max_sets: int = MAX_SETS
+    ) -> BetaPrior:
+        """The papers' answer for h: a Beta fitted before the system's tests, and updated by them.
+
+        The arguments are those of `reliability.beta_approximation`.
+        """
+        problem, before = self._problem, self
+        if any(whole := problem.demands.whole):
+            parts = problem.demands.of_parts()
+            before = self._redone(replace(problem, demands=parts, given=Demands()))
+        if as_source(source) == "bounds":
+            fitted = beta_from_bounds(problem.system, before._levels(), max_sets)
+        else:
+            fitted = beta_from_moments(before._expect, before.error)
+        return fitted.updated(passed=whole.passed, failed=whole.failed)
+
+    def _expect(self, tally: Tally) -> float:
+        more = self._problem.demands + Demands(real=tally)
+        return min(math.exp(self._log_chance(more) - self._log_total), 1.0)
+
+
+def require_mtp2(prior: Any) -> None:
+    """Refuse a prior whose reliabilities may not stay associated after tests of components."""
+    if (check := mtp2(prior)).verdict != "certified":
+        raise InputError(
+            f"the moment bounds need associated reliabilities, but the prior's MTP2 verdict is "
+            f"{check.verdict!r}: {check.reason} Use .moments(), which are exact."
+        )

@@ -1,0 +1,23 @@
+import pytest
+
+import shockbayes as sb
+from shockbayes.priors import BetaPrior
+from tests.exact.test_demand_tests import PAIR, STARTS, outcome
+
+TESTS = {
+    "component_tests": {"1": outcome(6, 2)},
+    "opinion": outcome(3, 0),
+    "system_tests": outcome(7, 2),
+}
+BETAS = {"1": BetaPrior(4, 1), "2": BetaPrior(0.5, 0.5), "1&2": BetaPrior(200, 0.5)}
+CASES = STARTS | {"betas": {"prior": BETAS, "shock_tests": {"2": outcome(4, 1)}}}
+
+
+@pytest.mark.parametrize("start", CASES.values(), ids=CASES)
+def test_draws_agree_with_the_exact_posterior(start):
+    idata = sb.fit(sb.models.demand_tests(PAIR, **start, **TESTS), random_seed=1, progressbar=False)
+    exact = sb.exact.demand_tests(PAIR, **start, **TESTS)
+    check = sb.check_draws(idata, exact)
+    assert check.verdict == "agree", check
+    draws = idata.posterior["reliability"]
+    assert abs(draws.mean() - exact.reliability()) < 4 * draws.std() / 400**0.5
