@@ -11,6 +11,7 @@ from shockbayes.exact.demands import states
 from shockbayes.exact.demands.outcomes import Demands, Outcome, as_demands
 from shockbayes.exact.demands.procedure import Problem, as_problem
 from shockbayes.likelihoods.expression import records_logp
+from shockbayes.models.beta import beta_hazards
 from shockbayes.models.variables import rates
 from shockbayes.reliability.powers import Tally
 from shockbayes.systems.system import System, as_system
@@ -54,7 +55,8 @@ def demand_tests(
     -------
     pymc.Model
         With ``survival`` or ``rate`` over ``rate_name``, or ``probability`` over ``state``, as the
-        prior has it; the potential ``demand_tests``; and the system's ``reliability``.
+        prior has it; the potential ``demand_tests``; and the system's ``reliability``. Under
+        Beta priors the free variable is ``hazard``, which is ``-log(survival)``.
     """
     demands = as_demands(as_system(system), shock_tests, component_tests, opinion, system_tests)
     problem = as_problem(system, prior, demands, mission_time)
@@ -68,12 +70,14 @@ def demand_tests(
 def _by_shock(problem: Problem, model: pm.Model) -> Any:
     """Add the shocks' variable, and return the log-likelihood as a function of the outcomes."""
     system, time = problem.system, problem.time
+    seen = problem.demands.evidence(system, time)
     model.add_coord("rate_name", system.rate_names)
     if problem.kind == "rates":
-        rate = rates(problem.prior, [problem.demands.evidence(system, time)])
+        rate = rates(problem.prior, [seen])
     else:
         passed, failed = np.array([(p.passed, p.failed) for p in problem.prior.values()]).T
-        rate = -pt.log(pm.Beta("survival", passed, failed, dims="rate_name"))
+        rate = beta_hazards("hazard", passed, failed, seen.pieces.repeats.sum())
+        pm.Deterministic("survival", pt.exp(-rate), dims="rate_name")
 
     def logp(demands: Demands) -> Any:
         tests = demands.evidence(system, time)

@@ -13,6 +13,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import shockbayes as sb
+from shockbayes.exact.experts.states import StatePosterior
 from shockbayes.priors import BetaPrior
 from tests import oracle
 from tests.cases import SYSTEMS, gammas
@@ -22,7 +23,7 @@ from tests.reliability.brute import REFERENCE
 
 BRIDGE, PAIR = SYSTEMS["bridge"], experts.system_of()
 PRIOR = {name: BetaPrior(*shapes) for name, shapes in REFERENCE["beta_priors"].items()}
-STATES = experts.states_arguments(experts.cases("states")[0]["inputs"], sb.parallel)
+STATES = experts.states_arguments(experts.cases("retrospective_dirichlet")[0]["inputs"], sb.parallel)
 
 
 def outcome(passed, failed):
@@ -63,7 +64,9 @@ def draw_tests(data, model):
     for shock, seen in tests["shock_tests"].items():
         whole *= likelihood(spared[model.rate_of[shock]], **seen)
     for name, seen in tests["component_tests"].items():
-        alive = math.prod(spared[model.rate_of[s]] for s, hit in model.shocks.items() if name in hit)
+        alive = math.prod(
+            spared[model.rate_of[s]] for s, hit in model.shocks.items() if name in hit
+        )
         whole *= likelihood(alive, **seen)
     return tests, whole, opinion
 
@@ -152,7 +155,7 @@ def test_batches_add_up(start):
 
 def test_the_states_prior_against_polynomials():
     prior = STARTS["states"]["prior"]
-    r = np.array(fmpz_mpoly_ctx.get(("r", 4)).gens())
+    r = np.fromiter(fmpz_mpoly_ctx.get(("r", 4)).gens(), object)
     one, two = (r[works].sum() for works in prior._working.T)
     h = r[prior._working.any(axis=1)].sum()
     whole = likelihood(one, 2, 1) * likelihood(two, 0, 2) * likelihood(h, 2, 1)
@@ -167,7 +170,9 @@ def test_the_states_prior_against_polynomials():
         return float(mp.fsum(w * of(a) for w, a in zip(prior._weights, prior._alphas, strict=True)))
 
     tests = {"1": outcome(2, 1), "2": outcome(0, 2)}
-    posterior = sb.exact.demand_tests(PAIR, prior, component_tests=tests, system_tests=outcome(2, 1))
+    posterior = sb.exact.demand_tests(
+        PAIR, prior, component_tests=tests, system_tests=outcome(2, 1)
+    )
     evidence = mean(whole)
     assert_allclose(posterior.log_evidence, math.log(evidence), rtol=1e-12)
     assert_allclose(posterior.mean()[0], mean(whole * r[0]) / evidence, rtol=1e-12)
@@ -207,8 +212,6 @@ def test_a_refuted_prior_has_bounds_only_while_its_rates_are_independent():
 
 
 def dirichlet(states, alphas):
-    from shockbayes.exact.experts.states import StatePosterior
-
     working = np.array(states, bool)
     return StatePosterior(("1", "2"), working, working.any(axis=1), np.zeros(1), np.array([alphas]))
 
@@ -220,7 +223,9 @@ def test_the_verdict_decides_for_states():
     with pytest.raises(sb.InputError, match="no state"):
         sb.exact.demand_tests(PAIR, dirichlet([(1, 0), (1, 1)], [1.0, 1]), opinion=outcome(0, 1))
     # Even the bound on the mean fails here: 21 / 22 is above 1 - (1 / 2) ** 2.
-    opposed = sb.exact.demand_tests(PAIR, dirichlet([(1, 0), (0, 1), (1, 1), (0, 0)], [10.0, 10, 1, 1]))
+    opposed = sb.exact.demand_tests(
+        PAIR, dirichlet([(1, 0), (0, 1), (1, 1), (0, 0)], [10.0, 10, 1, 1])
+    )
     assert_allclose([opposed.reliability(), *opposed.component_reliability()], [21 / 22, 0.5, 0.5])
     with pytest.raises(sb.InputError, match="MTP2"):
         opposed.moment_bounds()
@@ -247,7 +252,7 @@ def test_a_billion_bench_tests_are_conjugate():
     tests = {"A": outcome(10**9, 3)}
     posterior = sb.exact.demand_tests(sb.System("A"), BetaPrior(1, 1), component_tests=tests)
     assert_allclose(posterior.unreliability(), 4 / (10**9 + 5), rtol=1e-12)
-    assert_allclose(posterior.std(), stats.beta(10**9 + 1, 4).std(), rtol=1e-12)
+    assert_allclose(posterior.std(), math.sqrt(4 * (10**9 + 1) / (10**9 + 6)) / (10**9 + 5), rtol=1e-12)
 
 
 @pytest.mark.parametrize(

@@ -101,5 +101,7 @@ def _tally(given: object, what: str) -> Tally:
             f"{what} must say which count is which, as in {{'passed': 48, 'failed': 2}}, not be "
             f"{given!r}."
         )
-    raise_faults([unknown("count", k, Tally._fields) for k in given if k not in Tally._fields], what)
+    raise_faults(
+        [unknown("count", k, Tally._fields) for k in given if k not in Tally._fields], what
+    )
     return Tally(*(whole_number(given.get(k, 0), f"{what}[{k!r}]", 0) for k in Tally._fields))

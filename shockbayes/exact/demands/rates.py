@@ -63,7 +63,9 @@ class MissionPosterior(ShockPosterior, Procedure):
         require_mtp2(ExpertPosterior(start, Testimony(system), self._route))
 
         def moment(name: str, m: int) -> Any:
-            return self._spared((self._names[system._rate_index[s]] for s in system._hit_by[name]), m)
+            return self._spared(
+                (self._names[system._rate_index[s]] for s in system._hit_by[name]), m
+            )
 
         return {"components": Parts(moment, independent=False)}
 

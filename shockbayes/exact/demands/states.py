@@ -118,5 +118,3 @@ def as_polynomial(mixture: StatePosterior) -> tuple[NDArray, NDArray, NDArray]:
     base = mixture._alphas.min(axis=0)
     powers = np.rint(mixture._alphas - base).astype(int)
     return base, powers, mixture._log_weights - _log_beta(mixture._alphas)
-
-

@@ -1,0 +1,46 @@
+"""A Beta variable that samples well however near to 1 it lies."""
+
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from numpy.typing import NDArray
+
+from shockbayes.models.gamma import _start, _StretchedLog
+
+
+def beta_hazards(name: str, passed: NDArray, failed: NDArray, tests: int) -> pt.TensorVariable:
+    """``-log(q)`` over ``rate_name``, where q is ``Beta(passed, failed)``.
+
+    A double cannot tell q from 1 where much of such a prior lies. The hazard is nearly
+    ``Gamma(failed, passed)`` there, and is sampled as `gamma_rates` does. The number of `tests`
+    only tells the sampler where the posterior falls away.
+    """
+    transform = pm.distributions.transforms.log
+    if failed.min() < 1:
+        transform = _StretchedLog(np.minimum(failed, 1), -np.log(passed + tests))
+    return pm.CustomDist(
+        name,
+        passed,
+        failed,
+        np.log1p((failed + 1) / passed),
+        dist=_dist,
+        logp=_logp,
+        support_point=_start,
+        default_transform=transform,
+        class_name="NegativeLogBeta",
+        dims="rate_name",
+    )
+
+
+def _dist(passed: Any, failed: Any, start: Any, size: Any) -> Any:
+    return -pt.log1p(-pm.Beta.dist(failed, passed, size=size))
+
+
+def _logp(value: Any, passed: Any, failed: Any, start: Any) -> Any:
+    # The log of 1 - q is split so that a hazard that underflows keeps its density.
+    small = pt.maximum(value, 1e-100)
+    log_occurred = pt.log(value) + pt.log(-pt.expm1(-small) / small)
+    density = (failed - 1) * log_occurred - passed * value - pt.betaln(passed, failed)
+    return pt.switch(value < 0, -np.inf, density)
