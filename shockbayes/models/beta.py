@@ -7,6 +7,7 @@ import pymc as pm
 import pytensor.tensor as pt
 from numpy.typing import NDArray
 
+from shockbayes.likelihoods.swappable import swappable
 from shockbayes.models.gamma import _start, _StretchedLog
 
 
@@ -22,10 +23,8 @@ def beta_hazards(name: str, passed: NDArray, failed: NDArray, tests: int) -> pt.
         transform = _StretchedLog(np.minimum(failed, 1), -np.log(passed + tests))
     return pm.CustomDist(
         name,
-        passed,
-        failed,
-        np.log1p((failed + 1) / passed),
-        dist=_dist,
+        *(swappable(values) for values in (passed, failed, np.log1p((failed + 1) / passed))),
+        random=_random,
         logp=_logp,
         support_point=_start,
         default_transform=transform,
@@ -34,8 +33,13 @@ def beta_hazards(name: str, passed: NDArray, failed: NDArray, tests: int) -> pt.
     )
 
 
-def _dist(passed: Any, failed: Any, start: Any, size: Any) -> Any:
-    return -pt.log1p(-pm.Beta.dist(failed, passed, size=size))
+def _random(passed: Any, failed: Any, start: Any, rng: Any = None, size: Any = None) -> Any:
+    """The odds of failing are a ratio of gammas, drawn in logs so that neither underflows."""
+    up, down = (
+        np.log(rng.gamma(shape + 1, size=size)) - rng.exponential(1 / shape, size)
+        for shape in (passed, failed)
+    )
+    return np.logaddexp(0, down - up)
 
 
 def _logp(value: Any, passed: Any, failed: Any, start: Any) -> Any:

@@ -23,7 +23,8 @@ from tests.reliability.brute import REFERENCE
 
 BRIDGE, PAIR = SYSTEMS["bridge"], experts.system_of()
 PRIOR = {name: BetaPrior(*shapes) for name, shapes in REFERENCE["beta_priors"].items()}
-STATES = experts.states_arguments(experts.cases("retrospective_dirichlet")[0]["inputs"], sb.parallel)
+STATES = experts.states_arguments(experts.cases("retrospective_dirichlet")[0]["inputs"])
+STATES["panel"] = experts.panel_of([1, 1, 1], [[2, 3], [1, 3], [1, 2]])
 
 
 def outcome(passed, failed):

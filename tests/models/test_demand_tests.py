@@ -1,4 +1,8 @@
+import numpy as np
+import pymc as pm
 import pytest
+from numpy.testing import assert_allclose
+from scipy import stats
 
 import shockbayes as sb
 from shockbayes.priors import BetaPrior
@@ -21,3 +25,12 @@ def test_draws_agree_with_the_exact_posterior(start):
     assert check.verdict == "agree", check
     draws = idata.posterior["reliability"]
     assert abs(draws.mean() - exact.reliability()) < 4 * draws.std() / 400**0.5
+
+
+def test_the_hazard_is_that_of_the_beta():
+    hazard, shapes = sb.models.demand_tests(PAIR, BETAS)["hazard"], [[4, 0.5, 200], [1, 0.5, 0.5]]
+    value = np.array([2, 0.3, 1e-4])
+    logp = pm.logp(hazard, value).eval(mode="FAST_COMPILE")
+    assert_allclose(logp, stats.beta.logpdf(np.exp(-value), *shapes) - value)
+    draws = pm.draw(hazard, 1000, random_seed=0, mode="FAST_COMPILE")
+    assert stats.kstest(stats.beta.cdf(np.exp(-draws), *shapes).ravel(), "uniform").pvalue > 0.001
