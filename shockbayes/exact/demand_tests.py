@@ -48,9 +48,8 @@ def demand_tests(
     Examples
     --------
     >>> import shockbayes as sb
-    >>> from shockbayes.priors import BetaPrior
     >>> pair = sb.System(sb.parallel("A", "B"))
-    >>> posterior = demand_tests(pair, BetaPrior(1, 1), system_tests={"passed": 0, "failed": 1})
+    >>> posterior = demand_tests(pair, sb.BetaPrior(1, 1), system_tests={"failed": 1})
     >>> round(posterior.reliability(), 4)
     0.5556
     """

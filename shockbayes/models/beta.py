@@ -46,5 +46,6 @@ def _logp(value: Any, passed: Any, failed: Any, start: Any) -> Any:
     # The log of 1 - q is split so that a hazard that underflows keeps its density.
     small = pt.maximum(value, 1e-100)
     log_occurred = pt.log(value) + pt.log(-pt.expm1(-small) / small)
-    density = (failed - 1) * log_occurred - passed * value - pt.betaln(passed, failed)
+    log_beta = pt.gammaln(passed) + pt.gammaln(failed) - pt.gammaln(passed + failed)
+    density = (failed - 1) * log_occurred - passed * value - log_beta
     return pt.switch(value < 0, -np.inf, density)

@@ -56,7 +56,7 @@ def moments(
     --------
     >>> import shockbayes as sb
     >>> pair = sb.System(sb.parallel("A", "B"), shared_rates={"pump": ["A", "B"]})
-    >>> moments(pair, BetaPrior(9, 1)).round(4).to_dict()
+    >>> moments(pair, sb.BetaPrior(9, 1)).round(4).to_dict()
     {1: 0.9818, 2: 0.965}
     """
     return moment_series(_expect(system, prior, max_terms), order, unreliability)

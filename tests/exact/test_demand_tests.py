@@ -13,8 +13,8 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import shockbayes as sb
+from shockbayes import BetaPrior
 from shockbayes.exact.experts.states import StatePosterior
-from shockbayes.priors import BetaPrior
 from tests import oracle
 from tests.cases import SYSTEMS, gammas
 from tests.experts import cases as experts

@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import shockbayes as sb
-from shockbayes.priors import BetaPrior
+from shockbayes import BetaPrior
 from tests.exact.test_demand_tests import PAIR, STARTS, outcome
 
 TESTS = {

@@ -9,7 +9,7 @@ import mpmath as mp
 from flint import fmpz_mpoly_ctx
 from hypothesis import strategies as st
 
-from shockbayes.priors import BetaPrior
+from shockbayes import BetaPrior
 from tests.cases import ROOT
 from tests.oracle import by_rate, powers_of_ten, subsets
 

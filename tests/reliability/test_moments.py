@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import shockbayes as sb
-from shockbayes.priors import BetaPrior
+from shockbayes import BetaPrior
 from tests import oracle
 from tests.cases import SYSTEMS
 from tests.reliability import brute
