@@ -253,7 +253,9 @@ def test_a_billion_bench_tests_are_conjugate():
     tests = {"A": outcome(10**9, 3)}
     posterior = sb.exact.demand_tests(sb.System("A"), BetaPrior(1, 1), component_tests=tests)
     assert_allclose(posterior.unreliability(), 4 / (10**9 + 5), rtol=1e-12)
-    assert_allclose(posterior.std(), math.sqrt(4 * (10**9 + 1) / (10**9 + 6)) / (10**9 + 5), rtol=1e-12)
+    assert_allclose(
+        posterior.std(), math.sqrt(4 * (10**9 + 1) / (10**9 + 6)) / (10**9 + 5), rtol=1e-12
+    )
 
 
 @pytest.mark.parametrize(
