@@ -23,7 +23,7 @@ def too_many_nodes(max_nodes: int) -> TooLargeError:
     """The error for a diagram or circuit past the limit."""
     return TooLargeError(
         f"this system needs a decision diagram of more than {max_nodes:,} nodes. Raise max_nodes= "
-        f"of System or read_open_psa, or merge components that always occur together."
+        f"of System or read_open_psa, or estimate by reliability.monte_carlo."
     )
 
 

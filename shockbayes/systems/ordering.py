@@ -15,6 +15,7 @@ HitBy = Mapping[str, Sequence[str]]
 
 _SMALL = 8  # nodes a shock: not worth improving on
 _TRIAL_NODES = 2**17
+_MOST_SHOCKS = 30_000  # `_linked` takes memory in their square
 _LOOK_AHEAD = 256  # how many of a gate's parts compete to be next
 
 
@@ -25,6 +26,8 @@ def shock_order(structure: Structure, hit_by: HitBy) -> Order:
     enough to try. No clock is read, so a system always gets the same order.
     """
     written = tuple(dict.fromkeys(shock for shocks in hit_by.values() for shock in shocks))
+    if len(written) > _MOST_SHOCKS:
+        return written
     size = _size(structure, hit_by, written)
     if size <= _SMALL * len(written):
         return written

@@ -5,7 +5,9 @@ Lengths are in points, and y runs downwards.
 
 from collections import deque
 from dataclasses import dataclass, field
+from functools import reduce
 from html import escape
+from operator import or_
 from textwrap import shorten
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -131,16 +133,23 @@ class _Layout:
             self.legend.append(f"{_cut(shocks[0] if len(shocks) == 1 else rate)}: {lists}")
             for name in set().union(*victims):
                 self.marks[name] |= 1 << i
-        self.inside: dict[str | int, int] = {c: 1 << i for i, c in enumerate(system.components)}
+        self.sizes: dict[int, int] = {}
         for gate, (_, parts) in enumerate(self.gates):
-            self.inside[gate], self.marks[gate] = self.union(parts)
+            self.marks[gate] = self.marks_of(parts)
 
-    def union(self, parts: tuple[str | int, ...]) -> tuple[int, int]:
-        """The components and the marks within these parts, as bit masks."""
-        inside = marks = 0
-        for part in parts:
-            inside, marks = inside | self.inside[part], marks | self.marks[part]
-        return inside, marks
+    def marks_of(self, parts: tuple[str | int, ...]) -> int:
+        """The marks within these parts, as a bit mask."""
+        return reduce(or_, (self.marks[part] for part in parts))
+
+    def size(self, gate: int) -> int:
+        """How many components are under a gate."""
+        if gate not in self.sizes:
+            inside: set[str | int] = {gate}
+            for lower in range(gate, -1, -1):
+                if lower in inside:
+                    inside.update(self.gates[lower][1])
+            self.sizes[gate] = sum(isinstance(part, str) for part in inside)
+        return self.sizes[gate]
 
     def unfold(self, blocks: int) -> _Block:
         """The top gate, cut short if it must be, and then breadth first every gate that fits."""
@@ -153,7 +162,7 @@ class _Layout:
                 return _Block(_cut(part), self.marks[part])
             k, parts = self.gates[part]
             kind = "series" if k == len(parts) else "parallel" if k == 1 else f"{k}/{len(parts)}"
-            label = f"{kind}: {self.inside[part].bit_count():,} components"
+            label = f"{kind}: {self.size(part):,} components"
             block = _Block(label, self.marks[part], SUMMARY, k, len(parts))
             waiting.append((block, part, depth))
             return block
@@ -165,7 +174,7 @@ class _Layout:
             if len(parts) - 1 <= room and depth < _DEEPEST:
                 block.parts, room = [folded(p, depth + 1) for p in parts], room - len(parts) + 1
             elif block is root:
-                rest = _Block(f"{len(parts) - room:,} more", self.union(parts[room:])[1], SUMMARY)
+                rest = _Block(f"{len(parts) - room:,} more", self.marks_of(parts[room:]), SUMMARY)
                 block.parts, room = [*(folded(p, 1) for p in parts[:room]), rest], 0
         root.measure()
         return root

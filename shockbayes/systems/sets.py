@@ -31,11 +31,15 @@ def minimal_sets(
     # A set with the variable is minimal unless it would do without. No node has more minimal
     # sets than the root, so the limit can be checked on the way up.
     found: list[list[int]] = [[], [0]]
-    for variable, low, high in diagram.nodes[2:]:
+    last_use = {child: node for node, (_, *both) in enumerate(diagram.nodes) for child in both}
+    for node, (variable, low, high) in enumerate(diagram.nodes[2:], 2):
         needed = [members | 1 << variable for members in found[high] if not holds(low, members)]
         found.append(found[low] + needed)
         if len(found[-1]) > max_sets:
             raise _too_many(f"minimal {kind}", max_sets)
+        for child in (low, high):
+            if last_use[child] == node:
+                found[child] = []
     return _named(found[diagram.root], order, structure.components)
 
 

@@ -81,9 +81,12 @@ def raise_together(faults: Iterable[InputError]) -> None:
     raise_faults(lines)
 
 
-def parse(path: str | PathLike[str], max_bytes: int, max_depth: int) -> Element:
+def parse(
+    path: str | PathLike[str], encoding: str | None, max_bytes: int, max_depth: int
+) -> Element:
     """A file's root element. Entities are refused, and no other file is opened."""
-    text = _text(read_bytes(path, max_bytes), str(path)).replace("\r\n", "\n").replace("\r", "\n")
+    content = read_bytes(path, max_bytes)
+    text = re.sub(r"\r\n?", "\n", decode(content, str(path), encoding or _declared(content)))
     body = text.lstrip()
     parser = create_parser()
     builder = _Builder(str(path), parser, text[: len(text) - len(body)].count("\n"), max_depth)
@@ -104,17 +107,16 @@ def parse(path: str | PathLike[str], max_bytes: int, max_depth: int) -> Element:
     return root
 
 
-def _text(content: bytes, source: str) -> str:
-    """Editors leave a stale declaration, so valid UTF-8 and byte-order marks go before it."""
+def _declared(content: bytes) -> str | None:
+    """The code page that a file declares. Editors leave stale ones, so valid UTF-8 overrules it."""
     with suppress(UnicodeError):
         content.decode()
-        return decode(content, source)
+        return None
     if declared := _DECLARED.match(content):
         with suppress(LookupError):
-            if not (encoding := codecs.lookup(declared[1].decode()).name).startswith("utf"):
-                with suppress(InputError):
-                    return decode(content, source, encoding)
-    return decode(content, source)
+            name = codecs.lookup(declared[1].decode()).name
+            return None if name.startswith(("utf", "ascii")) else name
+    return None
 
 
 class _Builder(ContentHandler):

@@ -75,6 +75,7 @@ def read_open_psa(
     *paths: str | PathLike[str],
     mission_time: float | None = None,
     top: str | None = None,
+    encoding: str | None = None,
     max_bytes: int = MAX_BYTES,
     max_depth: int = MAX_DEPTH,
     max_shocks: int = MAX_SHOCKS,
@@ -93,6 +94,8 @@ def read_open_psa(
         The value of ``<system-mission-time/>``. Needed if the tree uses that.
     top : str, optional
         The gate to read. Needed if several are used by no other gate.
+    encoding : str, optional
+        The files' code page, if they are not Unicode and do not declare it.
     max_bytes, max_depth : int
         Limits on each file's size, and on how deeply its elements nest.
     max_shocks, max_nodes : int
@@ -110,7 +113,7 @@ def read_open_psa(
         mission_time = one_number(mission_time, "mission_time", positive=True)
     sizes = whole_number(max_bytes, "max_bytes", 1), whole_number(max_depth, "max_depth", 1)
     limits = whole_number(max_shocks, "max_shocks", 1), whole_number(max_nodes, "max_nodes", 1)
-    model = Model([parse(path, *sizes) for path in paths])
+    model = Model([parse(path, encoding, *sizes) for path in paths])
     top, structure = read_structure(model, top, ", ".join(map(str, paths)))
     tree = _Reader(model, structure, mission_time).tree(top, *limits)
     if tree.notes:

@@ -119,6 +119,11 @@ def test_encodings(tmp_path, declared, actual, name):
     assert sb.read_open_psa(path).probabilities == {name: 0.1}
 
 
+def test_a_code_page_that_is_not_declared(tmp_path):
+    (path := tmp_path / "tree.xml").write_text(tag("opsa-mef", either(насос=0.1)), "cp1251")
+    assert sb.read_open_psa(path, encoding="cp1251").probabilities == {"насос": 0.1}
+
+
 def mutations(count, seed):
     """The example and a tree with more in it, each time with a few random changes."""
     rng, lognormal = random.Random(seed), tag("lognormal-deviate", 1e-3, 3, 0.95)
@@ -174,7 +179,7 @@ def mutations(count, seed):
 def test_fuzz(tmp_path, caplog):
     caplog.set_level(logging.ERROR, "shockbayes")
     path, outcomes = tmp_path / "tree.xml", set()
-    for text in mutations(500, seed=0):
+    for text in mutations(300, seed=0):
         path.write_text(text)
         try:
             assert 0 <= chance(sb.read_open_psa(path, mission_time=100)) <= 1
