@@ -27,45 +27,55 @@ _LEAST_ACCEPTED = 1e-4
 _TERMS_ALLOWED = 4  # times the limit on the posterior's own terms
 
 
-def draw(solved: Solved, size: int, max_terms: int, rng: np.random.Generator) -> NDArray:
-    """Rates as ``(draw, rate)``."""
-    block, usual = solved.block, dict(zip(solved.names, solved.mean, strict=True))
-    bounds, log_scale = {}, 0.0
-    factors: Counter[tuple[Factor, Fraction]] = Counter()
-    for (factor, time), repeats in block.factors.items():
-        bounds[factor, time] = bound, scale = _bound(factor, time, usual)
-        factors[bound, time] += repeats
-        log_scale += repeats * math.log(scale)
-    above, kernels = Block(block.names, block.shape, block.rate, factors), []
-    for opinion in block.opinions:
-        log_height, power, exposure = kernel = _kernel_above(opinion, solved, above)
-        own = [name in opinion.names for name in block.names]
-        above = above.tilted(*([Fraction(x) * mine for mine in own] for x in (power, exposure)))
-        kernels.append(kernel)
-        log_scale -= log_height
-    envelope = RoughMixture(*expand(above, _TERMS_ALLOWED * max_terms))
-    accepted = min(1, math.exp(solved.log_integral - envelope.log_integral + log_scale))
-    if accepted < _LEAST_ACCEPTED:
-        raise TooLargeError(f"only {accepted:.0e} of all tries would be kept. Sample with fit().")
+class Sampler:
+    """Draws a block's rates. The bound is built once."""
 
-    found = np.empty((0, len(block.names)))
-    while len(found) < size:
-        tries = min(math.ceil(1.1 * (size - len(found)) / accepted), 50_000)
+    def __init__(self, solved: Solved, max_terms: int) -> None:
+        block, usual = solved.block, dict(zip(solved.names, solved.mean, strict=True))
+        self._block, self._bounds, log_scale = block, {}, 0.0
+        factors: Counter[tuple[Factor, Fraction]] = Counter()
+        for (factor, time), repeats in block.factors.items():
+            self._bounds[factor, time] = bound, scale = _bound(factor, time, usual)
+            factors[bound, time] += repeats
+            log_scale += repeats * math.log(scale)
+        above, self._kernels = Block(block.names, block.shape, block.rate, factors), {}
+        for opinion in block.opinions:
+            self._kernels[opinion] = height, *tilts = _kernel_above(opinion, solved, above)
+            own = [name in opinion.names for name in block.names]
+            above = above.tilted(*([Fraction(tilt) * mine for mine in own] for tilt in tilts))
+            log_scale -= height
+        self._envelope = RoughMixture(*expand(above, _TERMS_ALLOWED * max_terms))
+        log_accepted = solved.log_integral - self._envelope.log_integral + log_scale
+        self._accepted = min(1, math.exp(log_accepted))
+        if self._accepted < _LEAST_ACCEPTED:
+            raise TooLargeError(
+                f"only {self._accepted:.0e} of all tries would be kept. Sample with fit()."
+            )
+
+    def __call__(self, size: int, rng: np.random.Generator) -> NDArray:
+        """Rates as ``(draw, rate)``."""
+        found = np.empty((0, len(self._block.names)))
+        while len(found) < size:
+            tries = min(math.ceil(1.1 * (size - len(found)) / self._accepted), 50_000)
+            found = np.vstack([found, self._try(tries, rng)])
+        return found[:size]
+
+    def _try(self, tries: int, rng: np.random.Generator) -> NDArray:
+        block, envelope = self._block, self._envelope
         term = rng.choice(len(envelope.weights), tries, p=envelope.weights)
         logs = {}
         for name, (a, b), at in zip(block.names, envelope.gammas, envelope.of_term, strict=True):
             shape = a[at[term]]  # drawn in logs, since a small shape's rates underflow
             logs[name] = np.log(rng.gamma(shape + 1) / b[at[term]]) - rng.exponential(1 / shape)
         odds = rng.standard_exponential(tries)
-        for (factor, time), (bound, scale) in bounds.items():
+        for (factor, time), (bound, scale) in self._bounds.items():
             ratio = _log_value(factor.positive_terms, factor, time, logs) + math.log(scale)
             terms = [(c, tuple(zip(k, m, [0] * len(k), strict=True))) for c, k, m in bound.terms]
             odds += block.factors[factor, time] * (ratio - _log_value(terms, factor, time, logs))
-        for opinion, (log_height, power, exposure) in zip(block.opinions, kernels, strict=True):
+        for opinion, (log_height, power, exposure) in self._kernels.items():
             u = reduce(np.logaddexp, [logs[name] for name in opinion.names])
             odds += opinion.log(u) - (log_height + power * u - exposure * np.exp(u))
-        found = np.vstack([found, np.exp(np.column_stack(list(logs.values()))[odds > 0])])
-    return found[:size]
+        return np.exp(np.column_stack(list(logs.values()))[odds > 0])
 
 
 def _kernel_above(opinion: Opinion, solved: Solved, block: Block) -> tuple[float, float, float]:
@@ -81,7 +91,8 @@ def _kernel_above(opinion: Opinion, solved: Solved, block: Block) -> tuple[float
     powers = -0.95 * float(block.shape[at[0]]) if len(at) == 1 else 0, 0
     exposures = -0.5 * mean * float(min(block.rate[i] for i in at)), None
     costs = [1, max(digamma(shape) - math.log(shape), -70), -1]
-    _, power, exposure = linprog(costs, -rows, -logs, bounds=[(None, None), powers, exposures]).x
+    bounds = [(None, None), powers, exposures]
+    _, power, exposure = linprog(costs, -rows[::-15], -logs[::-15], bounds=bounds).x
     log_height = (logs - rows[:, 1:] @ [power, exposure]).max() + 0.01  # for between the points
     return log_height - power * math.log(mean), power, exposure / mean
 

@@ -5,6 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import replace
 from fractions import Fraction
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from flint import ctx
 
 from shockbayes.circuits.records import Evidence
 from shockbayes.errors import InputError, unknown, whole_number
-from shockbayes.exact.draws import draw
+from shockbayes.exact.draws import Sampler
 from shockbayes.exact.factors import Density, exactly
 from shockbayes.exact.marginal import Marginal
 from shockbayes.exact.precision import ball
@@ -148,7 +149,11 @@ class Posterior(Result):
     def rvs(self, size: int, *, rng: np.random.Generator | int | None = None) -> xr.DataArray:
         """Independent draws, over ``draw`` and ``rate_name``. They need a mixture's size."""
         rng, size = np.random.default_rng(rng), whole_number(size, "size", 0)
-        return self._by_rate([draw(b, size, self._route.max_terms, rng) for b in self._blocks])
+        return self._by_rate([sampler(size, rng) for sampler in self._samplers])
+
+    @cached_property
+    def _samplers(self) -> list[Sampler]:
+        return [Sampler(block, self._route.max_terms) for block in self._blocks]
 
     def _by_rate(self, parts: list[Any]) -> xr.DataArray:
         names = [name for block in self._blocks for name in block.names]

@@ -11,9 +11,10 @@ from numpy.typing import NDArray
 
 from shockbayes.circuits.records import Evidence
 from shockbayes.errors import InputError, unknown
-from shockbayes.exact.updating import resolve_prior
+from shockbayes.exact.updating import Knowledge, resolve_prior
 from shockbayes.likelihoods.expression import records_logp
 from shockbayes.models.gamma import gamma_rates
+from shockbayes.models.informed import informed_rates
 from shockbayes.priors import GammaPrior, by_name
 
 ShapePrior = GammaPrior | Mapping[str, GammaPrior] | None
@@ -32,9 +33,19 @@ def rates(
 ) -> pt.TensorVariable:
     """The variable ``rate``. Earlier batches and bench tests are potentials that LOO leaves out."""
     knowledge = resolve_prior(prior, tables, jeffreys=jeffreys)
+    return known_rates(knowledge, np.concatenate([batch.ages for batch in tables]), bench, prior)
+
+
+def known_rates(
+    knowledge: Knowledge, ages: NDArray, bench: Sequence[Evidence] = (), source: Any = None
+) -> pt.TensorVariable:
+    """The same from a checked prior, for data of these ages. `source` is the prior as given."""
     names = list(knowledge.gammas)
-    ages = np.concatenate([batch.ages for batch in (*tables, *knowledge.batches, *bench)])
-    rate = gamma_rates("rate", *_parameters(knowledge.gammas), ages)
+    ages = np.concatenate([ages, *(batch.ages for batch in (*knowledge.batches, *bench))])
+    if knowledge.opinions:
+        rate = informed_rates(knowledge, ages, source)
+    else:
+        rate = gamma_rates("rate", *_parameters(knowledge.gammas), ages)
     known = {f"earlier_batch_{i}": batch for i, batch in enumerate(knowledge.batches, 1)}
     known |= dict(zip(["bench_tests"], bench, strict=False))
     for name, batch in known.items():

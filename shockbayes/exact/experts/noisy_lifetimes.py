@@ -1,0 +1,222 @@
+"""Experts who report sums of lifetimes with error: importance sampling, for want of a formula."""
+
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import ArrayLike, NDArray
+from scipy import stats
+from scipy.special import gammaln, logsumexp, softmax
+
+from shockbayes.errors import InputError, TooLargeError, unknown, whole_number
+from shockbayes.exact.experts.mixtures import MixedMarginal
+from shockbayes.exact.experts.testimony import Testimony
+from shockbayes.exact.posterior import Result, labelled, labelled_matrix
+from shockbayes.experts.association import Reliabilities
+from shockbayes.experts.noisy import LifetimeReports, as_lifetime_reports, hit_matrix
+from shockbayes.experts.panel import Panel
+from shockbayes.priors import GammaPrior, by_name
+from shockbayes.systems import System, parameters
+
+MAX_DRAWS = 5_000_000
+
+_WANTED, _FEWEST = 100_000, 20_000  # effective draws: several times those of a usual fit
+_PILOT_ROUNDS, _PILOT_DRAWS, _VALUES_AT_ONCE = 4, 40_000, 2**19
+_MARGINAL_TERMS = 2000
+
+
+class SampledPosterior(Result):
+    """The posterior of the shock rates, as an equal mixture of gammas given drawn shock times.
+
+    `error` is three Monte Carlo standard errors of the means, relative to them, or more.
+    """
+
+    method = "importance sampling"
+    _not_a_prior = (
+        "noisy_lifetimes has no exact form to hand on. Add the records to its own model instead: "
+        "with model: likelihoods.autopsy_potential('autopsy', system, records, model['rate'])."
+    )
+
+    def __init__(
+        self,
+        system: System,
+        shape: NDArray,
+        rates: NDArray,
+        effective_draws: float,
+        log_evidence: float,
+        rng: np.random.Generator,
+    ) -> None:
+        self._system, self._names = system, system.rate_names
+        self._shape, self._rates, self.log_evidence = shape, rates, log_evidence
+        self._draws = labelled(rng.gamma(shape, 1 / rates), "rate", "rate_name", self._names)
+        self.error = 3 * math.sqrt(1 / effective_draws + 1 / len(rates))
+
+    def mean(self) -> xr.DataArray:
+        """Each rate's mean, over ``rate_name``."""
+        return labelled((self._shape / self._rates).mean(axis=0), "rate", "rate_name", self._names)
+
+    def cov(self) -> xr.DataArray:
+        """The covariance matrix, over ``rate_name`` and ``other_rate_name``."""
+        within = np.diag((self._shape / self._rates**2).mean(axis=0))
+        cov = np.cov(self._shape / self._rates, rowvar=False) + within
+        return labelled_matrix(cov, "rate", "rate_name", self._names)
+
+    def marginal(self, name: str) -> MixedMarginal:
+        """One rate's distribution."""
+        if name not in self._names:
+            raise InputError(unknown("rate", name, self._names))
+        i = self._names.index(name)
+        scales = np.sort(1 / self._rates[:, i]).reshape(_MARGINAL_TERMS, -1).mean(axis=1)
+        return MixedMarginal(np.ones(len(scales)), stats.gamma(self._shape[i], scale=scales))
+
+    def rvs(self, size: int, *, rng: np.random.Generator | int | None = None) -> xr.DataArray:
+        """Draws from the mixture, over ``draw`` and ``rate_name``."""
+        rng = np.random.default_rng(rng)
+        rates = rng.choice(self._rates, whole_number(size, "size", 0))
+        return labelled(rng.gamma(self._shape, 1 / rates), "rate", "rate_name", self._names)
+
+    def reliability(self, t: ArrayLike) -> Any:
+        """The probability that a new system still works at time `t`, averaged over the rates."""
+        return self._system.reliability(t, self._draws).mean("draw").values[()]
+
+    def unreliability(self, t: ArrayLike) -> Any:
+        """The probability that it has failed by `t`."""
+        return self._system.unreliability(t, self._draws).mean("draw").values[()]
+
+    def component_reliability(self, t: ArrayLike) -> xr.DataArray:
+        """The probability that each component outlives `t`, over ``component``."""
+        system, time = self._system, parameters.times(t)
+        shock_rates = self._draws.values[:, list(system._rate_index.values())]
+        totals = shock_rates @ hit_matrix(system).T
+        values = np.transpose([np.exp(-at * totals).mean(axis=0) for at in time.ravel()])
+        coords = {"component": list(system.components), "time": time}
+        dims = tuple(coords)[: 1 + time.ndim]
+        return xr.DataArray(values.reshape(-1, *time.shape), coords, dims, "component_reliability")
+
+    def _reliabilities(self, mission_time: float | None) -> Reliabilities:
+        if len(components := self._system.components) == 1:
+            return Reliabilities(components, True, "there is only one component.")
+        return Reliabilities(components, False, "this model has no density precise enough to test.")
+
+
+def noisy_lifetimes(
+    system: System,
+    reports: pd.DataFrame,
+    panel: Panel,
+    prior: GammaPrior | Mapping[str, GammaPrior],
+    *,
+    precision: float | Mapping[str, float],
+    counts: Mapping[str, int] | None = None,
+    time_on_test: Mapping[str, float] | None = None,
+    max_draws: int = MAX_DRAWS,
+    rng: np.random.Generator | int | None = 0,
+) -> SampledPosterior:
+    """The posterior of ``models.experts.noisy_lifetimes(...)``, by importance sampling.
+
+    It is an independent check on a fit, for a few experts and components. It draws the shock
+    times until it has 100,000 effective draws, and refuses if `max_draws` give under 20,000.
+
+    Returns
+    -------
+    Posterior
+        With ``mean()``, ``std()``, ``cov()``, ``summary()``, ``marginal(name)``, ``rvs(size)``,
+        ``reliability(t)`` and ``component_reliability(t)``. It is no prior for other models.
+    """
+    checked = as_lifetime_reports(system, reports, panel, precision)
+    max_draws, rng = whole_number(max_draws, "max_draws", 1), np.random.default_rng(rng)
+    tests = Testimony(system).with_tests(counts, time_on_test)
+    first = np.array([(g.shape, g.rate) for g in by_name(prior, system.rate_names).values()]).T
+    tested = first + np.array([tests.count, tests.exposure])
+    sampler = _Sampler(system, checked, tested, rng)
+
+    for _ in range(_PILOT_ROUNDS):
+        sampler.adapt(*sampler.draw(_PILOT_DRAWS))
+    parts = [sampler.draw(min(max_draws, 2 * _WANTED))]
+    while True:
+        log_weights = np.concatenate([logs for _, logs in parts])
+        weights = softmax(log_weights)
+        effective, drawn = 1 / (weights @ weights), len(weights)
+        if effective * max_draws / drawn < _FEWEST:
+            raise TooLargeError(
+                f"importance sampling keeps {effective / drawn:.0e} of its draws here, too few "
+                f"within {max_draws:,}. Sample the model with fit(), or raise max_draws=."
+            )
+        if effective >= _WANTED or drawn >= max_draws:
+            break
+        parts.append(sampler.draw(min(max_draws - drawn, max(drawn // 3, _WANTED))))
+
+    marks = (np.arange(4 * _WANTED) + rng.random()) / (4 * _WANTED)
+    chosen = np.minimum(np.searchsorted(np.cumsum(weights), marks), drawn - 1)
+    rates = tested[1] + np.vstack([times for times, _ in parts])[chosen]
+    log_evidence = logsumexp(log_weights) - math.log(drawn)
+    log_evidence += (_log_integral(*tested) - _log_integral(*first)).sum()
+    return SampledPosterior(
+        system, tested[0] + sampler.events, rates, effective, float(log_evidence), rng
+    )
+
+
+class _Sampler:
+    """Draws shock times under gamma rates near the posterior's, and weighs them by the reports.
+
+    The rates are integrated out of the weights, and only the times' sum for each rate is kept.
+    """
+
+    def __init__(
+        self, system: System, reports: LifetimeReports, prior: NDArray, rng: np.random.Generator
+    ) -> None:
+        self._reports, self._prior, self._rng, self._hits = reports, prior, rng, hit_matrix(system)
+        self._rate = list(system._rate_index.values())
+        self.events = np.bincount(self._rate) * reports.seen.shape[1]
+        life = (reports.totals / reports.seen.sum(axis=1, keepdims=True)).mean()
+        self._proposal = np.array([0 * prior[0] + 1, (prior[1] + 2 * life) / (prior[0] + 1)])
+
+    def draw(self, size: int) -> tuple[NDArray, NDArray]:
+        """The summed times as ``(draw, rate)``, and the log weights."""
+        step = max(1, _VALUES_AT_ONCE // int(self.events.sum()))
+        sums, logs = zip(
+            *(self._batch(min(step, size - at)) for at in range(0, size, step)), strict=True
+        )
+        return np.vstack(sums), np.concatenate(logs)
+
+    def adapt(self, sums: NDArray, log_weights: NDArray) -> None:
+        """Aim at the rates that these draws point to, and somewhat wider."""
+        weights, rates = softmax(log_weights), self._prior[1] + sums
+        shape = self._prior[0] + self.events
+        if weights @ weights < 0.05:
+            mean = weights @ (shape / rates)
+            variance = weights @ (shape / rates**2 + (shape / rates - mean) ** 2)
+            self._proposal = np.array([mean**2, mean]) / (1.5 * variance)
+
+    def _batch(self, size: int) -> tuple[NDArray, NDArray]:
+        reports, (shape, rate) = self._reports, self._proposal
+        theta = np.maximum(self._rng.gamma(shape, 1 / rate, (size, len(shape))), 1e-100 / rate)
+        times = self._rng.standard_exponential((len(self._rate), reports.seen.shape[1], size))
+        times /= theta.T[self._rate, None]
+        sums = times.sum(axis=1).T @ np.eye(len(shape))[self._rate]
+        logs = self._log_density(self._prior, sums) - self._log_density(self._proposal, sums)
+        precision = reports.precision[:, None]
+        for reported, mean in self._means(np.array([times[hit].min(axis=0) for hit in self._hits])):
+            ratio = precision * reported[:, None] / mean
+            each = precision * np.log(ratio) - ratio - gammaln(precision)
+            logs += each.sum(axis=0) - np.log(reported).sum()
+        return sums, logs
+
+    def _means(self, lives: NDArray) -> Iterator[tuple[NDArray, NDArray]]:
+        """Each column of reports, and its means as ``(expert, draw)``."""
+        reports = self._reports
+        totals = reports.seen @ lives
+        yield from zip(reports.totals.T, totals, strict=True)
+        if reports.longest is not None:
+            excess = np.maximum(reports.seen @ lives.max(axis=0) - totals.max(axis=0), 0)
+            yield reports.longest, reports.totals.max(axis=1, keepdims=True) + excess
+
+    def _log_density(self, gamma: NDArray, sums: NDArray) -> NDArray:
+        after = _log_integral(gamma[0] + self.events, gamma[1] + sums)
+        return (after - _log_integral(*gamma)).sum(axis=1)
+
+
+def _log_integral(shape: NDArray, rate: NDArray) -> NDArray:
+    return gammaln(shape) - shape * np.log(rate)

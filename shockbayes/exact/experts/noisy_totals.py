@@ -1,0 +1,197 @@
+"""One noisy pooled report for each component's total rate, and for each common shock's."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike, NDArray
+from scipy.stats import qmc
+
+from shockbayes.errors import InputError, TooLargeError, whole_number
+from shockbayes.exact.experts.testimony import ExpertPosterior, Testimony
+from shockbayes.exact.marginal import Marginal
+from shockbayes.exact.opinions import Opinion, exponentials
+from shockbayes.exact.posterior import Result, labelled, labelled_matrix
+from shockbayes.exact.routes import MAX_POINTS, Route
+from shockbayes.exact.updating import Knowledge
+from shockbayes.experts.association import Reliabilities
+from shockbayes.experts.noisy import TotalReports, as_total_reports
+from shockbayes.experts.panel import Panel
+from shockbayes.priors import GammaPrior
+from shockbayes.systems import System, parameters, series
+
+_DEPTH = 45
+_LEAST_ORDERED = 1e-3
+_QUANTILE_BITS = 13
+_ORDER = "a component's total rate can be below that of the common shocks that hit it"
+
+
+class TotalsPosterior(Result):
+    """The posterior of ``total_rate`` over ``shock``, in which all rates are independent."""
+
+    _not_a_prior = (
+        f"noisy_totals describes total rates, and here {_ORDER}. Pass ordered=True to it, which "
+        f"rules that out and gives shock rates."
+    )
+
+    def __init__(self, system: System, reports: TotalReports) -> None:
+        # The totals behave as the rates of a system in which every shock stands alone.
+        self._names, self._components = tuple(system.shocks), system.components
+        self._summed, alone = reports.summed, System(series(*system.shocks))
+        alike = replace(reports, summed=np.eye(len(self._names), dtype=bool))
+        self._each = ExpertPosterior(Knowledge(reports.gammas), _testimony(alone, alike))
+        self.method, self.error = self._each.method, self._each.error
+        self.log_evidence = self._each.log_evidence
+
+    def mean(self) -> xr.DataArray:
+        """Each total rate's mean, over ``shock``."""
+        return self._labelled(self._each.mean().values)
+
+    def cov(self) -> xr.DataArray:
+        """The covariance matrix, which is diagonal."""
+        return labelled_matrix(self._each.cov().values, "total_rate", "shock", self._names)
+
+    def marginal(self, name: str) -> Marginal:
+        """One total rate's distribution."""
+        return self._each.marginal(name)
+
+    def rvs(self, size: int, *, rng: np.random.Generator | int | None = None) -> xr.DataArray:
+        """Independent draws, over ``draw`` and ``shock``."""
+        return self._labelled(self._each.rvs(size, rng=rng).values)
+
+    def component_reliability(self, t: ArrayLike) -> xr.DataArray:
+        """The probability that each component outlives `t`, over ``component``."""
+        return self._each.component_reliability(t)[: len(self._components)]
+
+    def reliability(self, t: ArrayLike) -> float:
+        """Refuse, since these rates need not be those of any shock model."""
+        parameters.times(t)
+        raise InputError(
+            f"the system's reliability needs shock rates, and here {_ORDER} (with probability "
+            f"{1 - self.order_probability:.2g}). Pass ordered=True to noisy_totals."
+        )
+
+    unreliability = reliability
+
+    @cached_property
+    def order_probability(self) -> float:
+        """The probability that every total rate is at least the common rates within it.
+
+        It is a mean over 8,192 evenly spread quantiles of the common rates, good to about 1e-4.
+        """
+        own, size = len(self._components), 2**_QUANTILE_BITS
+        cells = qmc.Sobol(len(self._names) - own, scramble=False).random(size) + 0.5 / size
+        common = [self.marginal(n).ppf(q) for n, q in zip(self._names[own:], cells.T, strict=True)]
+        least = self._summed[:own, own:] @ common
+        above = [self.marginal(n).sf(x) for n, x in zip(self._components, least, strict=True)]
+        return float(np.prod(above, axis=0).mean())
+
+    def _labelled(self, values: NDArray) -> xr.DataArray:
+        return labelled(values, "total_rate", "shock", self._names)
+
+    def _reliabilities(self, mission_time: float | None) -> Reliabilities:
+        return Reliabilities(self._components, True, "the reliabilities are independent.")
+
+
+class OrderedPosterior(ExpertPosterior):
+    """The posterior of the shock rates, where every total rate holds its common rates."""
+
+    def __init__(self, system: System, reports: TotalReports, route: Route) -> None:
+        super().__init__(Knowledge(reports.gammas), _testimony(system, reports), route)
+        self._summed, self._free = reports.summed, TotalsPosterior(system, reports)
+        self.order_probability = min(1, math.exp(self.log_evidence - self._free.log_evidence))
+
+    def rvs(self, size: int, *, rng: np.random.Generator | int | None = None) -> xr.DataArray:
+        """Independent draws, over ``draw`` and ``rate_name``."""
+        if self.order_probability < _LEAST_ORDERED:
+            return super().rvs(size, rng=rng)
+        source, size = np.random.default_rng(rng), whole_number(size, "size", 0)
+        rates = ordered_draws(lambda n: self._free.rvs(n, rng=source).values, self._summed, size)
+        return labelled(rates, "rate", "rate_name", self._names)
+
+
+def noisy_totals(
+    system: System,
+    reports: Mapping[str, float],
+    observations: int | Panel,
+    prior: GammaPrior | Mapping[str, GammaPrior],
+    *,
+    precision: float | Mapping[str, float],
+    ordered: bool = False,
+    max_points: int = MAX_POINTS,
+) -> TotalsPosterior | OrderedPosterior:
+    """The true posterior of ``models.experts.noisy_totals(...)``, by quadrature.
+
+    Returns
+    -------
+    Posterior
+        With `ordered`, or without common shocks: that of the shock rates, as from `exact.autopsy`.
+        Its ``log_evidence`` is for the reports together with the ordering. Otherwise that of
+        ``total_rate`` over ``shock``, which has ``component_reliability(t)`` but no system
+        reliability, and is no prior. Both have ``order_probability``.
+    """
+    checked = as_total_reports(system, reports, observations, prior, precision, ordered)
+    if checked.gives_shock_rates:
+        return OrderedPosterior(system, checked, Route(max_points=max_points))
+    return TotalsPosterior(system, checked)
+
+
+def ordered_draws(totals: Callable[[int], NDArray], summed: NDArray, size: int) -> NDArray:
+    """Shock rates as ``(draw, shock)``, from those draws of the total rates that are in order."""
+    found, tried = np.empty((0, len(summed))), 0
+    others = (summed & ~np.eye(len(summed), dtype=bool)).T
+    while len(found) < size:
+        if tried > 1e6 * (len(found) + 1):
+            raise TooLargeError("these total rates are almost never in order. Sample with fit().")
+        drawn = totals(min(2 * size + tried + 8, 100_000))
+        rates, tried = drawn - drawn @ others, tried + len(drawn)
+        found = np.vstack([found, rates[(rates >= 0).all(axis=1)]])
+    return found[:size]
+
+
+def _testimony(system: System, reports: TotalReports) -> Testimony:
+    """Each report's density, with its total rate's prior moved onto the shock rates in that sum."""
+    testimony, size = Testimony(system), reports.observations
+    columns = reports.gammas.items(), reports.totals, reports.precision, reports.summed
+    for (name, gamma), total, precision, members in zip(*columns, strict=True):
+        names = tuple(shock for shock, member in zip(system.shocks, members, strict=True) if member)
+        fine, rough = (_times(gamma, total, size, precision, rough) for rough in (False, True))
+        least, top = fine[0][0], fine[1].max()
+        power = gamma.shape - 1 + size if len(names) > 1 else 0
+        testimony.add(name, size - power, least, top)
+        for common in names[1:]:
+            testimony.add(common, 0, gamma.rate + least)
+        rougher: Opinion = exponentials(names, rough[1] - top, rough[0] - least, power)
+        testimony.opinions.append(
+            exponentials(names, fine[1] - top, fine[0] - least, power, rougher)
+        )
+    return testimony
+
+
+def _times(
+    gamma: GammaPrior, report: float, size: int, precision: float, rough: bool
+) -> tuple[NDArray, NDArray]:
+    """A trapezoid rule in the log of the true total time t: the times, and their log weights.
+
+    The report's density is ``φ ** size * Σ weight * exp(-φ * t)``, over a range of rates φ that
+    reaches far beyond the posterior's on either side.
+    """
+    reach = 2 * gamma.shape + size + precision + 60
+    log_highest = 2 * math.log(reach) - math.log(precision)  # in units of 1 / report
+    log_lowest = -math.log1p(gamma.rate / report) - 12
+    log_lowest -= min(_DEPTH / (gamma.shape + min(size, precision)), 280)
+    step = (0.85 if rough else 0.8) / math.sqrt(2.3 * reach)
+    y = np.arange(math.log(precision / reach) - 3, math.log(size + 200) - log_lowest + 1, step)
+    logs = (size - precision) * y - precision * np.expm1(-y)
+    high, low = (logs - np.exp(y + log_rate) for log_rate in (log_highest, log_lowest))
+    depth = _DEPTH - 10 * rough
+    kept = slice(
+        (high > high.max() - depth).argmax(), np.flatnonzero(low > low.max() - depth)[-1] + 1
+    )
+    constant = precision * (math.log(precision) - 1) - math.lgamma(precision) - math.lgamma(size)
+    return report * np.exp(y[kept]), logs[kept] + constant + math.log(step) + (size - 1) * math.log(
+        report
+    )

@@ -1,0 +1,93 @@
+"""Experts whose overlap is known, and whose blocks' exposures are not."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from shockbayes.errors import TooLargeError, whole_number
+from shockbayes.exact.experts.polytope import Polytope
+from shockbayes.exact.experts.testimony import ExpertPosterior, Testimony
+from shockbayes.exact.opinions import Opinion, exponentials
+from shockbayes.exact.routes import MAX_POINTS
+from shockbayes.exact.updating import PriorLike, as_knowledge
+from shockbayes.experts.layout import Layout
+from shockbayes.experts.panel import Panel, as_panel
+from shockbayes.experts.reports import as_exposures
+from shockbayes.systems import System
+
+# The rule is refined to `_TIGHT` for rates far beyond those that the experts suggest. Where that
+# costs too much, `_LOOSE` near those rates will do.
+_TIGHT, _LOOSE = 1e-8, 1e-5
+_FIRST_ORDER, _MOST_ORDER = 10, 2000
+
+
+def overlap(
+    system: System,
+    exposures: pd.DataFrame,
+    panel: Panel,
+    prior: PriorLike,
+    *,
+    counts: Mapping[str, int] | None = None,
+    time_on_test: Mapping[str, float] | None = None,
+    max_points: int = MAX_POINTS,
+) -> ExpertPosterior:
+    """The true posterior of ``models.experts.overlap(...)``.
+
+    The rates are gamma distributed if the experts' exposures determine their total. Otherwise the
+    blocks' exposures are integrated out, on a grid of at most `max_points` for each shock.
+
+    Returns
+    -------
+    Posterior
+        As from `exact.autopsy`, and with ``reliability_pdf(*p, mission_time=)``. Where only
+        ``log_evidence`` would need too large a grid, it is NaN.
+    """
+    table, _ = as_exposures(system, exposures, as_panel(panel), "shock times")
+    start, max_points = (
+        as_knowledge(prior, system.rate_names),
+        whole_number(max_points, "max_points", 1),
+    )
+    layout, testimony = Layout(panel), Testimony(system).with_tests(counts, time_on_test)
+    size = int(layout.sizes.sum())
+    for (shock, own), point in zip(table.items(), layout.inside(table), strict=True):
+        if layout.total_is_known:
+            try:
+                log_volume = Polytope(layout, own.values, max_points).rule(size)[1].item()
+            except TooLargeError:
+                log_volume = math.nan
+            testimony.add(shock, size, point.sum(), log_volume)
+        else:
+            _integrate(testimony, shock, Polytope(layout, own.values, max_points), size)
+    return ExpertPosterior(start, testimony)
+
+
+def _integrate(testimony: Testimony, shock: str, polytope: Polytope, size: int) -> None:
+    """Add ``∫ θ ** size * exp(-θ * total)`` over the polytope, by finer rules until two agree."""
+    totals, log_weights = polytope.rule(order := _FIRST_ORDER)
+    top, names = log_weights.max(), (testimony.rate_of(shock),)
+
+    def as_opinion(totals: NDArray, log_weights: NDArray, rougher: Opinion | None) -> Opinion:
+        beyond = np.maximum(totals - polytope.least, 0)
+        return exponentials(names, log_weights - top, beyond, rougher=rougher)
+
+    opinion = as_opinion(totals, log_weights, None)
+    far = np.geomspace(0.01, 10 * (size + 40), 40) / polytope.most
+    while opinion.rougher is None or opinion.error(far) > _TIGHT:
+        order = math.ceil(1.3 * order)
+        try:
+            if order > _MOST_ORDER:
+                raise TooLargeError(
+                    f"{size:,} observations are too many for quadrature. Their total exposure is "
+                    f"all but known: use experts.conjugate."
+                )
+            opinion = as_opinion(*polytope.rule(order), replace(opinion, rougher=None))
+        except TooLargeError:
+            if opinion.rougher is None or opinion.error(far / 10) > _LOOSE:
+                raise
+            break
+    testimony.add(shock, size, polytope.least, top)
+    testimony.opinions.append(opinion)

@@ -1,0 +1,53 @@
+"""Shock rates from experts whose total exposure is taken as known."""
+
+from collections.abc import Mapping
+
+import pandas as pd
+import pymc as pm
+
+from shockbayes.exact.experts.conjugate import conjugate_testimony
+from shockbayes.exact.updating import PriorLike
+from shockbayes.experts.panel import Panel
+from shockbayes.experts.reports import Background
+from shockbayes.models.experts.parts import add_reliabilities, coords, prior_rates, testimony_logp
+from shockbayes.systems import System
+
+
+def conjugate(
+    system: System,
+    exposures: pd.DataFrame,
+    panel: Panel,
+    prior: PriorLike,
+    *,
+    background: Background | None = None,
+    counts: Mapping[str, int] | None = None,
+    time_on_test: Mapping[str, float] | None = None,
+    mission_time: float | None = None,
+) -> pm.Model:
+    """Estimate each shock's total exposure from the panel's overlap, and update by it.
+
+    The likelihood is ``exp(-rate * total)``; for shock times, times ``rate`` to the number of
+    observations (Gåsemyr and Natvig, section 2). The total is `Panel.total_exposure`.
+
+    Parameters
+    ----------
+    system : System
+    exposures : DataFrame
+        Experts by shocks, from `experts.exposures`.
+    panel : Panel
+    background : {"survivals", "shock times"}, optional
+        By default the one that `exposures` remembers, or else "survivals".
+    prior, counts, time_on_test, mission_time
+        As in `pooled`.
+
+    Returns
+    -------
+    pymc.Model
+        With ``rate`` over ``rate_name``, and the potential ``experts``.
+    """
+    testimony = conjugate_testimony(system, exposures, panel, background)
+    with pm.Model(coords=coords(system)) as model:
+        rate = prior_rates(system, prior, testimony.exposure.max(), counts, time_on_test)
+        pm.Potential("experts", testimony_logp(testimony, rate))
+        add_reliabilities(system, rate, mission_time)
+    return model

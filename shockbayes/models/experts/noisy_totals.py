@@ -1,0 +1,89 @@
+"""Total rates from one noisy pooled report each."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from numpy.typing import NDArray
+
+from shockbayes.exact.experts.noisy_totals import ordered_draws
+from shockbayes.experts.noisy import TotalReports, as_total_reports
+from shockbayes.experts.panel import Panel
+from shockbayes.experts.reports import one_number
+from shockbayes.models.experts.parts import add_reliabilities, coords
+from shockbayes.models.informed import joint_rates
+from shockbayes.priors import GammaPrior
+from shockbayes.systems import System
+
+
+def noisy_totals(
+    system: System,
+    reports: Mapping[str, float],
+    observations: int | Panel,
+    prior: GammaPrior | Mapping[str, GammaPrior],
+    *,
+    precision: float | Mapping[str, float],
+    ordered: bool = False,
+    mission_time: float | None = None,
+) -> pm.Model:
+    """The panel reports, with gamma noise, one total time for each component and common shock.
+
+    A total time is ``Gamma(observations, total_rate)``, where a component's total rate is that of
+    all the shocks that hit it. This is equation (4.2) of Gåsemyr and Natvig, corrected.
+
+    Parameters
+    ----------
+    system : System
+    reports : mapping
+        For each component, the sum of its lifetimes. For each common shock, that of its times.
+    observations : int or Panel
+        How many observations the sums are over.
+    prior : GammaPrior or mapping
+        For the total rates, under the same names.
+    precision : float or mapping
+        One over the squared coefficient of variation: of all reports, or of each.
+    ordered : bool
+        Whether to require that each total rate is at least the common rates within it. Only then
+        are there shock rates, and a system reliability.
+    mission_time : float, optional
+        Adds ``component_reliability`` and, with shock rates, ``system_reliability``.
+
+    Returns
+    -------
+    pymc.Model
+        With ``total_rate``, ``total_time`` and the observed ``reported_total`` over ``shock``; and
+        ``rate`` over ``rate_name`` if `ordered`, or if there are no common shocks.
+    """
+    said = as_total_reports(system, reports, observations, prior, precision, ordered)
+    shape, exposure = np.array([(gamma.shape, gamma.rate) for gamma in said.gammas.values()]).T
+    start = (shape + said.observations) / (exposure + said.totals)
+    with pm.Model(coords=coords(system)) as model:
+        if said.gives_shock_rates:
+            rate = _ordered_rates(said, shape, exposure, start)
+            total = pm.Deterministic("total_rate", (said.summed * rate).sum(axis=1), dims="shock")
+            add_reliabilities(system, rate, mission_time)
+        else:
+            total = pm.Gamma("total_rate", shape, exposure, dims="shock")
+            if mission_time is not None:
+                hazard = one_number(mission_time, "mission_time") * total[: len(system.components)]
+                pm.Deterministic("component_reliability", pt.exp(-hazard), dims="component")
+        time = pm.Gamma("total_time", said.observations, total, dims="shock")
+        noise = said.precision
+        pm.Gamma("reported_total", noise, noise / time, observed=said.totals, dims="shock")
+    return model
+
+
+def _ordered_rates(said: TotalReports, shape: NDArray, exposure: NDArray, start: NDArray) -> Any:
+    """Positive shock rates whose sums have the gamma priors. The map's Jacobian is one."""
+
+    def logp(rate: Any) -> Any:
+        return pm.logp(pm.Gamma.dist(shape, exposure), (said.summed * rate).sum(axis=1)).sum()
+
+    def draw(size: int, rng: np.random.Generator) -> NDArray:
+        return ordered_draws(
+            lambda n: rng.gamma(shape, 1 / exposure, (n, len(shape))), said.summed, size
+        )
+
+    return joint_rates(logp, draw, start)

@@ -1,0 +1,54 @@
+"""Shock rates from experts who have one stretch of experience in common."""
+
+from collections.abc import Mapping
+
+import pandas as pd
+import pymc as pm
+
+from shockbayes.exact.experts.pooled import pooled_testimony
+from shockbayes.exact.updating import PriorLike
+from shockbayes.models.experts.parts import add_reliabilities, coords, prior_rates, testimony_logp
+from shockbayes.systems import System
+
+
+def pooled(
+    system: System,
+    exposures: pd.DataFrame,
+    prior: PriorLike,
+    shared: Mapping[str, float] | None = None,
+    *,
+    counts: Mapping[str, int] | None = None,
+    time_on_test: Mapping[str, float] | None = None,
+    mission_time: float | None = None,
+) -> pm.Model:
+    """Pool the experts' exposures, counting what they share once.
+
+    For each shock, a shared time ``T0`` and each expert's own ``Tj`` are exponential. The experts
+    say that ``T0 > shared`` and ``T0 + Tj > exposure``. This is Natvig's (2.12), corrected.
+
+    Parameters
+    ----------
+    system : System
+    exposures : DataFrame
+        Experts by shocks, from `experts.exposures` with the background "survivals".
+    prior : GammaPrior, mapping or exact posterior
+        What you believe before hearing the experts, by rate name.
+    shared : mapping, optional
+        For each shock, an exposure that the experts agree they have in common; it is below each
+        expert's own. For a shock left out they are independent, and their exposures add up.
+    counts, time_on_test : mapping, optional
+        Real tests, by shock: how many failures were seen, and in what total time.
+    mission_time : float, optional
+        Adds ``component_reliability`` and ``system_reliability`` at this time.
+
+    Returns
+    -------
+    pymc.Model
+        With ``rate`` over ``rate_name``, and the potential ``experts``.
+    """
+    testimony = pooled_testimony(system, exposures, shared)
+    with pm.Model(coords=coords(system)) as model:
+        rate = prior_rates(system, prior, testimony.exposure.max(), counts, time_on_test)
+        pm.Potential("experts", testimony_logp(testimony, rate))
+        add_reliabilities(system, rate, mission_time)
+    return model

@@ -1,0 +1,92 @@
+"""Rates whose prior holds the experts' opinions, in its density and in its forward draws."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from numpy.typing import NDArray
+from pytensor.gradient import disconnected_grad
+
+from shockbayes.exact.opinions import Opinion
+from shockbayes.exact.posterior import Posterior
+from shockbayes.exact.routes import Route
+from shockbayes.exact.updating import Knowledge
+from shockbayes.models.gamma import _logp, _StretchedLog
+
+_NEVER = -1e30  # a log weight of zero whose gradient is not NaN
+
+
+def informed_rates(knowledge: Knowledge, ages: NDArray, source: Any) -> pt.TensorVariable:
+    """The variable ``rate`` under the gammas and opinions. `source` is their posterior.
+
+    A potential would do for the density, but forward sampling ignores potentials.
+    """
+    if source is None or knowledge.batches:
+        source = Posterior(replace(knowledge, batches=(), log_evidence=0.0), [], Route())
+    names, log_total = list(knowledge.gammas), source._knowledge.log_evidence
+    shape, rate = np.array([(gamma.shape, gamma.rate) for gamma in knowledge.gammas.values()]).T
+    order = [source._names.index(name) for name in names]
+
+    def logp(value: Any) -> Any:
+        gammas = _logp(value, shape, rate, None).sum()
+        return gammas + opinions_logp(knowledge.opinions, names, value) - log_total
+
+    def draw(size: int, rng: np.random.Generator) -> NDArray:
+        return source.rvs(size, rng=rng).values[:, order]
+
+    start = source.mean().values[order] * (1 + 1 / shape)
+    if shape.min() >= 1:
+        return joint_rates(logp, draw, start)
+    stretched = _StretchedLog(np.minimum(shape, 1), -np.log(rate + ages.sum()))
+    return joint_rates(logp, draw, start, stretched)
+
+
+def joint_rates(
+    logp: Callable[[Any], Any],
+    draw: Callable[[int, np.random.Generator], NDArray],
+    start: NDArray,
+    transform: Any = pm.distributions.transforms.log,
+) -> pt.TensorVariable:
+    """The variable ``rate``, from its joint log density and its draws as ``(draw, rate)``."""
+
+    def random(start: NDArray, rng: np.random.Generator, size: tuple[int, ...] | None) -> NDArray:
+        return draw(math.prod(size or ()), rng).reshape(*(size or ()), -1)
+
+    return pm.CustomDist(
+        "rate",
+        start,
+        logp=lambda value, start: pt.switch((value < 0).any(), -np.inf, logp(value)),
+        random=random,
+        support_point=lambda variable, size, start: start,
+        signature="(n)->(n)",
+        class_name="Informed",
+        default_transform=transform,
+        dims="rate_name",
+    )
+
+
+def opinions_logp(opinions: Sequence[Opinion], names: Sequence[str], rate: Any) -> Any:
+    """The log of the opinions' product. They form one array, so the graph has a fixed size."""
+    longest = max(map(len, opinions))
+
+    def padded(field: str, filler: float = 0.0) -> NDArray:
+        rows = (getattr(opinion, field) for opinion in opinions)
+        return np.array([np.append(row, [filler] * (longest - len(row))) for row in rows])
+
+    members = np.array([[name in opinion.names for name in names] for opinion in opinions])
+    u = log_sum_exp(pt.log(rate) + np.where(members, 0, _NEVER))[:, None]
+    logs = padded("log_weight", _NEVER) + padded("power") * u - padded("exposure") * pt.exp(u)
+    if (width := padded("width")).any():
+        span = pt.maximum(width * pt.exp(u), 1e-13)
+        logs += pt.log1mexp(-span) - pt.log(span)
+    return log_sum_exp(logs).sum()
+
+
+def log_sum_exp(logs: Any) -> Any:
+    """Over the last axis. Value and gradient are stable whether or not the graph is rewritten."""
+    top = disconnected_grad(logs.max(axis=-1))
+    return top + pt.log(pt.exp(logs - top[..., None]).sum(axis=-1))
