@@ -54,15 +54,20 @@ def joint_rates(
     """The variable ``rate``, from its joint log density and its draws as ``(draw, rate)``."""
 
     def random(start: NDArray, rng: np.random.Generator, size: tuple[int, ...] | None) -> NDArray:
-        return draw(math.prod(size or ()), rng).reshape(*(size or ()), -1)
+        shape = start.shape if size is None else tuple(size)
+        return draw(math.prod(shape[:-1]), rng).reshape(shape)
+
+    def shares(value: Any, start: Any) -> Any:
+        # PyMC refuses an elementwise transform on a multivariate variable, so each rate takes an
+        # equal share of the joint density.
+        return pt.switch(value < 0, -np.inf, logp(value) / value.shape[-1])
 
     return pm.CustomDist(
         "rate",
         start,
-        logp=lambda value, start: pt.switch((value < 0).any(), -np.inf, logp(value)),
+        logp=shares,
         random=random,
         support_point=lambda variable, size, start: start,
-        signature="(n)->(n)",
         class_name="Informed",
         default_transform=transform,
         dims="rate_name",
