@@ -14,7 +14,9 @@ __all__ = [
     "InputError",
     "System",
     "TooLargeError",
+    "calibrate",
     "check_draws",
+    "check_prior",
     "exact",
     "experts",
     "fit",
@@ -39,7 +41,7 @@ if TYPE_CHECKING:
     from shockbayes import exact, experts, likelihoods, models, plots, reliability
     from shockbayes.diagnostics import check_draws
     from shockbayes.errors import InputError, TooLargeError
-    from shockbayes.inference import fit, sample_predictive
+    from shockbayes.inference import calibrate, check_prior, fit, sample_predictive
     from shockbayes.inputs import read_autopsy, read_lifetimes, read_open_psa, read_system
     from shockbayes.priors import BetaPrior, GammaPrior
     from shockbayes.systems import System, from_cuts, from_paths, k_of_n, parallel, series
@@ -49,7 +51,7 @@ else:
     _HOMES = {
         "diagnostics": ["check_draws"],
         "errors": ["InputError", "TooLargeError"],
-        "inference": ["fit", "sample_predictive"],
+        "inference": ["calibrate", "check_prior", "fit", "sample_predictive"],
         "inputs": ["read_autopsy", "read_lifetimes", "read_open_psa", "read_system"],
         "priors": ["BetaPrior", "GammaPrior"],
         "systems": ["System", "from_cuts", "from_paths", "k_of_n", "parallel", "series"],

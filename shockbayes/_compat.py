@@ -2,8 +2,10 @@
 
 from typing import Any
 
+import numpy as np
 import pymc as pm
 import xarray as xr
+from numpy.typing import NDArray
 from pytensor.graph.op import Op
 
 PYMC_6 = int(pm.__version__.split(".")[0]) >= 6
@@ -55,3 +57,16 @@ def nutpie_options(options: dict[str, Any]) -> dict[str, Any]:
     passed = {"cores": options.get("cores")}
     passed["save_warmup"] = not options.get("discard_tuned_samples", True)
     return options | {"nuts_sampler_kwargs": passed | (options.get("nuts_sampler_kwargs") or {})}
+
+
+def uniform_band(count: int, points: NDArray, prob: float) -> tuple[NDArray, NDArray]:
+    """ArviZ's simultaneous band for the distribution function of `count` uniform values."""
+    if PYMC_6:
+        from arviz_stats import ecdf_utils
+
+        rng, trials = np.random.default_rng(0), 5000
+        pointwise = ecdf_utils.simulate_confidence_bands(count, 1, points, prob, trials, rng)
+        return ecdf_utils.get_pointwise_confidence_band(pointwise, count, points)
+    from arviz.stats.ecdf_utils import ecdf_confidence_band
+
+    return ecdf_confidence_band(count, points, points, prob, method="optimized")

@@ -60,3 +60,10 @@ def whole_number(value: object, what: str, least: int) -> int:
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
         raise InputError(f"{what} must be a whole number of at least {least}, not {value!r}.")
     return int(value)
+
+
+def check_level(level: float) -> float:
+    """Require the chance of a false alarm to be a probability."""
+    if not 0 < level < 1:
+        raise InputError(f"level must be between 0 and 1, such as 0.001, not {level!r}.")
+    return level

@@ -52,3 +52,7 @@ class Records(Evidence, ABC):
         self, rate: NDArray, shape: NDArray, censor_at: NDArray, rng: np.random.Generator
     ) -> pd.DataFrame:
         """A table of this kind, from rates and Weibull shapes of ``(record, rate_name)``."""
+
+    @abstractmethod
+    def like(self, table: pd.DataFrame) -> "Records":
+        """A simulated table of as many records, checked and observed as these were."""

@@ -1,11 +1,9 @@
 """Whether draws follow the exact posterior, within Monte Carlo error."""
 
-import html
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
 from itertools import combinations
-from typing import Any, Literal, Protocol, runtime_checkable
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 import pandas as pd
@@ -16,10 +14,10 @@ from scipy.stats import t as student
 
 from shockbayes._compat import get_group
 from shockbayes.diagnostics.health import effective_size, sampler_health
-from shockbayes.errors import InputError, listing
+from shockbayes.diagnostics.verdict import ROWS_SHOWN, Verdict
+from shockbayes.errors import InputError, check_level, listing
 
 _QUANTILES = (0.05, 0.5, 0.95)
-_ROWS_SHOWN = 12
 
 _NORMAL_SCORES = np.linspace(-4.2, 4.2, 43)  # as far out as a marginal is cheap
 
@@ -36,8 +34,7 @@ class Exact(Protocol):
     marginal: Any
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class DrawCheck:
+class DrawCheck(Verdict):
     """The outcome of `check_draws`.
 
     Attributes
@@ -49,19 +46,9 @@ class DrawCheck:
         ``z`` in Monte Carlo standard errors.
     """
 
-    verdict: Literal["agree", "disagree", "inconclusive"]
-    reason: str
-    table: pd.DataFrame
-
-    def __repr__(self) -> str:
-        return f"{self.verdict}: {self.reason}\n{self._shown().to_string()}"
-
-    def _repr_html_(self) -> str:
-        return f"<p><b>{self.verdict}</b>: {html.escape(self.reason)}</p>{self._shown().to_html()}"
-
     def _shown(self) -> pd.DataFrame:
         """The rows that differ most, in their own order."""
-        worst = np.argsort(-self.table["z"].abs().to_numpy(), kind="stable")[:_ROWS_SHOWN]
+        worst = np.argsort(-self.table["z"].abs().to_numpy(), kind="stable")[:ROWS_SHOWN]
         rows = self.table.iloc[np.sort(worst)]
         return rows.map("{:.4g}".format).assign(z=rows["z"].map("{:+.1f}".format))
 
@@ -83,8 +70,7 @@ def check_draws(idata: Any, exact: Exact, *, level: float = 0.001) -> DrawCheck:
         With ``verdict``, ``reason`` and ``table``. Draws with divergences, an R-hat above 1.01 or
         fewer than 400 effective draws are "inconclusive".
     """
-    if not 0 < level < 1:
-        raise InputError(f"level must be between 0 and 1, such as 0.001, not {level!r}.")
+    check_level(level)
     sampled = matching_draws(idata, exact)
     dim = sampled.dims[-1]
     drawn, true = (list(array.indexes[dim]) for array in (sampled, exact.mean()))

@@ -1,6 +1,8 @@
-"""Sampling a model that holds our potentials, and drawing new records from it."""
+"""Sampling a model that holds our potentials, drawing new records from it, and checking it."""
 
+from shockbayes.inference.calibration import calibrate
+from shockbayes.inference.movement import check_prior
 from shockbayes.inference.predictive import sample_predictive
 from shockbayes.inference.sampling import fit
 
-__all__ = ["fit", "sample_predictive"]
+__all__ = ["calibrate", "check_prior", "fit", "sample_predictive"]

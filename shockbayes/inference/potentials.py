@@ -2,9 +2,11 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import product
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import pymc as pm
 import pytensor
 import pytensor.tensor as pt
@@ -48,7 +50,7 @@ class RecordPotential:
     def parameters(self, draws: xr.Dataset) -> Iterator[tuple[NDArray, ...]]:
         """The kernel's log rates and shapes, draw by draw, chain after chain."""
         free = self.depends_on
-        values = [self._values(variable, draws) for variable in free]
+        values = [values_of(self.model, variable, draws) for variable in free]
         data = {rv: self.model.rvs_to_values[rv].astype(rv.dtype) for rv in self.model.observed_RVs}
         blanks = [variable.type() for variable in free]
         swaps = data | dict(zip(free, blanks, strict=True))
@@ -68,17 +70,38 @@ class RecordPotential:
             ]
             yield from zip(*map(np.ascontiguousarray, stacked), strict=True)
 
-    def _values(self, variable: Any, draws: xr.Dataset) -> NDArray:
-        cure = "pass the fit of this very model."
-        if variable.name not in draws:
-            raise InputError(f"the draws have no variable {variable.name!r}: {cure}")
-        values = draws[variable.name].transpose("chain", "draw", ...)
-        for dim in self.model.named_vars_to_dims.get(variable.name, ()):
-            labels = self.model.coords.get(dim) or ()
-            if dim == "rate_name" and dim in values.dims and tuple(values[dim].values) != labels:
-                raise InputError(f"the draws are not over the rates {listing(labels)}: {cure}")
-        count = values.shape[0] * values.shape[1]
-        return values.values.astype(variable.dtype).reshape(count, *values.shape[2:])
+    def simulate(self, draws: xr.Dataset, censor_at: NDArray, rng: Any) -> pd.DataFrame:
+        """A table like the records for each draw, one below the other."""
+        full = len(self.records), len(self.records.rate_names)
+        rates, shapes = [], []
+        for log_rate, shape in self.parameters(draws):
+            rates.append(np.broadcast_to(np.exp(log_rate), full))
+            shapes.append(np.broadcast_to(shape if len(shape) else 1.0, full))
+        ends = np.tile(censor_at, len(rates))
+        return self.records.simulate(np.vstack(rates), np.vstack(shapes), ends, rng)
+
+
+def values_of(model: pm.Model, variable: Any, draws: xr.Dataset) -> NDArray:
+    """A variable's draws, chain after chain along the first axis."""
+    cure = "pass the fit of this very model."
+    if variable.name not in draws:
+        raise InputError(f"the draws have no variable {variable.name!r}: {cure}")
+    values = draws[variable.name].transpose("chain", "draw", ...)
+    for dim in model.named_vars_to_dims.get(variable.name, ()):
+        labels = model.coords.get(dim) or ()
+        if dim == "rate_name" and dim in values.dims and tuple(values[dim].values) != labels:
+            raise InputError(f"the draws are not over the rates {listing(labels)}: {cure}")
+    count = values.shape[0] * values.shape[1]
+    return values.values.astype(variable.dtype).reshape(count, *values.shape[2:])
+
+
+def element_names(model: pm.Model, variable: Any, shape: tuple[int, ...]) -> list[str]:
+    """A name for each element of a variable, as ``az.summary`` writes them."""
+    if not shape:
+        return [variable.name]
+    dims = model.named_vars_to_dims.get(variable.name, [None] * len(shape))
+    labels = [model.coords.get(dim) or range(size) for dim, size in zip(dims, shape, strict=True)]
+    return [f"{variable.name}[{', '.join(map(str, at))}]" for at in product(*labels)]
 
 
 def record_potentials(model: pm.Model) -> list[RecordPotential]:

@@ -47,6 +47,17 @@ class Autopsies(Records):
         lives = simulation.component_lives(self.system, rate, shape, rng)
         return simulation.autopsy_table(self.system, lives, censor_at)
 
+    def like(self, table: pd.DataFrame) -> "Autopsies":
+        """Each record with the same components left uninspected."""
+        hidden = [self.patterns[i].unknown for i in self.pieces.which]
+        dead = [set(names.split(";")) - {"none"} for names in table["failed"]]
+        seen = [
+            sorted(found - skipped) or "none" for found, skipped in zip(dead, hidden, strict=True)
+        ]
+        return as_autopsies(
+            table.assign(failed=seen, unknown=list(map(sorted, hidden))), self.system
+        )
+
     def table(self) -> pd.DataFrame:
         """The records in the standard four columns."""
 

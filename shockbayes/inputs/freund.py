@@ -35,6 +35,10 @@ class PairLifetimes(LifetimeRecords):
         lives = dict(zip(self.lifetimes.components, pair_lives(rate, rng), strict=True))
         return simulation.lifetime_table(lives, censor_at)
 
+    def like(self, table: pd.DataFrame) -> "PairLifetimes":
+        """With both components observed."""
+        return as_pair_lifetimes(table)
+
 
 def as_pair_lifetimes(table: Any) -> PairLifetimes:
     """Check a `lifetimes` argument for the Freund model."""

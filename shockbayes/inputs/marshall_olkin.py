@@ -45,6 +45,10 @@ class ShockLifetimes(LifetimeRecords):
         lives = simulation.component_lives(self.system, rate, shape, rng)
         return simulation.lifetime_table(lives, censor_at)
 
+    def like(self, table: pd.DataFrame) -> "ShockLifetimes":
+        """With every component observed."""
+        return as_shock_lifetimes(table, self.system)
+
 
 def as_shock_lifetimes(table: Any, system: System) -> ShockLifetimes:
     """Check a `lifetimes` argument against a system's shocks.

@@ -2,7 +2,8 @@
 
 from shockbayes.plots.curves import reliability
 from shockbayes.plots.importance import importance
+from shockbayes.plots.ranks import calibration
 from shockbayes.plots.rates import exact_vs_sampled
 from shockbayes.plots.system import system
 
-__all__ = ["exact_vs_sampled", "importance", "reliability", "system"]
+__all__ = ["calibration", "exact_vs_sampled", "importance", "reliability", "system"]

@@ -4,14 +4,13 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
 from numpy.typing import NDArray
 
 from shockbayes.diagnostics.comparison import Exact, matching_draws
 from shockbayes.errors import InputError, raise_faults, unknown
-from shockbayes.plots.style import EXACT, SAMPLED, literal
+from shockbayes.plots.style import EXACT, SAMPLED, literal, panels
 
 _BINS = 40
 _WIDEST_LINEAR = 300  # the ratio of the 99.5% quantile to the lower quartile
@@ -57,9 +56,7 @@ def rate_panels(
     draws: dict[str, NDArray], exact: Exact | None, time_unit: str | None, ax: Any = None
 ) -> NDArray:
     """A histogram for each rate, under its exact density if there is one."""
-    axes = _grid(len(draws)) if ax is None else np.ravel(ax)
-    if len(axes) < len(draws):
-        raise InputError(f"ax has {len(axes)} axes for {len(draws)} rates: give one for each.")
+    axes = panels(len(draws), ax)
     label = str(exact.mean().name).replace("_", " ") if exact else "rate"
     if label.endswith("rate"):
         label += f" (1/{literal(time_unit)})" if time_unit else " (per unit time)"
@@ -69,16 +66,6 @@ def rate_panels(
         panel.set_xlabel(label)
     axes[0].legend(frameon=False)
     return axes
-
-
-def _grid(count: int) -> NDArray:
-    columns = count if count <= 3 else min(4, math.ceil(math.sqrt(count)))
-    rows = math.ceil(count / columns)
-    size = 0.6 + 3.3 * columns, 2.8 * rows
-    _, grid = plt.subplots(rows, columns, figsize=size, squeeze=False, layout="constrained")
-    for spare in grid.flat[count:]:
-        spare.remove()
-    return grid.ravel()[:count]
 
 
 def _panel(ax: Axes, values: NDArray, marginal: Any) -> None:
@@ -104,4 +91,3 @@ def _panel(ax: Axes, values: NDArray, marginal: Any) -> None:
         density = marginal.pdf(x) * (x * math.log(10) if logarithmic else 1)
         ax.plot(x, density, color=EXACT, label="exact")
     ax.set(xlim=(low, high), yticks=[], ylabel="density of the log" if logarithmic else "density")
-    ax.spines[["top", "right"]].set_visible(False)

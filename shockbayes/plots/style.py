@@ -1,8 +1,34 @@
 """What all figures share."""
 
+import math
+from typing import Any
+
+import matplotlib.pyplot as plt
+import numpy as np
+from numpy.typing import NDArray
+
+from shockbayes.errors import InputError
+
 SAMPLED, EXACT = "#6baed6", "#222222"
 
 
 def literal(text: str) -> str:
     """A user's name as a label that Matplotlib will not read as mathematics."""
     return text.replace("$", r"\$")
+
+
+def panels(count: int, ax: Any, height: float = 2.8) -> NDArray:
+    """The user's axes, or a new grid of `count`."""
+    if ax is None:
+        columns = count if count <= 3 else min(4, math.ceil(math.sqrt(count)))
+        rows = math.ceil(count / columns)
+        size = 0.6 + 3.3 * columns, height * rows
+        _, ax = plt.subplots(rows, columns, figsize=size, squeeze=False, layout="constrained")
+        for spare in ax.flat[count:]:
+            spare.remove()
+        ax = ax.ravel()[:count]
+    if len(axes := np.ravel(ax)) < count:
+        raise InputError(f"ax has {len(axes)} axes for {count} panels: give one for each.")
+    for panel in axes[:count]:
+        panel.spines[["top", "right"]].set_visible(False)
+    return axes

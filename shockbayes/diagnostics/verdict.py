@@ -1,0 +1,27 @@
+"""What a check returns."""
+
+import html
+from dataclasses import dataclass
+from typing import Literal
+
+import pandas as pd
+
+ROWS_SHOWN = 12
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Verdict:
+    """A verdict, its reason in a sentence, and the figures behind it."""
+
+    verdict: Literal["agree", "disagree", "inconclusive"]
+    reason: str
+    table: pd.DataFrame
+
+    def __repr__(self) -> str:
+        return f"{self.verdict}: {self.reason}\n{self._shown().to_string()}"
+
+    def _repr_html_(self) -> str:
+        return f"<p><b>{self.verdict}</b>: {html.escape(self.reason)}</p>{self._shown().to_html()}"
+
+    def _shown(self) -> pd.DataFrame:
+        return self.table

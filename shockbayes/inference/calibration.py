@@ -1,0 +1,130 @@
+"""Simulation-based calibration, for models that have no exact posterior."""
+
+from concurrent.futures import Executor, as_completed
+from functools import partial
+from typing import Any
+
+import cloudpickle
+import numpy as np
+import pandas as pd
+import pymc as pm
+from numpy.typing import ArrayLike
+from pytensor.graph.traversal import ancestors
+from rich.progress import track
+
+from shockbayes.diagnostics.ranks import DRAWS_RANKED, Calibration, judge
+from shockbayes.errors import InputError, check_level, whole_number
+from shockbayes.inference.compiled import suits_sampler
+from shockbayes.inference.potentials import element_names, record_potentials, values_of
+from shockbayes.inference.prior import prior_draws
+from shockbayes.inference.replication import replicate
+from shockbayes.inference.sampling import TARGET_ACCEPT, nutpie_settings
+from shockbayes.systems.simulation import censoring_times
+
+
+def calibrate(
+    model: pm.Model,
+    replications: int = 200,
+    *,
+    censor_at: ArrayLike | None = None,
+    executor: Executor | None = None,
+    level: float = 0.001,
+    draws: int = 1000,
+    tune: int = 500,
+    target_accept: float = TARGET_ACCEPT,
+    random_seed: np.random.Generator | int | None = None,
+    progressbar: bool = True,
+) -> Calibration:
+    """Check a model and the sampler by fitting them to data simulated from the prior.
+
+    Each replication draws the parameters from the prior, simulates the model's records and
+    observed variables, runs one chain, and ranks the truth among 99 of its draws. If all is
+    right, the ranks of every parameter and of the log-likelihood are uniform.
+
+    Parameters
+    ----------
+    model : pymc.Model
+        Its own data give the design: how many records there are, and which components each
+        autopsy leaves uninspected. Other potentials count as the prior.
+    replications : int
+    censor_at : float or sequence of float, optional
+        When observation of the simulated records ends: one time, or one a record.
+    executor : concurrent.futures.Executor, optional
+        Runs the replications, such as a ``ThreadPoolExecutor`` or Dask's
+        ``client.get_executor()``. Each process compiles once. The result does not depend on it.
+    level : float
+        The chance of "disagree" that is allowed for a correct model, over all quantities together.
+    draws, tune, target_accept
+        For each replication's chain.
+    random_seed : Generator or int, optional
+    progressbar : bool
+
+    Returns
+    -------
+    Calibration
+        With ``verdict``, ``reason``, ``table``, ``ranks`` and ``failures``. See also
+        `plots.calibration`.
+    """
+    count, level = whole_number(replications, "replications", 1), check_level(level)
+    options = {"draws": whole_number(draws, "draws", DRAWS_RANKED), "tune": tune}
+    settings = nutpie_settings(options | {"chains": 1, "cores": 1, "target_accept": target_accept})
+    rng = np.random.default_rng(random_seed)
+    prior = prior_draws(model, _data_names(model, censor_at), count, rng)
+    truths = [values_of(model, variable, prior) for variable in model.free_RVs]
+    study = cloudpickle.dumps((model, censor_at, settings))
+    seeds = np.random.SeedSequence(rng.integers(2**63)).spawn(count)
+    tasks = [partial(replicate, study, [t[i] for t in truths], seeds[i]) for i in range(count)]
+
+    ranks, divergences, failures = {}, 0, {}
+    finished = _finished(tasks, executor)
+    try:
+        for i, result in track(finished, "Fitting", count, disable=not progressbar):
+            try:
+                ranks[i], diverged = result()
+                divergences += diverged
+            except Exception as error:
+                failures[i] = f"{type(error).__name__}: {error}"
+    finally:
+        finished.close()
+    names = [
+        name
+        for variable, values in zip(model.free_RVs, truths, strict=True)
+        for name in element_names(model, variable, values.shape[1:])
+    ]
+    table = pd.DataFrame(list(ranks.values()), list(ranks), [*names, "log likelihood"], int)
+    table = table.sort_index().rename_axis("replication")
+    return judge(table, dict(sorted(failures.items())), divergences, level)
+
+
+def _data_names(model: pm.Model, censor_at: Any) -> list[str]:
+    """What a replication simulates, if it can."""
+    potentials = record_potentials(model)
+    if not suits_sampler(model):
+        raise InputError("calibration needs a model whose free variables are all continuous.")
+    if not potentials and not model.observed_RVs:
+        raise InputError(
+            "the model has no records or observed variables to simulate: compare it with its exact "
+            "posterior by check_draws, or calibrate a model that takes it as the prior."
+        )
+    parents = [*model.potentials, *(x for rv in model.free_RVs for x in rv.owner.inputs)]
+    if set(ancestors(parents, blockers=model.basic_RVs)) & set(model.observed_RVs):
+        raise InputError(
+            "a potential or a free variable depends on an observed variable, so the model cannot "
+            "be simulated in order: pass it those values as constants."
+        )
+    for potential in potentials:
+        censoring_times(censor_at, len(potential.records))
+    return [each.name for each in (*potentials, *model.observed_RVs)]
+
+
+def _finished(tasks: list[Any], executor: Executor | None) -> Any:
+    """Each task's number, and a call that gives its result, as soon as there is one."""
+    if executor is None:
+        yield from enumerate(tasks)
+        return
+    futures = {executor.submit(t.func, *t.args): i for i, t in enumerate(tasks)}
+    try:
+        yield from ((futures[future], future.result) for future in as_completed(futures))
+    finally:
+        for future in futures:
+            future.cancel()
