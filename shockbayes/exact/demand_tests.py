@@ -10,6 +10,8 @@ from shockbayes.exact.demands.outcomes import Outcome, as_demands
 from shockbayes.exact.demands.procedure import as_problem
 from shockbayes.exact.demands.rates import MissionPosterior
 from shockbayes.exact.demands.states import StatesAfterTests
+from shockbayes.exact.demands.totals import TotalsAfterTests
+from shockbayes.exact.experts.noisy_totals import TotalsPosterior
 from shockbayes.reliability.powers import MAX_TERMS
 from shockbayes.systems.system import System, as_system
 
@@ -25,13 +27,14 @@ def demand_tests(
     mission_time: float | None = None,
     max_terms: int | None = None,
     max_points: int = routes.MAX_POINTS,
-) -> BetaPosterior | MissionPosterior | StatesAfterTests:
+) -> BetaPosterior | MissionPosterior | StatesAfterTests | TotalsAfterTests:
     """The true posterior of ``models.demand_tests(...)``.
 
     Parameters
     ----------
     system, prior, shock_tests, component_tests, opinion, system_tests, mission_time
-        As in `models.demand_tests`.
+        As in `models.demand_tests`. Where that starts from a model, this starts from the model's
+        exact posterior.
     max_terms, max_points : int, optional
         The largest mixture to build, and under a prior on rates the largest grid. The first is
         five million by default, or half a million for rates.
@@ -43,7 +46,8 @@ def demand_tests(
         for the model's variable. The system has ``reliability()``, ``unreliability()``,
         ``reliability_rvs(size)``, ``moments(order)``, ``moment_bounds(order)`` and
         ``beta_approximation()``. ``log_evidence`` is for the real tests in the order they came,
-        given the opinion. It can be the next ``prior``.
+        given the opinion. It can be the next ``prior``. Total rates only bound the system's
+        reliability.
 
     Examples
     --------
@@ -54,9 +58,12 @@ def demand_tests(
     0.5556
     """
     demands = as_demands(as_system(system), shock_tests, component_tests, opinion, system_tests)
+    limit = None if max_terms is None else whole_number(max_terms, "max_terms", 1)
+    route = routes.Route("auto", limit or routes.MAX_TERMS, max_points)
+    if isinstance(prior, TotalsPosterior):
+        return TotalsAfterTests(system, prior, demands, mission_time, route)
     problem = as_problem(system, prior, demands, mission_time)
-    usual = routes.MAX_TERMS if problem.kind == "rates" else MAX_TERMS
-    limit = whole_number(usual if max_terms is None else max_terms, "max_terms", 1)
     if problem.kind == "rates":
-        return MissionPosterior(problem, routes.Route("auto", limit, max_points))
-    return (BetaPosterior if problem.kind == "betas" else StatesAfterTests)(problem, limit)
+        return MissionPosterior(problem, route)
+    posterior = BetaPosterior if problem.kind == "betas" else StatesAfterTests
+    return posterior(problem, limit or MAX_TERMS)

@@ -1,20 +1,27 @@
 """Reliability from pass/fail tests of shocks, components and the whole system."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
+from shockbayes.errors import InputError, check_names
 from shockbayes.exact.demands import states
 from shockbayes.exact.demands.outcomes import Demands, Outcome, as_demands
-from shockbayes.exact.demands.procedure import Problem, as_problem
+from shockbayes.exact.demands.procedure import NEEDS_TIME, Problem, as_problem
+from shockbayes.exact.demands.totals import require_component_tests
 from shockbayes.likelihoods.expression import records_logp
 from shockbayes.models.beta import beta_hazards
 from shockbayes.models.variables import rates
 from shockbayes.reliability.powers import Tally
+from shockbayes.systems.parameters import one_number
+from shockbayes.systems.structure import series
 from shockbayes.systems.system import System, as_system
+
+_Logp = Callable[[Demands], Any]
 
 
 def demand_tests(
@@ -35,10 +42,11 @@ def demand_tests(
     Parameters
     ----------
     system : System
-    prior : BetaPrior, GammaPrior, mapping or exact posterior
+    prior : BetaPrior, GammaPrior, mapping, exact posterior or pymc.Model
         Betas are for the chance that a shock does not occur in a test, and gammas for its rate:
         one for all, or one for each rate name. A posterior can be from `exact.experts`, from
-        records, or from earlier tests.
+        records, or from earlier tests. A model with ``rate`` or ``total_rate``, such as those of
+        the noisy experts, is copied and extended.
     shock_tests : mapping, optional
         Outcomes by shock or rate name, where only that shock could strike, as on a bench.
     component_tests : mapping, optional
@@ -56,18 +64,63 @@ def demand_tests(
     pymc.Model
         With ``survival`` or ``rate`` over ``rate_name``, or ``probability`` over ``state``, as the
         prior has it; the potential ``demand_tests``; and the system's ``reliability``. Under
-        Beta priors the free variable is ``hazard``, which is ``-log(survival)``.
+        Beta priors the free variable is ``hazard``, which is ``-log(survival)``. Total rates
+        take only `component_tests`, and have no ``reliability``.
     """
     demands = as_demands(as_system(system), shock_tests, component_tests, opinion, system_tests)
+    if isinstance(prior, pm.Model):
+        return _extended(system, prior, demands, mission_time)
     problem = as_problem(system, prior, demands, mission_time)
     with pm.Model() as model:
         logp = (_by_state if problem.kind == "states" else _by_shock)(problem, model)
-        pm.Potential("demand_tests", logp(problem.demands))
-        pm.Deterministic("reliability", pt.exp(logp(Demands(real=Tally(passed=1)))))
+        _add_tests(logp, problem.demands)
     return model
 
 
-def _by_shock(problem: Problem, model: pm.Model) -> Any:
+def _add_tests(logp: _Logp, demands: Demands) -> None:
+    pm.Potential("demand_tests", logp(demands))
+    pm.Deterministic("reliability", pt.exp(logp(Demands(real=Tally(passed=1)))))
+
+
+def _extended(system: System, prior: pm.Model, demands: Demands, mission_time: Any) -> pm.Model:
+    """A copy of a model of shock rates or of total rates, with the tests added."""
+    variable, dim = ("rate", "rate_name") if "rate" in prior else ("total_rate", "shock")
+    if tuple(prior.named_vars_to_dims.get(variable, ())) != (dim,) or not prior.coords[dim]:
+        raise InputError(
+            "a model given as prior needs the variable 'rate', labelled along 'rate_name' alone. "
+            "For experts.states or earlier tests, pass the result of the model's twin in exact."
+        )
+    if taken := [name for name in ("demand_tests", "reliability") if name in prior]:
+        raise InputError(
+            f"the model given as prior already has {taken[0]!r}: give all the tests in one call, "
+            f"or rename that variable."
+        )
+    if mission_time is None:
+        raise InputError(NEEDS_TIME)
+    time = one_number(mission_time, "mission_time", positive=True)
+    labels = list(prior.coords[dim] or ())
+    names = system.rate_names if variable == "rate" else tuple(system.shocks)
+    check_names(labels, names, dim.removesuffix("_name"), "the model given as prior")
+    order = [labels.index(name) for name in names]
+    with prior.copy() as model:
+        rate, shape = model[variable], model.named_vars.get("weibull_shape")
+        rate = pt.exp(pt.log(rate)[order])  # index the logs, which do not underflow
+        shape = shape if shape is None or not shape.ndim else shape[order]
+        if variable == "rate":
+            _add_tests(partial(_logp, system, time, rate, shape), demands)
+        else:
+            require_component_tests(demands)
+            pm.Potential("demand_tests", _logp(System(series(*names)), time, rate, shape, demands))
+    return model
+
+
+def _logp(system: System, time: float, rate: Any, shape: Any, demands: Demands) -> Any:
+    if not len(tests := demands.evidence(system, time)):
+        return pt.zeros(())
+    return records_logp(tests, rate, shape, summed=True, in_prior=True)
+
+
+def _by_shock(problem: Problem, model: pm.Model) -> _Logp:
     """Add the shocks' variable, and return the log-likelihood as a function of the outcomes."""
     system, time = problem.system, problem.time
     seen = problem.demands.evidence(system, time)
@@ -78,15 +131,10 @@ def _by_shock(problem: Problem, model: pm.Model) -> Any:
         passed, failed = np.array([(p.passed, p.failed) for p in problem.prior.values()]).T
         rate = beta_hazards("hazard", passed, failed, seen.pieces.repeats.sum())
         pm.Deterministic("survival", pt.exp(-rate), dims="rate_name")
-
-    def logp(demands: Demands) -> Any:
-        tests = demands.evidence(system, time)
-        return records_logp(tests, rate, summed=True, in_prior=True) if len(tests) else pt.zeros(())
-
-    return logp
+    return partial(_logp, system, time, rate, None)
 
 
-def _by_state(problem: Problem, model: pm.Model) -> Any:
+def _by_state(problem: Problem, model: pm.Model) -> _Logp:
     """The same for the states' variable, whose prior is a Dirichlet times a polynomial."""
     model.add_coord("state", problem.prior._names)
     base, powers, logs = states.as_polynomial(problem.prior)

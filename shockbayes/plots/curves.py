@@ -16,7 +16,7 @@ from shockbayes.systems.system import System
 def reliability(
     system: System,
     t: ArrayLike,
-    idata: Any,
+    rates: Any,
     *,
     prob: float = 0.95,
     weibull_shape: Any = None,
@@ -31,8 +31,8 @@ def reliability(
     system : System
     t : sequence of float
         The times to draw it at.
-    idata : fit, DataArray or mapping
-        The rates, as in `System.reliability`.
+    rates : fit, DataArray or mapping
+        As in `System.reliability`.
     prob : float
         The band's probability at each time.
     weibull_shape : float, mapping or DataArray, optional
@@ -45,7 +45,7 @@ def reliability(
     """
     if times(t).size < 2:
         raise InputError("a reliability curve needs two or more times: try np.linspace(0, end).")
-    values = curve(system, t, idata, prob=prob, weibull_shape=weibull_shape).sortby("time")
+    values = curve(system, t, rates, prob=prob, weibull_shape=weibull_shape).sortby("time")
     if extra := [dim for dim in values.dims if dim != "time"]:
         raise InputError(f"the rates also vary along {listing(extra)}: select one with .sel().")
     if ax is None:

@@ -10,7 +10,7 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from shockbayes.errors import InputError, check_names
+from shockbayes.errors import InputError, check_names, listing
 
 
 @dataclass(frozen=True)
@@ -100,9 +100,12 @@ def named(given: Any, names: Sequence[str], dim: str, what: str, **limits: Any) 
         given = xr.Dataset(dict(zip(names, labelled, strict=True))).to_dataarray(dim)
     if not isinstance(given, xr.DataArray) or dim not in given.indexes:
         cure = " For an exact posterior, pass its .rvs(4000)." if hasattr(given, "rvs") else ""
+        found = type(given).__name__
+        if isinstance(given, xr.DataArray):
+            found = f"one labelled along {listing(list(given.indexes)) or 'nothing'}"
         raise InputError(
             f"{what} must be a mapping by {kind} name or a DataArray labelled along {dim!r}, "
-            f"not {type(given).__name__}.{cure}"
+            f"not {found}.{cure}"
         )
     if not given.indexes[dim].is_unique:
         raise InputError(f"{what} names a {kind} twice: give each one value.")

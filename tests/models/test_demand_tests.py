@@ -6,7 +6,8 @@ from scipy import stats
 
 import shockbayes as sb
 from shockbayes import BetaPrior
-from tests.exact.test_demand_tests import PAIR, STARTS, outcome
+from tests.exact.test_demand_tests import PAIR, STARTS, likelihood, outcome
+from tests.exact.test_demands_after_experts import TOTALS
 
 TESTS = {
     "component_tests": {"1": outcome(6, 2)},
@@ -34,3 +35,39 @@ def test_the_hazard_is_that_of_the_beta():
     assert_allclose(logp, stats.beta.logpdf(np.exp(-value), *shapes) - value)
     draws = pm.draw(hazard, 1000, random_seed=0, mode="FAST_COMPILE")
     assert stats.kstest(stats.beta.cdf(np.exp(-draws), *shapes).ravel(), "uniform").pvalue > 0.001
+
+
+def value_of(model, name, given):
+    return model[name].eval({model[key]: given[key] for key in given}, mode="FAST_COMPILE")
+
+
+@pytest.mark.parametrize("shape", [None, np.array([2, 0.5, 1.5])], ids=["exponential", "weibull"])
+def test_a_model_as_prior_is_copied_and_read_by_name(shape):
+    with pm.Model(coords={"rate_name": ["1&2", "1", "2"]}) as prior:
+        pm.Exponential("rate", 1, dims="rate_name")
+        given = {"rate": np.array([0.1, 0.2, 0.3])}
+        if shape is not None:
+            pm.Exponential("weibull_shape", 1, dims="rate_name")
+            given["weibull_shape"] = shape
+    model = sb.models.demand_tests(PAIR, prior, **TESTS, mission_time=2)
+    both, one, two = np.exp(-((2 * given["rate"]) ** given.get("weibull_shape", 1)))
+    h = both * (one + two - one * two)
+    expected = np.log(likelihood(one * both, 6, 2) * likelihood(h, 10, 2))
+    assert_allclose(value_of(model, "demand_tests", given), expected)
+    assert_allclose(value_of(model, "reliability", given), h)
+    assert not prior.potentials
+    with pytest.raises(sb.InputError, match="in one call"):
+        sb.models.demand_tests(PAIR, model, mission_time=2)
+    with pytest.raises(sb.InputError, match="give mission_time"):
+        sb.models.demand_tests(PAIR, prior)
+
+
+def test_tests_of_total_rates():
+    prior, tests = sb.models.experts.noisy_totals(**TOTALS), {"2": outcome(6, 2)}
+    model = sb.models.demand_tests(PAIR, prior, component_tests=tests, mission_time=2)
+    found = value_of(model, "demand_tests", {"total_rate": np.array([0.1, 0.2, 0.3])})
+    assert_allclose(found, np.log(likelihood(np.exp(-0.4), 6, 2)))
+    with pytest.raises(sb.InputError, match="Start from its model"):
+        sb.models.demand_tests(PAIR, sb.exact.experts.noisy_totals(**TOTALS), mission_time=2)
+    with pytest.raises(sb.InputError, match="needs the variable 'rate'"):
+        sb.models.demand_tests(PAIR, sb.models.demand_tests(PAIR, BETAS), mission_time=2)

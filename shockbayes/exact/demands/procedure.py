@@ -12,6 +12,8 @@ import xarray as xr
 
 from shockbayes.errors import InputError, check_names
 from shockbayes.exact.demands.outcomes import Demands
+from shockbayes.exact.experts.noisy_lifetimes import SampledPosterior
+from shockbayes.exact.experts.noisy_totals import TotalsPosterior
 from shockbayes.exact.experts.states import StatePosterior
 from shockbayes.exact.updating import as_knowledge
 from shockbayes.experts import mtp2
@@ -21,6 +23,8 @@ from shockbayes.reliability.powers import Tally
 from shockbayes.reliability.uncertain import Source, as_source, beta_from_moments, moment_series
 from shockbayes.systems.parameters import one_number
 from shockbayes.systems.system import MAX_SETS, System
+
+NEEDS_TIME = "this prior is on rates: give mission_time=, the time a test must last."
 
 
 @dataclass(frozen=True)
@@ -42,6 +46,12 @@ def as_problem(system: System, prior: Any, demands: Demands, mission_time: Any) 
     """Check the prior against the tests and the mission time."""
     given = Demands(imaginary=demands.imaginary)
     time = None if mission_time is None else one_number(mission_time, "mission_time", positive=True)
+    if isinstance(prior, SampledPosterior | TotalsPosterior):
+        name = "noisy_lifetimes" if isinstance(prior, SampledPosterior) else "noisy_totals"
+        raise InputError(
+            f"this result of {name} has no exact form to hand on here. Start from its model: "
+            f"models.demand_tests(system, models.experts.{name}(...), mission_time=...)."
+        )
     if isinstance(prior, Procedure):
         old = prior._problem
         if old.kind != "rates" and old.system != system:
@@ -68,7 +78,7 @@ def as_problem(system: System, prior: Any, demands: Demands, mission_time: Any) 
         as_knowledge(prior, system.rate_names)
         prior = dict(prior) if isinstance(prior, Mapping) else prior
     if kind == "rates" and time is None:
-        raise InputError("this prior is on rates: give mission_time=, the time a test must last.")
+        raise InputError(NEEDS_TIME)
     if kind != "rates" and time is not None:
         raise InputError("this prior is already for one mission: drop mission_time=.")
     return Problem(system, kind, prior, time or 1.0, demands, given)
