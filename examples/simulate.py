@@ -1,4 +1,4 @@
-"""Write the simulated records in returns.csv. No real equipment is behind them."""
+"""Write the simulated tables returns.csv and fans.csv. No real equipment is behind them."""
 
 from pathlib import Path
 
@@ -23,5 +23,12 @@ def records() -> pd.DataFrame:
     return table
 
 
+def fans() -> pd.DataFrame:
+    """Thirty pairs of fans, each watched for 5,000 hours. A lone fan fails far sooner."""
+    rates = {"intake": 2e-4, "exhaust": 3e-4, "intake alone": 8e-4, "exhaust alone": 6e-4}
+    return sb.simulate_freund(rates, 30, rng=1, censor_at=5000).round(1)
+
+
 if __name__ == "__main__":
     records().to_csv(HERE / "returns.csv", index=False)
+    fans().to_csv(HERE / "fans.csv", index=False)

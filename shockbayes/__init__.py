@@ -28,6 +28,7 @@ __all__ = [
     "parallel",
     "plots",
     "read_autopsy",
+    "read_fit",
     "read_lifetimes",
     "read_open_psa",
     "read_system",
@@ -44,6 +45,7 @@ if TYPE_CHECKING:
     from shockbayes.inference import calibrate, check_prior, fit, sample_predictive
     from shockbayes.inputs import read_autopsy, read_lifetimes, read_open_psa, read_system
     from shockbayes.priors import BetaPrior, GammaPrior
+    from shockbayes.saved import read_fit
     from shockbayes.systems import System, from_cuts, from_paths, k_of_n, parallel, series
     from shockbayes.systems.freund import simulate_freund
 else:
@@ -54,6 +56,7 @@ else:
         "inference": ["calibrate", "check_prior", "fit", "sample_predictive"],
         "inputs": ["read_autopsy", "read_lifetimes", "read_open_psa", "read_system"],
         "priors": ["BetaPrior", "GammaPrior"],
+        "saved": ["read_fit"],
         "systems": ["System", "from_cuts", "from_paths", "k_of_n", "parallel", "series"],
         "systems.freund": ["simulate_freund"],
     }

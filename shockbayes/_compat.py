@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import arviz as az
 import numpy as np
 import pymc as pm
 import xarray as xr
@@ -41,6 +42,14 @@ def drop_transformed(fit: Any, model: pm.Model) -> None:
         kept = fit.posterior.drop_vars(names, errors="ignore")
         used = {dim for variable in kept.data_vars.values() for dim in variable.dims}
         fit.posterior = kept.drop_dims(set(kept.dims) - used)
+
+
+def from_tree(tree: xr.DataTree) -> Any:
+    """The InferenceData or DataTree with these groups."""
+    if PYMC_6:
+        return tree
+    groups = {name: group.to_dataset() for name, group in tree.children.items()}
+    return az.InferenceData(attrs=tree.attrs, **groups)
 
 
 def get_group(fit: Any, name: str) -> xr.Dataset:

@@ -33,6 +33,13 @@ def unknown(kind: str, name: object, known: Iterable[str]) -> str:
     return f"unknown {kind} {name!r}: {cure}"
 
 
+def strangers(kind: str, given: Iterable[str], known: Collection[str]) -> list[str]:
+    """A fault for each name that is not known. Only those that will be shown get a suggestion."""
+    names = set(known)
+    strays = [name for name in given if name not in names]
+    return [unknown(kind, name, known if i < _SHOWN else ()) for i, name in enumerate(strays)]
+
+
 def raise_faults(faults: Sequence[str], source: str | None = None) -> None:
     """Raise one `InputError` for the first several faults, if there are any."""
     if not faults:
@@ -48,8 +55,8 @@ def raise_faults(faults: Sequence[str], source: str | None = None) -> None:
 
 def check_names(given: Collection[str], needed: Collection[str], kind: str, what: str) -> None:
     """Require that `what` has an entry for each needed name and for no other."""
-    given_set, needed_set = set(given), set(needed)
-    faults = [unknown(kind, name, needed) for name in given if name not in needed_set]
+    given_set = set(given)
+    faults = strangers(kind, given, needed)
     if missing := [name for name in needed if name not in given_set]:
         faults.append(f"nothing is given for {listing(missing)}: add an entry for every {kind}.")
     raise_faults(faults, what)

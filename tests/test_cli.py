@@ -5,11 +5,13 @@ import arviz as az
 import pandas as pd
 import pytest
 from click.testing import CliRunner
-from matplotlib.figure import Figure
 
 import shockbayes as sb
 from shockbayes.cli import main
-from tests.cases import PUMP_PRIOR, PUMPS, PUMPS_FILE, RETURNS, RETURNS_FILE, as_fit
+from tests.cases import PUMP_PRIOR, PUMPS, PUMPS_FILE, RETURNS, RETURNS_FILE, ROOT
+
+SAVEFIG = "matplotlib.figure.Figure.savefig"
+FANS = ROOT / "examples/fans.toml", ROOT / "examples/fans.csv"
 
 
 def run(*arguments):
@@ -54,6 +56,9 @@ def test_weibull_with_the_default_prior_and_names_like_formulas(tmp_path):
         ('time\n"1,234"\n', "--decimal '.' or --decimal ','"),
         ("time,A\n1,1\n", "with --dead 1 or --dead 0."),
         ("time\n", "no records"),
+        ("A,B,C\n1,2,3\n", "pass --model marshall-olkin"),
+        ("time,status\n1,F\n", "--status 'f'=..."),
+        ("start,end\n01/02/2024,02/03/2024\n", "--day-first or --month-first."),
     ],
 )
 def test_bad_input_exits_2(tmp_path, content, message):
@@ -64,24 +69,70 @@ def test_bad_input_exits_2(tmp_path, content, message):
     assert not (tmp_path / "out").exists()
 
 
+def test_load_sharing(tmp_path):
+    result = run(*FANS, "--seed", 1, "--time", 2000, "--out", tmp_path)
+    assert "posterior: agree" in result.stdout
+    summary = pd.read_csv(tmp_path / "summary.csv", index_col=[0, 1])
+    saved = sb.read_fit(tmp_path / "posterior.nc")
+    exact = sb.exact.freund(pd.read_csv(FANS[1]), saved.prior)
+    chance = summary.loc["load_factor"]["P(>1)"].values
+    assert chance == pytest.approx(exact.load_factors()["P(>1)"].values, abs=0.02)
+    expected = exact.reliability(2000, saved.system)
+    assert summary["mean"]["reliability"].item() == pytest.approx(expected, abs=0.005)
+
+
+def test_lifetimes_with_own_codes_and_a_limit(tmp_path):
+    table = PUMPS.simulate_lifetimes(
+        dict.fromkeys(PUMPS.rate_names, 1e-4), 30, rng=0, censor_at=2e4
+    )
+    events = table.filter(like="_event").map({0: "S", 1: "F"}.get)
+    table.assign(**events).to_csv(tmp_path / "r.csv", index=False)
+    given = PUMPS_FILE, tmp_path / "r.csv", "--model", "marshall-olkin", "--seed", 1
+    codes = "--status", "S=working", "--status", "F=failed"
+    assert "posterior: agree" in run(*given, *codes).stdout
+    refused = run(*given, *codes, "--limit", "bytes=700")
+    assert (refused.exit_code, "--limit bytes=N" in refused.stderr) == (2, True)
+
+
+def test_a_fault_tree_with_its_factors_and_what_rests_on_the_prior(tmp_path):
+    path = ROOT / "examples/station.xml"
+    tree = sb.read_open_psa(path, mission_time=8760)
+    (tmp_path / "r.csv").write_text("time,status,failed\n10,working,none\n")
+    assert "--mission-time" in run(path, tmp_path / "r.csv").stderr
+    result = run(path, tmp_path / "r.csv", "--mission-time", 8760, "--out", tmp_path, "--seed", 1)
+    assert "Resting on the prior alone: 'rate[" in result.stdout
+    summary = pd.read_csv(tmp_path / "summary.csv", index_col=[0, 1])["mean"]
+    [(group, beta)] = summary["beta_factor"].items()
+    saved = sb.read_fit(tmp_path / "posterior.nc")
+    assert (saved.system, saved.prior) == (tree.system, tree.prior)
+    assert beta == pytest.approx(tree.system.beta_factor(group, saved.idata).mean().item())
+    assert summary["alpha_factor"].sum() == pytest.approx(1)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ((*FANS, "--family", "weibull"), "constant rates"),
+        ((*FANS, "--time-unit", "days"), "per 'hours'"),
+        ((*FANS, "--top", "G1"), "for fault trees"),
+        ((FANS[0], *FANS), "one TOML file"),
+        ((PUMPS_FILE, FANS[1], "--model", "freund"), "no common shocks"),
+        ((*FANS, "--limit", "rows=1"), "'bytes'"),
+    ],
+)
+def test_options_that_do_not_fit(arguments, message):
+    result = run(*arguments)
+    assert (result.exit_code, message in result.stderr) == (2, True)
+
+
 @pytest.mark.parametrize("stage", ["sampling", "saving"])
 def test_an_interrupt_leaves_nothing(tmp_path, monkeypatch, stage):
     def interrupt(*args, **kwargs):
         raise KeyboardInterrupt
 
-    draws = {
-        name: sb.exact.autopsy(PUMPS, RETURNS[:0], PUMP_PRIOR)
-        .marginal(name)
-        .ppf([[i / 11 for i in range(1, 11)]] * 4)
-        for name in PUMPS.rate_names
-    }
-    partial = as_fit(draws)
-    partial.posterior.attrs["random_seed"] = "1"
-    monkeypatch.setattr("shockbayes.inference.fit", lambda *args, **kwargs: partial)
-    monkeypatch.setattr(Figure, "savefig", interrupt)
-    result = run(
-        PUMPS_FILE, RETURNS_FILE, "--out", tmp_path, "--draws", 10 if stage == "saving" else 20
-    )
+    where = "shockbayes.inference.compiled.nutpie.sample" if stage == "sampling" else SAVEFIG
+    monkeypatch.setattr(where, interrupt)
+    result = run(PUMPS_FILE, RETURNS_FILE, "--out", tmp_path, "--draws", 10)
     assert (result.exit_code, "Verdict" in result.stdout) == (1, stage == "saving")
     assert not list(tmp_path.iterdir())
 

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import shockbayes as sb
-from tests.cases import as_fit
+from tests.cases import PUMP_PRIOR, PUMPS, RETURNS, as_fit
 
 PRIOR = {r"$\broken$": sb.GammaPrior(3, 1000), "vague": sb.GammaPrior(0.1, 1000)}
 SYSTEM = sb.System(sb.series(*PRIOR))
@@ -37,3 +37,54 @@ def test_given_axes_are_used():
 def test_the_reliability_curve():
     t, mean = sb.plots.reliability(SYSTEM, [500, 0, 100], FIT).lines[0].get_data()
     assert_allclose(mean, (1 + np.array(t) / 1000) ** -3.1, atol=0.005)
+
+
+def test_joint_contours_lie_where_the_function_has_their_level():
+    lives = pd.DataFrame({"A": [1.0, 4, 2], "B": [2.0, 3, 9]})
+    exact = sb.exact.freund(lives, sb.GammaPrior(2, 5))
+    for kind, function in [("density", exact.predictive.pdf), ("survival", exact.predictive.sf)]:
+        ax = sb.plots.joint_predictive(exact, kind, time_unit="days")
+        checked = 0
+        for lines in ax.collections[1::2]:
+            for level, path in zip(lines.levels[1:], lines.get_paths()[1:], strict=True):
+                assert_allclose(function(*path.vertices.T), level, rtol=0.03)
+                checked += len(path.vertices)
+        assert checked > 100
+        assert ax.get_ylabel() == "life of B (days)"
+
+
+def test_two_of_several_components_have_a_joint_survival_only():
+    exact = sb.exact.autopsy(PUMPS, RETURNS[:0], PUMP_PRIOR)
+    with pytest.raises(sb.InputError, match="components="):
+        sb.plots.joint_predictive(exact)
+    with pytest.raises(sb.InputError, match="kind='survival'"):
+        sb.plots.joint_predictive(exact, components=["A", "B"])
+    end = sb.plots.joint_predictive(exact, "survival", components=["A", "B"]).get_xlim()[1]
+    assert exact.component_reliability(end).sel(component="A") == pytest.approx(0.15, abs=0.01)
+
+
+def test_the_kaplan_meier_band_has_greenwoods_width_under_censoring():
+    pair, rates = sb.System(sb.parallel("A", "B")), {"A": 1.0, "B": 2.0}
+    ends = np.random.default_rng(0).exponential(0.5, 1000)
+    lives = pair.simulate_lifetimes(rates, 1000, rng=1, censor_at=ends)
+    truth = as_fit({name: np.full((1, 1), rate) for name, rate in rates.items()})
+    model = sb.models.marshall_olkin(pair, lives, sb.GammaPrior(1, 1))
+    axes = sb.plots.kaplan_meier(model, truth, random_seed=0)
+    for ax, rate in zip(axes, [1, 2, 3], strict=True):
+        corners = ax.collections[0].get_paths()[0].vertices
+        t = corners[abs(corners[:, 0] - 0.6).argmin(), 0]
+        low, high = np.sort(corners[corners[:, 0] == t, 1])
+        sd = np.exp(-rate * t) * np.sqrt(rate / (rate + 2) * np.expm1((rate + 2) * t) / 1000)
+        assert (low + high) / 2 == pytest.approx(np.exp(-rate * t), abs=0.5 * sd)
+        assert high - low == pytest.approx(2 * 1.96 * sd, rel=0.2)  # 400 tables give 5%
+    order = np.argsort(lives["A"].values)
+    product = np.cumprod(1 - lives["A_event"].values[order] / np.arange(1000, 0, -1))
+    assert_allclose(axes[0].lines[1].get_ydata()[1:], product)
+
+
+def test_autopsies_have_one_kaplan_meier_curve():
+    [ax] = sb.plots.kaplan_meier(sb.models.autopsy(PUMPS, RETURNS, PUMP_PRIOR), draws=20)
+    assert ax.get_title() == "system"
+    found = pd.DataFrame({"time": [1.0], "status": "found failed"})
+    with pytest.raises(sb.InputError, match="no failure time"):
+        sb.plots.kaplan_meier(sb.models.autopsy(PUMPS, found, PUMP_PRIOR))

@@ -3,7 +3,7 @@
 import re
 import sys
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import click
 
@@ -11,12 +11,20 @@ from shockbayes import __version__
 from shockbayes.errors import InputError, TooLargeError
 
 # Error messages name Python arguments as their cures; these are the same cures as flags.
-_CALL = r"(?:read_autopsy\(\.\.\., )?"
+_CALL = r"(?:read_\w+\(\.\.\., )?"
 _AS_FLAGS = {
-    _CALL + r"columns=\{'(.+?)': (.+?)\}(?:\)| to read_autopsy)?": r"--column \1=\2",
+    _CALL + r"columns=\{'(.+?)': (.+?)\}(?:\)| to read_\w+)?": r"--column \1=\2",
     _CALL + r"ignore=\[(.+?)\]\)?": r"--ignore \1",
-    _CALL + r"\b(dead|decimal|sheet)=('.'|\d)?\)?": r"--\1 \2",
+    r"statuses=\{(.+?): ([^,}]+), (.+?): ([^,}]+)\}": r"--status \1=\2 --status \3=\4",
+    r"statuses=\{(.+?): (.+?)\}": r"--status \1=\2",
+    r"dayfirst=True": "--day-first",
+    r"dayfirst=False": "--month-first",
+    r"\bmax_(\w+)=": r"--limit \1=N",
+    r"\b(mission|time)_(time|unit)=(?:('\w+')|(?![\w']))": r"--\1-\2 \3",
+    _CALL + r"\b(dead|decimal|sheet|encoding|top)=('[\w.,]+'|\d)?\)?": r"--\1 \2",
+    r"(--[\w-]+) ([.,](?:\s|$))": r"\1\2",
 }
+_LIMITS = ("bytes", "depth", "nodes", "shocks", "terms", "points")
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"]})
@@ -27,13 +35,26 @@ def main() -> None:
 
 def _pairs(context: Any, option: Any, values: tuple[str, ...]) -> dict[str, str]:
     if any("=" not in value for value in values):
-        raise click.BadParameter("write OURS=YOURS, such as time=hours.")
+        raise click.BadParameter(f"write {option.metavar}.")
     return dict(value.split("=", 1) for value in values)
 
 
+def _limits(context: Any, option: Any, values: tuple[str, ...]) -> dict[str, int]:
+    name, size = click.Choice(_LIMITS), cast(Any, click.IntRange(1))
+    return {
+        name.convert(key, option, context): size.convert(value, option, context)
+        for key, value in _pairs(context, option, values).items()
+    }
+
+
 @main.command()
-@click.argument("system", type=click.Path(path_type=Path))
+@click.argument("system", type=click.Path(path_type=Path), nargs=-1, required=True)
 @click.argument("records", type=click.Path(path_type=Path))
+@click.option(
+    "--model",
+    type=click.Choice(["autopsy", "marshall-olkin", "freund"]),
+    help="The last two are for lifetime tables. By default the system file's, or else autopsy.",
+)
 @click.option(
     "--out",
     type=click.Path(path_type=Path, file_okay=False),
@@ -50,6 +71,7 @@ def _pairs(context: Any, option: Any, values: tuple[str, ...]) -> dict[str, str]
     multiple=True,
     help="Report the reliability at this time. May be repeated.",
 )
+@click.option("--time-unit", metavar="UNIT", help="Such as hours, if SYSTEM does not say.")
 @click.option(
     "--family",
     type=click.Choice(["exponential", "weibull"]),
@@ -75,12 +97,38 @@ def _pairs(context: Any, option: Any, values: tuple[str, ...]) -> dict[str, str]
     help="Your header for one of ours, such as time=hours. May be repeated.",
 )
 @click.option("--ignore", metavar="HEADER", multiple=True, help="Leave out this column.")
+@click.option(
+    "--status",
+    "statuses",
+    metavar="CODE=MEANING",
+    multiple=True,
+    callback=lambda *given: _pairs(*given) or None,
+    help="Your status code, such as S=working. Repeat it for each code.",
+)
+@click.option("--day-first/--month-first", "dayfirst", default=None, help="How to read 01/02/2024.")
 @click.option("--dead", type=click.Choice([1, 0]), help="Which marks dead in a part's column.")
 @click.option("--decimal", type=click.Choice([".", ","]), help="The decimal mark in RECORDS.")
 @click.option("--encoding", metavar="NAME", help="The text encoding of RECORDS.")
 @click.option("--sheet", metavar="NAME", help="The sheet of a workbook.")
+@click.option("--top", metavar="GATE", help="The top gate of a fault tree.")
+@click.option(
+    "--mission-time",
+    type=click.FloatRange(0, min_open=True),
+    metavar="T",
+    help="The system mission time of a fault tree.",
+)
+@click.option(
+    "--limit",
+    "limits",
+    metavar="NAME=N",
+    multiple=True,
+    callback=_limits,
+    help=f"Raise the limit on {', '.join(_LIMITS)}.",
+)
 def fit(**options: Any) -> None:
-    """Fit the rates of SYSTEM (TOML) to the autopsy table RECORDS (CSV, TSV or xlsx).
+    """Fit the rates of SYSTEM to the table RECORDS (CSV, TSV or xlsx).
+
+    SYSTEM is a TOML file, or the .xml files of an Open-PSA fault tree.
 
     Prints the rates, the system's reliability, the sampler's health, and whether the draws agree
     with the exact posterior. Exits with 2 if the input cannot be used.

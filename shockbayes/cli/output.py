@@ -37,11 +37,12 @@ def figures(
     matplotlib.use("agg")
     from shockbayes.plots import rates, reliability
 
-    names = system.rate_names[:_MOST_PANELS]
+    every = list(idata.posterior["rate_name"].values)
+    names = every[:_MOST_PANELS]
     draws = {name: idata.posterior["rate"].sel(rate_name=name).values.ravel() for name in names}
     panels = rates.rate_panels(draws, exact, unit)[0].figure
-    if len(names) < len(system.rate_names):
-        panels.suptitle(f"The first {len(names)} of {len(system.rate_names):,} rates")
+    if len(names) < len(every):
+        panels.suptitle(f"The first {len(names)} of {len(every):,} rates")
     curve: Any = reliability(system, times, idata, time_unit=unit).figure
     return {"rates.png": panels, "reliability.png": curve}
 

@@ -2,128 +2,95 @@
 
 import logging
 import sys
-import textwrap
 import warnings
 from pathlib import Path
 from typing import Any
 
-import click
 import numpy as np
 import pandas as pd
-import xarray as xr
 from numpy.typing import NDArray
 
 import shockbayes as sb
-from shockbayes.cli import output
+from shockbayes.cli import output, report
+from shockbayes.cli.problem import Problem, load, only
+from shockbayes.cli.report import say
+from shockbayes.errors import listing
 from shockbayes.systems import parameters
+
+_VERDICT = "Verdict against the exact posterior"
 
 
 def run(
-    system: Path,
+    system: tuple[Path, ...],
     records: Path,
+    model: str | None,
     out: Path | None,
     overwrite: bool,
     seed: int | None,
     times: tuple[float, ...],
-    family: Any,
+    time_unit: str | None,
+    family: str,
     draws: int,
     target_accept: float | None,
+    mission_time: float | None,
+    top: str | None,
+    limits: dict[str, int],
     **reading: Any,
 ) -> None:
     """Read, fit, report and save."""
-    described = sb.read_system(system)
-    table = sb.read_autopsy(records, described.system, **reading)
-    if not len(table):
-        raise sb.InputError(f"{records}: has no records below its header.")
-    mission = parameters.times(times) if times else _round_times(table["time"].to_numpy())
+    tree_options = {"mission_time": mission_time, "top": top}
+    problem = load(system, records, model, time_unit, limits, tree_options, reading)
+    if problem.kind == "freund" and family != "exponential":
+        raise sb.InputError("load sharing has constant rates: leave out --family.")
+    asked = times or ([mission_time] if mission_time else None)
+    mission = parameters.times(asked) if asked else _round_times(problem.ages)
     if out:
         output.check_free(out, overwrite)
 
+    from shockbayes import saved
     from shockbayes.diagnostics.health import sampler_health
-    from shockbayes.exact.updating import default_prior
 
     logging.getLogger("pymc").setLevel(logging.WARNING)
     warnings.filterwarnings("ignore", "PyTensor could not link to a BLAS")  # we call none
-    prior: Any = described.prior or default_prior(table["time"].to_numpy())
-    counts = ", ".join(f"{n:,} {status}" for status, n in table["status"].value_counts().items())
-    _say("Records", f"{counts}.")
-    origin = f"from {system}." if described.prior else f"none given, so every rate has {prior!r}."
-    _say("Prior", origin)
-
-    model = sb.models.autopsy(described.system, table, prior, family=family)
+    with problem.build(sb.models, family=family) as built:
+        saved.note(system=problem.system)
+    say("Records", problem.about_records)
+    say("Prior", problem.about_prior)
     options: dict[str, Any] = {"target_accept": target_accept} if target_accept else {}
     options |= {"progressbar": sys.stderr.isatty(), "compute_convergence_checks": False}
-    idata = sb.fit(model, random_seed=seed, draws=draws, **options)
-    if idata.posterior["rate"].shape[:2] != (4, draws):  # nutpie returns what it has on Ctrl-C
-        raise click.Abort
+    idata = sb.fit(built, random_seed=seed, draws=draws, **options)
+    seed = int(idata.posterior.attrs["random_seed"])
 
-    unit = described.time_unit
-    parts = {
-        f"Rates (1/{unit})" if unit else "Rates": idata.posterior["rate"],
-        **({"Weibull shapes": idata.posterior["weibull_shape"]} if family == "weibull" else {}),
-        "System reliability": described.system.reliability(mission, idata),
-        "System unreliability": described.system.unreliability(mission, idata),
-    }
-    summaries = {}
-    for title, values in parts.items():
-        summaries[values.name] = summary = _summary(values)
-        if values.name != "unreliability":
-            _show(title, summary, unit, digits=_digits(values))
-
-    click.echo()
-    health = sampler_health(idata, [rv.name for rv in model.free_RVs])
-    _say("Sampler", f"{health}; seed {idata.posterior.attrs['random_seed']}.")
-    for problem in health.problems:
-        _say("Warning", problem.replace("target_accept", "--target-accept"))
-    exact = _exact(described.system, table, prior, family)
-    if exact:
+    change = pd.DataFrame({"moved": [], "prior_only": []})
+    if problem.prior != "jeffreys":
+        change = sb.check_prior(built, idata, random_seed=seed)
+    summary = report.tables(problem, idata, mission, change["moved"])
+    if unmoved := list(change.index[change["prior_only"].astype(bool)]):
+        say("Resting on the prior alone", f"{listing(unmoved)}. These data say little about them.")
+    health = sampler_health(idata, [rv.name for rv in built.free_RVs])
+    say("Sampler", f"{health}; seed {seed}.")
+    for fault in health.problems:
+        say("Warning", fault.replace("target_accept", "--target-accept"))
+    if exact := _exact(problem, family, limits):
         check = sb.check_draws(idata, exact)
-        _say("Verdict against the exact posterior", f"{check.verdict}: {check.reason}")
+        say(_VERDICT, f"{check.verdict}: {check.reason}")
     if out:
-        curve = np.linspace(0, max(mission.max(), table["time"].max()), 200)
-        figures = output.figures(described.system, idata, exact, curve, unit)
-        written = output.save(out, idata, pd.concat(summaries, names=["quantity", "of"]), figures)
-        _say(f"Written to {out}", ", ".join(written))
+        curve = np.linspace(0, max(mission.max(), problem.ages.max()), 200)
+        figures = output.figures(problem.system, idata, exact, curve, problem.time_unit)
+        say(f"Written to {out}", ", ".join(output.save(out, idata, summary, figures)))
 
 
-def _exact(system: sb.System, table: pd.DataFrame, prior: Any, family: str) -> Any:
+def _exact(problem: Problem, family: str, limits: dict[str, int]) -> Any:
     try:
         if family == "exponential":
-            return sb.exact.autopsy(system, table, prior)
+            return problem.build(sb.exact, **only(limits, "terms", "points"))
         reason = "Weibull shocks have no exact posterior"
     except sb.TooLargeError as error:
         reason = str(error).partition(". ")[0]
-    _say("Verdict against the exact posterior", f"none, because {reason}.")
+    say(_VERDICT, f"none, because {reason}.")
     return None
 
 
 def _round_times(time: NDArray) -> NDArray:
     """Round times near a tenth, a half and the whole of the median record's."""
     return np.array([float(f"{np.median(time) * share:.1g}") for share in (0.1, 0.5, 1)])
-
-
-def _summary(values: xr.DataArray) -> pd.DataFrame:
-    draws = ["chain", "draw"]
-    columns = {"mean": values.mean(draws), "sd": values.std(draws, ddof=1)}
-    columns |= {f"{100 * q:g}%": values.quantile(q, draws) for q in (0.025, 0.5, 0.975)}
-    return pd.DataFrame({name: column.to_series() for name, column in columns.items()})
-
-
-def _digits(values: xr.DataArray) -> int:
-    """Three significant digits, and for a reliability its leading nines as well."""
-    if values.name != "reliability":
-        return 3
-    gaps = 1 - values.quantile(0.975, ["chain", "draw"]).values
-    return 2 + int(np.ceil(-np.log10(np.clip(gaps[gaps > 0].min(initial=0.1), 1e-13, 0.1))))
-
-
-def _show(title: str, summary: pd.DataFrame, unit: str | None, digits: int) -> None:
-    if summary.index.name == "time":
-        summary = summary.rename(lambda time: f"at {time:g} {unit or ''}".strip())
-    formats = {name: f"{{:.{3 if name == 'sd' else digits}g}}".format for name in summary}
-    text = summary.rename_axis(None).to_string(formatters=formats, col_space=10)
-    click.echo(f"\n{title}\n{textwrap.indent(text, '  ')}")
-
-
-def _say(label: str, text: str) -> None:
-    click.echo(f"{label}: {text}")

@@ -32,6 +32,7 @@ class ShockPredictive:
 
     def __init__(self, system: System, posterior: Posterior) -> None:
         self._system, self._posterior, self._blocks = system, posterior, posterior._blocks
+        self._components = system.components
         self._rate_of = {shock: system.rate_names[i] for shock, i in system._rate_index.items()}
 
     def sf(self, *times: ArrayLike) -> Any:
@@ -52,7 +53,7 @@ class ShockPredictive:
         return self._system.simulate_lifetimes(self._posterior.rvs(size, rng=rng), size, rng=rng)
 
     def _at_points(self, function: Callable[[dict[str, Fraction]], Any], times: tuple) -> Any:
-        components = self._system.components
+        components = self._components
         if len(times) != len(components):
             raise InputError(
                 f"give one time for each of {listing(components)}, not {len(times)}. For the "

@@ -4,7 +4,6 @@ from concurrent.futures import Executor, as_completed
 from functools import partial
 from typing import Any
 
-import cloudpickle
 import numpy as np
 import pandas as pd
 import pymc as pm
@@ -19,6 +18,7 @@ from shockbayes.inference.potentials import element_names, record_potentials, va
 from shockbayes.inference.prior import prior_draws
 from shockbayes.inference.replication import replicate
 from shockbayes.inference.sampling import TARGET_ACCEPT, nutpie_settings
+from shockbayes.inference.shipping import pack
 from shockbayes.systems.simulation import censoring_times
 
 
@@ -71,7 +71,7 @@ def calibrate(
     rng = np.random.default_rng(random_seed)
     prior = prior_draws(model, _data_names(model, censor_at), count, rng)
     truths = [values_of(model, variable, prior) for variable in model.free_RVs]
-    study = cloudpickle.dumps((model, censor_at, settings))
+    study = pack(model, censor_at, settings)
     seeds = np.random.SeedSequence(rng.integers(2**63)).spawn(count)
     tasks = [partial(replicate, study, [t[i] for t in truths], seeds[i]) for i in range(count)]
 

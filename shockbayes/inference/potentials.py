@@ -17,7 +17,7 @@ from pytensor.graph.traversal import ancestors
 from pytensor.tensor.math import Sum
 
 from shockbayes.circuits.records import Records
-from shockbayes.errors import InputError, listing
+from shockbayes.errors import InputError, listing, unknown
 from shockbayes.likelihoods.op import CircuitLogp
 
 _VALUES_AT_ONCE = 2_000_000
@@ -116,3 +116,15 @@ def record_potentials(model: pm.Model) -> list[RecordPotential]:
         if node and isinstance(node.op, CircuitLogp) and not node.op.in_prior:
             found.append(RecordPotential(model, potential.name, node))
     return found
+
+
+def chosen_potential(model: pm.Model, name: str | None) -> RecordPotential:
+    """The record potential of this name, or the only one."""
+    potentials = {potential.name: potential for potential in record_potentials(model)}
+    if not potentials:
+        raise InputError("the model has no records: add them with a potential from likelihoods.")
+    if name is None and len(potentials) > 1:
+        raise InputError(f"the model has the potentials {listing(potentials)}: choose with name=.")
+    if name is not None and name not in potentials:
+        raise InputError(unknown("potential", name, potentials))
+    return potentials[name or next(iter(potentials))]

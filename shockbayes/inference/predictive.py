@@ -8,8 +8,8 @@ import pymc as pm
 from numpy.typing import ArrayLike
 
 from shockbayes import _compat
-from shockbayes.errors import InputError, listing, unknown, whole_number
-from shockbayes.inference.potentials import record_potentials
+from shockbayes.errors import InputError, whole_number
+from shockbayes.inference.potentials import chosen_potential, record_potentials
 from shockbayes.inference.prior import choose, prior_draws
 from shockbayes.systems import simulation
 
@@ -47,19 +47,11 @@ def sample_predictive(
         A table like the model's own, indexed by ``draw`` and ``record``.
     """
     rng, draws = np.random.default_rng(random_seed), whole_number(draws, "draws", 1)
-    potentials = {potential.name: potential for potential in record_potentials(model)}
-    if not potentials:
-        raise InputError("the model has no records: add them with a potential from likelihoods.")
-    if name is None and len(potentials) > 1:
-        raise InputError(f"the model has the potentials {listing(potentials)}: choose with name=.")
-    if name is not None and name not in potentials:
-        raise InputError(unknown("potential", name, potentials))
-    potential = potentials[name or next(iter(potentials))]
-
+    potential = chosen_potential(model, name)
     size = len(potential.records)
     ends = simulation.censoring_times(censor_at, size)
     if idata is None:
-        chosen = prior_draws(model, potentials, draws, rng)
+        chosen = prior_draws(model, [p.name for p in record_potentials(model)], draws, rng)
     elif source := _compat.get_group(idata, "posterior"):
         chosen = choose(source, draws, rng)
     else:

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from functools import lru_cache
 from typing import Any
 
-import cloudpickle
 import numpy as np
 import pymc as pm
 import pytensor
@@ -18,6 +17,7 @@ from shockbayes.diagnostics.ranks import DRAWS_RANKED
 from shockbayes.inference.compiled import LOCK, Sampler
 from shockbayes.inference.potentials import record_potentials, values_of
 from shockbayes.inference.prior import view
+from shockbayes.inference.shipping import unpack
 from shockbayes.likelihoods.swappable import swappable
 from shockbayes.systems.simulation import censoring_times
 
@@ -25,7 +25,7 @@ from shockbayes.systems.simulation import censoring_times
 def replicate(
     study: bytes, truth: Sequence[NDArray], seed: np.random.SeedSequence
 ) -> tuple[NDArray, int]:
-    """The ranks and the count of divergences. `study` is the pickled arguments of `Study`."""
+    """The ranks and the count of divergences. `study` is the packed arguments of `Study`."""
     with LOCK:
         opened = _open(study)
     return opened.run(truth, np.random.default_rng(seed))
@@ -33,7 +33,7 @@ def replicate(
 
 @lru_cache(maxsize=2)
 def _open(study: bytes) -> "Study":
-    return Study(*cloudpickle.loads(study))
+    return Study(*unpack(study))
 
 
 class Study:

@@ -15,7 +15,7 @@ import xarray as xr
 from pandas.api.types import is_numeric_dtype
 from pymc.backends.arviz import find_constants, find_observations
 
-from shockbayes import __version__, _compat
+from shockbayes import _compat, saved
 from shockbayes.circuits.kernel import evaluate
 from shockbayes.diagnostics.health import sampler_health
 from shockbayes.errors import InputError, raise_faults, unknown, whole_number
@@ -55,8 +55,8 @@ def fit(model: pm.Model, *, log_likelihood: bool | None = None, **kwargs: Any) -
     Returns
     -------
     InferenceData or DataTree
-        Whichever the installed PyMC returns. The posterior's attributes hold the seed, which is
-        drawn afresh if none is given. Signs of poor sampling are logged.
+        Whichever the installed PyMC returns. It records the system, priors, versions and seed for
+        `read_fit`; the seed is drawn afresh if none is given. Signs of poor sampling are logged.
     """
     potentials = record_potentials(model)
     if kwargs.get("var_names") is not None:
@@ -68,7 +68,8 @@ def fit(model: pm.Model, *, log_likelihood: bool | None = None, **kwargs: Any) -
     if not kwargs.get("return_inferencedata", True):
         return result
 
-    result.posterior.attrs["shockbayes_version"] = __version__
+    systems = [cast(Any, p.records).system for p in potentials if hasattr(p.records, "system")]
+    result.posterior.attrs.update(saved.attributes(model, systems))
     if isinstance(kwargs["random_seed"], Integral):
         result.posterior.attrs["random_seed"] = str(kwargs["random_seed"])  # any size, in netCDF
     draws = _compat.get_group(result, "posterior")

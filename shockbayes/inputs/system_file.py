@@ -151,9 +151,6 @@ def _prior(given: Any, names: tuple[str, ...], model: str) -> Any:
         return "jeffreys"
     if not isinstance(given, dict) or not any(isinstance(v, dict) for v in given.values()):
         return _build(given, _PRIORS, "prior")
-    if len(strays := given.keys() - names) > 100:  # finding the nearest name to each is slow
-        first = unknown("rate", next(name for name in given if name in strays), names)
-        raise InputError(f"prior: {len(strays):,} names are not the system's, the first an {first}")
     priors, faults = {}, []
     for name, table in given.items():
         try:

@@ -13,9 +13,11 @@ from shockbayes.circuits.records import Evidence
 from shockbayes.errors import InputError, unknown
 from shockbayes.exact.updating import Knowledge, resolve_prior
 from shockbayes.likelihoods.expression import records_logp
+from shockbayes.likelihoods.swappable import swappable
 from shockbayes.models.gamma import gamma_rates
 from shockbayes.models.informed import informed_rates
 from shockbayes.priors import GammaPrior, by_name
+from shockbayes.saved import note
 
 ShapePrior = GammaPrior | Mapping[str, GammaPrior] | None
 
@@ -41,6 +43,7 @@ def known_rates(
 ) -> pt.TensorVariable:
     """The same from a checked prior, for data of these ages. `source` is the prior as given."""
     names = list(knowledge.gammas)
+    note(prior=_in_words(knowledge, source) or knowledge.gammas)
     ages = np.concatenate([ages, *(batch.ages for batch in (*knowledge.batches, *bench))])
     if knowledge.opinions:
         rate = informed_rates(knowledge, ages, source)
@@ -73,9 +76,15 @@ def weibull_shapes(
     if prior is None:
         prior = DEFAULT_SHAPE_PRIOR
         _log.warning("No shape_prior was given, so every Weibull shape has %r.", prior)
-    return pm.Gamma(
-        "weibull_shape", *_parameters(by_name(prior, names, "shape_prior")), dims="rate_name"
-    )
+    note(shape_prior=(priors := by_name(prior, names, "shape_prior")))
+    return pm.Gamma("weibull_shape", *map(swappable, _parameters(priors)), dims="rate_name")
+
+
+def _in_words(knowledge: Knowledge, source: Any) -> str | None:
+    """A prior that is more than its gammas."""
+    data = [f"{sum(map(len, knowledge.batches)):,} earlier records"] * bool(knowledge.batches)
+    data += ["expert opinion"] * bool(knowledge.opinions)
+    return f"{knowledge.gammas}, updated by {' and '.join(data)}:\n{source!r}" if data else None
 
 
 def _parameters(priors: Mapping[str, GammaPrior]) -> tuple[NDArray, NDArray]:

@@ -2,8 +2,18 @@
 
 from shockbayes.plots.curves import reliability
 from shockbayes.plots.importance import importance
+from shockbayes.plots.joint import joint_predictive
 from shockbayes.plots.ranks import calibration
 from shockbayes.plots.rates import exact_vs_sampled
+from shockbayes.plots.survival import kaplan_meier
 from shockbayes.plots.system import system
 
-__all__ = ["calibration", "exact_vs_sampled", "importance", "reliability", "system"]
+__all__ = [
+    "calibration",
+    "exact_vs_sampled",
+    "importance",
+    "joint_predictive",
+    "kaplan_meier",
+    "reliability",
+    "system",
+]

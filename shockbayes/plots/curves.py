@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
 from shockbayes.errors import InputError, listing
-from shockbayes.plots.style import EXACT, SAMPLED, literal
+from shockbayes.plots.style import EXACT, SAMPLED, literal, with_unit
 from shockbayes.reliability import curve
 from shockbayes.systems.parameters import times
 from shockbayes.systems.system import System
@@ -63,7 +63,7 @@ def reliability(
         ax.fill_between(time, low, high, linewidth=0, **fill)
     if uncertain or label:
         ax.legend(frameon=False)
-    ax.set_xlabel(f"time ({literal(time_unit)})" if time_unit else "time")
+    ax.set_xlabel(with_unit("time", time_unit))
     ax.set_ylabel("system reliability")
     ax.margins(x=0)
     ax.spines[["top", "right"]].set_visible(False)

@@ -17,6 +17,11 @@ def literal(text: str) -> str:
     return text.replace("$", r"\$")
 
 
+def with_unit(label: str, unit: str | None) -> str:
+    """An axis label."""
+    return literal(f"{label} ({unit})" if unit else label)
+
+
 def panels(count: int, ax: Any, height: float = 2.8) -> NDArray:
     """The user's axes, or a new grid of `count`."""
     if ax is None:

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from shockbayes.errors import InputError
 from shockbayes.reliability import kernel
 from shockbayes.systems import parameters
+from shockbayes.systems.load_sharing import shares_load
 from shockbayes.systems.system import System, as_system
 
 _VALUES_AT_ONCE = 2**16
@@ -39,6 +40,11 @@ class Rates:
 
     def __init__(self, system: System, rates: Any, weibull_shape: Any) -> None:
         self.system, names = system, as_system(system).rate_names
+        if shares_load(system, rates):
+            raise InputError(
+                "this measure is for shocks, not load sharing: use system.reliability or "
+                "reliability.curve, or the predictive of exact.freund."
+            )
         self.given, shapes = parameters.rates_and_shapes(rates, weibull_shape, names)
         self.axes = shapes.shape[:-1]
         self.log_rate = log(self.given.values.reshape(-1, len(names)).T.copy())

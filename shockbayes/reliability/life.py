@@ -14,7 +14,8 @@ from shockbayes.reliability.quadrature import integrate
 from shockbayes.reliability.sweeps import Sweeps
 from shockbayes.systems import parameters
 from shockbayes.systems.diagram import FALSE, TRUE
-from shockbayes.systems.system import System
+from shockbayes.systems.load_sharing import pair_probability, shares_load
+from shockbayes.systems.system import System, as_system
 
 _DRAW_DIMS = ("chain", "draw", "sample")
 
@@ -57,7 +58,11 @@ def curve(
         ``mean``, ``median``, ``lower`` and ``upper``, taken over ``chain``, ``draw`` and
         ``sample``. Other dimensions of the rates stay. The mean is the predictive reliability.
     """
-    cases = Rates(system, rates, weibull_shape).at(parameters.times(t))
+    time = parameters.times(t)
+    if shares_load(as_system(system), rates):
+        given, values = pair_probability(system, True, time, rates, weibull_shape)
+        return band(given.label(values, "reliability", time), prob)
+    cases = Rates(system, rates, weibull_shape).at(time)
     values = cases.map(partial(Sweeps(system, cases.rows).probability, TRUE))
     return band(cases.label(values, "reliability"), prob)
 

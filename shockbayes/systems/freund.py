@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
-from scipy.special import exprel
 
 from shockbayes.errors import InputError, listing, whole_number
 from shockbayes.systems import parameters, simulation
@@ -82,17 +81,3 @@ def survives_alone(structure: Any, components: Sequence[str]) -> list[bool]:
         f"structure must be 'series', 'parallel' or a structure of {listing(components)}, "
         f"not {structure!r}."
     )
-
-
-def pair_reliability(system: System, t: ArrayLike, rates: Any) -> Any:
-    """The reliability of a system of two load-sharing components, as `System.reliability`."""
-    time = parameters.times(t)
-    given, _ = parameters.rates_and_shapes(rates, None, freund_rate_names(system))
-    rate = np.moveaxis(given.values, -1, 0)[(..., *[None] * time.ndim)]
-    total = rate[0] + rate[1]
-    result = np.exp(-total * time)
-    for i in np.flatnonzero(survives_alone(system, system.components)):
-        alone = rate[2 + i]
-        spread = exprel(-abs(total - alone) * time)  # stable where the two rates meet
-        result = result + rate[1 - i] * time * np.exp(-np.minimum(total, alone) * time) * spread
-    return given.wrap(result, "reliability", time)

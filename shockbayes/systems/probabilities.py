@@ -6,6 +6,7 @@ import numpy as np
 
 from shockbayes.systems import parameters
 from shockbayes.systems.diagram import FALSE
+from shockbayes.systems.load_sharing import pair_probability, shares_load
 
 if TYPE_CHECKING:
     from shockbayes.systems.system import System
@@ -16,6 +17,9 @@ def at_times(
 ) -> Any:
     """The probability that the system's working is `outcome`, for each draw and time."""
     time = parameters.times(t)
+    if shares_load(system, rates):
+        given, values = pair_probability(system, outcome != FALSE, time, rates, weibull_shape)
+        return given.wrap(values, name, time)
     given, shapes = parameters.rates_and_shapes(rates, weibull_shape, system._rate_names)
     rate, shape = (a.reshape(-1, len(system._rate_names)).T for a in (given.values, shapes))
     columns = [system._rate_index[shock] for shock in system._order]

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, TypeVar
 
-from shockbayes.errors import InputError, listing, raise_faults, unknown, whole_number
+from shockbayes.errors import InputError, listing, raise_faults, strangers, whole_number
 
 T = TypeVar("T")
 
@@ -168,7 +168,10 @@ def named_groups(
             faults.append(f"{name!r} is already the name of a {kind}: choose another.")
         if not members:
             faults.append(f"{name!r} is empty: list its {kind}s.")
-        faults += [f"{name!r} has an {unknown(kind, m, known)}" for m in members if m not in taken]
+        if not taken.issuperset(members):
+            hints = known if len(faults) < 8 else ()  # only the first faults are shown
+            strays = [member for member in members if member not in taken]
+            faults += [f"{name!r} has an {fault}" for fault in strangers(kind, strays, hints)]
     raise_faults(faults, what)
     return groups
 

@@ -115,7 +115,8 @@ class System:
         ----------
         t : float or sequence of float
         rates : mapping, DataArray or fit
-            By rate name, over ``rate_name``, or what `fit` returned.
+            By rate name, over ``rate_name``, or what `fit` returned. For a pair, they may be the
+            four rates of `models.freund`.
         weibull_shape : float, mapping or DataArray, optional
             Makes a shock's cumulative hazard ``(rate * t) ** shape``. A fit brings its own.
 

@@ -1,0 +1,122 @@
+"""From the command's files and options to a model and its exact twin."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from numpy.typing import NDArray
+
+import shockbayes as sb
+from shockbayes.errors import InputError, listing
+from shockbayes.inputs.lifetimes import as_lifetimes
+from shockbayes.inputs.system_file import SystemFile
+from shockbayes.systems.freund import freund_rate_names
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Checked inputs. `kind` is the model's name, and the last two describe the data and prior."""
+
+    kind: str
+    system: sb.System
+    table: pd.DataFrame
+    ages: NDArray
+    prior: Any
+    time_unit: str | None
+    about_records: str
+    about_prior: str
+
+    def build(self, package: Any, **options: Any) -> Any:
+        """Call this model's function in `models` or `exact`."""
+        if self.kind == "freund":
+            return package.freund(self.table, self.prior)
+        function = getattr(package, self.kind.replace("-", "_"))
+        return function(self.system, self.table, self.prior, **options)
+
+
+def load(
+    systems: Sequence[Path],
+    records: Path,
+    model: str | None,
+    time_unit: str | None,
+    limits: Mapping[str, int],
+    tree_options: Mapping[str, Any],
+    reading: Mapping[str, Any],
+) -> Problem:
+    """Read the system and the records."""
+    from shockbayes.exact.updating import default_prior
+
+    described = _read_system(systems, limits, tree_options)
+    system, kind, unit = described.system, model or described.model, described.time_unit
+    if time_unit and unit and time_unit.casefold() != unit.casefold():
+        raise InputError(f"{systems[0]}: its rates are per {unit!r}, so leave out --time-unit.")
+    unit = unit or time_unit
+    names = freund_rate_names(system) if kind == "freund" else system.rate_names
+
+    reading = {**reading, "time_unit": unit, **only(limits, "bytes")}
+    table, ages, about_records = _read_records(records, system, kind, reading)
+    if not len(ages):
+        raise InputError(f"{records}: has no records below its header.")
+
+    prior: Any = described.prior
+    default, about_prior = default_prior(ages), f"from {', '.join(map(str, systems))}."
+    if prior is None:
+        prior, about_prior = default, f"none given, so every rate has {default!r}."
+    elif _is_tree(systems[0]) and (rest := [name for name in names if name not in prior]):
+        prior = dict.fromkeys(rest, default) | prior
+        about_prior += f" It has none for {listing(rest)}, so each has {default!r}."
+    if _is_tree(systems[0]):
+        about_prior += " A rate or probability without a distribution is no prior, and is not used."
+    return Problem(kind, system, table, ages, prior, unit, about_records, about_prior)
+
+
+def only(limits: Mapping[str, int], *names: str) -> dict[str, Any]:
+    """The arguments for those of these limits that the user has set."""
+    return {f"max_{name}": limits[name] for name in names if name in limits}
+
+
+def _is_tree(path: Path) -> bool:
+    return path.suffix.casefold() in (".xml", ".opsa", ".mef")
+
+
+def _read_system(
+    paths: Sequence[Path], limits: Mapping[str, int], tree_options: Mapping[str, Any]
+) -> SystemFile:
+    sizes = only(limits, "bytes", "depth", "nodes")
+    if all(map(_is_tree, paths)):
+        tree = sb.read_open_psa(*paths, **tree_options, **sizes, **only(limits, "shocks"))
+        return SystemFile(tree.system, tree.prior, "autopsy", None)
+    if len(paths) > 1:
+        raise InputError(
+            f"{listing([str(path) for path in paths])} are all taken for the system: give one TOML "
+            f"file or several .xml files, and then one table."
+        )
+    if any(value is not None for value in tree_options.values()):
+        raise InputError(
+            "--mission-time and --top are for fault trees. For the report, use --time."
+        )
+    return sb.read_system(paths[0], **sizes)
+
+
+def _read_records(
+    path: Path, system: sb.System, kind: str, reading: dict[str, Any]
+) -> tuple[pd.DataFrame, NDArray, str]:
+    if kind == "autopsy":
+        try:
+            table = sb.read_autopsy(path, system, **reading)
+        except InputError as error:
+            if "{'time': ...}" not in str(error):
+                raise
+            cure = "If it has each component's own lifetime, pass --model marshall-olkin or freund."
+            raise InputError(f"{error} {cure}") from None
+        counts = table["status"].value_counts().items()
+        return table, table["time"].to_numpy(), ", ".join(f"{n:,} {s}" for s, n in counts) + "."
+    if reading.pop("dead") is not None:
+        raise InputError("--dead is for autopsy tables. For an event column, use --status.")
+    table = sb.read_lifetimes(path, system.components, **reading)
+    lives = as_lifetimes(table, system.components)
+    failures, seen = lives.event.sum(), (lives.time > 0).sum()
+    about = f"{len(table):,} systems; {failures:,} components failed, {seen - failures:,} censored."
+    return table, lives.ages, about

@@ -1,0 +1,76 @@
+"""The tables that the command prints."""
+
+import textwrap
+from typing import Any
+
+import click
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import NDArray
+
+from shockbayes.cli.problem import Problem
+from shockbayes.systems.common_cause import _groups
+
+_DRAWS = ["chain", "draw"]
+
+
+def say(label: str, text: str) -> None:
+    """Print one labelled line."""
+    click.echo(f"{label}: {text}")
+
+
+def tables(problem: Problem, idata: Any, mission: NDArray, moved: pd.Series) -> pd.DataFrame:
+    """Print the posterior of each quantity, and return them all as one table."""
+    system, unit, draws = problem.system, problem.time_unit, idata.posterior
+    titles = {
+        "rate": f"Rates (1/{unit})" if unit else "Rates",
+        "weibull_shape": "Weibull shapes",
+        "load_factor": "Load factors (rate alone over rate together)",
+    }
+    summaries = {name: _summary(draws[name]) for name in titles if name in draws}
+    for name in summaries.keys() & {"rate", "weibull_shape"} if len(moved) else ():
+        summaries[name]["moved"] = moved.reindex(f"{name}[" + summaries[name].index + "]").values
+    if "load_factor" in summaries:
+        summaries["load_factor"]["P(>1)"] = (draws["load_factor"] > 1).mean(_DRAWS).values
+
+    if groups := list(_groups(system)):
+        at = {"t": mission[-1]} if "weibull_shape" in draws and mission[-1] else {}
+        when = f", at {mission[-1]:g} {unit or ''}".rstrip() if at else ""
+        titles["alpha_factor"] = f"Alpha factors (non-staggered{when})"
+        titles["beta_factor"] = f"Beta factors{when}"
+        alphas = {g: _summary(system.alpha_factors(g, idata, **at)) for g in groups}
+        names = [f"{g} {k} of {len(table)}" for g, table in alphas.items() for k in table.index]
+        summaries["alpha_factor"] = pd.concat(alphas).set_axis(names)
+        betas = [system.beta_factor(g, idata, **at) for g in groups]
+        summaries["beta_factor"] = _summary(xr.concat(betas, pd.Index(groups, name="group")))
+    for name, summary in summaries.items():
+        _show(titles[name], summary)
+
+    reliability = system.reliability(mission, idata)
+    summaries["reliability"] = _summary(reliability)
+    summaries["unreliability"] = _summary(system.unreliability(mission, idata))
+    shown = summaries["reliability"].rename(lambda time: f"at {time:g} {unit or ''}".strip())
+    _show("System reliability", shown, _digits(reliability))
+    click.echo()
+    return pd.concat(summaries, names=["quantity", "of"])
+
+
+def _summary(values: xr.DataArray) -> pd.DataFrame:
+    with np.errstate(invalid="ignore", over="ignore"):  # a ratio to a rate that underflowed
+        columns = {"mean": values.mean(_DRAWS), "sd": values.std(_DRAWS, ddof=1)}
+        columns |= {f"{100 * q:g}%": values.quantile(q, _DRAWS) for q in (0.025, 0.5, 0.975)}
+    return pd.DataFrame({name: column.to_series() for name, column in columns.items()})
+
+
+def _digits(reliability: xr.DataArray) -> int:
+    """Three significant digits, and the leading nines as well."""
+    gaps = 1 - reliability.quantile(0.975, _DRAWS).values
+    return 2 + int(np.ceil(-np.log10(np.clip(gaps[gaps > 0].min(initial=0.1), 1e-13, 0.1))))
+
+
+def _show(title: str, summary: pd.DataFrame, digits: int = 3) -> None:
+    special = {"sd": ".3g", "moved": ".2f", "P(>1)": ".3f"}
+    formats = {name: f"{{:{special.get(name, f'.{digits}g')}}}".format for name in summary}
+    text = summary.rename_axis(None).to_string(formatters=formats, col_space=10)
+    click.echo(f"\n{title}\n{textwrap.indent(text, '  ')}")

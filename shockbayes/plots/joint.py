@@ -1,0 +1,92 @@
+"""The predictive distribution of two components' lives."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, Literal
+
+import matplotlib.pyplot as plt
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+from scipy.optimize import brentq
+
+from shockbayes.errors import InputError, listing, raise_faults, unknown
+from shockbayes.plots.style import EXACT, literal, with_unit
+from shockbayes.systems.parameters import one_number
+from shockbayes.systems.structure import as_names
+
+_STEPS = 32
+_METHODS = {"density": "pdf", "survival": "sf", "hazard": "hazard"}
+
+
+def joint_predictive(
+    exact: Any,
+    kind: Literal["density", "survival", "hazard"] = "density",
+    *,
+    components: Sequence[str] | None = None,
+    until: float | None = None,
+    time_unit: str | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw contours of the joint predictive distribution of two lives in a new system.
+
+    A density jumps on the diagonal, so each side is drawn by itself. A common shock also puts
+    probability on the diagonal itself, which a density does not show.
+
+    Parameters
+    ----------
+    exact : Posterior
+        From `exact.freund`, `exact.marshall_olkin` or `exact.autopsy`.
+    kind : {"density", "survival", "hazard"}
+    components : pair of str, optional
+        For the two axes. In a system of more than two, only their survival can be drawn.
+    until : float, optional
+        Where the axes end. By default, where the longer life has a survival of 15%.
+    time_unit : str, optional
+        For the labels, such as "hours".
+    ax : Axes, optional
+    """
+    if kind not in _METHODS:
+        raise InputError(unknown("kind", kind, _METHODS))
+    predictive: Any = getattr(exact, "predictive", None)
+    if not hasattr(predictive, "_components"):
+        raise InputError(f"expected a result of exact with lifetimes, not {type(exact).__name__}.")
+    known = predictive._components
+    pair = as_names(known if components is None else components, "components")
+    raise_faults([unknown("component", name, known) for name in pair if name not in known])
+    if len(pair) != 2:
+        raise InputError(f"the plot is of two lives, not {listing(pair)}: choose with components=.")
+    if len(known) > 2 and kind != "survival":
+        raise InputError(f"the {kind} is over all of {listing(known)}: use kind='survival'.")
+
+    def at(method: str, x: Any, y: Any) -> Any:
+        times = dict(zip(pair, (x, y), strict=True))
+        return getattr(predictive, method)(*(times.get(name, 0) for name in known))
+
+    if until is None:
+        until = _time_at(0.15, lambda t: max(at("sf", t, 0), at("sf", 0, t)))
+    end = one_number(until, "until", positive=True)
+    early, late = (end * (index / _STEPS) ** 1.5 for index in np.triu_indices(_STEPS + 1))
+    late = late + 1e-9 * end
+    sides = [(x, y, at(_METHODS[kind], x, y)) for x, y in [(early, late), (late, early)]]
+
+    if ax is None:
+        _, ax = plt.subplots(figsize=(5, 4), layout="constrained")
+    levels = MaxNLocator(10).tick_values(0, max(z.max() for *_, z in sides))
+    for x, y, z in sides:
+        filled = ax.tricontourf(x, y, z, levels, cmap="Blues")
+        ax.tricontour(x, y, z, levels, colors=EXACT, linewidths=0.3)
+    per = "" if kind == "survival" else f" (1/{literal(time_unit or 'time')}²)"
+    ax.figure.colorbar(filled, ax=ax, label=f"joint {kind}{per}", format="%.3g")
+    labels = [with_unit(f"life of {name}", time_unit) for name in pair]
+    ax.set(xlabel=labels[0], ylabel=labels[1], xlim=(0, end), ylim=(0, end), aspect="equal")
+    return ax
+
+
+def _time_at(level: float, survival: Callable[[float], float]) -> float:
+    """When a survival function falls to this level, whatever the unit of time."""
+    power = 0
+    step = 1 if survival(1.0) > level else -1
+    while (survival(10.0 ** (power + step)) > level) == (step > 0):
+        if abs(power := power + step) > 30:
+            raise InputError("the predicted lives are all but endless: end the axes with until=.")
+    return 10 ** brentq(lambda x: survival(10**x) - level, power, power + step, xtol=0.01)

@@ -1,0 +1,87 @@
+import json
+import subprocess
+import sys
+
+import arviz as az
+import pymc as pm
+import pytest
+import xarray as xr
+from numpy.testing import assert_allclose, assert_array_equal
+
+import shockbayes as sb
+from tests.cases import PUMP_PRIOR, PUMPS, RETURNS, ROOT, as_fit
+
+FIXTURES = ROOT / "tests/fixtures"
+BRIEF = {"draws": 20, "chains": 2, "progressbar": False, "compute_convergence_checks": False}
+
+
+def round_trip(model, path, **options):
+    idata = sb.fit(model, **BRIEF, **options)
+    idata.to_netcdf(str(path))
+    saved = sb.read_fit(path)
+    assert type(saved.idata) is type(idata)
+    for group in ("posterior", "log_likelihood", "observed_data", "sample_stats"):
+        for name, values in idata[group].data_vars.items():
+            assert_array_equal(saved.idata[group][name], values)
+    return saved
+
+
+@pytest.mark.parametrize("line", ["5", "6"])
+def test_format_1_from_either_pymc_line(line):
+    saved = sb.read_fit(FIXTURES / f"format_1_pymc{line}.nc")
+    assert (saved.system, saved.random_seed, saved.versions["pymc"][0]) == (PUMPS, 1, line)
+    assert saved.prior["pump"] == sb.GammaPrior(2, 20_000)
+    assert saved.shape_prior["flood"] == sb.GammaPrior(4, 3)
+    draws, seen = saved.idata.posterior.isel(chain=0, draw=0), saved.idata.observed_data
+    table = seen["autopsy_time"].to_dataframe("time")
+    for column in ("status", "failed", "unknown"):
+        table[column] = seen[f"autopsy_{column}"].values
+    logp = sb.likelihoods.autopsy_logp(saved.system, table, draws["rate"], draws["weibull_shape"])
+    assert_allclose(saved.idata.log_likelihood["autopsy"][0, 0], logp.eval(mode="FAST_COMPILE"))
+    assert len(az.summary(saved.idata)) == 6
+    assert sb.plots.reliability(saved.system, [0, 1000], saved.idata).lines[0].get_ydata()[0] == 1
+
+
+def test_a_new_process_repeats_the_fit_from_what_was_saved(tmp_path):
+    saved = round_trip(sb.models.autopsy(PUMPS, RETURNS), tmp_path / "fit.nc")
+    assert saved.prior == dict.fromkeys(PUMPS.rate_names, sb.GammaPrior(1, RETURNS["time"].mean()))
+    code = f"""
+import shockbayes as sb
+saved = sb.read_fit({str(tmp_path / "fit.nc")!r})
+model = sb.models.autopsy(saved.system, sb.read_autopsy("examples/returns.csv", saved.system), saved.prior)
+again = sb.fit(model, random_seed=saved.random_seed, **{BRIEF})
+assert (again.posterior["rate"].values == saved.idata.posterior["rate"].values).all()
+"""  # noqa: E501
+    assert subprocess.run([sys.executable, "-c", code], cwd=ROOT).returncode == 0
+
+
+def test_other_priors_are_described_and_cannot_be_mistaken_for_gammas(tmp_path):
+    earlier = sb.exact.autopsy(PUMPS, RETURNS[:5], PUMP_PRIOR)
+    saved = round_trip(sb.models.autopsy(PUMPS, RETURNS[5:], earlier), tmp_path / "fit.nc")
+    assert "updated by 5 earlier records" in saved.prior
+    with pm.Model(coords={"rate_name": PUMPS.rate_names}) as model:
+        rate = pm.LogNormal("rate", -10, 2, dims="rate_name")
+        sb.likelihoods.autopsy_potential("field", PUMPS, RETURNS, rate)
+    saved = round_trip(model, tmp_path / "fit.nc")
+    assert (saved.system, "LogNormal(-10, 2)" in saved.prior) == (PUMPS, True)
+
+
+def test_files_that_are_not_saved_fits(tmp_path):
+    good, path = FIXTURES / "format_1_pymc5.nc", tmp_path / "fit.nc"
+
+    def refused(message):
+        with pytest.raises(sb.InputError, match=message):
+            sb.read_fit(path)
+
+    refused("no such file")
+    for content in (b"", b"time\n1\n", good.read_bytes()[:5000]):
+        path.write_bytes(content)
+        refused("damaged, or not a netCDF")
+    as_fit({"A": [[1.0]]}).to_netcdf(str(path))
+    refused("az.from_netcdf")
+    with xr.open_datatree(good) as opened:
+        tree = opened.load()
+    for text, message in [(json.dumps({"format": 2}), "newer shockbayes"), ("{", "is damaged")]:
+        tree["posterior"].attrs["shockbayes"] = text
+        tree.to_netcdf(path)
+        refused(message)
