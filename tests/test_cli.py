@@ -12,6 +12,15 @@ from tests.cases import PUMP_PRIOR, PUMPS, PUMPS_FILE, RETURNS, RETURNS_FILE, RO
 
 SAVEFIG = "matplotlib.figure.Figure.savefig"
 FANS = ROOT / "examples/fans.toml", ROOT / "examples/fans.csv"
+PAIR_TREE = """<opsa-mef><define-fault-tree name="skid"><define-gate name="dry"><or>
+<basic-event name="valve"/><and><basic-event name="A"/><basic-event name="B"/></and>
+</or></define-gate><define-basic-event name="valve"><float value="0.01"/></define-basic-event>
+</define-fault-tree></opsa-mef>"""
+PAIR_GROUP = """<opsa-mef><define-CCF-group name="pump" model="beta-factor">
+<members><basic-event name="A"/><basic-event name="B"/></members>
+<distribution><exponential><gamma-deviate><float value="2"/><float value="1e-4"/></gamma-deviate>
+<system-mission-time/></exponential></distribution><factor><float value="0.1"/></factor>
+</define-CCF-group></opsa-mef>"""
 
 
 def run(*arguments):
@@ -57,7 +66,7 @@ def test_weibull_with_the_default_prior_and_names_like_formulas(tmp_path):
         ("time,A\n1,1\n", "with --dead 1 or --dead 0."),
         ("time\n", "no records"),
         ("A,B,C\n1,2,3\n", "pass --model marshall-olkin"),
-        ("time,status\n1,F\n", "--status 'f'=..."),
+        ("time,status\n1,F\n", "--status 'F'=..."),
         ("start,end\n01/02/2024,02/03/2024\n", "--day-first or --month-first."),
     ],
 )
@@ -95,16 +104,22 @@ def test_lifetimes_with_own_codes_and_a_limit(tmp_path):
 
 
 def test_a_fault_tree_with_its_factors_and_what_rests_on_the_prior(tmp_path):
-    path = ROOT / "examples/station.xml"
-    tree = sb.read_open_psa(path, mission_time=8760)
+    (tmp_path / "tree.xml").write_text(PAIR_TREE)
+    (tmp_path / "data.xml").write_text(PAIR_GROUP)
     (tmp_path / "r.csv").write_text("time,status,failed\n10,working,none\n")
-    assert "--mission-time" in run(path, tmp_path / "r.csv").stderr
-    result = run(path, tmp_path / "r.csv", "--mission-time", 8760, "--out", tmp_path, "--seed", 1)
-    assert "Resting on the prior alone: 'rate[" in result.stdout
+    files = [tmp_path / name for name in ("tree.xml", "data.xml", "r.csv")]
+    assert "--mission-time" in run(*files).stderr
+    result = run(*files, "--mission-time", 100, "--out", tmp_path, "--seed", 1)
+    tree = sb.read_open_psa(*files[:2], mission_time=100)
+    assert "It has none for 'valve', so each has GammaPrior(shape=1, rate=10)" in result.stdout
+    assert "Resting on the prior alone: 'rate[pump 1 of 2]', 'rate[pump 2 of 2]'." in result.stdout
     summary = pd.read_csv(tmp_path / "summary.csv", index_col=[0, 1])["mean"]
     [(group, beta)] = summary["beta_factor"].items()
     saved = sb.read_fit(tmp_path / "posterior.nc")
-    assert (saved.system, saved.prior) == (tree.system, tree.prior)
+    assert (saved.system, saved.prior) == (
+        tree.system,
+        tree.prior | {"valve": sb.GammaPrior(1, 10)},
+    )
     assert beta == pytest.approx(tree.system.beta_factor(group, saved.idata).mean().item())
     assert summary["alpha_factor"].sum() == pytest.approx(1)
 
