@@ -44,7 +44,10 @@ class Sampler:
             own = [name in opinion.names for name in block.names]
             above = above.tilted(*([Fraction(tilt) * mine for mine in own] for tilt in tilts))
             log_scale -= height
-        self._envelope = RoughMixture(*expand(above, _TERMS_ALLOWED * max_terms))
+        try:
+            self._envelope = RoughMixture(*expand(above, _TERMS_ALLOWED * max_terms))
+        except TooLargeError as error:
+            raise TooLargeError(f"independent draws come from a mixture, and {error}") from None
         log_accepted = solved.log_integral - self._envelope.log_integral + log_scale
         self._accepted = min(1, math.exp(log_accepted))
         if self._accepted < _LEAST_ACCEPTED:

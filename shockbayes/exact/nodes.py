@@ -15,6 +15,7 @@ from shockbayes.exact.tensor import along
 
 _FEWEST = 7
 _BUMP_WIDTH = 0.9
+_SPARE_DIGITS = 5  # in nats: what the rule loses on a gamma of shape two, as in a variance
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,7 +70,7 @@ def widest_axis(shape: float, rate: float, reach: tuple, depth: float, digits: f
     least = special.gammaincinv(shape, tail)
     low = math.log(least) if least > 1e-300 else (math.lgamma(shape + 1) - depth) / shape
     high = math.log(special.gammainccinv(shape + power + survivals + 2, tail) / rate)
-    return Axis(knee + low, high, knee, floor=digits / math.pi**2)
+    return Axis(knee + low, high, knee, floor=(digits + _SPARE_DIGITS) / math.pi**2)
 
 
 def zoom(
@@ -91,7 +92,7 @@ def zoom(
         squares = [along(2 * x, i, ndim) for i, (x, _) in enumerate(rules)]
         mass += reduce(np.maximum, [s - (mass + s).max() for s in squares], 0.0)
 
-    # Between nodes the density can rise by an eighth of its second difference on each axis, so a
+    # Between nodes the density can rise by a sixth of its second difference on each axis, so a
     # peak that the pilot steps over, such as the mirror image of the one it found, is not lost.
     hope, sharpness = mass.copy(), {}
     for i in free:
@@ -103,7 +104,7 @@ def zoom(
         rises = np.maximum(bends, 0) * along(
             np.minimum(x[1:-1] - x[:-2], x[2:] - x[1:-1]) ** 2, i, ndim
         )
-        hope += np.pad(rises / 8, edges)
+        hope += np.pad(rises / 6, edges, "edge")
 
     zoomed = list(axes)
     for i, axis in enumerate(axes):
@@ -113,9 +114,9 @@ def zoom(
         kept = np.flatnonzero(hope.max(axis=others) > -depth)
         low, high = x[max(kept[0] - 1, 0)], x[min(kept[-1] + 1, len(x) - 1)]
         # A Gaussian of curvature c under steps h leaves an error of exp(-2 π² / (c h²)).
-        wanted = np.clip(digits + mass, 0, digits) * sharpness[i]
+        wanted = np.clip(digits + hope, 0, digits) * sharpness[i]
         needed = np.sqrt(wanted.max(axis=others) / 2) / math.pi
-        zoomed[i] = _fit(Axis(low, high, axis.knee, digits / math.pi**2), x[kept], needed[kept])
+        zoomed[i] = _fit(Axis(low, high, axis.knee, axis.floor), x[kept], needed[kept])
     return zoomed
 
 

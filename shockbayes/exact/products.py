@@ -22,15 +22,22 @@ def log_product(first: NDArray, rest: NDArray) -> NDArray:
             for j in range(size):
                 value[j], product[j], exponent[j] = 1e-300, 1.0, 0
             for t in range(factors):
-                for b in range(basis):
+                for b in range(3, basis):
                     weight, line = first[t, b, i], rest[t, b, start:]
                     for j in range(size):
                         value[j] += weight * line[j]
+                # Most rates have three functions, S, F and the density: these take one pass.
+                second, third = min(1, basis - 1), min(2, basis - 1)
+                u, x = first[t, 0, i], rest[t, 0, start:]
+                v, y = first[t, second, i] * (basis > 1), rest[t, second, start:]
+                w, z = first[t, third, i] * (basis > 2), rest[t, third, start:]
                 for j in range(size):  # keep the product in [1, 2), and count its powers of two
-                    bits = np.float64(product[j] * value[j]).view(np.int64)
+                    total = value[j] + u * x[j] + v * y[j] + w * z[j]
+                    bits = np.float64(product[j] * total).view(np.int64)
                     exponent[j] += (bits >> 52) - 1023
                     product[j] = np.int64(bits & _MANTISSA | _ONE).view(np.float64)
-                    value[j] = 1e-300
+                if basis > 3:
+                    value[:] = 1e-300
             for j in range(size):
                 result[i, start + j] = math.log(product[j]) + exponent[j] * math.log(2)
     return result

@@ -16,7 +16,7 @@ Method = Literal["auto", "closed form", "quadrature"]
 Solved = Mixture | Grid
 
 MAX_TERMS = 500_000
-MAX_POINTS = 30_000_000
+MAX_POINTS = 600_000_000
 
 # A marginal with more gammas than this is slow if they cancel, and a small grid is as accurate.
 _MANY_GAMMAS, _SMALL_GRID = 20_000, 3

@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import reduce
@@ -14,6 +14,15 @@ from shockbayes.exact.factors import Block, Factor
 
 _VALUES_AT_ONCE, _FACTORS_AT_ONCE = 2**19, 100
 _LOG_COST = 8  # a batch ends with a logarithm, which costs about as much as this many factors
+_SLAB_POINTS = 1_000_000
+
+Rule = tuple[NDArray, NDArray]
+"""The nodes of one axis, and the logs of their weights."""
+
+
+def slab_axis(ndim: int) -> int:
+    """The axis across which a grid is cut into slabs. The inner loop wants the first one whole."""
+    return min(1, ndim - 1)
 
 
 def along(values: NDArray, axis: int, ndim: int) -> NDArray:
@@ -48,13 +57,14 @@ class _Group:
         """Add the factor's log to `total`, a grid over its own axes."""
         from shockbayes.exact.products import log_product  # numba is slow to import
 
-        # Everything is scaled to its size at the middle node, so that nothing underflows short
-        # of 1e-300 times the value there.
+        # Everything is scaled to its size at the node nearest a hazard of one. No basis function
+        # is much larger anywhere, so nothing underflows short of 1e-300 times the value there.
         time, size = self.time, len(self.axes)
         core, matrices, unary = self.log_core[None], [], []
         for i, (powers, axis) in enumerate(zip(self.bases, self.axes, strict=True)):
             logs = log_basis(powers, nodes[axis], time)
-            middle = logs[:, :, logs.shape[2] // 2].copy()
+            nearest = abs(nodes[axis] + np.log(time + 1e-300)[:, None]).argmin(axis=1)
+            middle = logs[np.arange(len(time)), :, nearest]
             logs -= middle[:, :, None]
             top = logs.max(axis=1, keepdims=True)
             matrices.append(np.exp(logs - top))
@@ -68,19 +78,28 @@ class _Group:
             total += self.repeats * (np.log(sums).sum(axis=0) + unary[0])
             return
 
-        def contract(values: NDArray, matrix: NDArray, axis: int) -> NDArray:
-            shape = len(time), math.prod(self.log_core.shape[:axis]), matrix.shape[1], -1
-            return matrix.transpose(0, 2, 1)[:, None] @ values.reshape(shape)
+        # Axis 2, or failing that axis 1, is taken a stretch at a time to keep `rest` small.
+        cut = min(2, size - 1)
+        widths = [max(matrix.shape[1:]) for matrix in matrices[1:]]
+        each = len(time) * len(self.bases[0]) * math.prod(widths) // widths[cut - 1]
+        step = max(1, _VALUES_AT_ONCE // each)
+        for start in range(0, total.shape[cut], step):
+            at = [slice(start, start + step) if i == cut else slice(None) for i in range(size)]
+            parts = [matrix[:, :, own] for matrix, own in zip(matrices, at, strict=True)]
+            rest = _contract(values.reshape(core.shape), parts)
+            logs = log_product(parts[0], rest).reshape(total[*at].shape)
+            logs += reduce(np.add.outer, [u[own] for u, own in zip(unary, at, strict=True)])
+            total[*at] += self.repeats * logs
 
-        for i in range(size - 1, 1, -1):
-            values = contract(values, matrices[i], i)
-        step = max(1, _VALUES_AT_ONCE * len(self.bases[1]) // values.size)
-        for start in range(0, total.shape[1], step):
-            at = slice(start, start + step)
-            rest = contract(values, matrices[1][:, :, at], 1).reshape(*matrices[0].shape[:2], -1)
-            logs = log_product(matrices[0], rest).reshape(total[:, at].shape)
-            logs += reduce(np.add.outer, [unary[0], unary[1][at], *unary[2:]])
-            total[:, at] += self.repeats * logs
+
+def _contract(values: NDArray, matrices: Sequence[NDArray]) -> NDArray:
+    """From ``(time, basis, basis, ...)`` to ``(time, first basis, nodes of the other axes)``."""
+    shape = list(values.shape)
+    for i in sorted(range(1, len(matrices)), key=lambda i: (matrices[i].shape[2] > 3, -i)):
+        values = values.reshape(shape[0], math.prod(shape[1 : i + 1]), shape[i + 1], -1)
+        values = matrices[i].transpose(0, 2, 1)[:, None] @ values
+        shape[i + 1] = matrices[i].shape[2]
+    return values.reshape(*shape[:2], -1)
 
 
 class TensorDensity:
@@ -112,24 +131,41 @@ class TensorDensity:
 
     def __call__(self, nodes: Sequence[NDArray]) -> NDArray:
         """The log density on the grid."""
-        shifted = [
-            np.minimum(x - origin, 600) for x, origin in zip(nodes, self._origin, strict=True)
-        ]
-        scale = self.rate * np.exp(self._origin)
-        gammas = [
-            a * u - b * np.expm1(u) for a, b, u in zip(self.shape, scale, shifted, strict=True)
-        ]
-        total = reduce(np.add.outer, gammas)
-        for axes, groups in self._groups.items():
+        slabs = [logs for _, logs in self.slabs([(x, np.zeros(len(x))) for x in nodes])]
+        return np.concatenate(slabs, axis=slab_axis(len(nodes)))
+
+    def slabs(self, rules: Sequence[Rule]) -> Iterator[tuple[slice, NDArray]]:
+        """The log of density times weight, for one stretch of the slab axis after another."""
+        nodes, cut = [x for x, _ in rules], slab_axis(len(rules))
+        own = []
+        for (x, log_weight), a, b, origin in zip(
+            rules, self.shape, self.rate, self._origin, strict=True
+        ):
+            u = np.minimum(x - origin, 600)
+            own.append(a * u - b * math.exp(origin) * np.expm1(u) + log_weight)
+        steady = reduce(np.add.outer, [np.zeros(1) if i == cut else v for i, v in enumerate(own)])
+        self._add(steady, nodes, lambda axes: cut not in axes)
+        step = max(1, _SLAB_POINTS // steady.size)
+        for start in range(0, len(nodes[cut]), step):
+            at = slice(start, start + step)
+            total = steady + along(own[cut][at], cut, len(nodes))
+            self._add(total, [*nodes[:cut], nodes[cut][at], *nodes[cut + 1 :]], lambda a: cut in a)
+            yield at, total
+
+    def _add(
+        self, total: NDArray, nodes: Sequence[NDArray], chosen: Callable[[Sequence[int]], bool]
+    ) -> None:
+        """Add the logs of the factors and opinions whose axes are chosen."""
+        for axes in filter(chosen, self._groups):
             part = total if len(axes) == len(nodes) else np.zeros([len(nodes[i]) for i in axes])
-            for group in groups:
+            for group in self._groups[tuple(axes)]:
                 group.add_to(part, nodes)
             if part is not total:
                 total += np.expand_dims(part, [i for i in range(len(nodes)) if i not in axes])
         for own, opinion in self._opinions:
-            part = opinion.on_grid([nodes[i] for i in own])
-            total += np.expand_dims(part, [i for i in range(len(nodes)) if i not in own])
-        return total
+            if chosen(own):
+                part = opinion.on_grid([nodes[i] for i in own])
+                total += np.expand_dims(part, [i for i in range(len(nodes)) if i not in own])
 
 
 def _layout(block: Block, factor: Factor) -> tuple[list[int], NDArray, list[NDArray]]:

@@ -12,7 +12,6 @@ from shockbayes.errors import TooLargeError, whole_number
 from shockbayes.exact.experts.polytope import Polytope
 from shockbayes.exact.experts.testimony import ExpertPosterior, Testimony
 from shockbayes.exact.opinions import Opinion, exponentials
-from shockbayes.exact.routes import MAX_POINTS
 from shockbayes.exact.updating import PriorLike, as_knowledge
 from shockbayes.experts.layout import Layout
 from shockbayes.experts.panel import Panel, as_panel
@@ -33,7 +32,7 @@ def overlap(
     *,
     counts: Mapping[str, int] | None = None,
     time_on_test: Mapping[str, float] | None = None,
-    max_points: int = MAX_POINTS,
+    max_points: int = 30_000_000,
 ) -> ExpertPosterior:
     """The true posterior of ``models.experts.overlap(...)``.
 
