@@ -111,7 +111,9 @@ class Grid:
     def _expect(
         self, powers: Sequence[int], exposures: Sequence[Fraction]
     ) -> tuple[float, float, float]:
-        (fine, lost), (coarse, _) = (g.expect(powers, exposures) for g in (self._fine, self._coarse))
+        (fine, lost), (coarse, _) = (
+            g.expect(powers, exposures) for g in (self._fine, self._coarse)
+        )
         if fine > 1e-280 and abs(coarse - fine) + lost < self._tolerance * fine:
             return fine, lost, 0
         far = Grid(self.block.tilted(powers, exposures), self._max_points)  # its mass is elsewhere

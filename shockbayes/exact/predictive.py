@@ -24,6 +24,10 @@ from shockbayes.systems import System, parameters
 from shockbayes.systems.diagram import TRUE
 
 
+class _TieError(Exception):
+    """A common shock can cause this point, which has mass and so no density."""
+
+
 class ShockPredictive:
     """The joint distribution of the component lifetimes in a new system.
 
@@ -61,9 +65,11 @@ class ShockPredictive:
             )
 
         def at(*point: float) -> float:
-            return self._settle(
-                partial(function, dict(zip(components, map(exactly, point), strict=True)))
-            )
+            until = dict(zip(components, map(exactly, point), strict=True))
+            try:
+                return self._settle(partial(function, until))
+            except _TieError:
+                return math.nan
 
         checked = [parameters.numbers(time, "times") for time in times]
         with np.errstate(invalid="ignore"):  # the NaN of a tie
@@ -82,7 +88,7 @@ class ShockPredictive:
             last = max(until[name] for name in victims)
             first, *tied = (name for name in victims if until[name] == last)
             if tied:
-                return arb.nan()
+                raise _TieError
             killers[first].append(self._rate_of[shock])
         return sum(self._survival(until, Counter(rates)) for rates in product(*killers.values()))
 
@@ -91,9 +97,7 @@ class ShockPredictive:
         error = self._posterior.error
         bits = -math.log2(max(16 * error, 1e-12))
         limit = {"most_bits": 1024} if self._posterior.method == "quadrature" else {}
-        return float(
-            refine(compute, lambda v: v.is_nan() or settled(v, bits), bits=ROUGH_BITS, **limit)
-        )
+        return float(refine(compute, lambda v: settled(v, bits), bits=ROUGH_BITS, **limit))
 
     def _system_state(self, outcome: int, t: ArrayLike) -> Any:
         """The probability that the system is up (`TRUE`) or down (`FALSE`) at each time."""

@@ -15,7 +15,11 @@ CASES = {
     "a small shape": (PAIR, TIMES, sb.GammaPrior(0.05, 0.5)),
     "masked causes": (SYSTEMS["series"], pd.concat([TIMES] * 10), sb.GammaPrior(0.5, 1)),
     "a shared rate": (TRIO, TIMES, sb.GammaPrior(1, 2)),
-    "separate blocks": (sb.System(sb.series("B", "A")), TIMES.assign(failed="A"), sb.GammaPrior(1, 2)),
+    "separate blocks": (
+        sb.System(sb.series("B", "A")),
+        TIMES.assign(failed="A"),
+        sb.GammaPrior(1, 2),
+    ),
 }
 
 
@@ -27,7 +31,9 @@ def test_draws_follow_the_posterior(case):
     for name in draws["rate_name"].values:
         assert stats.kstest(draws.sel(rate_name=name), exact.marginal(name).cdf).pvalue > 1e-4
     centred = (draws - exact.mean()).values
-    together, lagged = (centred[1:, :, None] * other[:, None] for other in (centred[1:], centred[:-1]))
+    together, lagged = (
+        centred[1:, :, None] * other[:, None] for other in (centred[1:], centred[:-1])
+    )
     for products, expected in [(together, exact.cov().values), (lagged, 0)]:
         assert (abs(products.mean(axis=0) - expected) < 4.5 * stats.sem(products)).all()
 

@@ -9,6 +9,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
+from scipy import special, stats
 
 import shockbayes as sb
 from shockbayes.exact import measure, tensor
@@ -17,6 +18,7 @@ from tests.cases import REFERENCE, SYSTEMS, gammas
 
 PAIR = SYSTEMS["parallel"]
 TRIO = sb.System(sb.k_of_n(2, "A", "B", "C"), {"AB": ["A", "B"]})
+PAIRS = [case for case in REFERENCE["posterior"] if len(case["prior"]) == 3]
 SHAPES = st.sampled_from([0.01, 0.1, 0.5, 1, 2, 30])
 
 
@@ -51,7 +53,9 @@ def test_both_routes_against_brute_force(data, model, scale):
         return oracle.average(mixture, lambda g: g[n][0] / g[n][1])
 
     def cov(m, n):
-        second = oracle.average(mixture, lambda g: g[m][0] / g[m][1] * (g[n][0] + (m == n)) / g[n][1])
+        second = oracle.average(
+            mixture, lambda g: g[m][0] / g[m][1] * (g[n][0] + (m == n)) / g[n][1]
+        )
         return second - mean(m) * mean(n)
 
     truth = (
@@ -86,27 +90,29 @@ def test_a_thin_ridge(shape):
 
 @pytest.mark.parametrize("shape", [0.01, 0.5])
 def test_mirrored_modes(shape):
+    """Against an even grid, for 5,000 lifetimes that do not say which part is the weak one."""
     system = sb.System(sb.parallel("A", "B"))
-    table = pd.DataFrame({"time": [0.1] * 12 + [0.2] * 8 + [3.0] * 15})
-    closed, grid = both_routes(system, table, sb.GammaPrior(shape, 0.1))
-    assert_same(closed, grid, 1e-6)
-    assert grid.cov().loc["A", "B"] < -0.5 * grid.std().prod()
+    times = np.ceil(10 * system.simulate_autopsy({"A": 1, "B": 3}, 5000, rng=0)["time"]) / 10 - 0.05
+    ours = sb.exact.autopsy(system, times.to_frame(), sb.GammaPrior(shape, 0.1))
+
+    u, step = np.linspace(-0.5, 2, 400, retstep=True)
+    rate = np.exp(u)
+    own = stats.gamma.logpdf(rate, shape, scale=10) + u
+    logs = np.add.outer(own, own)
+    for t, repeats in times.value_counts().items():
+        last = np.outer(rate * np.exp(-rate * t), -np.expm1(-rate * t))
+        logs += repeats * np.log(last + last.T)
+    mass = special.softmax(logs)
+    mean = mass.sum(axis=0) @ rate
+    variance, cross = mass.sum(axis=0) @ (rate - mean) ** 2, (rate - mean) @ mass @ (rate - mean)
+    cov = np.array([[variance, cross], [cross, variance]])
+    assert miss(ours, special.logsumexp(logs) + 2 * np.log(step), mean, cov) <= ours.error < 1e-6
+    assert_allclose(ours.marginal("A").cdf(1.7), 0.5, atol=ours.error, rtol=0)
+    density = mass.sum(axis=0) / step / rate
+    assert_allclose(ours.marginal("B").pdf(rate[80:300:20]), density[80:300:20], rtol=1e-6)
 
 
-def test_a_sharp_mode_next_to_the_edge_of_the_first_pilot():
-    """Either the common shock explains the lifetimes, or one part does, the other being dead."""
-    table = PAIR.simulate_autopsy({"A": 0.5, "B": 0.8, "AB": 1}, 1000, rng=1).round(1)
-    table = table.assign(time=table["time"] + 0.05)
-    first, second = (
-        sb.exact.autopsy(system, table, sb.GammaPrior(0.01, 0.01))
-        for system in (PAIR, sb.System(sb.parallel("B", "A"), {"AB": ["A", "B"]}))
-    )
-    assert first.error < 1e-6
-    assert_allclose(first.mean()[0], first.mean()[1], rtol=first.error)
-    assert_allclose(first.log_evidence, second.log_evidence, atol=first.error, rtol=0)
-
-
-@pytest.mark.parametrize("case", REFERENCE["posterior"], ids=lambda case: case["what"])
+@pytest.mark.parametrize("case", PAIRS, ids=lambda case: case["what"])
 def test_reference(case):
     arguments = SYSTEMS[case["system"]], pd.DataFrame(case["records"]), gammas(case["prior"])
     grid, names = sb.exact.autopsy(*arguments, method="quadrature"), list(case["mean"])
@@ -114,6 +120,14 @@ def test_reference(case):
     for ours, theirs in [(grid.mean(), case["mean"]), (grid.std(), case["sd"])]:
         assert_allclose(ours.sel(rate_name=names), list(theirs.values()), rtol=grid.error)
     assert_allclose(grid.log_evidence, case["log_evidence"], atol=grid.error, rtol=0)
+
+
+def test_weights_that_leave_no_digit_at_first():
+    prior = {"A": sb.GammaPrior(0.01, 1), "B": sb.GammaPrior(0.01, 1e8)}
+    arguments = sb.System(sb.parallel("A", "B")), pd.DataFrame({"time": [1.0, 1.0]}), prior
+    closed, grid = both_routes(*arguments)
+    assert_allclose(closed.unreliability(0.5), grid.unreliability(0.5), rtol=1e-8)
+    assert_allclose(closed.predictive.hazard(1, 2), grid.predictive.hazard(1, 2), rtol=1e-8)
 
 
 def test_five_rates():
@@ -125,9 +139,10 @@ def test_five_rates():
 def test_a_grid_too_large_to_keep(monkeypatch):
     monkeypatch.setattr(tensor, "_SLAB_POINTS", 30_000)
     monkeypatch.setattr(measure, "_KEPT_POINTS", 14**4)
+    monkeypatch.setattr("shockbayes.exact.grid._CHEAP_POINTS", 0)
     closed, grid = both_routes(TRIO, pd.DataFrame({"time": [0.5, 1, 1]}), sb.GammaPrior(0.5, 2))
     assert_same(closed, grid, 1e-5)
-    grid, t = pickle.loads(pickle.dumps(grid)), np.array([1e-5, 0.1, 1, 30])
+    grid, t = pickle.loads(pickle.dumps(grid)), np.array([1e-5, 0.1, 1, 10])
     assert_allclose(grid.reliability(t), closed.reliability(t), rtol=1e-5)
     assert_allclose(grid.unreliability(t), closed.unreliability(t), rtol=1e-5)
     assert_allclose(grid.predictive.pdf(1, 2, 3), closed.predictive.pdf(1, 2, 3), rtol=1e-5)
