@@ -1,26 +1,17 @@
 """The cost of the autopsy log-likelihood and its gradient, on simulated records of `eleven`."""
 
-import json
 import time
 import timeit
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytensor
 import pytensor.tensor as pt
+from cases import eleven
 
 import shockbayes as sb
 
 RECORDS = 1000
-REFERENCE = Path(__file__).parents[1] / "tests/reference/autopsy.json"
-
-
-def eleven() -> tuple[sb.System, dict[str, float]]:
-    """The eleven-component system, with rates of 0.5 for own shocks and 0.1 for common ones."""
-    spec = json.loads(REFERENCE.read_text())["systems"]["eleven"]
-    system = sb.System(sb.from_paths(spec["paths"]), spec["shocks"])
-    return system, {name: 0.5 if name in system.components else 0.1 for name in system.rate_names}
 
 
 def nanoseconds(system: sb.System, records: pd.DataFrame, *point: np.ndarray) -> float:

@@ -1,23 +1,19 @@
 """The cost of each answer for 4,000 simulated draws by 100 times on `eleven`."""
 
-import json
 import time
 import timeit
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 import xarray as xr
+from cases import eleven
 
 import shockbayes as sb
-
-REFERENCE = Path(__file__).parents[1] / "tests/reference/autopsy.json"
 
 
 def main() -> None:
     """Print CPU seconds, and their ratio to those of `System.reliability`."""
-    spec = json.loads(REFERENCE.read_text())["systems"]["eleven"]
-    system, rng = sb.System(sb.from_paths(spec["paths"]), spec["shocks"]), np.random.default_rng(0)
+    system, rng = eleven()[0], np.random.default_rng(0)
     coords = {"draw": range(4000), "rate_name": list(system.rate_names)}
     rates = xr.DataArray(rng.gamma(2, 0.1, (4000, len(system.rate_names))), coords)
     shapes, t = rates.copy(data=rng.gamma(8, 1 / 6, rates.shape)), np.linspace(0, 3, 100)
