@@ -15,6 +15,7 @@ from shockbayes.experts.reports import one_number
 from shockbayes.models.experts.parts import add_reliabilities, coords
 from shockbayes.models.informed import joint_rates
 from shockbayes.priors import GammaPrior
+from shockbayes.saved import note
 from shockbayes.systems import System
 
 
@@ -60,6 +61,7 @@ def noisy_totals(
     shape, exposure = np.array([(gamma.shape, gamma.rate) for gamma in said.gammas.values()]).T
     start = (shape + said.observations) / (exposure + said.totals)
     with pm.Model(coords=coords(system)) as model:
+        note(system=system, prior=f"{said.gammas} on the total rates" + ", in order" * int(ordered))
         if said.gives_shock_rates:
             rate = _ordered_rates(said, shape, exposure, start)
             total = pm.Deterministic("total_rate", (said.summed * rate).sum(axis=1), dims="shock")

@@ -14,6 +14,7 @@ from shockbayes.experts.reports import one_number
 from shockbayes.inputs.bench import as_bench_tests
 from shockbayes.models.informed import opinions_logp
 from shockbayes.models.variables import known_rates
+from shockbayes.saved import note
 from shockbayes.systems import System
 from shockbayes.systems.diagram import TRUE
 
@@ -35,6 +36,7 @@ def prior_rates(
     time_on_test: Mapping[str, float] | None,
 ) -> pt.TensorVariable:
     """The variable ``rate`` before the experts speak, for exposures of about this size."""
+    note(system=system)
     bench = as_bench_tests(system, counts, time_on_test)
     return known_rates(as_knowledge(prior, system.rate_names), np.array([exposure]), bench, prior)
 
