@@ -37,6 +37,7 @@ plugins:
           options:
             docstring_style: numpy
             docstring_section_style: list
+            extensions: [docs/_hooks/parameters.py]
             filters: ["!^_"]
             inherited_members: true
             line_length: 80

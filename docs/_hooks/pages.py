@@ -49,7 +49,8 @@ def on_page_markdown(markdown: str, page: Page, **_: object) -> str:
             return target.replace("../docs/", "../")
         return target.removeprefix("docs/" if source == "index.md" else "../")
 
-    return _LINK.sub(moved, markdown)
+    # GitHub needs a pipe escaped even in a table's code, where the site would show the backslash.
+    return _LINK.sub(moved, markdown).replace("`\\|`", "`|`")
 
 
 def _export(notebook: Path, config: MkDocsConfig) -> Iterator[File]:

@@ -11,9 +11,10 @@ from mkdocs.structure.files import File, Files
 
 import shockbayes
 from shockbayes.exact.freund import FreundPredictive
+from shockbayes.exact.posterior import Posterior
 from shockbayes.exact.predictive import ShockPredictive
 
-_ATTRIBUTES = [ShockPredictive, FreundPredictive]  # reached by no return annotation
+_UNANNOTATED = [Posterior, ShockPredictive, FreundPredictive]  # no return annotation names these
 
 _RESULTS = """# Results
 
@@ -30,12 +31,11 @@ def on_files(files: Files, config: MkDocsConfig) -> None:
         pages[f"api/{module.__name__}.md"] = head + "".join(map(_entry, members))
         public += members
 
-    found = public + _ATTRIBUTES
+    found = public + _UNANNOTATED
     for item in found:
         found += [kind for kind in dict.fromkeys(_returned(item)) if kind not in found]
     results = sorted(found[len(public) :], key=lambda kind: kind.__name__)
-    hidden = "merge_init_into_class: false"
-    pages["api/results.md"] = _RESULTS + "".join(_entry(kind, hidden) for kind in results)
+    pages["api/results.md"] = _RESULTS + "".join(_entry(kind, call=False) for kind in results)
 
     for name, text in pages.items():
         files.append(File.generated(config, name, content=text))
@@ -62,11 +62,21 @@ def _returned(item: Any) -> Iterator[type]:
         yield from _returned(item.fget if isinstance(item, property) else item.func)
     elif inspect.isfunction(item):
         annotation = item.__annotations__.get("return")
+        if isinstance(annotation, str):
+            annotation = item.__globals__.get(annotation)
         for kind in get_args(annotation) or [annotation]:
             if inspect.isclass(kind) and kind.__module__.startswith("shockbayes."):
                 yield kind
 
 
-def _entry(item: Any, option: str = "heading_level: 2") -> str:
+def _entry(item: Any, *, call: bool = True) -> str:
     # By its defining module: mkdocstrings takes `models.autopsy` for the file of that name.
-    return f"\n::: {item.__module__}.{item.__name__}\n    options:\n      {option}\n"
+    text = f"\n::: {_path(item)}\n    options: {{merge_init_into_class: {call}}}\n"
+    if inspect.isfunction(item):
+        links = [f"[{kind.__name__}][{_path(kind)}]" for kind in _returned(item)]
+        text += f"\nThe result's members: {', '.join(links)}.\n" if links else ""
+    return text
+
+
+def _path(item: Any) -> str:
+    return f"{item.__module__}.{item.__name__}"
