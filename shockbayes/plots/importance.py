@@ -69,7 +69,9 @@ def importance(
         raise InputError(f"a ranking is for one case, but there are several of {listing(extra)}.")
     if summary["median"].isnull().any():
         raise InputError("the system cannot have failed here, so nothing ranks: take a later time.")
-    table = summary.to_dataframe().sort_values("median", ascending=False, kind="stable")
+    table = summary.to_dataframe().sort_values(  # like parts stay in order, despite rounding
+        "median", ascending=False, kind="stable", key=lambda x: x.map("{:.9e}".format).astype(float)
+    )
     shown = table.head(whole_number(top, "top", 1))
 
     if ax is None:

@@ -1,5 +1,6 @@
 """How long a system lasts: the reliability curve, mean life, B-life and further missions."""
 
+import math
 from functools import partial
 from typing import Any
 
@@ -25,8 +26,10 @@ def band(values: xr.DataArray, prob: float) -> xr.Dataset:
     if not 0 < parameters.one_number(prob, "prob") < 1:
         raise InputError(f"prob must be between 0 and 1, such as 0.95, not {prob!r}.")
     dims = [dim for dim in _DRAW_DIMS if dim in values.dims]
-    frame = values.sum(dims)
-    draws = np.sort(values.transpose(..., *dims).values.reshape(*frame.shape, -1))
+    frame, count = values.sum(dims), math.prod(values.sizes[dim] for dim in dims)
+    if not count:
+        raise InputError("the rates hold no draws: check how they were selected.")
+    draws = np.sort(values.transpose(..., *dims).values.reshape(*frame.shape, count))
     columns = {"mean": draws.mean(axis=-1)}
     for name, level in {"median": 0.5, "lower": (1 - prob) / 2, "upper": (1 + prob) / 2}.items():
         at, share = divmod(level * (draws.shape[-1] - 1), 1)

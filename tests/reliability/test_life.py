@@ -107,6 +107,10 @@ def test_one_draw_broadcasts_as_many_do(function):
     xr.testing.assert_allclose(function(draws["rate"], weibull_shape=turned), whole)
 
 
+def test_a_curve_at_no_times_is_empty():
+    assert R.curve(PAIR, [], WEIBULL).sizes == {"time": 0}
+
+
 def test_other_dimensions_stay_in_the_curve():
     rates = WEIBULL.posterior["rate"] * xr.DataArray([1, 2], {"site": ["dry", "wet"]})
     result = R.curve(PAIR, [1, 2], rates)["upper"]
@@ -118,6 +122,13 @@ def test_other_dimensions_stay_in_the_curve():
     ("call", "message"),
     [
         (lambda: R.curve(PAIR, 1, WEIBULL, prob=95), "between 0 and 1"),
+        (lambda: R.curve(PAIR, 1, WEIBULL.posterior["rate"].isel(draw=[])), "no draws"),
+        (
+            lambda: R.monte_carlo(
+                PAIR, t=1, rates=dict.fromkeys(PAIR.rate_names, 1), size=2, rng=0
+            ).interval("95%"),
+            "prob",
+        ),
         (lambda: R.b_life(PAIR, WEIBULL, percent=100), "between 0 and 100"),
         (lambda: R.conditional_survival(PAIR, 1, WEIBULL, age=-1), "age must be"),
         (lambda: R.mean_life(PAIR.structure, WEIBULL), "expected a System"),

@@ -107,6 +107,13 @@ def test_the_ranking_plot_shows_the_largest_medians(measure):
     assert ax.get_xlabel().endswith("at 0.1 years")
 
 
+def test_the_ranking_plot_keeps_like_parts_in_order():
+    system = sb.System(sb.k_of_n(3, *"ABCDEFG"))
+    for chance in (0.03, 0.1, 0.3):
+        ax = sb.plots.importance(system, occurred=dict.fromkeys(system.shocks, chance))
+        assert "".join(label.get_text() for label in ax.get_yticklabels()) == "ABCDEFG"
+
+
 def test_the_ranking_plot_marks_an_infinite_worth():
     system = sb.System(sb.parallel("backup", sb.series("A", "B")))
     occurred = dict.fromkeys(system.shocks, 0.1)
