@@ -5,6 +5,7 @@ for the smallest model. These load in a few hundredths. Shared variables are arg
 compilation serves for all records and gamma priors.
 """
 
+import warnings
 import zlib
 from collections.abc import Sequence
 from typing import Any
@@ -71,7 +72,10 @@ def callback(kind: tuple[Any, str], point: Any, outputs: list[Any], shared: list
         key = f"{key}_{zlib.crc32(source.encode())}_{int(pytensor.config.numba__fastmath)}"
     names = {"graph": graph, "carray": numba.carray, "np": np, "__name__": __name__}
     function = compile_numba_function_src(source, "callback", names, cache_key=key)
-    return numba.cfunc(signature, cache=key is not None)(function)
+    with warnings.catch_warnings():
+        # A large or strided constant keeps it off the disk, which costs only time.
+        warnings.filterwarnings("ignore", "Cannot cache compiled function", numba.NumbaWarning)
+        return numba.cfunc(signature, cache=key is not None)(function)
 
 
 def table_of(values: Sequence[NDArray]) -> tuple[NDArray, list[NDArray]]:

@@ -15,7 +15,7 @@ from shockbayes.exact.opinions import Opinion
 from shockbayes.exact.posterior import Posterior
 from shockbayes.exact.routes import Route
 from shockbayes.exact.updating import Knowledge
-from shockbayes.models.gamma import _logp, _StretchedLog
+from shockbayes.models.gamma import _logp, _StretchedLog, gamma_parameters
 
 _NEVER = -1e30  # a log weight of zero whose gradient is not NaN
 
@@ -28,7 +28,7 @@ def informed_rates(knowledge: Knowledge, ages: NDArray, source: Any) -> pt.Tenso
     if source is None or knowledge.batches:
         source = Posterior(replace(knowledge, batches=(), log_evidence=0.0), [], Route())
     names, log_total = list(knowledge.gammas), source._knowledge.log_evidence
-    shape, rate = np.array([(gamma.shape, gamma.rate) for gamma in knowledge.gammas.values()]).T
+    shape, rate = gamma_parameters(knowledge.gammas)
     order = [source._names.index(name) for name in names]
 
     def logp(value: Any) -> Any:

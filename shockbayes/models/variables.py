@@ -14,7 +14,7 @@ from shockbayes.errors import InputError, unknown
 from shockbayes.exact.updating import Knowledge, resolve_prior
 from shockbayes.likelihoods.expression import records_logp
 from shockbayes.likelihoods.swappable import swappable
-from shockbayes.models.gamma import gamma_rates
+from shockbayes.models.gamma import gamma_parameters, gamma_rates
 from shockbayes.models.informed import informed_rates
 from shockbayes.priors import GammaPrior, by_name
 from shockbayes.saved import note
@@ -48,7 +48,7 @@ def known_rates(
     if knowledge.opinions:
         rate = informed_rates(knowledge, ages, source)
     else:
-        rate = gamma_rates("rate", *_parameters(knowledge.gammas), ages)
+        rate = gamma_rates("rate", *gamma_parameters(knowledge.gammas), ages)
     known = {f"earlier_batch_{i}": batch for i, batch in enumerate(knowledge.batches, 1)}
     known |= dict(zip(["bench_tests"], bench, strict=False))
     for name, batch in known.items():
@@ -77,7 +77,7 @@ def weibull_shapes(
         prior = DEFAULT_SHAPE_PRIOR
         _log.warning("No shape_prior was given, so every Weibull shape has %r.", prior)
     note(shape_prior=(priors := by_name(prior, names, "shape_prior")))
-    return pm.Gamma("weibull_shape", *map(swappable, _parameters(priors)), dims="rate_name")
+    return pm.Gamma("weibull_shape", *map(swappable, gamma_parameters(priors)), dims="rate_name")
 
 
 def _in_words(knowledge: Knowledge, source: Any) -> str | None:
@@ -85,7 +85,3 @@ def _in_words(knowledge: Knowledge, source: Any) -> str | None:
     data = [f"{sum(map(len, knowledge.batches)):,} earlier records"] * bool(knowledge.batches)
     data += ["expert opinion"] * bool(knowledge.opinions)
     return f"{knowledge.gammas}, updated by {' and '.join(data)}:\n{source!r}" if data else None
-
-
-def _parameters(priors: Mapping[str, GammaPrior]) -> tuple[NDArray, NDArray]:
-    return np.array([p.shape for p in priors.values()]), np.array([p.rate for p in priors.values()])

@@ -121,3 +121,18 @@ def totals_arguments(given):
         "prior": priors(system, given["shape"], given["rate"]),
         "precision": given["kappa"],
     }
+
+
+REFERENCE = {
+    "pooled": ("shared_information", pooled_arguments),
+    "states": ("retrospective_dirichlet", states_arguments),
+    "conjugate": ("shock_conjugate", conjugate_arguments),
+    "overlap": ("overlap_full_bayes_one_shock", overlap_arguments),
+    "noisy_lifetimes": ("noisy_marshall_olkin", lifetimes_arguments),
+    "noisy_totals": ("noisy_independent", totals_arguments),
+}
+
+
+def arguments_of(name, number=0):
+    model, convert = REFERENCE[name]
+    return convert(cases(model)[number]["inputs"])

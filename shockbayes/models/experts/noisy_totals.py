@@ -13,6 +13,7 @@ from shockbayes.experts.noisy import TotalReports, as_total_reports
 from shockbayes.experts.panel import Panel
 from shockbayes.experts.reports import one_number
 from shockbayes.models.experts.parts import add_reliabilities, coords
+from shockbayes.models.gamma import gamma_parameters
 from shockbayes.models.informed import joint_rates
 from shockbayes.priors import GammaPrior
 from shockbayes.saved import note
@@ -58,7 +59,7 @@ def noisy_totals(
         ``rate`` over ``rate_name`` if `ordered`, or if there are no common shocks.
     """
     said = as_total_reports(system, reports, observations, prior, precision, ordered)
-    shape, exposure = np.array([(gamma.shape, gamma.rate) for gamma in said.gammas.values()]).T
+    shape, exposure = gamma_parameters(said.gammas)
     start = (shape + said.observations) / (exposure + said.totals)
     with pm.Model(coords=coords(system)) as model:
         note(system=system, prior=f"{said.gammas} on the total rates" + ", in order" * int(ordered))
