@@ -6,7 +6,7 @@ rates and their S. Its factors show which rates a record really couples.
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
@@ -26,6 +26,9 @@ from shockbayes.systems.diagram import FALSE, TRUE
 
 _LARGEST_TO_FACTOR = 5000
 _LARGEST_POSITIVE = 200_000
+
+Admit = Callable[[Sequence[str], int, int], None]
+"""Takes a factor's rates, its number of terms and how often it occurs, and may refuse it."""
 
 
 def too_many_terms(max_terms: int, foreseen: str = "") -> TooLargeError:
@@ -49,6 +52,9 @@ class Factor:
     names: tuple[str, ...]
     terms: tuple[tuple[int, tuple[int, ...], tuple[int, ...]], ...]
     """Each term's coefficient, powers and multiples."""
+
+    def __hash__(self) -> int:  # taken once a record, so it must not read every term
+        return hash((self.names, len(self.terms), self.terms[:8]))
 
     @cached_property
     def degrees(self) -> list[list[int]]:
@@ -108,15 +114,13 @@ class Block:
         That is its power, its survivals, its exposure, and the log of how many exposures differ.
         """
         power, survivals, exposure, log_count, tick = 0, 0, Fraction(), 0.0, 1
-        for (factor, time), n in self.factors.items():
+        for (factor, n), (count, total, denominator) in self._tally.items():
             if name in factor.names:
                 k, m = factor.degrees[factor.names.index(name)]
-                power, survivals, exposure = (
-                    power + n * k,
-                    survivals + n * m,
-                    exposure + n * m * time,
-                )
-                log_count, tick = log_count + math.log(n * m + 1), math.lcm(tick, time.denominator)
+                power, survivals = power + count * n * k, survivals + count * n * m
+                exposure += n * m * total
+                log_count += count * math.log(n * m + 1)
+                tick = math.lcm(tick, denominator)
         log_count = min(log_count, math.log(int(exposure * tick) + 1))
         for opinion in self.opinions:
             if name in opinion.names:
@@ -124,6 +128,17 @@ class Block:
                 exposure += Fraction(opinion.pull)
                 log_count += math.log(len(opinion))
         return power, survivals, exposure, log_count
+
+    @cached_property
+    def _tally(self) -> dict[tuple[Factor, int], tuple[int, Fraction, int]]:
+        """By factor and repeats: the count, the sum and the common denominator of its times."""
+        times: defaultdict[tuple[Factor, int], list[Fraction]] = defaultdict(list)
+        for (factor, time), n in self.factors.items():
+            times[factor, n].append(time)
+        return {
+            key: (len(when), sum(when, Fraction()), math.lcm(*(t.denominator for t in when)))
+            for key, when in times.items()
+        }
 
     def modes(self, name: str) -> tuple[float, float]:
         """Two values of a rate between which every mode of its logarithm's density lies.
@@ -145,7 +160,7 @@ class Density:
         self.rate = {name: exactly(prior.rate) for name, prior in priors.items()}
         self._factors: Counter[tuple[Factor, Fraction]] = Counter()
 
-    def absorb(self, evidence: Evidence, max_terms: int) -> Iterator[None]:
+    def absorb(self, evidence: Evidence, max_terms: int, admit: Admit) -> Iterator[None]:
         """Multiply in a batch, pausing after each circuit."""
         pieces = evidence.pieces
         times: defaultdict[int, Counter[Fraction]] = defaultdict(Counter)
@@ -154,8 +169,15 @@ class Density:
             times[which][exactly(time)] += int(repeats)
         for which, counted in times.items():
             total = sum((time * n for time, n in counted.items()), Fraction())
-            for factor in _factors(pieces.circuits[which], evidence.rate_names, max_terms):
-                self._multiply(factor, counted, total)
+            circuit, names = pieces.circuits[which], evidence.rate_names
+            self._multiply(
+                Factor(tuple(names), ((1, (0,) * len(names), circuit.spared),)), counted, total
+            )
+            for polynomial, used, power in _polynomials(circuit, max_terms):
+                own = _rates_in(polynomial, [names[r] for r in used])
+                admit(list(own.values()), len(polynomial), power * counted.total())
+                for factor in [_as_factor(polynomial, own)] * power:
+                    self._multiply(factor, counted, total)
             yield
 
     def blocks(self) -> list[Block]:
@@ -197,8 +219,8 @@ class Density:
             self._factors[factor, Fraction()] += repeats
 
 
-def _factors(circuit: Circuit, names: Sequence[str], max_terms: int) -> Iterator[Factor]:
-    yield Factor(tuple(names), ((1, (0,) * len(names), circuit.spared),))
+def _polynomials(circuit: Circuit, max_terms: int) -> Iterator[tuple[Any, list[int], int]]:
+    """A circuit's factors, each with the rates that its variables stand for, and its power."""
     for bottom, top in _stretches(circuit):
         nodes = circuit.nodes[bottom - 1 : top - 1]
         used = sorted({node[0] for node in nodes})
@@ -214,9 +236,8 @@ def _factors(circuit: Circuit, names: Sequence[str], max_terms: int) -> Iterator
                 raise too_many_terms(max_terms)
         whole = value[top]
         content, parts = whole.factor() if len(whole) <= _LARGEST_TO_FACTOR else (1, [(whole, 1)])
-        yield Factor((), ((int(content), (), ()),))
-        for part, power in parts:
-            yield from [_as_factor(part, [names[r] for r in used])] * int(power)
+        for part, power in [(ring.constant(content), 1), *parts]:
+            yield part, used, int(power)
 
 
 def _stretches(circuit: Circuit) -> Iterator[tuple[int, int]]:
@@ -229,11 +250,15 @@ def _stretches(circuit: Circuit) -> Iterator[tuple[int, int]]:
             top = lowest
 
 
-def _as_factor(polynomial: Any, names: Sequence[str]) -> Factor:
-    degrees, half = polynomial.degrees(), len(names)
-    used = [i for i in range(half) if degrees[i] or degrees[half + i]]
+def _rates_in(polynomial: Any, names: Sequence[str]) -> dict[int, str]:
+    degrees = polynomial.degrees()
+    return {i: name for i, name in enumerate(names) if degrees[i] or degrees[len(names) + i]}
+
+
+def _as_factor(polynomial: Any, rates: dict[int, str]) -> Factor:
+    half = polynomial.context().nvars() // 2
     terms = tuple(
-        (int(c), tuple(int(e[i]) for i in used), tuple(int(e[half + i]) for i in used))
+        (int(c), tuple(int(e[i]) for i in rates), tuple(int(e[half + i]) for i in rates))
         for e, c in polynomial.terms()
     )
-    return Factor(tuple(names[i] for i in used), terms)
+    return Factor(tuple(rates.values()), terms)

@@ -182,6 +182,8 @@ class Grid:
             else widest_axis(density.shape[i], density.rate[i], reach, depth, digits)
             for i, reach in enumerate(self._reach)
         ]
+        # Even the smallest pilot grows with the records, and a refusal must not wait for it.
+        budget = max(_PILOT_ROUNDS * _PILOT_WORK, self._max_points)
         for _ in range(_PILOT_ROUNDS if any(axes) else 0):
             most = 256
             while True:
@@ -194,6 +196,8 @@ class Grid:
                 ):
                     break
                 most = int(most * 0.9)
+            if (budget := budget - density.work(sizes)) < 0:
+                break
             rules = _rules(axes, fixed, sizes)
             before, axes = axes, zoom(axes, rules, density([x for x, _ in rules]), depth, digits)
             if all(_holds(old, new) for old, new in zip(before, axes, strict=True) if old and new):

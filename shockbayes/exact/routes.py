@@ -1,22 +1,23 @@
 """Choosing between the closed form and quadrature, block by block."""
 
 import math
+from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Literal, get_args
 
 from shockbayes.circuits.records import Evidence
 from shockbayes.errors import InputError, TooLargeError, unknown, whole_number
-from shockbayes.exact.factors import Block, Density
+from shockbayes.exact.factors import Block, Density, too_many_terms
 from shockbayes.exact.grid import TOLERANCES, Grid
 from shockbayes.exact.mixture import Mixture
-from shockbayes.exact.terms import multiply_out
+from shockbayes.exact.terms import STEP, multiply_out
 
 Method = Literal["auto", "closed form", "quadrature"]
 Solved = Mixture | Grid
 
 MAX_TERMS = 500_000
-MAX_POINTS = 600_000_000
+MAX_POINTS = 1_200_000_000
 
 # A marginal with more gammas than this is slow if they cancel, and a small grid is as accurate.
 _MANY_GAMMAS, _SMALL_GRID = 20_000, 3
@@ -38,7 +39,20 @@ class Route:
 
     def absorb(self, density: Density, batches: Sequence[Evidence]) -> None:
         """Multiply in the batches, giving up early once a part of them is out of reach."""
-        steps = (step for batch in batches for step in density.absorb(batch, self.max_terms))
+        largest: Counter[str] = Counter()  # the most terms of a factor that holds each rate
+
+        def admit(names: Sequence[str], terms: int, repeats: int) -> None:
+            if len(names) > max(TOLERANCES):
+                step = terms * max(terms * (repeats > 1), *(largest[name] for name in names))
+                if step > STEP * self.max_terms:
+                    raise _neither(
+                        f"one record couples {len(names)} rates, too many for quadrature",
+                        too_many_terms(self.max_terms, f"some {step:.0e} or more"),
+                    )
+            for name in names:
+                largest[name] = max(largest[name], terms)
+
+        steps = (step for batch in batches for step in density.absorb(batch, self.max_terms, admit))
         for done, _ in enumerate(steps, 1):
             if done >= 8 and done.bit_count() == 1:
                 for block in density.blocks():

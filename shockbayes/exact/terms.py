@@ -16,7 +16,7 @@ from shockbayes.exact.opinions import Opinion
 from shockbayes.exact.precision import ball, objects
 
 # For each term allowed in the result: the products of terms allowed in one step, and in all.
-_STEP, _WORK = 6, 80
+STEP, _WORK = 6, 80
 _MOST_OPINION_TERMS = 5000
 
 
@@ -124,7 +124,7 @@ def multiply_out(block: Block, max_terms: int) -> tuple[Any, Fraction]:
                 power //= 2
             step = len(product) * _size(len(terms), power)
             work, repeats = work + step, repeats - power
-            if step > _STEP * max_terms or work > _WORK * max_terms:
+            if step > STEP * max_terms or work > _WORK * max_terms:
                 raise _refusal(block, max_terms)
             product *= polynomial**power
             if len(product) > max_terms:

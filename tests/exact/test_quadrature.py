@@ -164,6 +164,23 @@ def test_a_refusal_comes_before_any_large_grid(monkeypatch):
         sb.exact.autopsy(sb.System(sb.parallel(*"ABCDEF")), table, sb.GammaPrior(0.01, 0.01))
 
 
+def test_a_refusal_does_not_wait_for_a_costly_pilot(monkeypatch):
+    monkeypatch.setattr(tensor.TensorDensity, "slabs", lambda *_: pytest.fail("a pilot was summed"))
+    table = pd.DataFrame({"time": np.geomspace(0.1, 3, 5000)})
+    with pytest.raises(sb.TooLargeError, match="6 coupled rates needs the work of"):
+        sb.exact.autopsy(sb.System(sb.parallel(*"ABCDEF")), table, sb.GammaPrior(1, 1))
+
+
+def test_large_factors_are_refused_before_they_are_multiplied(monkeypatch):
+    system, prior = sb.System(sb.k_of_n(5, *"ABCDEFGHIJ")), sb.GammaPrior(1, 1)
+    # One lifetime t of exchangeable parts: the fifth longest of ten with survival 1 / (1 + t).
+    one = sb.exact.autopsy(system, pd.DataFrame({"time": [1.0]}), prior)
+    assert_allclose(one.log_evidence, np.log(stats.beta.pdf(0.5, 5, 6) / 4), rtol=1e-12)
+    monkeypatch.setattr("shockbayes.exact.routes.multiply_out", lambda *_: pytest.fail("too late"))
+    with pytest.raises(sb.TooLargeError, match=r"one record couples 10 rates.*some 1e\+07.*fit"):
+        sb.exact.autopsy(system, pd.DataFrame({"time": [1.0, 2.0]}), prior)
+
+
 def test_work_that_has_begun_is_not_lost(monkeypatch, caplog):
     monkeypatch.setattr("shockbayes.exact.grid._MOST_GRIDS", 3)
     monkeypatch.setattr("shockbayes.exact.grid._GROWTH", 1.1)
