@@ -1,10 +1,10 @@
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import stats
+from scipy import special, stats
 
 import shockbayes as sb
-from tests.cases import as_fit
+from tests.cases import SYSTEMS, as_fit
 
 SYSTEM = sb.System(sb.series("A", "<b>"))
 EXACT = sb.exact.autopsy(SYSTEM, pd.DataFrame({"time": []}), sb.GammaPrior(5, 1e20))
@@ -25,7 +25,67 @@ def test_correct_draws_agree(draws):
     assert "&lt;b&gt;" in check._repr_html_()
     one_chain = {name: values.reshape(1, -1) for name, values in draws.items()}
     assert sb.check_draws(as_fit(one_chain), EXACT).verdict == "agree"
-    assert sb.check_draws(as_fit(draws), EXACT, level=0.99999).table.equals(check.table)
+
+
+def test_the_level_sets_how_small_a_fault_is_caught(draws):
+    standard = (draws["A"] - draws["A"].mean()) + GAMMA.mean()
+    fit = as_fit(draws | {"A": standard + 3.5 * GAMMA.std() / np.sqrt(standard.size)})
+    verdicts = [sb.check_draws(fit, EXACT, level=level).verdict for level in (1e-9, 0.05)]
+    assert verdicts == ["agree", "disagree"]
+
+
+def test_autocorrelation_is_allowed_for():
+    """Each draw repeated 25 times is as good as it was, and five times further out if not."""
+    values = GAMMA.rvs((2, 4, 500), random_state=0)
+    once, repeated = (
+        sb.check_draws(as_fit(dict(zip(SYSTEM.rate_names, v, strict=True))), EXACT)
+        for v in (values, values.repeat(25, axis=-1))
+    )
+    assert repeated.verdict == "agree"
+    np.testing.assert_allclose(repeated.table["z"], once.table["z"], rtol=0.2)
+
+
+def fit_of(rates):
+    """Independent draws of ``(draw, rate_name)``, as four chains."""
+    return as_fit({n: rates.sel(rate_name=n).values.reshape(4, -1) for n in rates.rate_name.values})
+
+
+def test_a_model_without_the_common_shock_disagrees():
+    pair, prior = SYSTEMS["parallel"], sb.GammaPrior(2, 4)
+    table = pd.DataFrame({"time": [0.1, 0.2, 0.2, 0.5, 0.9]})
+    exact = sb.exact.autopsy(pair, table, prior)
+    assert sb.check_draws(fit_of(exact.rvs(2000, rng=0)), exact).verdict == "agree"
+
+    wrong = sb.exact.autopsy(sb.System(sb.parallel("A", "B")), table, prior).rvs(2000, rng=0)
+    check = sb.check_draws(fit_of(wrong), exact)
+    assert (check.verdict, "'AB'" in check.reason) == ("disagree", True)
+    # The shock has a rate in the model, but the likelihood does not use it.
+    unused = wrong.reindex(rate_name=list(pair.rate_names))
+    unused.loc[:, "AB"] = stats.gamma(2, scale=1 / 4).rvs(2000, random_state=0)
+    check = sb.check_draws(fit_of(unused), exact)
+    assert check.verdict == "disagree"
+    assert check.table.loc[("A", "mean"), "z"] > 5
+
+
+def test_chains_in_one_of_two_modes_disagree():
+    """Lifetimes do not say which part is the weak one. The draws come from an even grid."""
+    system, rng = sb.System(sb.parallel("A", "B")), np.random.default_rng(0)
+    table = system.simulate_autopsy({"A": 1, "B": 5}, 300, rng=rng)[["time"]]
+    exact = sb.exact.autopsy(system, table, sb.GammaPrior(1, 0.5))
+    u, step = np.linspace(-1, 3.5, 300, retstep=True)
+    rate = np.exp(u)
+    logs = np.add.outer(u - rate / 2, u - rate / 2)
+    for t in table["time"]:
+        last = np.outer(rate * np.exp(-rate * t), -np.expm1(-rate * t))
+        logs += np.log(last + last.T)
+    cells = rng.choice(logs.size, (4, 500), p=special.softmax(logs).ravel())
+    both = rate[np.array(np.unravel_index(cells, logs.shape))]
+    both *= np.exp(step * rng.uniform(-0.5, 0.5, both.shape))
+    one = np.sort(both, axis=0)
+    two_chains_each = np.concatenate([one[:, :2], one[::-1, 2:]], axis=1)
+    fits = (as_fit({"A": a, "B": b}) for a, b in (both, one, two_chains_each))
+    verdicts = [sb.check_draws(fit, exact).verdict for fit in fits]
+    assert verdicts == ["agree", "disagree", "inconclusive"]
 
 
 @pytest.mark.parametrize(
