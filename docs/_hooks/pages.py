@@ -27,11 +27,11 @@ def on_files(files: Files, config: MkDocsConfig) -> None:
 
     files.append(File.generated(config, "index.md", content=readme))
     notebooks = [file for path in ROOT.glob("notebooks/*.ipynb") for file in _export(path, config)]
-    examples = [
-        File.generated(config, f"examples/{path.name}", abs_src_path=str(path))
-        for path in ROOT.glob("examples/*.*")
+    downloads = [
+        File.generated(config, path.relative_to(ROOT).as_posix(), abs_src_path=str(path))
+        for path in [ROOT / "LICENSE", ROOT / "CITATION.cff", *ROOT.glob("examples/*.*")]
     ]
-    for file in notebooks + examples:
+    for file in notebooks + downloads:
         files.append(file)
     shown = sorted(file.src_uri for file in notebooks if file.is_documentation_page())
     config.nav = [{"Home": "index.md"}, *pages, {"Notebooks": shown}]
