@@ -1,4 +1,4 @@
-"""Write the simulated tables returns.csv and fans.csv. No real equipment is behind them."""
+"""Write the simulated tables in this folder. No real equipment or expert is behind them."""
 
 from pathlib import Path
 
@@ -29,6 +29,36 @@ def fans() -> pd.DataFrame:
     return sb.simulate_freund(rates, 30, rng=1, censor_at=5000).round(1)
 
 
+def answers() -> pd.DataFrame:
+    """Three experts who have all read one handbook, and answer to three decimals."""
+    rng = np.random.default_rng(1)
+    system = sb.read_system(HERE / "pumps.toml").system
+    panel = sb.experts.Panel(
+        {"handbook": 3, "plant log": 1, "factory tests": 1, "fleet survey": 1},
+        {
+            "operator": ["handbook", "plant log"],
+            "vendor": ["handbook", "factory tests"],
+            "consultant": ["handbook", "fleet survey"],
+        },
+    )
+    rates = pd.Series({shock: TRUE_RATES.get(shock, TRUE_RATES["pump"]) for shock in system.shocks})
+    blocks = {name: rng.gamma(size, 1 / rates) for name, size in panel.blocks.items()}
+    sheet = sb.experts.questions(system, [2000, 5000], panel).drop(columns="question")
+    for row in sheet.itertuples():
+        sources = {name: panel.blocks[name] for name in panel.sees[row.expert]}
+        seen = pd.DataFrame([sum(blocks[name] for name in sources)], [row.expert], rates.index)
+        alone = sb.experts.Panel(sources, {row.expert: list(sources)})
+        prior = sb.GammaPrior(1, 10_000)
+        opinion = sb.exact.experts.conjugate(system, seen, alone, prior, background="shock times")
+        times = [row.time * (name in row.components.split(";")) for name in system.components]
+        sheet.loc[row.Index, "probability"] = round(float(opinion.predictive.sf(*times)), 3)
+    return sheet
+
+
 if __name__ == "__main__":
+    (HERE / "answers.csv").write_text(
+        "Simulated answers about the skid in pumps.toml\n"
+        + answers().to_csv(index=False, float_format="%g")
+    )
     records().to_csv(HERE / "returns.csv", index=False)
     fans().to_csv(HERE / "fans.csv", index=False)

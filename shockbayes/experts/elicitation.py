@@ -22,7 +22,7 @@ from shockbayes.systems.system import System, as_system
 
 _log = logging.getLogger("shockbayes")
 
-_MISFIT = 0.01  # of an answer's hazard
+_MISFIT = 0.01  # of the largest hazard, through which every answer's rounding is magnified
 
 _Prior = GammaPrior | Mapping[str, GammaPrior]
 
@@ -169,7 +169,8 @@ class _Hearing:
         given, implied = np.log([a.probability for a in answers]), inversion.implied(answers, found)
         misfit = np.log(implied) - given
         self.residual = max(self.residual, float(abs(misfit).max()))
-        if abs(misfit / given)[worst := abs(misfit / given).argmax()] > _MISFIT:
+        if abs(misfit).max() > _MISFIT * abs(given).max():
+            worst = abs(misfit / given).argmax()
             self.doubts.append(
                 f"{_rows(answers)}: the system's shocks cannot give all of these answers at once. "
                 f"The exposures found make it {implied[worst]:.4g} where the answer is "

@@ -2,6 +2,7 @@ import pandas as pd
 import pytest
 
 import shockbayes as sb
+from tests.cases import PUMPS, ROOT
 from tests.experts.cases import panel_of
 
 SYSTEM = sb.System(sb.parallel("A", "B"), {"flood": ["A", "B"]})
@@ -88,3 +89,18 @@ def test_a_blank_sheet_is_filled_in_and_read_back(tmp_path):
     for wrong, message in [("a.xlsx", "ends in .csv"), ("absent/a.csv", "cannot be written")]:
         with pytest.raises(sb.InputError, match=message):
             sb.experts.questions(system, path=tmp_path / wrong)
+
+
+def test_the_example_sheet_is_coherent_although_rounded():
+    experts = ["operator", "vendor", "consultant"]
+    panel = sb.experts.Panel({"all they know": 4}, dict.fromkeys(experts, ("all they know",)))
+    sheet, prior = ROOT / "examples/answers.csv", sb.GammaPrior(1, 10_000)
+    found = sb.experts.exposures(PUMPS, sheet, prior, panel=panel, background="shock times")
+    assert found.attrs["warnings"] == []
+    for row in pd.read_csv(sheet, skiprows=1).itertuples():
+        own = found.loc[row.expert]
+        pumps = sum(name in "ABC" for name in row.components.split(";"))
+        chance = (1 + pumps * row.time / (1e4 + 3 * own["A"])) ** -13
+        for name, hit in {"controller": "controller", "flood": "B"}.items():
+            chance *= (1 + (hit in row.components) * row.time / (1e4 + own[name])) ** -5
+        assert chance == pytest.approx(row.probability, abs=0.005)
