@@ -34,8 +34,10 @@ _PLAIN = {
     "compute_convergence_checks",
 }
 
-# A rate with few events has a cliff on the log scale, which long steps fall off.
+# A rate with few events has a cliff on the log scale, which long steps may fall off. Short steps
+# cost nearly twice the gradients, so the usual target gets a first try where a second is cheap.
 TARGET_ACCEPT = 0.95
+_FIRST_TARGET = 0.8
 
 
 def fit(model: pm.Model, *, log_likelihood: bool | None = None, **kwargs: Any) -> Any:
@@ -50,7 +52,8 @@ def fit(model: pm.Model, *, log_likelihood: bool | None = None, **kwargs: Any) -
         are stored if there are at most 50 million.
     **kwargs
         For `pm.sample`, such as ``random_seed``, ``draws`` and ``progressbar``. The defaults here
-        are nutpie, four chains of 1,000 draws after 1,000 of tuning, and ``target_accept=0.95``.
+        are nutpie and four chains of 1,000 draws after 1,000 of tuning. Unless you set
+        ``target_accept``, a run that diverges at 0.8 is replaced by one at 0.95.
 
     Returns
     -------
@@ -93,16 +96,17 @@ def fit(model: pm.Model, *, log_likelihood: bool | None = None, **kwargs: Any) -
 def sample(model: pm.Model, kwargs: dict[str, Any]) -> Any:
     """`pm.sample` with our defaults."""
     options: dict[str, Any] = {"chains": 4, "draws": 1000, "tune": 1000}
+    nested = (kwargs.get(key) or {} for key in ("nuts", "nuts_sampler_kwargs"))
+    chosen = any("target_accept" in group for group in (kwargs, *nested))
     if kwargs.get("step") is None:
         options["nuts_sampler"] = "pymc" if model.discrete_value_vars else "nutpie"
-        nested = (kwargs.get(key) or {} for key in ("nuts", "nuts_sampler_kwargs"))
-        if not any("target_accept" in group for group in nested):
+        if not chosen:
             options["target_accept"] = TARGET_ACCEPT
     options |= kwargs
     if options.get("nuts_sampler") == "nutpie":
         known = [*inspect.signature(pm.sample).parameters, "target_accept", "nuts"]
         raise_faults([unknown("argument", key, known) for key in kwargs if key not in known], "fit")
-        result = _with_nutpie(model, options)
+        result = _with_nutpie(model, options, [] if chosen else [_FIRST_TARGET])
     else:
         result = pm.sample(model=model, **options)
     if all(
@@ -123,7 +127,7 @@ def nutpie_settings(options: dict[str, Any]) -> dict[str, Any]:
     return settings | {"target_accept": target, "save_warmup": False}
 
 
-def _with_nutpie(model: pm.Model, options: dict[str, Any]) -> Any:
+def _with_nutpie(model: pm.Model, options: dict[str, Any], first_targets: list[float]) -> Any:
     """`pm.sample` compiles on every call, so it gets only the calls that need more from it."""
     settings, seed = nutpie_settings(options), options["random_seed"]
     if (
@@ -139,12 +143,17 @@ def _with_nutpie(model: pm.Model, options: dict[str, Any]) -> Any:
         return result
     sampler, began = Sampler(model), time.perf_counter()
     settings["seed"] = int(np.random.default_rng(cast(Any, seed)).integers(2**63))
-    result = sampler.sample({}, progress_bar=bool(options.get("progressbar", True)), **settings)
+    settings["progress_bar"] = bool(options.get("progressbar", True))
+    for target in [*first_targets, settings.pop("target_accept")]:
+        result = sampler.sample({}, target_accept=target, **settings)
+        if not result.sample_stats["diverging"].any():
+            break
     result.posterior.attrs.update(
         inference_library="nutpie",
         inference_library_version=nutpie.__version__,
         sampling_time=time.perf_counter() - began,
         tuning_steps=settings["tune"],
+        target_accept=target,
     )
     for group, find in [("observed_data", find_observations), ("constant_data", find_constants)]:
         if values := find(model):

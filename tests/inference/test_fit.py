@@ -6,6 +6,7 @@ import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 
 import shockbayes as sb
+from shockbayes.inference import sampling
 from tests.cases import PUMP_PRIOR, PUMPS, RETURNS, SYSTEMS, logp
 
 pytestmark = pytest.mark.filterwarnings("ignore:Estimated shape parameter of Pareto")  # few records
@@ -57,6 +58,15 @@ def test_a_seed_fixes_the_draws(model):
     again = fit(model, draws=100, tune=100, cores=1, random_seed=seed, log_likelihood=False)
     assert_array_equal(again.posterior["rate"], first.posterior["rate"])
     assert "log_likelihood" not in again
+
+
+def test_a_run_that_diverges_is_replaced_unless_the_target_was_chosen(model, idata, monkeypatch):
+    assert idata.posterior.attrs["target_accept"] == 0.8
+    monkeypatch.setattr(sampling, "_FIRST_TARGET", 0.05)
+    assert fit(model, target_accept=0.05).sample_stats["diverging"].any()
+    replaced = fit(model)
+    assert replaced.posterior.attrs["target_accept"] == 0.95
+    assert_array_equal(replaced.posterior["rate"], fit(model, target_accept=0.95).posterior["rate"])
 
 
 def test_netcdf_round_trip(idata, exact, tmp_path):
