@@ -130,7 +130,7 @@ def _versions() -> dict[str, str]:
 
 def _write_system(system: System) -> dict[str, Any]:
     return {
-        "gates": system.structure.gates,
+        "gates": system.structure._gates,
         "shocks": system._common,
         "shared_rates": system._shared,
         "max_nodes": system._max_nodes,

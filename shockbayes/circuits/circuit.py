@@ -61,7 +61,7 @@ def _circuit(system: System, pattern: Pattern, manager: BDDManager) -> Circuit |
         spared[system._rate_index[shock]] += 1
 
     alive = system._alive(manager, possible)
-    works = system.structure.fold(alive, at_least)
+    works = system.structure._fold(alive, at_least)
     seen = works if pattern.status is Status.WORKING else ~works
     for name in reversed(system.components):
         if name in pattern.failed:

@@ -48,8 +48,8 @@ def resolve_prior(prior: Any, batches: Sequence[Evidence], *, jeffreys: bool = F
         _refuse_improper(batches)
         if not jeffreys:
             raise InputError(
-                "prior='jeffreys' is for the Freund model. For shocks, give a GammaPrior: "
-                "GammaPrior(0.001, 0.001) is close to it."
+                "prior='jeffreys' is for the Freund model. For shocks, give a GammaPrior, or "
+                "leave prior out for a weak one that is scaled to the data."
             )
         prior = JEFFREYS
     elif prior is None:

@@ -17,6 +17,7 @@ from shockbayes.likelihoods.expression import records_logp
 from shockbayes.models.beta import beta_hazards
 from shockbayes.models.variables import rates
 from shockbayes.reliability.powers import Tally
+from shockbayes.saved import note
 from shockbayes.systems.parameters import one_number
 from shockbayes.systems.structure import series
 from shockbayes.systems.system import System, as_system
@@ -74,6 +75,7 @@ def demand_tests(
     with pm.Model() as model:
         logp = (_by_state if problem.kind == "states" else _by_shock)(problem, model)
         _add_tests(logp, problem.demands)
+        note(system=system, **({"prior": problem.prior} if problem.kind == "betas" else {}))
     return model
 
 
@@ -103,6 +105,7 @@ def _extended(system: System, prior: pm.Model, demands: Demands, mission_time: A
     check_names(labels, names, dim.removesuffix("_name"), "the model given as prior")
     order = [labels.index(name) for name in names]
     with prior.copy() as model:
+        note(system=system)
         rate, shape = model[variable], model.named_vars.get("weibull_shape")
         rate = pt.exp(pt.log(rate)[order])  # index the logs, which do not underflow
         shape = shape if shape is None or not shape.ndim else shape[order]

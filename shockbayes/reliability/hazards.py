@@ -68,7 +68,7 @@ class Rates:
             name: arrival[[row[shock] for shock in shocks]].min(axis=0)
             for name, shocks in self.system._hit_by.items()
         }
-        return self.system.structure.fold(lives, lambda k, parts: np.sort(parts, axis=0)[-k])
+        return self.system.structure._fold(lives, lambda k, parts: np.sort(parts, axis=0)[-k])
 
     def at(self, time: NDArray) -> "Cases":
         """Every draw at every time."""

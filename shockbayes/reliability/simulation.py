@@ -84,7 +84,7 @@ def monte_carlo(
     """
     hazard = as_cases(system, t, rates, weibull_shape, survived, occurred).single()
     size, rng = whole_number(size, "size", 2), np.random.default_rng(rng)
-    batch, working = max(1024, _STATES_AT_ONCE // (len(hazard) + len(system.structure.gates))), 0
+    batch, working = max(1024, _STATES_AT_ONCE // (len(hazard) + len(system.structure._gates))), 0
     for start in range(0, size, batch):
         count = min(batch, size - start)
         spared = {s: rng.random(count) >= -math.expm1(-h) for s, h in hazard.items()}
@@ -92,7 +92,7 @@ def monte_carlo(
             name: reduce(np.logical_and, (spared[shock] for shock in shocks))
             for name, shocks in system._hit_by.items()
         }
-        working += int(system.structure.fold(alive, _at_least).sum())
+        working += int(system.structure._fold(alive, _at_least).sum())
     return Estimate(size - working, size)
 
 

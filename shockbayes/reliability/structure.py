@@ -22,7 +22,7 @@ def shock_system(system: System) -> System:
         name: series(*shocks) if len(shocks) > 1 else name
         for name, shocks in as_system(system)._hit_by.items()
     }
-    structure = system.structure.fold(parts, lambda k, inputs: k_of_n(k, *inputs))
+    structure = system.structure._fold(parts, lambda k, inputs: k_of_n(k, *inputs))
     return System(structure, shared_rates=system._shared, max_nodes=system._max_nodes)
 
 

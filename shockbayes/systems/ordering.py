@@ -41,7 +41,7 @@ def _size(structure: Structure, hit_by: HitBy, order: Order) -> float:
     with suppress(TooLargeError), workspace(len(order), budget + budget // 4) as manager:
         spared = {shock: manager.not_var(i) for i, shock in enumerate(order)}
         alive = {c: at_least(len(hit), [spared[s] for s in hit]) for c, hit in hit_by.items()}
-        works = structure.fold(alive, at_least)
+        works = structure._fold(alive, at_least)
         # Near capacity a background thread collects garbage, and success depends on its timing.
         if manager.num_inner_nodes() <= budget and not manager.gc_count():
             return works.node_count()
@@ -57,7 +57,7 @@ def _linked(structure: Structure, hit_by: HitBy, shocks: Order) -> Order:
     bit = {shock: 1 << i for i, shock in enumerate(shocks)}
     below: dict[str | int, int] = {c: sum(bit[s] for s in hit) for c, hit in hit_by.items()}
     height = dict.fromkeys(below, 0)
-    for gate, (_, parts) in enumerate(structure.gates):
+    for gate, (_, parts) in enumerate(structure._gates):
         height[gate] = 1 + max(height[part] for part in parts)
         below[gate] = reduce(or_, (below[part] for part in parts))
     placed = 0
@@ -84,7 +84,7 @@ def _linked(structure: Structure, hit_by: HitBy, shocks: Order) -> Order:
                 yield waiting.pop(costs.index(min(costs)))
 
     order: dict[str, None] = {}
-    stack = [arrange(structure.gates[-1][1])]
+    stack = [arrange(structure._gates[-1][1])]
     while stack:
         part = next(stack[-1], None)
         if part is None:
@@ -93,5 +93,5 @@ def _linked(structure: Structure, hit_by: HitBy, shocks: Order) -> Order:
             order |= dict.fromkeys(hit_by[part])
             placed |= below[part]
         else:
-            stack.append(arrange(structure.gates[part][1]))
+            stack.append(arrange(structure._gates[part][1]))
     return tuple(order)

@@ -120,7 +120,7 @@ class _Layout:
     """Unfolds the gates from the top. Common shocks that share a rate share a numbered mark."""
 
     def __init__(self, system: "System") -> None:
-        self.gates, self.picture = system.structure.gates, Picture()
+        self.gates, self.picture = system.structure._gates, Picture()
         by_rate: dict[str, list[str]] = {}
         for shock in system._common:
             by_rate.setdefault(system.rate_names[system._rate_index[shock]], []).append(shock)

@@ -45,7 +45,7 @@ def component_lives(
 
 def autopsy_table(system: "System", lives: dict[str, NDArray], censor_at: Any) -> pd.DataFrame:
     """What a full inspection finds at failure, or at `censor_at` if that comes first."""
-    life = system.structure.fold(lives, lambda k, parts: np.sort(parts, axis=0)[-k])
+    life = system.structure._fold(lives, lambda k, parts: np.sort(parts, axis=0)[-k])
     time = _observed(life, censor_at)
     dead = np.column_stack([lives[name] <= time for name in system.components])
     patterns, which = np.unique(dead, axis=0, return_inverse=True)

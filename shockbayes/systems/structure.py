@@ -46,14 +46,14 @@ class Structure:
         return self._flat[0]
 
     @property
-    def gates(self) -> tuple[Gate, ...]:
+    def _gates(self) -> tuple[Gate, ...]:
         """Every distinct gate, after the gates it uses. The last is the whole structure."""
         return self._flat[1]
 
-    def fold(self, leaves: Mapping[str, T], at_least: Callable[[int, list[T]], T]) -> T:
+    def _fold(self, leaves: Mapping[str, T], at_least: Callable[[int, list[T]], T]) -> T:
         """Combine one value a component, gate by gate, into the value of the whole."""
         values: list[T] = []
-        for k, parts in self.gates:
+        for k, parts in self._gates:
             inputs = [leaves[part] if isinstance(part, str) else values[part] for part in parts]
             values.append(at_least(k, inputs))
         return values[-1]
@@ -61,16 +61,16 @@ class Structure:
     def works(self, dead: Collection[str]) -> bool:
         """Whether the structure works with these components dead and the rest alive."""
         alive = {name: name not in dead for name in self.components}
-        return self.fold(alive, lambda k, parts: sum(parts) >= k)
+        return self._fold(alive, lambda k, parts: sum(parts) >= k)
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Structure) and self.gates == other.gates
+        return isinstance(other, Structure) and self._gates == other._gates
 
     def __hash__(self) -> int:
-        return hash(self.gates)
+        return hash(self._gates)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return from_gates, (self.gates,)
+        return from_gates, (self._gates,)
 
     def __repr__(self) -> str:
         def spell(k: int, parts: list[str]) -> str:
@@ -78,11 +78,11 @@ class Structure:
             body = ", ".join(parts)
             return f"{head}{body if len(body) <= 300 else '...'})"
 
-        return self.fold({name: repr(name) for name in self.components}, spell)
+        return self._fold({name: repr(name) for name in self.components}, spell)
 
 
 def from_gates(gates: Iterable[Gate]) -> Structure:
-    """Rebuild a structure from its `gates`."""
+    """Rebuild a structure from its gates."""
     built: list[Structure] = []
     for k, parts in gates:
         built.append(k_of_n(k, *(p if isinstance(p, str) else built[p] for p in parts)))

@@ -294,7 +294,7 @@ class System:
     def _diagram(self) -> Diagram:
         """The system works, as a function of which shocks have occurred."""
         with workspace(len(self._order), self._max_nodes) as manager:
-            return Diagram.of(self._structure.fold(self._alive(manager, self._shocks), at_least))
+            return Diagram.of(self._structure._fold(self._alive(manager, self._shocks), at_least))
 
     def _key(self) -> tuple[Any, ...]:
         return (

@@ -19,13 +19,18 @@ CASES = STARTS | {"betas": {"prior": BETAS, "shock_tests": {"2": outcome(4, 1)}}
 
 
 @pytest.mark.parametrize("start", CASES.values(), ids=CASES)
-def test_draws_agree_with_the_exact_posterior(start):
+def test_draws_agree_with_the_exact_posterior(start, tmp_path):
     idata = sb.fit(sb.models.demand_tests(PAIR, **start, **TESTS), random_seed=1, progressbar=False)
     exact = sb.exact.demand_tests(PAIR, **start, **TESTS)
     check = sb.check_draws(idata, exact)
     assert check.verdict == "agree", check
     draws = idata.posterior["reliability"]
     assert abs(draws.mean() - exact.reliability()) < 4 * draws.std() / 400**0.5
+
+    idata.to_netcdf(str(tmp_path / "fit.nc"))
+    saved = sb.read_fit(tmp_path / "fit.nc")
+    assert saved.system == PAIR
+    assert (saved.prior == BETAS) == (start["prior"] is BETAS)
 
 
 def test_the_hazard_is_that_of_the_beta():
