@@ -33,12 +33,12 @@ _NO_BOUND = math.nan, math.nan
 
 def bounds(
     system: System,
-    *,
-    survived: Any = None,
-    occurred: Any = None,
     t: float | None = None,
     rates: Any = None,
+    *,
     weibull_shape: Any = None,
+    survived: Any = None,
+    occurred: Any = None,
     order: int = 1,
     cuts: Iterable[Iterable[str]] | None = None,
     unreliability: bool = False,
@@ -51,10 +51,10 @@ def bounds(
     Parameters
     ----------
     system : System
-    survived, occurred : mapping, optional
-        One of these gives each shock's probability of not having occurred, or of having occurred.
     t, rates, weibull_shape : optional
-        In their place: one time, and one value for each rate.
+        One time, and one value for each rate.
+    survived, occurred : mapping, optional
+        In their place, each shock's probability of not having occurred, or of having occurred.
     order : int
         How far to take inclusion and exclusion. Each order is a row.
     cuts : list of lists of str, optional

@@ -57,12 +57,12 @@ class Estimate:
 
 def monte_carlo(
     system: System,
-    *,
-    survived: Any = None,
-    occurred: Any = None,
     t: float | None = None,
     rates: Any = None,
+    *,
     weibull_shape: Any = None,
+    survived: Any = None,
+    occurred: Any = None,
     size: int = 100_000,
     rng: np.random.Generator | int | None = None,
 ) -> Estimate:
@@ -70,7 +70,7 @@ def monte_carlo(
 
     Parameters
     ----------
-    system, survived, occurred, t, rates, weibull_shape
+    system, t, rates, weibull_shape, survived, occurred
         As in `bounds`.
     size : int
         How many systems to simulate.

@@ -34,7 +34,7 @@ def test_the_reference_cuts_and_bounds():
     assert_allclose(R.bounds(BRIDGE, survived=SURVIVED, clip=False), expected, rtol=1e-13)
     assert_allclose(R.bounds(BRIDGE, survived=SURVIVED), np.minimum(expected, 1), rtol=1e-13)
     rates = {shock: -math.log(q) / 5 for shock, q in SURVIVED.items()}
-    assert_allclose(R.bounds(BRIDGE, t=5, rates=rates, clip=False), expected, rtol=1e-13)
+    assert_allclose(R.bounds(BRIDGE, 5, rates, clip=False), expected, rtol=1e-13)
 
 
 @given(oracle.models(4, 2))
