@@ -6,7 +6,7 @@ the number of trials of correct draws in each setting.
 
 import sys
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import cache
 from types import SimpleNamespace
 from typing import Any
@@ -49,13 +49,6 @@ class Masked:
         shares = np.interp(share * [1, -1], self._scores, self._logs[1])
         return np.exp(np.interp(total, self._scores, self._logs[0]) + shares)
 
-    def verdict(self, rates: NDArray) -> str:
-        """The verdict on these draws, at the default level."""
-        rate = xr.DataArray(rates, {"rate_name": ["A", "B"]}, ("chain", "draw", "rate_name"))
-        groups = {"posterior": rate.to_dataset(name="rate")}
-        fit = xr.DataTree.from_dict(groups) if PYMC_6 else az.InferenceData(**groups)
-        return sb.check_draws(fit, self.exact).verdict
-
     def faults(self) -> dict[str, Fault]:
         """Ways to spoil the first rate."""
         mean, sd, first = self.exact.mean().values, self.exact.std().values, np.array([1, 0])
@@ -66,6 +59,17 @@ class Masked:
             "20% narrower": lambda x, _: mean + (x - mean) * [0.8, 1],
             "shuffled": lambda x, rng: np.where(first, rng.permutation(x, axis=1), x),
         }
+
+
+def verdicts(runs: Iterable[NDArray], exact: Any) -> dict[str, int]:
+    """How many of these ``(chain, draw, rate)`` arrays get each verdict at the default level."""
+    counts: Counter[str] = Counter()
+    for rates in runs:
+        rate = xr.DataArray(rates, exact.mean().coords, ("chain", "draw", "rate_name"))
+        groups = {"posterior": rate.to_dataset(name="rate")}
+        fit = xr.DataTree.from_dict(groups) if PYMC_6 else az.InferenceData(**groups)
+        counts[sb.check_draws(fit, exact).verdict] += 1
+    return dict(counts)
 
 
 def _remembered(exact: Any) -> SimpleNamespace:
@@ -81,7 +85,7 @@ def _remembered(exact: Any) -> SimpleNamespace:
     return SimpleNamespace(marginal=marginal, **moments)
 
 
-def main(trials: int = 4000) -> None:
+def main(trials: int = 2000) -> None:
     """Print the counts."""
     rng = np.random.default_rng(0)
     mild, skewed, extreme = Masked(3, 6), Masked(1.25, 3), Masked(0.05, 1)
@@ -90,7 +94,7 @@ def main(trials: int = 4000) -> None:
         for lag_one in (0, 0.6):
             for fault, spoil in case.faults().items():
                 runs = (spoil(case.draws(2000, lag_one, rng), rng) for _ in range(FAULTY_TRIALS))
-                print(name, lag_one, fault, dict(Counter(map(case.verdict, runs))), flush=True)
+                print(name, lag_one, fault, verdicts(runs, case.exact), flush=True)
     print("Correct draws")
     for name, case, effective, lag_one in [
         ("mild", mild, 2000, 0),
@@ -100,7 +104,11 @@ def main(trials: int = 4000) -> None:
         ("extreme", extreme, 600, 0.6),
     ]:
         runs = (case.draws(effective, lag_one, rng) for _ in range(trials))
-        print(name, effective, lag_one, dict(Counter(map(case.verdict, runs))), flush=True)
+        print(name, effective, lag_one, verdicts(runs, case.exact), flush=True)
+    pair = sb.System(sb.parallel("A", "B"), {"AB": ["A", "B"]})
+    vague = sb.exact.autopsy(pair, pd.DataFrame({"time": [0.5]}), sb.GammaPrior(0.02, 1))
+    runs = (vague.rvs(600, rng=rng).values.reshape(CHAINS, -1, 3) for _ in range(trials))
+    print("vague pair", 600, 0, verdicts(runs, _remembered(vague)))
 
 
 if __name__ == "__main__":

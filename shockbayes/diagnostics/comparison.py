@@ -117,12 +117,13 @@ def matching_draws(idata: Any, exact: Exact) -> xr.DataArray:
 def _compare(draws: dict[str, NDArray], exact: Exact) -> Iterator[_Row]:
     mean, sd, cov = exact.mean().to_series(), exact.std().to_series(), exact.cov().to_pandas()
     scores = {name: (values - mean[name]) / sd[name] for name, values in draws.items()}
+    centred = {name: values - values.mean() for name, values in scores.items()}
     for name, values in draws.items():
         marginal = exact.marginal(name)
         spaced = (marginal.ppf(ndtr(_NORMAL_SCORES)) - mean[name]) / sd[name]
         kurtosis = np.average(spaced**4, weights=np.exp(-(_NORMAL_SCORES**2) / 2))
         yield name, "mean", mean[name], values.mean(), _z(scores[name], 1)
-        yield name, "sd", sd[name], values.std(ddof=1), _z(scores[name] ** 2 - 1, kurtosis - 1)
+        yield name, "sd", sd[name], values.std(), _z(centred[name] ** 2 - 1, kurtosis - 1)
         for level, quantile in zip(_QUANTILES, marginal.ppf(_QUANTILES), strict=True):
             # Below this, draws and quantiles alike have underflowed and cannot be told apart.
             point = max(quantile, 1e-300)
@@ -131,9 +132,9 @@ def _compare(draws: dict[str, NDArray], exact: Exact) -> Iterator[_Row]:
             yield name, f"{level:.0%} quantile", quantile, float(np.quantile(values, level)), z
     for first, second in combinations(draws, 2):
         true = cov.loc[first, second] / sd[first] / sd[second]
-        sampled = np.corrcoef(scores[first].ravel(), scores[second].ravel())[0, 1]
-        z = _z(scores[first] * scores[second] - true, 1 + true**2)
-        yield f"{first}, {second}", "correlation", true, sampled, z
+        x, y = (centred[name] / (centred[name].std() or 1) for name in (first, second))
+        z = _z(x * y - true * (x**2 + y**2) / 2, 1 + true**2)
+        yield f"{first}, {second}", "correlation", true, (x * y).mean(), z
 
 
 def _z(values: NDArray, variance: float) -> float:

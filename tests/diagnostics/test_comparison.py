@@ -50,6 +50,28 @@ def fit_of(rates):
     return as_fit({n: rates.sel(rate_name=n).values.reshape(4, -1) for n in rates.rate_name.values})
 
 
+def test_a_shift_is_not_blamed_on_the_spread_or_the_correlation(draws):
+    right, shifted = (
+        sb.check_draws(as_fit({n: x + by for n, x in draws.items()}), EXACT).table["z"]
+        for by in (0, 3 * GAMMA.std())
+    )
+    rows = [("A", "sd"), ("A, <b>", "correlation")]
+    np.testing.assert_allclose(shifted[rows], right[rows], rtol=1e-6)
+
+
+def test_a_correlation_that_rests_on_rare_draws_raises_no_alarm():
+    table = pd.DataFrame({"time": [0.5]})
+    exact = sb.exact.autopsy(SYSTEMS["parallel"], table, sb.GammaPrior(0.02, 1))
+    rates = exact.rvs(30_000, rng=0)
+    # Runs that by chance have the least of both own rates together: the worst 3 of 50.
+    runs = sorted(
+        (rates[start : start + 600] for start in range(0, 30_000, 600)),
+        key=lambda run: float(run.sel(rate_name=["A", "B"]).prod("rate_name").sum()),
+    )
+    for run in runs[:3]:
+        assert abs(sb.check_draws(fit_of(run), exact).table.loc[("A, B", "correlation"), "z"]) < 4
+
+
 def test_a_model_without_the_common_shock_disagrees():
     pair, prior = SYSTEMS["parallel"], sb.GammaPrior(2, 4)
     table = pd.DataFrame({"time": [0.1, 0.2, 0.2, 0.5, 0.9]})
