@@ -42,6 +42,8 @@ class SavedFit:
         earlier posterior or one in a model of your own, is described in words.
     shape_prior : dict or None
         Those of the Weibull shapes.
+    time_unit : str or None
+        Known only for a fit by the command.
     random_seed : int or None
         None if the seed was not one integer.
     versions : dict
@@ -52,6 +54,7 @@ class SavedFit:
     system: System | None
     prior: dict[str, Any] | str
     shape_prior: dict[str, GammaPrior] | None
+    time_unit: str | None
     random_seed: int | None
     versions: dict[str, str]
 
@@ -63,13 +66,17 @@ class SavedFit:
 def read_fit(path: str | PathLike[str]) -> SavedFit:
     """Open a result of `fit` that was saved by ``idata.to_netcdf(path)`` or by the command.
 
-    It may have been made under either PyMC line. The whole file is read, and then closed.
+    The command's results folder will do for `path`. The fit may have been made under either PyMC
+    line. The whole file is read, and then closed.
 
     Returns
     -------
     SavedFit
-        With ``idata``, ``system``, ``prior``, ``shape_prior``, ``random_seed`` and ``versions``.
+        With ``idata``, ``system``, ``prior``, ``shape_prior``, ``time_unit``, ``random_seed`` and
+        ``versions``.
     """
+    if Path(path).is_dir():
+        path = Path(path) / "posterior.nc"
     if not Path(path).is_file():
         raise InputError(f"{path}: there is no such file: give the path of a posterior.nc.")
     try:
@@ -91,6 +98,7 @@ def read_fit(path: str | PathLike[str]) -> SavedFit:
                 _read_system(content["system"]),
                 _read_priors(content["prior"]),
                 _read_priors(content["shape_prior"]),
+                content.get("time_unit"),
                 None if seed is None else int(seed),
                 content["versions"],
             )
@@ -103,7 +111,7 @@ def read_fit(path: str | PathLike[str]) -> SavedFit:
 
 
 def note(**facts: Any) -> None:
-    """Have fits of the current model record its ``system``, ``prior`` or ``shape_prior``."""
+    """Have fits of the current model record its ``system``, ``time_unit`` or priors."""
     vars(pm.Model.get_context()).setdefault(_NOTES, {}).update(facts)
 
 
@@ -117,6 +125,7 @@ def attributes(model: pm.Model, systems: Sequence[System]) -> dict[str, str]:
         "system": _write_system(known.pop()) if len(known) == 1 else None,
         "prior": _write_priors(prior),
         "shape_prior": _write_priors(notes.get("shape_prior")),
+        "time_unit": notes.get("time_unit"),
         "versions": _versions(),
     }
     return {_ATTRIBUTE: json.dumps(content)}

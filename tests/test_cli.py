@@ -42,6 +42,8 @@ def test_the_example(tmp_path):
     saved = az.from_netcdf(str(out / "posterior.nc")).posterior["rate"]
     assert summary["rate", "pump"] == pytest.approx(saved.sel(rate_name="pump").mean().item())
 
+    assert sb.read_fit(out).time_unit == "hours"
+
     again = run(PUMPS_FILE, RETURNS_FILE, "--out", out)
     assert (again.exit_code, "--overwrite" in again.stderr) == (2, True)
 
@@ -112,6 +114,8 @@ def test_a_fault_tree_with_its_factors_and_what_rests_on_the_prior(tmp_path):
     result = run(*files, "--mission-time", 100, "--out", tmp_path, "--seed", 1)
     tree = sb.read_open_psa(*files[:2], mission_time=100)
     assert "It has none for 'valve', so each has GammaPrior(shape=1, rate=10)" in result.stdout
+    own = 1 - tree.system.failure_probability(tree.probabilities)
+    assert f"the tree gives a reliability of {own:.6g}." in result.stdout
     assert "Resting on the prior alone: 'rate[pump 1 of 2]', 'rate[pump 2 of 2]'." in result.stdout
     summary = pd.read_csv(tmp_path / "summary.csv", index_col=[0, 1])["mean"]
     [(group, beta)] = summary["beta_factor"].items()
@@ -131,6 +135,8 @@ def test_a_fault_tree_with_its_factors_and_what_rests_on_the_prior(tmp_path):
         ((*FANS, "--time-unit", "days"), "per 'hours'"),
         ((*FANS, "--top", "G1"), "for fault trees"),
         ((FANS[0], *FANS), "one TOML file"),
+        (FANS[::-1], "the system first"),
+        ((*FANS, "--column", "Fitted=start"), "so 'start' to 'Fitted'"),
         ((PUMPS_FILE, FANS[1], "--model", "freund"), "no common shocks"),
         ((*FANS, "--limit", "rows=1"), "'bytes'"),
     ],

@@ -48,7 +48,11 @@ def load(
     """Read the system and the records."""
     from shockbayes.exact.updating import default_prior
 
-    described = _read_system(systems, limits, tree_options)
+    if records.suffix.casefold() == ".toml" or _is_tree(records):
+        raise InputError(
+            f"{records} is taken for the table: give the system first, then the table."
+        )
+    described, unused = _read_system(systems, limits, tree_options)
     system, kind, unit = described.system, model or described.model, described.time_unit
     if time_unit and unit and time_unit.casefold() != unit.casefold():
         raise InputError(f"{systems[0]}: its rates are per {unit!r}, so leave out --time-unit.")
@@ -67,9 +71,7 @@ def load(
     elif _is_tree(systems[0]) and (rest := [name for name in names if name not in prior]):
         prior = dict.fromkeys(rest, default) | prior
         about_prior += f" It has none for {listing(rest)}, so each has {default!r}."
-    if _is_tree(systems[0]):
-        about_prior += " A rate or probability without a distribution is no prior, and is not used."
-    return Problem(kind, system, table, ages, prior, unit, about_records, about_prior)
+    return Problem(kind, system, table, ages, prior, unit, about_records, about_prior + unused)
 
 
 def only(limits: Mapping[str, int], *names: str) -> dict[str, Any]:
@@ -83,11 +85,12 @@ def _is_tree(path: Path) -> bool:
 
 def _read_system(
     paths: Sequence[Path], limits: Mapping[str, int], tree_options: Mapping[str, Any]
-) -> SystemFile:
+) -> tuple[SystemFile, str]:
+    """The system, and what to say of figures in it that the fit does not use."""
     sizes = only(limits, "bytes", "depth", "nodes")
     if all(map(_is_tree, paths)):
         tree = sb.read_open_psa(*paths, **tree_options, **sizes, **only(limits, "shocks"))
-        return SystemFile(tree.system, tree.prior, "autopsy", None)
+        return SystemFile(tree.system, tree.prior, "autopsy", None), _about_point_values(tree)
     if len(paths) > 1:
         raise InputError(
             f"{listing([str(path) for path in paths])} are all taken for the system: give one TOML "
@@ -97,7 +100,20 @@ def _read_system(
         raise InputError(
             "--mission-time and --top are for fault trees. For the report, use --time."
         )
-    return sb.read_system(paths[0], **sizes)
+    return sb.read_system(paths[0], **sizes), ""
+
+
+def _about_point_values(tree: Any) -> str:
+    if len(tree.prior or ()) == len(tree.system.rate_names):
+        return ""
+    about = (
+        " The fit does not use the tree's point values; to make one a prior, write it as an "
+        "exponential whose rate has a distribution."
+    )
+    if len(tree.probabilities) == len(tree.system.shocks):
+        works = 1 - tree.system.failure_probability(tree.probabilities)
+        about += f" Without these records, the tree gives a reliability of {works:.6g}."
+    return about
 
 
 def _read_records(

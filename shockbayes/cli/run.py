@@ -53,7 +53,7 @@ def run(
     logging.getLogger("pymc").setLevel(logging.WARNING)
     warnings.filterwarnings("ignore", "PyTensor could not link to a BLAS")  # we call none
     with problem.build(sb.models, family=family) as built:
-        saved.note(system=problem.system)
+        saved.note(system=problem.system, time_unit=problem.time_unit)
     say("Records", problem.about_records)
     say("Prior", problem.about_prior)
     options: dict[str, Any] = {"target_accept": target_accept} if target_accept else {}

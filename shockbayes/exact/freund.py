@@ -27,7 +27,8 @@ def freund(lifetimes: pd.DataFrame, prior: FreundPrior = None) -> "FreundPosteri
     Returns
     -------
     Posterior
-        As from `autopsy`, with ``load_factors()`` too. Its ``reliability`` needs ``structure=``.
+        As from `autopsy`, with ``load_factors()`` too. Its ``reliability`` and ``unreliability``
+        need ``structure=``.
     """
     records = as_pair_lifetimes(lifetimes)
     return FreundPosterior(resolve_prior(prior, [records], jeffreys=True), [records], Route())
@@ -61,6 +62,15 @@ class FreundPosterior(Posterior):
         result = np.exp(predictive._log_together(time))
         for i in np.flatnonzero(survives_alone(structure, self._names[:2])).tolist():
             result = result + np.exp(predictive._log_alone(1 - i, 0 * time, time))
+        return result if result.ndim else float(result)
+
+    def unreliability(self, t: ArrayLike, structure: Any = None) -> Any:
+        """The probability that it has failed by `t`, to full precision however small it is."""
+        time, predictive = parameters.times(t), self.predictive
+        result = 0 * time
+        for i, lasts in enumerate(survives_alone(structure, self._names[:2])):
+            then = predictive._log_failure if lasts else lambda _, u: 0 * u
+            result = result + np.exp(predictive._log_alone(1 - i, 0 * time, time, then))
         return result if result.ndim else float(result)
 
 
@@ -127,6 +137,9 @@ class FreundPredictive:
     def _log_survival(self, r: int, u: NDArray) -> NDArray:
         return -self._a[r] * np.log1p(u / self._b[r])
 
+    def _log_failure(self, r: int, u: NDArray) -> NDArray:
+        return np.log(np.maximum(-np.expm1(self._log_survival(r, u)), 5e-324))
+
     def _log_density(self, r: int, u: NDArray) -> NDArray:
         return np.log(self._a[r] / (self._b[r] + u)) + self._log_survival(r, u)
 
@@ -149,15 +162,21 @@ class FreundPredictive:
             alone[at] = self._log_alone(first, early[at], late[at])
         return np.logaddexp(self._log_together(late), alone)
 
-    def _log_alone(self, first: int, early: NDArray, late: NDArray) -> NDArray:
-        """The probability that `first` fails between two times, and its partner outlives both."""
+    def _log_alone(
+        self, first: int, early: NDArray, late: NDArray, then: LogFunction | None = None
+    ) -> NDArray:
+        """The probability that `first` fails between two times, and its partner outlives both.
+
+        `then` takes the place of the partner's log survival.
+        """
+        then = then or self._log_survival
         # The integrand can peak sharply at either end, so each half is taken from its own end.
         scale = 1 / (self._a / self._b).max()
 
         def halves(v: NDArray, early: NDArray, late: NDArray) -> NDArray:
             d, partner = scale * np.expm1(v), 3 - first
-            left = self._log_first(first, early + d) + self._log_survival(partner, late - early - d)
-            right = self._log_first(first, late - d) + self._log_survival(partner, d)
+            left = self._log_first(first, early + d) + then(partner, late - early - d)
+            right = self._log_first(first, late - d) + then(partner, d)
             return np.logaddexp(left, right) + v + np.log(scale)
 
         return _log_integral(halves, 0, np.log1p((late - early) / 2 / scale), early, late)

@@ -40,7 +40,10 @@ def check_prior(
     """
     data = [p.name for p in record_potentials(model)] or [rv.name for rv in model.observed_RVs]
     if not data:
-        raise InputError("the model has no records or observed variables, so it is all prior.")
+        raise InputError(
+            "the model has no table of records and no observed variables, and all else counts as "
+            "the prior here. For pass/fail tests, compare fits with and without them."
+        )
     if not (after := _compat.get_group(idata, "posterior")):
         raise InputError("idata has no posterior: pass what fit returned.")
     posteriors = [values_of(model, variable, after) for variable in model.free_RVs]

@@ -139,6 +139,7 @@ def read_autopsy(
     table = load_table(
         path,
         _expected(system),
+        telling=("time", *_DATES),
         columns=columns,
         ignore=ignore,
         decimal=decimal,

@@ -1,5 +1,6 @@
 """Rows of cells made into columns: where the header is, and what lies below it."""
 
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import chain, islice
@@ -16,6 +17,10 @@ Rows = Iterable[Row]
 
 HEADER_WITHIN = 50
 _BATCH = 200  # few enough rows to die young, which spares the garbage collector
+
+_HOLDS_FIGURE = re.compile(
+    r"(^|[,;|])\d[\d.]{0,20}($|[,;|])"
+)  # split at the right delimiter or not
 
 UNQUOTED = "put quotes around a cell that holds the delimiter"
 
@@ -38,7 +43,8 @@ def find_header(top: Sequence[Row], wanted: set[str]) -> tuple[tuple[int, ...], 
         # A record can hold component names and the word "failed" too, but it also holds a time.
         figures = [is_figure(cell) and cell not in wanted for cell in filled]
         known = 0 if any(figures[:1]) else len(wanted.intersection(filled))
-        return not any(figures) and known > 0, known, 0 if any(figures[:1]) else len(filled)
+        record = any(figures[:1]) or (not known and any(map(_HOLDS_FIGURE.search, filled)))
+        return not any(figures) and known > 0, known, 0 if record else len(filled)
 
     scores = [score(values) for _, values in top] or [(0, 0, 0)]
     at = max(range(len(scores)), key=lambda i: (*scores[i][:2], scores[i][1] or scores[i][2]))

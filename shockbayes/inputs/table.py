@@ -2,8 +2,10 @@
 
 import math
 from collections import Counter
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -106,21 +108,28 @@ def load_table(
     encoding: str | None = None,
     sheet: str | None = None,
     max_bytes: int = files.MAX_BYTES,
+    telling: Collection[str] = (),
 ) -> Table:
-    """Read a file or DataFrame. Headers that mean an `expected` column get exactly its name."""
+    """Read a file or DataFrame. Headers that mean an `expected` column get exactly its name.
+
+    Where records may hold such names too, one of those in `telling` marks the header.
+    """
     if decimal not in (None, ".", ","):
         raise InputError(f"decimal must be '.' or ',', not {decimal!r}.")
     if not isinstance(columns := columns or {}, Mapping):
         raise InputError("columns must map our headers to yours, as in {'time': 'hours'}.")
     for ours in columns:
         if ours not in expected:
+            if (theirs := columns[ours]) in expected:
+                raise InputError(f"columns: map ours to yours, so {theirs!r} to {ours!r}.")
             raise InputError(f"columns: {unknown('key', ours, expected)} Map ours to yours.")
     if isinstance(source, pd.DataFrame):
         files.check_size(0, "the table", max_bytes)
         name, grid, delimiter = "the table", _frame_grid(source), None
     else:
         name, wanted = str(source), {fold(header) for header in (*expected, *columns.values())}
-        grid, delimiter = _file_grid(source, wanted, encoding, sheet, max_bytes)
+        read = partial(_file_grid, source, encoding=encoding, sheet=sheet, max_bytes=max_bytes)
+        grid, delimiter = _best_grid(read, wanted, {fold(columns.get(n, n)) for n in telling})
     dismissed = [ignore] if isinstance(ignore, str) else ignore or ()
     named = _rename(grid, expected, columns, dismissed, name)
     point_is_decimal = delimiter != ";" or len(grid.headers) == 1
@@ -135,6 +144,26 @@ def _frame_grid(frame: pd.DataFrame) -> layout.Grid:
 
     headers = [str(to_cell(header)) for header in frame.columns]
     return layout.Grid(headers, [values(c) for _, c in frame.items()], frame.index.tolist())
+
+
+def _best_grid(
+    read: Callable[[set[str]], tuple[layout.Grid, str | None]], wanted: set[str], telling: set[str]
+) -> tuple[layout.Grid, str | None]:
+    """The grid under the `wanted` headers, unless a record has passed for the header."""
+
+    def is_told(found: tuple[layout.Grid, str | None]) -> bool:
+        return not telling or not telling.isdisjoint(map(fold, found[0].headers))
+
+    try:
+        found = read(wanted)
+    except InputError:
+        with suppress(InputError):
+            if telling and not is_told(found := read(telling)):
+                return found
+        raise
+    with suppress(InputError):
+        return found if is_told(found) else read(telling)
+    return found
 
 
 def _file_grid(

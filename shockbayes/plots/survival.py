@@ -79,12 +79,13 @@ def kaplan_meier(
         low, middle, high = np.quantile(curves, levels, axis=0)
         label = f"{100 * prob:g}% of simulated"
         panel.fill_between(grid, low, high, color=SAMPLED, alpha=0.6, linewidth=0, label=label)
-        panel.plot(grid, middle, color=SAMPLED, linewidth=1)
+        panel.plot(grid, middle, color=SAMPLED, linewidth=1, label="their median")
         steps = np.unique([0, *time])
         panel.step(steps, _curve(time, failed, steps), where="post", color=EXACT, label="observed")
         panel.set(title=literal(title), xlabel=with_unit("time", time_unit), ylabel="survival")
         panel.margins(x=0)
-    axes[0].legend(frameon=False)
+        panel.set_ylim(0, 1.02)
+    axes[0].legend(frameon=False, fontsize="small", loc="lower left")
     return axes
 
 

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from shockbayes.errors import InputError
+from shockbayes.errors import InputError, check_names
 from shockbayes.reliability import kernel
 from shockbayes.systems import parameters
 from shockbayes.systems.load_sharing import shares_load
@@ -134,9 +134,24 @@ def as_cases(
         )
     if timed:
         return Rates(system, rates, weibull_shape).at(parameters.times(t))
-    what, chances = ("occurred", occurred) if survived is None else ("survived", survived)
+    what, chances = "occurred", occurred
+    if survived is not None:
+        what, chances = "survived", _by_shock(system, survived)
     given = parameters.named(chances, shocks, "shock", what, most=1)
     values = given.values.reshape(-1, len(shocks)).T
     with np.errstate(divide="ignore"):
         hazard = np.abs(np.log1p(-values) if survived is None else np.log(values))
     return Cases({s: i for i, s in enumerate(shocks)}, given, None, lambda at: hazard[:, at].copy())
+
+
+def _by_shock(system: System, survived: Any) -> Any:
+    """Give each shock its rate's ``survival``, if this is a fit or draws from pass/fail tests."""
+    if "survival" in getattr(draws := getattr(survived, "posterior", survived), "data_vars", ()):
+        survived = draws["survival"]
+    if not isinstance(survived, xr.DataArray) or survived.name != "survival":
+        return survived
+    if "rate_name" not in survived.indexes:
+        return survived
+    check_names(list(survived.indexes["rate_name"]), system.rate_names, "rate", "survived")
+    names = system.rate_names
+    return {s: survived.sel(rate_name=names[i], drop=True) for s, i in system._rate_index.items()}

@@ -78,6 +78,6 @@ def survives_alone(structure: Any, components: Sequence[str]) -> list[bool]:
     if structure in ("series", "parallel"):
         return [structure == "parallel"] * 2
     raise InputError(
-        f"structure must be 'series', 'parallel' or a structure of {listing(components)}, "
-        f"not {structure!r}."
+        f"say how the pair is connected: structure= must be 'series', 'parallel' or a structure "
+        f"of {listing(components)}, not {structure!r}."
     )

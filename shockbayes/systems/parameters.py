@@ -12,6 +12,12 @@ from numpy.typing import NDArray
 
 from shockbayes.errors import InputError, check_names, listing
 
+_BY_DEMAND = "probabilities from pass/fail tests: use the result's reliability, or survived="
+_NO_RATES: dict[Any, str] = {
+    "survival": f"which holds {_BY_DEMAND}",
+    "weibull_shape": "which belongs in weibull_shape=",
+}
+
 
 @dataclass(frozen=True)
 class Named:
@@ -107,6 +113,11 @@ def named(given: Any, names: Sequence[str], dim: str, what: str, **limits: Any) 
             f"{what} must be a mapping by {kind} name or a DataArray labelled along {dim!r}, "
             f"not {found}.{cure}"
         )
+    if what in ("rate", "rates") and given.name in _NO_RATES:
+        raise InputError(
+            f"{what} is an array named {given.name!r}, {_NO_RATES[given.name]}. If you have turned "
+            f"it into rates, .rename('rate')."
+        )
     if not given.indexes[dim].is_unique:
         raise InputError(f"{what} names a {kind} twice: give each one value.")
     check_names(list(given.indexes[dim]), names, kind, what)
@@ -121,6 +132,8 @@ def posterior_of(fit: Any) -> xr.Dataset | None:
         draws = draws.to_dataset()
     if not isinstance(draws, xr.Dataset):
         return None
+    if "rate" not in draws and "survival" in draws:
+        raise InputError(f"these draws have no rates, but {_BY_DEMAND}.")
     if "rate" not in draws or "rate_name" not in draws["rate"].indexes:
         raise InputError(
             "these draws have no variable 'rate' labelled along 'rate_name': give your model one, "

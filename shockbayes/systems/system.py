@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Iterable, Mapping
 from functools import cached_property, partial
+from os import PathLike
 from types import MappingProxyType
 from typing import Any, Literal
 
@@ -337,4 +338,6 @@ def as_system(system: object) -> System:
     if isinstance(system, System):
         return system
     cure = "pass its .system" if hasattr(system, "system") else "build one with System(structure)"
+    if isinstance(system, str | PathLike | pd.DataFrame):
+        cure = "check the order of the arguments, or read a system file with read_system"
     raise InputError(f"expected a System, not {type(system).__name__}: {cure}.")

@@ -114,6 +114,19 @@ def test_draws_load_factors_and_survival_agree_with_each_other():
     assert above == pytest.approx(new.first_to_fail()["X"], rel=1e-7)
 
 
+@pytest.mark.parametrize("structure", ["series", "parallel", sb.series("X")], ids=str)
+def test_unreliability_complements_reliability(structure):
+    exact, t = posterior(CASES[2]), [0, 0.3, 40]
+    assert_allclose(exact.unreliability(t, structure) + exact.reliability(t, structure), 1)
+
+
+def test_a_tiny_unreliability_keeps_its_digits():
+    exact = posterior(CASES[2])
+    x, y, x_alone, y_alone = exact.mean().values
+    expected = (x * y_alone + y * x_alone) * 1e-24 / 2
+    assert_allclose(exact.unreliability(1e-12, "parallel"), expected, rtol=1e-9)
+
+
 def test_two_batches_give_what_one_does():
     rates = {"X": 1, "Y": 2, "X alone": 3, "Y alone": 0.5}
     table, prior = sb.simulate_freund(rates, 20_000, rng=0, censor_at=1), sb.GammaPrior(1, 1)

@@ -32,5 +32,5 @@ def test_a_rate_that_the_records_never_see_rests_on_its_prior():
 def test_a_model_without_data_is_refused():
     with pm.Model() as model:
         pm.Normal("x")
-    with pytest.raises(sb.InputError, match="all prior"):
+    with pytest.raises(sb.InputError, match="no table of records"):
         sb.check_prior(model, None)

@@ -152,6 +152,22 @@ def test_refusals_name_the_file_and_the_cause(read, content, message):
     assert "records.csv" in str(error.value)
 
 
+@pytest.mark.parametrize(
+    "rows",
+    [
+        "Hours,Outcome,Parts\n500,failed,1;NA\n900,working,none\n",
+        "Hours,Outcome,Parts\n500,failed,1;NA\n900,failed,NA;1;pompe à eau\n",
+        "Returns;;;\nSerial;Hours;Outcome;Parts\nS1;500;Failed;1, NA\nS2;70;working;NA\n",
+    ],
+)
+def test_a_record_is_not_taken_for_unfamiliar_headers(read, rows):
+    with pytest.raises(sb.InputError, match=r"no column 'time'.*'Hours', 'Outcome', 'Parts'"):
+        read(rows)
+    with pytest.raises(sb.InputError, match="did you mean 'Hours'"):
+        read(rows, columns={"time": "Huors"})
+    assert len(read(rows, columns={"time": "Hours", "status": "Outcome", "failed": "Parts"})) == 2
+
+
 def test_more_dead_than_one_shock_explains():
     with pytest.raises(sb.InputError, match="no sequence of shocks"):
         sb.read_autopsy(

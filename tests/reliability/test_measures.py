@@ -121,3 +121,18 @@ def test_the_ranking_plot_marks_an_infinite_worth():
     assert [(text.get_text(), text.get_position()[1]) for text in ax.texts] == [("infinite ", 0)]
     with pytest.raises(sb.InputError, match="several of 'time'"):
         sb.plots.importance(BRIDGE, [1, 2], FIT)
+
+
+def test_survival_from_pass_fail_tests_is_a_chance_and_never_a_rate():
+    pair = sb.System(sb.parallel("A", "B"), {"both": ["A", "B"]}, {"own": ["A", "B"]})
+    tested = sb.exact.demand_tests(
+        pair, sb.BetaPrior(9, 1), system_tests={"passed": 3, "failed": 1}
+    )
+    draws = tested.rvs(5, rng=0)
+    own, both = draws.sel(rate_name="own").values, draws.sel(rate_name="both").values
+    for source in (draws, draws.to_dataset()):
+        birnbaum = R.importance(pair, survived=source)["birnbaum"].sel(shock="A")
+        assert_allclose(birnbaum, both * (1 - own))
+        for function in (pair.reliability, lambda t, rates: R.curve(pair, [t], rates)):
+            with pytest.raises(sb.InputError, match="pass/fail"):
+                function(1, source)
