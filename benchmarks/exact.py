@@ -39,8 +39,15 @@ def cases() -> Iterator[tuple[str, sb.System, pd.DataFrame, float]]:
         name, records = f"{len(system.rate_names)} rates, {size}", simulated(system, size)
         yield f"{name} autopsies", system, records, allowed
         yield f"{name} times", system, records[["time"]], allowed
-    six, large = sb.System(sb.parallel(*"ABCDEF")), eleven()[0]
-    yield "too large: 6 rates, 1,000 times", six, simulated(six, 1000)[["time"]], 5
+    four = sb.System(sb.parallel(*"ABCD"), {"all": list("ABCD")})
+    yield "5 mirrored rates, 50 times", four, simulated(four, 50)[["time"]], 60
+    for name, system, size in [
+        ("5 rates", FIVE, 20_000),
+        ("6 rates", sb.System(sb.parallel(*"ABCDEF")), 1000),
+        ("15 of 30", sb.System(sb.k_of_n(15, *(f"c{i}" for i in range(30)))), 100),
+    ]:
+        yield f"too large: {name}, {size:,} times", system, simulated(system, size)[["time"]], 5
+    large = eleven()[0]
     yield "too large: eleven, 1,000 autopsies", large, simulated(large, 1000), 5
 
 
