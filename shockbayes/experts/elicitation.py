@@ -174,8 +174,9 @@ class _Hearing:
             self.doubts.append(
                 f"{_rows(answers)}: the system's shocks cannot give all of these answers at once. "
                 f"The exposures found make it {implied[worst]:.4g} where the answer is "
-                f"{answers[worst]}, a residual of {misfit[worst]:.2g} in the log. Is a common "
-                f"shock missing from the system?"
+                f"{answers[worst]}, a residual of {misfit[worst]:.2g} in the log. Small misfits "
+                f"come from rounding. A large one may mean that parts which the system keeps "
+                f"independent, or gives one rate, are not so to this expert."
             )
         return True
 

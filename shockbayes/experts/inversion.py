@@ -118,6 +118,8 @@ class Inversion:
                 else f"{shock!r} destroys {joined(victims)} at once. With that shock, their fates "
                 f"are linked, so surviving together must be likelier than these answers make it"
             )
+            if len(victims) > 1 and self._members.max() > 1:
+                what += ", beyond the link that doubt about a shared rate makes"
             raise IncoherentError(f"the chances {joined(used)} leave no chance that {what}.")
         rate = self._system._rate_index[shock]
         with np.errstate(over="ignore"):

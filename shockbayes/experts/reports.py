@@ -68,7 +68,12 @@ def as_exposures(
         raise InputError("these are answers: turn them into exposures with experts.exposures.")
     table = by_expert(exposures, panel, "exposures").rename(columns=str)
     check_names(table.columns, as_system(system).shocks, "shock", "exposures")
-    needed = as_background(background or notes.get("background", "survivals"))
+    if not (stated := background or notes.get("background")):
+        raise InputError(
+            "this table does not say which background its exposures are for, as happens once it is "
+            "saved or typed in. Pass background='survivals' or background='shock times'."
+        )
+    needed = as_background(stated)
     if notes.get("background", needed) != needed:
         cure = "" if needed == "survivals" else ", panel=panel"
         raise InputError(

@@ -18,7 +18,7 @@ REPORTS = {"1": 9.0, "2": 12.0, "1&2": 30.0}
 TOTALS = {"system": PAIR, "reports": REPORTS, "observations": 4, "prior": GAMMA, "precision": 6}
 EXPERTS = {
     "pooled": lambda: E.pooled(PAIR, EXPOSURES, GAMMA, dict.fromkeys(PAIR.shocks, 1)),
-    "conjugate": lambda: E.conjugate(PAIR, EXPOSURES, PANEL, GAMMA),
+    "conjugate": lambda: E.conjugate(PAIR, EXPOSURES, PANEL, GAMMA, background="survivals"),
     "overlap": lambda: E.overlap(PAIR, EXPOSURES, PANEL, GAMMA),
     "ordered totals": lambda: E.noisy_totals(**TOTALS, ordered=True),
 }

@@ -145,6 +145,13 @@ def test_a_lone_expert_with_a_shared_rate_is_believed(background, seen):
     assert posterior.mean().values == pytest.approx(shape / scale)
 
 
+def test_a_table_that_has_lost_its_background_is_not_guessed_at():
+    typed, panel = pd.DataFrame({"A": [50.0]}, ["e"]), sb.experts.Panel({"log": 2}, {"e": ["log"]})
+    for package in (sb.exact, sb.models):
+        with pytest.raises(sb.InputError, match="which background"):
+            package.experts.conjugate(sb.System("A"), typed, panel, VAGUE)
+
+
 def test_a_model_refuses_the_other_background():
     panel, answers = (
         panel_of([3], [[1]]),

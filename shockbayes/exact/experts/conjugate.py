@@ -34,7 +34,8 @@ def conjugate(
     >>> import shockbayes as sb
     >>> panel = sb.experts.Panel({"handbook": 5}, {"first": ["handbook"], "second": ["handbook"]})
     >>> exposures = pd.DataFrame({"A": {"first": 30.0, "second": 30.0}})
-    >>> conjugate(sb.System("A"), exposures, panel, sb.GammaPrior(2, 10)).mean().item()
+    >>> prior = sb.GammaPrior(2, 10)
+    >>> conjugate(sb.System("A"), exposures, panel, prior, background="survivals").mean().item()
     0.05
     """
     testimony = conjugate_testimony(system, exposures, panel, background)

@@ -36,7 +36,7 @@ def conjugate(
         Experts by shocks, from `experts.exposures`.
     panel : Panel
     background : {"survivals", "shock times"}, optional
-        By default the one that `exposures` remembers, or else "survivals".
+        Needed unless the table comes straight from `exposures`, which remembers it.
     prior, counts, time_on_test, mission_time
         As in `pooled`.
 
