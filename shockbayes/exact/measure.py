@@ -22,7 +22,7 @@ class Measure:
         self._density, self.rules, self.rates = density, rules, [np.exp(x) for x, _ in rules]
         self.shape = tuple(map(len, self.rates))
         size = len(rules)
-        wanted = [(i,) for i in range(size)] + list(combinations(range(size), 2))
+        wanted = [axes for n in (1, 2) for axes in combinations(range(size), n)]
         sums = {axes: np.zeros([self.shape[i] for i in axes]) for axes in wanted}
         top, self._slabs = -math.inf, []
         for at, logs in density.slabs(rules):
@@ -84,8 +84,9 @@ class Measure:
             if self._slabs:
                 core[(slice(None),) * cut + (at,)] = mass
                 continue
-            for i in sorted(range(size), key=lambda i: i == cut):
-                root, rows = bases[i] or ()
+            for i, (root, rows) in sorted(
+                enumerate(filter(None, bases)), key=lambda b: b[0] == cut
+            ):
                 matrix = (rows / root)[:, at if i == cut else slice(None)]
                 mass = np.moveaxis(np.tensordot(matrix, mass, (1, i)), 0, i)
             core += mass
