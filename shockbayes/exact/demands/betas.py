@@ -89,7 +89,7 @@ class BetaPosterior(Result, Procedure):
         """Independent draws of the system's reliability, over ``draw``."""
         with np.errstate(divide="ignore"):
             hazard = np.minimum(abs(np.log(self.rvs(size, rng=rng))), 1e3)
-        return self._problem.system.reliability(1, hazard).drop_vars("time")
+        return self._problem.system.reliability(1, hazard.rename("rate")).drop_vars("time")
 
     def _walk(self) -> None:
         """Follow the chain of terms, with each row's mass and its moment about each mean so far."""

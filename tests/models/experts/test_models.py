@@ -138,6 +138,7 @@ def test_reliability_at_a_mission_time(name):
     }.get(name, (table, panel, PUMP_PRIOR))
     options = {"precision": 5} if "noisy" in name else {}
     options |= {"ordered": True} if "totals" in name else {}
+    options |= {"background": "survivals"} if name == "conjugate" else {}
     model = getattr(sb.models.experts, name)(system, *arguments, mission_time=2000, **options)
 
     rates = np.linspace(1e-4, 3e-4, len(system.rate_names))
