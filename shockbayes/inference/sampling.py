@@ -25,6 +25,7 @@ from shockbayes.inference.potentials import RecordPotential, record_potentials
 _log = logging.getLogger("shockbayes")
 
 _MOST_POINTWISE_VALUES = 50_000_000
+_TEXT = ("string", "empty")
 _COUNTS = {"chains", "draws", "tune", "cores"}
 _PLAIN = {
     "nuts_sampler",
@@ -71,6 +72,9 @@ def fit(model: pm.Model, *, log_likelihood: bool | None = None, **kwargs: Any) -
     if not kwargs.get("return_inferencedata", True):
         return result
 
+    for name, stat in _compat.get_group(result, "sample_stats").items():
+        if stat.dtype == object and pd.api.types.infer_dtype(stat.values.ravel()) in _TEXT:
+            result.sample_stats[name] = stat.fillna("").astype(str)  # netCDF cannot hold None
     systems = [cast(Any, p.records).system for p in potentials if hasattr(p.records, "system")]
     result.posterior.attrs.update(saved.attributes(model, systems))
     if isinstance(kwargs["random_seed"], Integral):
