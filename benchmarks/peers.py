@@ -48,6 +48,7 @@ class Run(NamedTuple):
 def run(contender: str, case: str, count: int, seed: int) -> Run:
     """Four chains of 1,000 + 1,000, with each library's own defaults otherwise."""
     import stan
+    from httpstan.services_stub import executor
 
     system, rates = getattr(cases, case)()
     records = system.simulate_autopsy(rates, count, rng=0)
@@ -65,7 +66,9 @@ def run(contender: str, case: str, count: int, seed: int) -> Run:
             model = by_hand.in_pymc(table, PRIOR)
             fit = pm.sample(model=model, chains=4, nuts_sampler="nutpie", quiet=True, **options)
         draws, diverged = fit.posterior["rate"].values, fit.sample_stats["diverging"].values
-    return Run(time.perf_counter() - start, draws, int(diverged.sum()))
+    seconds = time.perf_counter() - start
+    executor.shutdown()  # or this process would wait for Stan's idle workers for ever
+    return Run(seconds, draws, int(diverged.sum()))
 
 
 def cold_and_warm(contender: str, case: str, count: int) -> list[Run]:

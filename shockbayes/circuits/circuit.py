@@ -8,9 +8,12 @@ from enum import StrEnum
 from oxidd.bdd import BDDManager
 
 from shockbayes.systems.diagram import FALSE, TRUE, Diagram, at_least, too_many_nodes, workspace
+from shockbayes.systems.ordering import victim_order
 from shockbayes.systems.system import System
 
 Node = tuple[int, int, int, int]
+
+_FEW_SHOCKS = 24
 
 
 class Status(StrEnum):
@@ -60,7 +63,8 @@ def _circuit(system: System, pattern: Pattern, manager: BDDManager) -> Circuit |
     for shock in system.shocks.keys() - possible:
         spared[system._rate_index[shock]] += 1
 
-    alive = system._alive(manager, possible)
+    order = _order(system, pattern, possible)
+    alive = system._alive(manager, order)
     works = system.structure._fold(alive, at_least)
     seen = works if pattern.status is Status.WORKING else ~works
     for name in reversed(system.components):
@@ -69,11 +73,25 @@ def _circuit(system: System, pattern: Pattern, manager: BDDManager) -> Circuit |
 
     timed = pattern.status is Status.FAILED
     before = Diagram.of(works if timed else manager.true())
-    nodes = _walk(system, before, Diagram.of(seen), timed)
+    nodes = _walk(system, order, before, Diagram.of(seen), timed)
     return None if nodes is None else Circuit(nodes, tuple(spared), timed)
 
 
-def _walk(system: System, before: Diagram, after: Diagram, timed: bool) -> tuple[Node, ...] | None:
+def _order(system: System, pattern: Pattern, possible: set[str]) -> Sequence[str]:
+    """The possible shocks, in an order that keeps the circuit small.
+
+    After a full inspection its size depends on which victims the shocks share, and hardly on the
+    structure. The structure's own diagram has to be built too, which is safe for few shocks.
+    """
+    if not pattern.unknown and len(pattern.failed) < len(possible) <= _FEW_SHOCKS:
+        dead = (name for name in system.components if name in pattern.failed)
+        return victim_order({c: [s for s in system._hit_by[c] if s in possible] for c in dead})
+    return [shock for shock in system._order if shock in possible]
+
+
+def _walk(
+    system: System, order: Sequence[str], before: Diagram, after: Diagram, timed: bool
+) -> tuple[Node, ...] | None:
     """Walk two diagrams together: what held just before the record's time, and what held at it.
 
     They take the same branch for every shock but the fatal one. A state is a node of each, and
@@ -95,7 +113,7 @@ def _walk(system: System, before: Diagram, after: Diagram, timed: bool) -> tuple
 
     root = visit(before.root, after.root, timed)
     steps = []
-    for level, shock in enumerate(system._order):
+    for level, shock in enumerate(order):
         for state in waiting.pop(level, ()):
             w, k, pending = state
             (w_not, w_hit), (k_not, k_hit) = before.branches(w, level), after.branches(k, level)

@@ -35,6 +35,12 @@ def shock_order(structure: Structure, hit_by: HitBy) -> Order:
     return written if size < math.inf and size < _size(structure, hit_by, linked) else linked
 
 
+def victim_order(hit_by: HitBy) -> Order:
+    """An order for the event that all these components are dead, whatever the structure."""
+    shocks = tuple(dict.fromkeys(shock for own in hit_by.values() for shock in own))
+    return _linked(Structure(len(hit_by), tuple(hit_by)), hit_by, shocks)
+
+
 def _size(structure: Structure, hit_by: HitBy, order: Order) -> float:
     """The diagram's nodes, or infinity if building it makes too many for a trial."""
     budget = _TRIAL_NODES + _SMALL * len(order)

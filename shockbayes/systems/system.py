@@ -1,6 +1,6 @@
 """A structure together with the shocks that destroy its components."""
 
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property, partial
 from os import PathLike
 from types import MappingProxyType
@@ -276,14 +276,13 @@ class System:
         lives = simulation.draw_lives(self, rates, weibull_shape, size, rng)
         return simulation.lifetime_table(lives, censor_at)
 
-    def _alive(self, manager: BDDManager, possible: Collection[str]) -> dict[str, BDDFunction]:
-        """Each component's being alive, given that only `possible` shocks can have occurred."""
+    def _alive(self, manager: BDDManager, order: Sequence[str]) -> dict[str, BDDFunction]:
+        """Each component's being alive, if only these shocks, one a variable, can have occurred."""
         alive = dict.fromkeys(self.components, manager.true())
-        for variable, shock in reversed(list(enumerate(self._order))):
-            if shock in possible:
-                spared = manager.not_var(variable)
-                for name in self._shocks[shock]:
-                    alive[name] &= spared
+        for variable, shock in reversed(list(enumerate(order))):
+            spared = manager.not_var(variable)
+            for name in self._shocks[shock]:
+                alive[name] &= spared
         return alive
 
     @cached_property
@@ -295,7 +294,7 @@ class System:
     def _diagram(self) -> Diagram:
         """The system works, as a function of which shocks have occurred."""
         with workspace(len(self._order), self._max_nodes) as manager:
-            return Diagram.of(self._structure._fold(self._alive(manager, self._shocks), at_least))
+            return Diagram.of(self._structure._fold(self._alive(manager, self._order), at_least))
 
     def _key(self) -> tuple[Any, ...]:
         return (
