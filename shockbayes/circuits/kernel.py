@@ -23,6 +23,8 @@ _LOG2_E = 1 / math.log(2)
 _LN2_HIGH, _LN2_LOW = 0.6931471803691238, 1.9082149292705877e-10  # n * high is exact
 _ROUNDER = 1.5 * 2**52  # adding it leaves the nearest integer in the low bits
 _TAYLOR = tuple(1 / math.factorial(n) for n in range(13, 0, -1))
+_ATANH = tuple(2 / n for n in range(23, 0, -2))
+_ROOT_HALF_BITS = int(np.float64(0.5**0.5).view(np.int64))
 
 _index: Any = np.uint64  # numba need not test an unsigned index for wrapping round
 _OPTIONS = {"cache": True, "error_model": "numpy", "nogil": True, "fastmath": {"contract"}}
@@ -45,6 +47,19 @@ def _exp_pair(x: float) -> tuple[float, float]:
     series *= rest
     scale = float(np.int64((np.float64(shifted).view(np.int64) + 1023) << 52).view(np.float64))
     return scale + scale * series, (scale - 1.0) + scale * series
+
+
+@njit(**_OPTIONS)
+def _take_logs(x: NDArray) -> None:
+    """Replace normal positive doubles by their logs, in a loop that vectorises."""
+    for j in range(len(x)):
+        bits = np.float64(x[j]).view(np.int64)
+        n = (bits - _ROOT_HALF_BITS) >> 52
+        near_one = float(np.int64(bits - (n << 52)).view(np.float64))
+        ratio, series = (near_one - 1) / (near_one + 1), 0.0
+        for power in range(len(_ATANH)):
+            series = series * (ratio * ratio) + _ATANH[power]
+        x[j] = n * _LN2_HIGH + (series * ratio + n * _LN2_LOW)
 
 
 @_inline
@@ -221,8 +236,9 @@ def evaluate(
             adjoint[n] = 0.0
         least = np.inf
         for j in range(_index(pieces)):
-            least, log_sum[j] = min(least, value[roots[j]]), math.log(value[roots[j]])
+            least, log_sum[j] = min(least, value[roots[j]]), value[roots[j]]
             piece_weight[j] = weight[record[done + j]] * repeats[done + j] if len(weight) else 0.0
+        _take_logs(log_sum[:pieces])
         if least < _SMALLEST_SUM:
             for s in range(slots):
                 row = _index(record[done + piece[s]])
