@@ -2,9 +2,12 @@
 
 import time
 import timeit
+from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
+import pymc as pm
 import pytensor
 import pytensor.tensor as pt
 from cases import eleven
@@ -14,30 +17,32 @@ import shockbayes as sb
 RECORDS = 1000
 
 
-def nanoseconds(system: sb.System, records: pd.DataFrame, *point: np.ndarray) -> float:
-    """A record's share of one compiled call at these log rates, and perhaps Weibull shapes."""
+def call(system: sb.System, records: pd.DataFrame, summed: bool, *point: np.ndarray) -> Any:
+    """A compiled call for value and gradient at these log rates, and perhaps Weibull shapes."""
     symbols = [pt.tensor(shape=array.shape) for array in point]
-    total = sb.likelihoods.autopsy_logp(system, records, pt.exp(symbols[0]), *symbols[1:]).sum()
+    arguments = system, records, pt.exp(symbols[0]), *symbols[1:]
+    with pm.Model():
+        total = sb.likelihoods.autopsy_potential("autopsy", *arguments)
+    total = total if summed else sb.likelihoods.autopsy_logp(*arguments).sum()
     outputs = [total, *pt.grad(total, symbols)]
-    compiled = pytensor.function(symbols, outputs, mode="NUMBA", trust_input=True)
-    compiled(*point)
-    seconds = np.median(timeit.repeat(lambda: compiled(*point), number=200, repeat=15)) / 200
-    return 1e9 * seconds / len(records)
+    return partial(pytensor.function(symbols, outputs, mode="NUMBA", trust_input=True), *point)
 
 
 def main() -> None:
     """Print the table."""
     system, rates = eleven()
     records = system.simulate_autopsy(rates, RECORDS, rng=0)
-    logs = np.log(list(rates.values()))
-    costs = pd.Series(
-        {
-            "exponential": nanoseconds(system, records, logs),
-            "Weibull": nanoseconds(system, records, logs, np.full(len(logs), 1.5)),
-            "rates by record": nanoseconds(system, records, np.tile(logs, (RECORDS, 1))),
-        }
-    )
-    print(pd.DataFrame({"ns a record": costs.round(), "ratio": (costs / costs.iloc[0]).round(2)}))
+    logs, build = np.log(list(rates.values())), partial(call, system, records)
+    calls = {
+        "exponential": build(True, logs),
+        "one value a record": build(False, logs),
+        "Weibull": build(True, logs, np.full(len(logs), 1.5)),
+        "rates by record": build(True, np.tile(logs, (RECORDS, 1))),
+    }
+    # They take turns, so that a busy moment on the machine hits all alike.
+    turns = [{name: timeit.timeit(c, number=200) for name, c in calls.items()} for _ in range(101)]
+    costs = (1e9 * pd.DataFrame(turns) / 200 / RECORDS).agg(["median", "min"]).T
+    print("ns a record", costs.round().assign(ratio=costs["median"] / costs.iloc[0, 0]), sep="\n")
 
     start, names = time.perf_counter(), [f"c{i}" for i in range(30)]
     shocks = {"all": names, "left": names[:20], "right": names[10:], "odd": names[1::2]}
