@@ -30,7 +30,8 @@ def example() -> str:
     """The first fit of the example, and a second on other records."""
     pumps, fit, autopsy = sb.read_system(EXAMPLES / "pumps.toml"), sb.fit, sb.models.autopsy
     first, seconds = sb.read_autopsy(EXAMPLES / "returns.csv", pumps.system), []
-    for records in (first, pumps.system.simulate_autopsy([1e-4] * 3, 40, rng=0)):
+    rates = dict.fromkeys(pumps.system.rate_names, 1e-4)
+    for records in (first, pumps.system.simulate_autopsy(rates, 40, rng=0)):
         start = time.perf_counter()
         fit(autopsy(pumps.system, records, pumps.prior), random_seed=1, progressbar=False)
         seconds.append(time.perf_counter() - start)
@@ -54,15 +55,18 @@ def large(case: Any, count: int) -> str:
 
 
 def main() -> None:
-    """Print a line for each. The example runs twice, so that the second finds warm caches."""
+    """Print a line for each. Each system runs once beforehand, to fill the caches."""
     for code in ("import shockbayes", "from shockbayes.cli import main; main(['--help'])"):
         start = time.perf_counter()
         subprocess.run([sys.executable, "-c", code], check=True, capture_output=True)
         print(f"{code}: {time.perf_counter() - start:.2f} s")
-    jobs: list[Any] = [(example,), (example,), (large, hundred, 1000)]
-    for job in jobs + [(large, cases.eleven, count) for count in (1000, 10_000, 100_000)]:
+    first: list[Any] = [(example,), (large, hundred, 1000), (large, cases.eleven, 1000)]
+    jobs = first * 2 + [(large, cases.eleven, count) for count in (10_000, 100_000)]
+    for number, job in enumerate(jobs):
         with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
-            print(process.submit(*job).result(), flush=True)
+            line = process.submit(*job).result()
+        if number >= len(first):
+            print(line, flush=True)
 
 
 if __name__ == "__main__":
