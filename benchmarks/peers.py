@@ -1,6 +1,6 @@
 """Race `fit` against the same model written by hand in PyMC and in Stan, on simulated records.
 
-Needs ``pip install pystan`` and a C++ compiler, and takes about a quarter of an hour. Each contender
+Needs ``pip install pystan`` and a C++ compiler, and takes about 15 minutes. Each contender
 runs twice in a new process, first with empty caches. ``--write`` puts the table in the manual.
 """
 
