@@ -16,7 +16,9 @@ _DELIMITERS = ";\t,|"
 _END = "\0"  # a last line that no text holds, so an open quote shows by swallowing it
 
 
-def text_rows(text: str, wanted: set[str], source: str, max_bytes: int) -> tuple[str, layout.Rows]:
+def text_rows(
+    text: str, wanted: set[str], marks: set[str], source: str, max_bytes: int
+) -> tuple[str, layout.Rows]:
     """The delimiter that gives the best header, and the filled rows."""
     text = text.replace("\r\n", "\n").replace("\r", "\n")
     check_cells(text.count("\n"), source, max_bytes)
@@ -25,7 +27,7 @@ def text_rows(text: str, wanted: set[str], source: str, max_bytes: int) -> tuple
         top: list[layout.Row] = []
         with suppress(InputError):  # raised again below, if this is the delimiter
             top.extend(islice(_rows(text[: 1 << 21], delimiter, source), layout.HEADER_WITHIN))
-        return layout.find_header(top, wanted)[0]
+        return layout.find_header(top, wanted, marks)[0]
 
     hint = re.match(rf'"?sep=([{_DELIMITERS}])', text)
     delimiter = hint[1] if hint else max(_DELIMITERS, key=score)

@@ -18,9 +18,8 @@ Rows = Iterable[Row]
 HEADER_WITHIN = 50
 _BATCH = 200  # few enough rows to die young, which spares the garbage collector
 
-_HOLDS_FIGURE = re.compile(
-    r"(^|[,;|])\d[\d.]{0,20}($|[,;|])"
-)  # split at the right delimiter or not
+# Finds a figure in a cell, even where the row was split at the wrong delimiter.
+_HOLDS_FIGURE = re.compile(r"(^|[,;|])\d[\d.]{0,20}($|[,;|])")
 
 UNQUOTED = "put quotes around a cell that holds the delimiter"
 
@@ -35,14 +34,21 @@ class Grid:
     padded: bool = False
 
 
-def find_header(top: Sequence[Row], wanted: set[str]) -> tuple[tuple[int, ...], int]:
-    """How good the likeliest header is, and its position. The score's second part counts names."""
+def find_header(
+    top: Sequence[Row], wanted: set[str], marks: set[str]
+) -> tuple[tuple[int, ...], int]:
+    """How good the likeliest header is, and its position. The score's second part counts names.
+
+    Names count only in a row that has one of the `marks`.
+    """
 
     def score(values: Sequence[Any]) -> tuple[int, int, int]:
         filled = [fold(cell) for cell in map(to_cell, values) if cell != ""]
         # A record can hold component names and the word "failed" too, but it also holds a time.
         figures = [is_figure(cell) and cell not in wanted for cell in filled]
-        known = 0 if any(figures[:1]) else len(wanted.intersection(filled))
+        known = (
+            0 if any(figures[:1]) or marks.isdisjoint(filled) else len(wanted.intersection(filled))
+        )
         record = any(figures[:1]) or (not known and any(map(_HOLDS_FIGURE.search, filled)))
         return not any(figures) and known > 0, known, 0 if record else len(filled)
 
@@ -51,12 +57,14 @@ def find_header(top: Sequence[Row], wanted: set[str]) -> tuple[tuple[int, ...], 
     return scores[at], at
 
 
-def to_grid(rows: Rows, wanted: set[str], source: str, max_bytes: int, *, text: bool) -> Grid:
+def to_grid(
+    rows: Rows, wanted: set[str], marks: set[str], source: str, max_bytes: int, *, text: bool
+) -> Grid:
     """The columns below the header. No row is left out but blank ones and a title above it."""
     rest = iter(rows)
     if not (top := list(islice(rest, HEADER_WITHIN))):
         raise InputError(f"{source}: is empty: it needs at least a row of column names.")
-    score, at = find_header(top, wanted)
+    score, at = find_header(top, wanted, marks)
     headers = [str(to_cell(value)) for value in top[at][1]]
     if score[1]:
         _refuse_records(top[:at], headers, wanted, source)

@@ -2,10 +2,8 @@
 
 import math
 from collections import Counter
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -128,8 +126,8 @@ def load_table(
         name, grid, delimiter = "the table", _frame_grid(source), None
     else:
         name, wanted = str(source), {fold(header) for header in (*expected, *columns.values())}
-        read = partial(_file_grid, source, encoding=encoding, sheet=sheet, max_bytes=max_bytes)
-        grid, delimiter = _best_grid(read, wanted, {fold(columns.get(n, n)) for n in telling})
+        marks = {fold(columns.get(ours, ours)) for ours in telling} or wanted
+        grid, delimiter = _file_grid(source, wanted, marks, encoding, sheet, max_bytes)
     dismissed = [ignore] if isinstance(ignore, str) else ignore or ()
     named = _rename(grid, expected, columns, dismissed, name)
     point_is_decimal = delimiter != ";" or len(grid.headers) == 1
@@ -146,28 +144,13 @@ def _frame_grid(frame: pd.DataFrame) -> layout.Grid:
     return layout.Grid(headers, [values(c) for _, c in frame.items()], frame.index.tolist())
 
 
-def _best_grid(
-    read: Callable[[set[str]], tuple[layout.Grid, str | None]], wanted: set[str], telling: set[str]
-) -> tuple[layout.Grid, str | None]:
-    """The grid under the `wanted` headers, unless a record has passed for the header."""
-
-    def is_told(found: tuple[layout.Grid, str | None]) -> bool:
-        return not telling or not telling.isdisjoint(map(fold, found[0].headers))
-
-    try:
-        found = read(wanted)
-    except InputError:
-        with suppress(InputError):
-            if telling and not is_told(found := read(telling)):
-                return found
-        raise
-    with suppress(InputError):
-        return found if is_told(found) else read(telling)
-    return found
-
-
 def _file_grid(
-    path: Any, wanted: set[str], encoding: str | None, sheet: str | None, max_bytes: int
+    path: Any,
+    wanted: set[str],
+    marks: set[str],
+    encoding: str | None,
+    sheet: str | None,
+    max_bytes: int,
 ) -> tuple[layout.Grid, str | None]:
     """A file's grid, and its delimiter if it is text."""
     content, name = files.read_bytes(path, max_bytes), str(path)
@@ -175,12 +158,12 @@ def _file_grid(
         raise InputError(f"{name}: is an old xls or a locked workbook: save it as xlsx or CSV.")
     if content.startswith(b"PK\x03\x04"):
         rows, merged = workbook.sheet_rows(content, wanted, name, sheet, max_bytes)
-        grid = layout.to_grid(rows, wanted, name, max_bytes, text=False)
+        grid = layout.to_grid(rows, wanted, marks, name, max_bytes, text=False)
         workbook.refuse_merged(merged, grid.rows, grid.headers, wanted, name)
         return grid, None
     text = files.decode(content, name, encoding, sorted(wanted))
-    delimiter, rows = delimited.text_rows(text, wanted, name, max_bytes)
-    return layout.to_grid(rows, wanted, name, max_bytes, text=True), delimiter
+    delimiter, rows = delimited.text_rows(text, wanted, marks, name, max_bytes)
+    return layout.to_grid(rows, wanted, marks, name, max_bytes, text=True), delimiter
 
 
 def _rename(

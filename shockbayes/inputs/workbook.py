@@ -98,7 +98,7 @@ def _only_table(pages: dict[str, Any], wanted: set[str], source: str, max_bytes:
         for title, page in pages.items()
     }
     filled = [title for title, top in tops.items() if top]
-    ours = [title for title in filled if layout.find_header(tops[title], wanted)[0][1]]
+    ours = [title for title in filled if layout.find_header(tops[title], wanted, wanted)[0][1]]
     if len(choices := ours or filled) > 1:
         raise InputError(f"{source}: has the sheets {listing(choices)}: choose with sheet=.")
     return (choices or list(pages))[0]
