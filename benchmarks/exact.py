@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
-from kernel import eleven
+from cases import eleven
 
 import shockbayes as sb
 

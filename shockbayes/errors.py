@@ -69,6 +69,12 @@ def whole_number(value: object, what: str, least: int) -> int:
     return int(value)
 
 
+def check_prob(prob: float) -> None:
+    """Require an interval's probability to lie between 0 and 1."""
+    if not 0 < prob < 1:
+        raise InputError(f"prob must be between 0 and 1, such as 0.95, not {prob!r}.")
+
+
 def check_level(level: float) -> float:
     """Require the chance of a false alarm to be a probability."""
     if not 0 < level < 1:

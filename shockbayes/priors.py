@@ -6,10 +6,12 @@ from dataclasses import dataclass
 from numbers import Real
 from typing import Self, TypeVar
 
+import numpy as np
+from numpy.typing import NDArray
 from scipy.optimize import brentq
 from scipy.special import betaincinv, gammaincinv
 
-from shockbayes.errors import InputError, check_names, whole_number
+from shockbayes.errors import InputError, check_names, check_prob, whole_number
 
 __all__ = ["BetaPrior", "GammaPrior"]
 
@@ -126,8 +128,7 @@ class BetaPrior:
 
     def interval(self, prob: float = 0.95) -> tuple[float, float]:
         """The central interval of this probability."""
-        if not 0 < prob < 1:
-            raise InputError(f"prob must be between 0 and 1, such as 0.95, not {prob!r}.")
+        check_prob(prob)
         lower, upper = betaincinv(self.passed, self.failed, [(1 - prob) / 2, (1 + prob) / 2])
         return float(lower), float(upper)
 
@@ -140,6 +141,11 @@ class BetaPrior:
 def betas_by_name(prior: object, names: Sequence[str]) -> dict[str, BetaPrior]:
     """Spell out one Beta prior for all rates, or a mapping of them, in the order of `names`."""
     return _spelt_out(prior, names, "prior", BetaPrior, "BetaPrior(passed, failed)")
+
+
+def gamma_parameters(priors: Mapping[str, GammaPrior]) -> tuple[NDArray, NDArray]:
+    """The shapes and the rates. Each is contiguous, as numba needs to cache a constant."""
+    return np.array([p.shape for p in priors.values()]), np.array([p.rate for p in priors.values()])
 
 
 def by_name(prior: object, names: Sequence[str], what: str = "prior") -> dict[str, GammaPrior]:

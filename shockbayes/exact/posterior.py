@@ -14,7 +14,7 @@ import xarray as xr
 from flint import ctx
 
 from shockbayes.circuits.records import Evidence
-from shockbayes.errors import InputError, unknown, whole_number
+from shockbayes.errors import InputError, check_prob, unknown, whole_number
 from shockbayes.exact.draws import Sampler
 from shockbayes.exact.factors import Density, exactly
 from shockbayes.exact.marginal import Marginal
@@ -25,8 +25,7 @@ from shockbayes.exact.updating import Knowledge
 
 def interval_levels(prob: float) -> dict[str, float]:
     """The levels of a central interval and the median, by their column names."""
-    if not 0 < prob < 1:
-        raise InputError(f"prob must be between 0 and 1, such as 0.95, not {prob!r}.")
+    check_prob(prob)
     return {f"{100 * level:.10g}%": level for level in ((1 - prob) / 2, 0.5, (1 + prob) / 2)}
 
 

@@ -16,7 +16,7 @@ from scipy.stats import qmc
 from shockbayes.experts.answers import Answer
 from shockbayes.experts.noisy import hit_matrix
 from shockbayes.experts.questions import joined, leading_shocks, question_sets
-from shockbayes.priors import GammaPrior
+from shockbayes.priors import GammaPrior, gamma_parameters
 from shockbayes.systems.system import System
 
 _ROUNDING = 1e-7  # of a scale, relative to it
@@ -36,7 +36,7 @@ class Inversion:
         self._leading, self._standard = leading_shocks(system), question_sets(system)
         self._rate = np.array(list(system._rate_index.values()))
         self._members = np.bincount(self._rate)
-        shape, self._prior_rate = np.array([(p.shape, p.rate) for p in prior.values()]).T
+        shape, self._prior_rate = gamma_parameters(prior)
         self._shape = shape + observed * self._members
 
     def lacking(self, answers: Sequence[Answer]) -> list[frozenset[str]]:

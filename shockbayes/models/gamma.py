@@ -1,6 +1,5 @@
 """A gamma variable that samples well for any shape and time unit."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -10,12 +9,6 @@ from numpy.typing import ArrayLike, NDArray
 from pymc.logprob.transforms import Transform
 
 from shockbayes.likelihoods.swappable import swappable
-from shockbayes.priors import GammaPrior
-
-
-def gamma_parameters(priors: Mapping[str, GammaPrior]) -> tuple[NDArray, NDArray]:
-    """The shapes and the rates. Each is contiguous, as numba needs to cache a constant."""
-    return np.array([p.shape for p in priors.values()]), np.array([p.rate for p in priors.values()])
 
 
 def gamma_rates(name: str, shape: NDArray, rate: NDArray, time: NDArray) -> pt.TensorVariable:

@@ -15,7 +15,8 @@ from shockbayes.exact.opinions import Opinion
 from shockbayes.exact.posterior import Posterior
 from shockbayes.exact.routes import Route
 from shockbayes.exact.updating import Knowledge
-from shockbayes.models.gamma import _logp, _StretchedLog, gamma_parameters
+from shockbayes.models.gamma import _logp, _StretchedLog
+from shockbayes.priors import gamma_parameters
 
 _NEVER = -1e30  # a log weight of zero whose gradient is not NaN
 

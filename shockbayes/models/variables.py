@@ -14,9 +14,9 @@ from shockbayes.errors import InputError, unknown
 from shockbayes.exact.updating import Knowledge, resolve_prior
 from shockbayes.likelihoods.expression import records_logp
 from shockbayes.likelihoods.swappable import swappable
-from shockbayes.models.gamma import gamma_parameters, gamma_rates
+from shockbayes.models.gamma import gamma_rates
 from shockbayes.models.informed import informed_rates
-from shockbayes.priors import GammaPrior, by_name
+from shockbayes.priors import GammaPrior, by_name, gamma_parameters
 from shockbayes.saved import note
 
 ShapePrior = GammaPrior | Mapping[str, GammaPrior] | None

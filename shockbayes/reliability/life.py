@@ -9,7 +9,7 @@ import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 from scipy.optimize.elementwise import find_root
 
-from shockbayes.errors import InputError
+from shockbayes.errors import InputError, check_prob
 from shockbayes.reliability.hazards import Rates, batches, log
 from shockbayes.reliability.quadrature import integrate
 from shockbayes.reliability.sweeps import Sweeps
@@ -23,8 +23,7 @@ _DRAW_DIMS = ("chain", "draw", "sample")
 
 def band(values: xr.DataArray, prob: float) -> xr.Dataset:
     """The mean, the median and a central interval over the draws. Infinite values are welcome."""
-    if not 0 < parameters.one_number(prob, "prob") < 1:
-        raise InputError(f"prob must be between 0 and 1, such as 0.95, not {prob!r}.")
+    check_prob(parameters.one_number(prob, "prob"))
     dims = [dim for dim in _DRAW_DIMS if dim in values.dims]
     frame, count = values.sum(dims), math.prod(values.sizes[dim] for dim in dims)
     if not count:

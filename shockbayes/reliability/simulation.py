@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.stats import binomtest
 
-from shockbayes.errors import InputError, whole_number
+from shockbayes.errors import check_prob, whole_number
 from shockbayes.reliability.hazards import as_cases
 from shockbayes.systems.parameters import one_number
 from shockbayes.systems.system import System
@@ -42,8 +42,7 @@ class Estimate:
 
     def interval(self, prob: float = 0.95) -> tuple[float, float]:
         """The Clopper-Pearson interval of the reliability, which holds however few failed."""
-        if not 0 < one_number(prob, "prob") < 1:
-            raise InputError(f"prob must be between 0 and 1, such as 0.95, not {prob!r}.")
+        check_prob(one_number(prob, "prob"))
         lower, upper = binomtest(self.size - self.failures, self.size).proportion_ci(prob)
         return float(lower), float(upper)
 

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from shockbayes.errors import InputError, listing, whole_number
 from shockbayes.systems import parameters, simulation
+from shockbayes.systems.load_sharing import pair_rate_names
 from shockbayes.systems.structure import Structure
 from shockbayes.systems.system import System
 
@@ -19,7 +20,7 @@ def freund_rate_names(components: Sequence[str] | System) -> tuple[str, ...]:
         if components.rate_names != components.components:
             raise InputError("load sharing has no common shocks or shared rates: remove them.")
         components = components.components
-    names = (*components, *(f"{name} alone" for name in components))
+    names = pair_rate_names(components)
     if len(components) != 2 or len(set(names)) != 4:
         raise InputError(
             f"load sharing is for two components, not {listing(components)}: pick them with "

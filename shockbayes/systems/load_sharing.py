@@ -1,6 +1,6 @@
 """The reliability of a system of two load-sharing components, given their four rates."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -15,17 +15,22 @@ if TYPE_CHECKING:
     from shockbayes.systems.system import System
 
 
+def pair_rate_names(components: Sequence[str]) -> tuple[str, ...]:
+    """The names of the rates while both work, and then of those alone."""
+    return (*components, *(f"{name} alone" for name in components))
+
+
 def shares_load(system: "System", rates: Any) -> bool:
     """Whether these are the rates of the Freund model for the system's components."""
-    alone = {f"{name} alone" for name in system.components}.difference(system.components)
-    if len(system.components) != 2 or len(alone) != 2 or system.rate_names != system.components:
+    pair = system.components
+    if len(pair) != 2 or system.rate_names != pair or len(set(pair_rate_names(pair))) != 4:
         return False
     draws = parameters.posterior_of(rates)
     if isinstance(rates, Mapping | pd.Series) and draws is None:
         names = rates.keys()
     else:
         names = getattr(rates if draws is None else draws, "indexes", {}).get("rate_name", ())
-    return not alone.isdisjoint(names)
+    return not set(pair_rate_names(pair)[2:]).isdisjoint(names)
 
 
 def pair_probability(
@@ -35,7 +40,7 @@ def pair_probability(
     if shape is not None:
         raise InputError("load sharing has constant rates: leave out weibull_shape.")
     pair = system.components
-    given, _ = parameters.rates_and_shapes(rates, None, [*pair, *(f"{n} alone" for n in pair)])
+    given, _ = parameters.rates_and_shapes(rates, None, pair_rate_names(pair))
     hazard = np.multiply.outer(np.moveaxis(given.values, -1, 0), time)
     total = hazard[0] + hazard[1]
     result = np.exp(-total) if works else 0 * total

@@ -18,7 +18,7 @@ from shockbayes.exact.posterior import Result, labelled, labelled_matrix
 from shockbayes.experts.association import Reliabilities
 from shockbayes.experts.noisy import LifetimeReports, as_lifetime_reports, hit_matrix
 from shockbayes.experts.panel import Panel
-from shockbayes.priors import GammaPrior, by_name
+from shockbayes.priors import GammaPrior, by_name, gamma_parameters
 from shockbayes.systems import System, parameters
 
 MAX_DRAWS = 5_000_000
@@ -128,7 +128,7 @@ def noisy_lifetimes(
     checked = as_lifetime_reports(system, reports, panel, precision)
     max_draws, rng = whole_number(max_draws, "max_draws", 1), np.random.default_rng(rng)
     tests = Testimony(system).with_tests(counts, time_on_test)
-    first = np.array([(g.shape, g.rate) for g in by_name(prior, system.rate_names).values()]).T
+    first = np.array(gamma_parameters(by_name(prior, system.rate_names)))
     tested = first + np.array([tests.count, tests.exposure])
     sampler = _Sampler(system, checked, tested, rng)
 

@@ -13,9 +13,8 @@ from shockbayes.experts.noisy import TotalReports, as_total_reports
 from shockbayes.experts.panel import Panel
 from shockbayes.experts.reports import one_number
 from shockbayes.models.experts.parts import add_reliabilities, coords
-from shockbayes.models.gamma import gamma_parameters
 from shockbayes.models.informed import joint_rates
-from shockbayes.priors import GammaPrior
+from shockbayes.priors import GammaPrior, gamma_parameters
 from shockbayes.saved import note
 from shockbayes.systems import System
 
