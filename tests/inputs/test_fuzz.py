@@ -67,6 +67,20 @@ def test_text(save, table):
     assert 0 < sum(map(bool, read)) < ROUNDS
 
 
+def test_answer_sheets(save):
+    sheet = (
+        b"expert,time,components,probability\ne,9,all,60%\ne,9,A,0.8\nf,4;9,A;B,0.6\nf,4,A,0.9\n"
+    )
+    sheet += b"e,9,B,0.7\n"
+    rng, read = random.Random(0), 0
+    for _ in range(ROUNDS):
+        with suppress(sb.InputError, sb.TooLargeError):
+            found = sb.experts.exposures(SYSTEM, save(damaged(sheet, rng)), sb.GammaPrior(1, 1))
+            assert ((found >= 0) & (found < np.inf)).all(axis=None)
+            read += 1
+    assert 0 < read < ROUNDS
+
+
 def test_workbooks(save):
     rng = random.Random(0)
     book = workbook([["time", "load"], [1.5, date(2024, 1, 1)], [2, "x"], []], merge=["A5:B5"])
