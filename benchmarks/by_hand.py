@@ -19,7 +19,7 @@ from scipy import sparse
 
 import shockbayes as sb
 from shockbayes.circuits.circuit import Circuit
-from shockbayes.inputs.autopsy import as_autopsies
+from shockbayes.evidence.autopsies import as_autopsies
 
 OCCURRED, FATAL = 1, 2
 

@@ -15,11 +15,11 @@ from flint import arb
 from numpy.typing import ArrayLike
 
 from shockbayes.errors import InputError, listing
+from shockbayes.evidence.autopsies import as_autopsies
 from shockbayes.exact.factors import exactly, too_many_terms
 from shockbayes.exact.posterior import Posterior
 from shockbayes.exact.precision import ROUGH_BITS, refine, settled
 from shockbayes.exact.routes import Solved
-from shockbayes.inputs.autopsy import as_autopsies
 from shockbayes.systems import System, parameters
 from shockbayes.systems.diagram import TRUE
 

@@ -8,11 +8,11 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from shockbayes.circuits.records import Evidence
+from shockbayes.evidence.autopsies import as_autopsies
 from shockbayes.exact.posterior import Posterior
 from shockbayes.exact.predictive import ShockPredictive
 from shockbayes.exact.routes import MAX_POINTS, MAX_TERMS, Method, Route
 from shockbayes.exact.updating import PriorLike, resolve_prior
-from shockbayes.inputs.autopsy import as_autopsies
 from shockbayes.inputs.bench import as_bench_tests
 from shockbayes.inputs.marshall_olkin import as_shock_lifetimes
 from shockbayes.systems import System

@@ -1,7 +1,7 @@
 """Autopsy tables: when a system died, and which parts were dead by then."""
 
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from os import PathLike
 from typing import Any
@@ -10,9 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from shockbayes.circuits.circuit import Pattern, Status, build_circuits
-from shockbayes.circuits.program import Pieces
-from shockbayes.circuits.records import Records
+from shockbayes.circuits.circuit import Circuit, Pattern, Status, build_circuits
 from shockbayes.errors import InputError, listing, raise_faults
 from shockbayes.inputs import columns as common
 from shockbayes.inputs.cells import fold
@@ -22,7 +20,6 @@ from shockbayes.inputs.inspection import COLUMNS, Inspection
 from shockbayes.inputs.layout import UNQUOTED
 from shockbayes.inputs.statuses import HINT, Statuses
 from shockbayes.inputs.table import Table, load_table
-from shockbayes.systems import simulation
 from shockbayes.systems.system import System, as_system
 
 _DATES = ("start", "end")
@@ -36,27 +33,27 @@ _HINTS = {
 
 
 @dataclass(frozen=True, eq=False)
-class Autopsies(Records):
-    """Checked autopsy records. Each is one piece, whose circuit is that of its pattern."""
+class Findings:
+    """What a table says. Record ``i`` is ``patterns[which[i]]`` at ``time[i]``.
+
+    Whether the system could have produced a pattern shows only in its circuit: see `possible`.
+    """
 
     system: System
+    time: NDArray
     patterns: tuple[Pattern, ...]
+    which: NDArray
+    labels: NDArray
+    """Each record's row, as the user knows it."""
+    source: str
 
-    def simulate(self, rate: NDArray, shape: NDArray, censor_at: NDArray, rng: Any) -> pd.DataFrame:
-        """Full autopsies."""
-        lives = simulation.component_lives(self.system, rate, shape, rng)
-        return simulation.autopsy_table(self.system, lives, censor_at)
-
-    def like(self, table: pd.DataFrame) -> "Autopsies":
-        """Each record with the same components left uninspected."""
-        hidden = [self.patterns[i].unknown for i in self.pieces.which]
-        dead = [set(names.split(";")) - {"none"} for names in table["failed"]]
-        seen = [
-            sorted(found - skipped) or "none" for found, skipped in zip(dead, hidden, strict=True)
-        ]
-        return as_autopsies(
-            table.assign(failed=seen, unknown=list(map(sorted, hidden))), self.system
-        )
+    def possible(self, circuits: Sequence[Circuit | None]) -> tuple[Circuit, ...]:
+        """The patterns' circuits. Refuses the rows of any pattern that has none."""
+        why = _impossible(self.system, self.patterns, circuits)
+        records = zip(self.labels, self.which.tolist(), strict=True) if why else ()
+        faults = (f"row {row}: {why[p]}" for row, i in records if (p := self.patterns[i]) in why)
+        raise_faults(list(dict.fromkeys(faults)), self.source)
+        return tuple(circuit for circuit in circuits if circuit)
 
     def table(self) -> pd.DataFrame:
         """The records in the standard four columns."""
@@ -70,12 +67,8 @@ class Autopsies(Records):
                 return [pattern.status.value, "", ""]
             return [pattern.status.value, failed or "none", unknown]
 
-        cells = np.array([spell(p) for p in self.patterns], object).reshape(-1, 3)[
-            self.pieces.which
-        ]
-        return pd.DataFrame(
-            {"time": self.pieces.time, **dict(zip(COLUMNS[1:4], cells.T, strict=True))}
-        )
+        cells = np.array([spell(p) for p in self.patterns], object).reshape(-1, 3)[self.which]
+        return pd.DataFrame({"time": self.time, **dict(zip(COLUMNS[1:4], cells.T, strict=True))})
 
 
 def read_autopsy(
@@ -149,12 +142,13 @@ def read_autopsy(
     )
     inspection = Inspection(system, table, Statuses(statuses), dead)
     records, rows = _check(table, inspection, Calendar(time_unit, dayfirst), max_bytes)
+    records.possible(build_circuits(system, records.patterns))
     extra, as_given = _extra_columns(table, system), isinstance(path, pd.DataFrame)
     return common.carry(records.table(), table, extra, rows, as_given=as_given)
 
 
-def as_autopsies(records: Any, system: System) -> Autopsies:
-    """Check a `records` argument."""
+def as_findings(records: Any, system: System) -> Findings:
+    """Read a `records` argument."""
     if not isinstance(records, pd.DataFrame):
         raise InputError(
             f"records must be a DataFrame, not {type(records).__name__}: "
@@ -170,7 +164,7 @@ def _expected(system: System) -> tuple[str, ...]:
 
 def _check(
     table: Table, inspection: Inspection, calendar: Calendar, max_bytes: int
-) -> tuple[Autopsies, NDArray]:
+) -> tuple[Findings, NDArray]:
     """The records, and the position in the table that each came from."""
     table, system = table.settled(["time", "count"]), inspection.system
     time, faults = _times(table, calendar)
@@ -183,18 +177,17 @@ def _check(
     keys = inspection.keys()
     readings = {key: inspection.read(key) for key in dict.fromkeys(keys)}
     patterns = list(dict.fromkeys(p for p in readings.values() if isinstance(p, Pattern)))
-    circuits = build_circuits(system, patterns)
-    position: dict[Pattern | str, int] = {pattern: i for i, pattern in enumerate(patterns)}
     wrong: dict[Pattern | str, str] = {r: r for r in readings.values() if isinstance(r, str)}
-    wrong |= {p: _why_not(system, p) for p, c in zip(patterns, circuits, strict=True) if c is None}
+    if faults or wrong:  # then all kinds of fault are reported at once
+        wrong.update(_impossible(system, patterns, build_circuits(system, patterns)).items())
     faults += [(i, wrong[readings[key]]) for i, key in enumerate(keys) if readings[key] in wrong]
     common.raise_row_faults(table, faults)
 
     rows = common.repeated_rows(table, count, max_bytes)
-    which = np.array([position[readings[key]] for key in keys], int)
-    possible = tuple(circuit for circuit in circuits if circuit)
-    pieces = Pieces(possible, which[rows], np.arange(len(rows)), np.ones(len(rows)), time[rows])
-    return Autopsies(system.rate_names, pieces, False, system, tuple(patterns)), rows
+    position: dict[Pattern | str, int] = {pattern: i for i, pattern in enumerate(patterns)}
+    which = np.array([position[readings[key]] for key in keys], int)[rows]
+    labels = np.fromiter(table.rows, object)[rows]
+    return Findings(system, time[rows], tuple(patterns), which, labels, table.source), rows
 
 
 def _times(table: Table, calendar: Calendar) -> tuple[NDArray, list[common.Fault]]:
@@ -256,6 +249,12 @@ def _refuse_stand_ins(table: Table, inspection: Inspection) -> None:
         if suspects:
             faults.append(common.stand_in(suspects[0], header, "read_autopsy"))
     raise_faults(faults, table.source)
+
+
+def _impossible(
+    system: System, patterns: Sequence[Pattern], circuits: Sequence[Circuit | None]
+) -> dict[Pattern, str]:
+    return {p: _why_not(system, p) for p, c in zip(patterns, circuits, strict=True) if c is None}
 
 
 def _why_not(system: System, pattern: Pattern) -> str:

@@ -6,7 +6,7 @@ import pandas as pd
 import pymc as pm
 import pytensor.tensor as pt
 
-from shockbayes.inputs.autopsy import as_autopsies
+from shockbayes.evidence.autopsies import as_autopsies
 from shockbayes.likelihoods.expression import records_logp
 from shockbayes.systems import System
 

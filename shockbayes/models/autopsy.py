@@ -6,8 +6,8 @@ from typing import Literal
 import pandas as pd
 import pymc as pm
 
+from shockbayes.evidence.autopsies import as_autopsies
 from shockbayes.exact.updating import PriorLike
-from shockbayes.inputs.autopsy import as_autopsies
 from shockbayes.inputs.bench import as_bench_tests
 from shockbayes.likelihoods.expression import records_logp
 from shockbayes.models.variables import ShapePrior, rates, weibull_shapes

@@ -7,8 +7,8 @@ import pandas as pd
 import pymc as pm
 
 from shockbayes.circuits.records import Records
+from shockbayes.evidence.autopsies import as_autopsies
 from shockbayes.exact.updating import PriorLike
-from shockbayes.inputs.autopsy import as_autopsies
 from shockbayes.inputs.bench import as_bench_tests
 from shockbayes.inputs.marshall_olkin import as_shock_lifetimes
 from shockbayes.likelihoods.expression import records_logp

@@ -7,8 +7,8 @@ import pytest
 from distributed import Client
 
 import shockbayes as sb
+from shockbayes.evidence.autopsies import as_autopsies
 from shockbayes.inference import replication
-from shockbayes.inputs.autopsy import as_autopsies
 from tests.cases import PUMP_PRIOR, PUMPS, RETURNS
 
 QUICK = {"draws": 300, "tune": 150, "random_seed": 0, "progressbar": False}

@@ -1,0 +1,1 @@
+"""Checked tables as likelihoods: the circuits that stand for their records."""
