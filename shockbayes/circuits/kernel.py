@@ -1,15 +1,16 @@
 """The numba kernel: every record's log-likelihood and gradient in one pass.
 
-All compiled code is in this one file, because numba's cache watches one file a function. Scratch
-arrays are made on each call, because chains run in threads.
+Scratch arrays are made on each call, because chains run in threads.
 """
 
 import math
 from typing import Any
 
 import numpy as np
-from numba import njit, types
+from numba import types
 from numpy.typing import NDArray
+
+from shockbayes.numerics.jit import njit
 
 # Every branch weight is at most about 1, so a product that underflows is below 1e-307 and cannot
 # matter to a sum above this. A smaller sum is redone in logs.
@@ -27,8 +28,7 @@ _ATANH = tuple(2 / n for n in range(23, 0, -2))
 _ROOT_HALF_BITS = int(np.float64(0.5**0.5).view(np.int64))
 
 _index: Any = np.uint64  # numba need not test an unsigned index for wrapping round
-_OPTIONS = {"cache": True, "error_model": "numpy", "nogil": True, "fastmath": {"contract"}}
-_inline = njit(inline="always", **_OPTIONS)
+_inline = njit(inline="always")
 
 
 def _input(dtype: types.Type, ndim: int) -> types.Array:
@@ -49,7 +49,7 @@ def _exp_pair(x: float) -> tuple[float, float]:
     return scale + scale * series, (scale - 1.0) + scale * series
 
 
-@njit(**_OPTIONS)
+@njit
 def _take_logs(x: NDArray) -> None:
     """Replace normal positive doubles by their logs, in a loop that vectorises."""
     for j in range(len(x)):
@@ -67,7 +67,7 @@ def _part(program: NDArray, number: int) -> NDArray:
     return program[program[number] : program[number + 1]]
 
 
-@njit(**_OPTIONS)
+@njit
 def _weigh(hazard: NDArray, survived: NDArray, occurred: NDArray, density: NDArray) -> None:
     for s in range(len(hazard)):
         capped = min(hazard[s], _LARGEST_EXPONENT)
@@ -75,13 +75,13 @@ def _weigh(hazard: NDArray, survived: NDArray, occurred: NDArray, density: NDArr
         survived[s], occurred[s], density[s] = left, -left_less_one, capped * left
 
 
-@njit(**_OPTIONS)
+@njit
 def _forward(steps: NDArray, value: NDArray, first: int) -> None:
     for k in range(_index(len(steps))):
         value[_index(first) + k] = value[steps[k, 0]] * value[steps[k, 1]] + value[steps[k, 2]]
 
 
-@njit(**_OPTIONS)
+@njit
 def _reverse(steps: NDArray, value: NDArray, adjoint: NDArray, first: int) -> None:
     for back in range(_index(len(steps))):
         k = _index(len(steps) - 1) - back
@@ -92,7 +92,7 @@ def _reverse(steps: NDArray, value: NDArray, adjoint: NDArray, first: int) -> No
         adjoint[c] += flow
 
 
-@njit(**_OPTIONS)
+@njit
 def _sweeps_in_logs(
     steps: NDArray, roots: NDArray, weight: NDArray, slope: NDArray, value: NDArray, flow: NDArray
 ) -> None:
@@ -130,7 +130,7 @@ def _sweeps_in_logs(
         slope[s] = flow[at + slots] * pull - flow[at] * hazard + flow[at + 2 * slots] * (1 - hazard)
 
 
-@njit(**_OPTIONS | {"fastmath": {"contract", "reassoc"}})
+@njit(fastmath={"contract", "reassoc"})
 def _dot(first: NDArray, row: int, second: NDArray, other_row: int) -> float:
     total = 0.0
     for r in range(_index(first.shape[1])):
@@ -138,7 +138,7 @@ def _dot(first: NDArray, row: int, second: NDArray, other_row: int) -> float:
     return total
 
 
-@njit(**_OPTIONS)
+@njit
 def _rule_out(logp: NDArray, parameter: NDArray, least: float) -> None:
     for row in range(len(parameter)):
         valid = True
@@ -150,7 +150,7 @@ def _rule_out(logp: NDArray, parameter: NDArray, least: float) -> None:
 
 
 @njit(
-    (*[_input(types.float64, 2)] * 2, _input(types.float64, 1), _input(types.uint32, 1)), **_OPTIONS
+    signature=(*[_input(types.float64, 2)] * 2, _input(types.float64, 1), _input(types.uint32, 1))
 )
 def evaluate(
     log_rate: NDArray, shape: NDArray, weight: NDArray, program: NDArray

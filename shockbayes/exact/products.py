@@ -3,14 +3,15 @@
 import math
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
+
+from shockbayes.numerics.jit import njit
 
 _BLOCK = 256
 _MANTISSA, _ONE = 2**52 - 1, 1023 << 52
 
 
-@njit(cache=True, error_model="numpy", nogil=True, fastmath={"contract"})
+@njit
 def log_product(first: NDArray, rest: NDArray) -> NDArray:
     """``Σ_t log Σ_b first[t, b, i] * rest[t, b, j]`` as ``(i, j)``, each sum floored at 1e-300."""
     factors, basis, rows = first.shape

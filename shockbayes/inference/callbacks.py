@@ -5,7 +5,6 @@ for the smallest model. These load in a few hundredths. Shared variables are arg
 compilation serves for all records and gamma priors.
 """
 
-import warnings
 import zlib
 from collections.abc import Sequence
 from typing import Any
@@ -18,6 +17,8 @@ from numpy.typing import NDArray
 from pymc.pytensorf import compile as compile_graph
 from pytensor.link.numba.cache import compile_numba_function_src
 from pytensor.link.numba.dispatch.basic import numba_funcify_ensure_cache
+
+from shockbayes.numerics.jit import SOURCE_DIGEST, tolerant_caches
 
 _DOUBLES, _TABLE = CPointer(double), CPointer(voidptr)
 
@@ -67,14 +68,14 @@ def callback(kind: tuple[Any, str], point: Any, outputs: list[Any], shared: list
         shape = "".join(f"carray(table[{at}], {ndim}, np.int64)[{i}], " for i in range(ndim))
         arguments.append(f"carray(table[{at + 1}], ({shape}), np.{np.dtype(variable.dtype).name})")
     source = template.format(arguments=", ".join(arguments))
-    graph, key = numba_funcify_ensure_cache(maker.fgraph)
-    if key is not None:
-        key = f"{key}_{zlib.crc32(source.encode())}_{int(pytensor.config.numba__fastmath)}"
-    names = {"graph": graph, "carray": numba.carray, "np": np, "__name__": __name__}
-    function = compile_numba_function_src(source, "callback", names, cache_key=key)
-    with warnings.catch_warnings():
-        # A large or strided constant keeps it off the disk, which costs only time.
-        warnings.filterwarnings("ignore", "Cannot cache compiled function", numba.NumbaWarning)
+    # PyTensor's keys stay the same when a release changes the code of an Op.
+    with tolerant_caches(f"pytensor{pytensor.__version__}"):
+        graph, key = numba_funcify_ensure_cache(maker.fgraph)
+        if key is not None:
+            fastmath = int(pytensor.config.numba__fastmath)
+            key = f"{key}_{zlib.crc32(source.encode())}_{SOURCE_DIGEST}_{fastmath}"
+        names = {"graph": graph, "carray": numba.carray, "np": np, "__name__": __name__}
+        function = compile_numba_function_src(source, "callback", names, cache_key=key)
         return numba.cfunc(signature, cache=key is not None)(function)
 
 

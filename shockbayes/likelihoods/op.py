@@ -1,8 +1,6 @@
 """The PyTensor Op around the circuit kernel."""
 
-import zlib
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
 import numba
@@ -14,12 +12,9 @@ from pytensor.graph.basic import Apply
 from pytensor.link.numba.dispatch.basic import register_funcify_default_op_cache_key
 
 from shockbayes._compat import PullbackOp
-from shockbayes.circuits import kernel
 from shockbayes.circuits.kernel import evaluate
 from shockbayes.circuits.records import Evidence
-
-# PyTensor keeps compiled graphs with the kernel linked in, and must drop them when it changes.
-_SOURCE_KEY = zlib.crc32(Path(kernel.__file__).read_bytes() + Path(__file__).read_bytes())
+from shockbayes.numerics.jit import SOURCE_DIGEST
 
 
 class CircuitLogp(PullbackOp):
@@ -76,4 +71,5 @@ def _for_numba(op: CircuitLogp, node: Apply, **kwargs: Any) -> tuple[Any, int]:
     def circuit_logp(log_rate: Any, shape: Any, weight: Any, program: Any) -> Any:
         return evaluate(flat(log_rate), flat(shape), flat(weight), flat(program))
 
-    return numba.njit(circuit_logp), _SOURCE_KEY
+    # PyTensor keeps compiled graphs with the kernel linked in, and must drop them when it changes.
+    return numba.njit(circuit_logp), SOURCE_DIGEST

@@ -7,21 +7,21 @@ result keeps its digits.
 from typing import Any
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
-from shockbayes.circuits.kernel import _LARGEST_EXPONENT, _OPTIONS, _exp_pair
+from shockbayes.circuits.kernel import _LARGEST_EXPONENT, _exp_pair
+from shockbayes.numerics.jit import njit
 
 _index: Any = np.uint64  # numba need not test an unsigned index for wrapping round
 
 
-@njit(**_OPTIONS)
+@njit
 def _lanes(nodes: NDArray, cases: int) -> int:
     """How many cases to take abreast: enough to vectorise, few enough for the cache."""
     return max(1, min(cases, 128, max(8, 2**16 // len(nodes))))
 
 
-@njit(**_OPTIONS)
+@njit
 def _split(hazard: NDArray, first: int, count: int, survived: NDArray, occurred: NDArray) -> None:
     for row in range(len(hazard)):
         given, s, f = hazard[row, first : first + count], survived[row], occurred[row]
@@ -30,7 +30,7 @@ def _split(hazard: NDArray, first: int, count: int, survived: NDArray, occurred:
             s[j], f[j] = kept * (given[j] < _LARGEST_EXPONENT), 0.0 - less_one
 
 
-@njit(**_OPTIONS)
+@njit
 def chances(hazard: NDArray) -> tuple[NDArray, NDArray]:
     """The probabilities of not having occurred, and of having occurred."""
     survived, occurred = np.empty_like(hazard), np.empty_like(hazard)
@@ -38,7 +38,7 @@ def chances(hazard: NDArray) -> tuple[NDArray, NDArray]:
     return survived, occurred
 
 
-@njit(**_OPTIONS)
+@njit
 def hazards(log_rate: NDArray, shape: NDArray, draw: NDArray, log_time: NDArray) -> NDArray:
     """``(rate * time) ** shape`` as ``(rate_name, case)``, for a draw and a time in each case."""
     result = np.empty((len(log_rate), len(draw)))
@@ -52,7 +52,7 @@ def hazards(log_rate: NDArray, shape: NDArray, draw: NDArray, log_time: NDArray)
     return result
 
 
-@njit(**_OPTIONS)
+@njit
 def _upward(
     nodes: NDArray, row: NDArray, survived: NDArray, occurred: NDArray, value: NDArray, count: int
 ) -> None:
@@ -62,7 +62,7 @@ def _upward(
             value[i, j] = survived[r, j] * value[low, j] + occurred[r, j] * value[high, j]
 
 
-@njit(**_OPTIONS)
+@njit
 def probability(nodes: NDArray, root: int, row: NDArray, outcome: int, hazard: NDArray) -> NDArray:
     """The probability of `outcome`, where variable ``i`` has the hazards ``hazard[row[i]]``."""
     cases = hazard.shape[1]
@@ -80,7 +80,7 @@ def probability(nodes: NDArray, root: int, row: NDArray, outcome: int, hazard: N
     return result
 
 
-@njit(**_OPTIONS)
+@njit
 def sensitivity(
     nodes: NDArray, root: int, row: NDArray, steps: NDArray, hazard: NDArray, prevent: bool
 ) -> tuple[NDArray, NDArray, NDArray]:
@@ -139,7 +139,7 @@ def sensitivity(
     return failure, slope, without
 
 
-@njit(**_OPTIONS)
+@njit
 def running_integrals(
     series: NDArray, starts: NDArray, low: NDArray, high: NDArray, points: NDArray
 ) -> NDArray:

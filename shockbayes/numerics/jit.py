@@ -1,0 +1,97 @@
+"""Compiling with numba, through a cache on disk that may cost time and nothing else.
+
+numba's own cache raises where it cannot write or a file is damaged, and watches only a function's
+own file. This one compiles afresh instead, and watches every file that imports this module. So
+keep the constants of compiled code in such files.
+"""
+
+import pickle
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numba
+from numba.core import caching, ccallback, dispatcher, serialize
+
+_OPTIONS = {"error_model": "numpy", "nogil": True, "fastmath": {"contract"}}
+
+
+def _digest(package: Path) -> int:
+    sources = (path.read_bytes() for path in sorted(package.rglob("[!.]*.py")))
+    marks = b"numerics.jit import", b"numerics import jit"
+    return zlib.crc32(b"".join(text for text in sources if any(mark in text for mark in marks)))
+
+
+SOURCE_DIGEST = _digest(Path(__file__).parents[1])
+"""Changes with any compiled code of the package. It belongs in the key of whatever links it in."""
+
+
+def njit(function: Any = None, *, signature: Any = None, **options: Any) -> Any:
+    """`numba.njit` with our options and cache. A `signature` is compiled at once, and no other."""
+    if function is None:
+        return partial(njit, signature=signature, **options)
+    compiled = numba.njit(function, **_OPTIONS | options)
+    if compiled is not function:  # NUMBA_DISABLE_JIT returns it as it is
+        compiled._cache = _cache_for(function, stamp=SOURCE_DIGEST)
+        if signature is not None:
+            compiled.compile(signature)
+            compiled.disable_compile()
+    return compiled
+
+
+@contextmanager
+def tolerant_caches(label: str) -> Iterator[None]:
+    """Give our cache to the functions that another library makes meanwhile, in files of this label.
+
+    The caller must keep other threads from entering at the same time.
+    """
+    before = dispatcher.FunctionCache, ccallback.FunctionCache
+    dispatcher.FunctionCache = ccallback.FunctionCache = partial(_cache_for, label=label)
+    try:
+        yield
+    finally:
+        dispatcher.FunctionCache, ccallback.FunctionCache = before
+
+
+def _cache_for(function: Any, label: str = "checked", stamp: int = 0) -> Any:
+    try:
+        return _Cache(function, label, stamp)
+    except (RuntimeError, OSError):  # there is nowhere to write
+        return caching.NullCache()
+
+
+class _Cache(caching.FunctionCache):
+    def __init__(self, function: Any, label: str, stamp: int) -> None:
+        super().__init__(function)
+        stamps = self._impl.locator.get_source_stamp(), stamp
+        self._cache_file = _Files(self.cache_path, f"{self._impl.filename_base}.{label}", stamps)
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        with suppress(Exception):  # unpickling a damaged file may raise anything
+            return super().load_overload(sig, target_context)
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        if not data.library.has_dynamic_globals:  # such as a large constant, of which numba warns
+            with suppress(Exception):
+                super().save_overload(sig, data)
+
+
+class _Files(caching.IndexDataCacheFile):
+    """Each entry says what it is for, since a failed write leaves the index pointing at another."""
+
+    def save(self, key: Any, data: Any) -> None:
+        code = serialize.dumps(data)
+        super().save(key, (self._version, self._source_stamp, key, zlib.crc32(code), code))
+
+    def load(self, key: Any) -> Any:
+        *header, code = super().load(key) or [b""]
+        sound = header == [self._version, self._source_stamp, key, zlib.crc32(code)]
+        return pickle.loads(code) if sound else None
+
+    def _load_index(self) -> dict[Any, str]:
+        with suppress(Exception):
+            return super()._load_index()
+        return {}  # so that the next save mends it
