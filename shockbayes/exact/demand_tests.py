@@ -12,7 +12,7 @@ from shockbayes.exact.demands.rates import MissionPosterior
 from shockbayes.exact.demands.states import StatesAfterTests
 from shockbayes.exact.demands.totals import TotalsAfterTests
 from shockbayes.exact.experts.noisy_totals import TotalsPosterior
-from shockbayes.reliability.powers import MAX_TERMS
+from shockbayes.reliability.beta_expansion import MAX_TERMS
 from shockbayes.systems.system import System, as_system
 
 

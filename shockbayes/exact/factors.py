@@ -11,16 +11,18 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
 from operator import add
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 from flint import fmpz_mpoly_ctx
+from numpy.typing import NDArray
 from scipy.cluster.hierarchy import DisjointSet
 
 from shockbayes.circuits.circuit import Circuit
 from shockbayes.circuits.records import Evidence
 from shockbayes.errors import TooLargeError
 from shockbayes.exact.opinions import Opinion
+from shockbayes.numerics.tabulated import Marginal
 from shockbayes.priors import GammaPrior
 from shockbayes.systems.diagram import FALSE, TRUE
 
@@ -89,6 +91,19 @@ class Factor:
         raise TooLargeError("a record is too intricate to evaluate without its circuit. Use fit().")
 
 
+def log_basis(powers: NDArray, log_rate: NDArray, time: NDArray) -> NDArray:
+    """``log θ**k S**i F**j`` as ``(time, basis, rate)``, for `powers` of ``(basis, 3)``."""
+    with np.errstate(divide="ignore"):  # a factor without S has time zero
+        log_hazard = np.clip(np.log(time)[:, None] + log_rate, -1e300, 600)
+    hazard = np.exp(log_hazard)
+    log_occurred = np.where(
+        hazard < 1e-20, log_hazard, np.log(-np.expm1(-np.maximum(hazard, 1e-20)))
+    )
+    return powers @ np.stack(
+        [np.broadcast_to(log_rate, hazard.shape), -hazard, log_occurred], axis=1
+    )
+
+
 @dataclass(frozen=True)
 class Block:
     """``Π θ ** (shape - 1) * exp(-θ * rate)`` over some coupled rates, times the rest.
@@ -149,6 +164,24 @@ class Block:
         power, survivals, exposure, _ = self.reach(name)
         shape, rate = (values[self.names.index(name)] for values in (self.shape, self.rate))
         return float(shape / (rate + exposure)), float((shape + power + survivals) / rate)
+
+
+class Solved(Protocol):
+    """A block's posterior, by any route. `error` is relative."""
+
+    block: Block
+    names: tuple[str, ...]
+    method: str
+    error: float
+    log_integral: Fraction
+    mean: NDArray
+    cov: NDArray
+
+    def expect(self, powers: Sequence[int], exposures: Sequence[Fraction]) -> Any:
+        """``E Π θ ** power * exp(-θ * exposure)``, as a ball at the working precision."""
+
+    def marginal(self, name: str) -> Marginal:
+        """One rate's distribution."""
 
 
 class Density:

@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 from scipy import special, stats
-from scipy.integrate import tanhsinh
 
-from shockbayes.errors import InputError, whole_number
+from shockbayes.errors import whole_number
 from shockbayes.exact.posterior import Posterior, interval_levels
 from shockbayes.exact.routes import Route
 from shockbayes.exact.updating import FreundPrior, resolve_prior
 from shockbayes.inputs.freund import as_pair_lifetimes
+from shockbayes.numerics.tanh_sinh import log_integral
 from shockbayes.systems import parameters, simulation
 from shockbayes.systems.freund import pair_lives, survives_alone
 
@@ -179,7 +179,7 @@ class FreundPredictive:
             right = self._log_first(first, late - d) + then(partner, d)
             return np.logaddexp(left, right) + v + np.log(scale)
 
-        return _log_integral(halves, 0, np.log1p((late - early) / 2 / scale), early, late)
+        return log_integral(halves, 0, np.log1p((late - early) / 2 / scale), early, late)
 
     def _first_moment(self, first: int, k: int) -> float:
         """``E U ** k`` over the pairs in which this component fails first, at U."""
@@ -195,7 +195,7 @@ class FreundPredictive:
         peak = math.log((k + 1) / (a * small / b).sum())
         far = math.log(a.sum() * b.max() / small) + 40  # past it, the integrand is exp(-tail * x)
         edges = np.append(np.arange(peak - 40, far, 2), far)
-        logs = [*_log_integral(integrand, edges[:-1], edges[1:]), integrand(far) - math.log(tail)]
+        logs = [*log_integral(integrand, edges[:-1], edges[1:]), integrand(far) - math.log(tail)]
         return math.exp(size + special.logsumexp(logs))
 
     def _transform(self, log_density: LogFunction, s: float, r: int) -> float:
@@ -208,22 +208,9 @@ class FreundPredictive:
         def integrand(x: NDArray) -> NDArray:
             return log_density(np.exp(x)) + s * np.exp(x) + x
 
-        return math.exp(special.logsumexp(_log_integral(integrand, edges[:-1], edges[1:])))
+        return math.exp(special.logsumexp(log_integral(integrand, edges[:-1], edges[1:])))
 
 
 def _ordered(x: ArrayLike, y: ArrayLike) -> tuple[NDArray, NDArray, NDArray]:
     first, second = (parameters.numbers(time, "times") for time in (x, y))
     return np.minimum(first, second), np.maximum(first, second), first <= second
-
-
-def _log_integral(log_function: LogFunction, low: Any, high: Any, *args: NDArray) -> NDArray:
-    if not np.size(high):
-        return np.empty(np.shape(high))
-    result = tanhsinh(
-        log_function, low, high, args=args, log=True, rtol=math.log(1e-12), minlevel=4
-    )
-    # A piece far below the rest may miss its own tolerance, and cannot matter.
-    largest = result.integral if args else result.integral.max()
-    if not (result.success | (result.error < largest + math.log(1e-10))).all():
-        raise InputError("a predictive integral did not converge: use less extreme times.")
-    return result.integral

@@ -21,7 +21,7 @@ class Opinion:
     """``Σ weight * x ** power * exp(-x * exposure)``, where x is the sum of the rates `names`.
 
     A term with a `width` is averaged over exposures from `exposure` to ``exposure + width``. If
-    the terms are the nodes of a quadrature rule, `rougher` is the same function by another rule.
+    the terms are the nodes of a quadrature rule, `coarser` is the same function by another rule.
     """
 
     names: tuple[str, ...]
@@ -29,7 +29,7 @@ class Opinion:
     power: NDArray
     exposure: NDArray
     width: NDArray
-    rougher: "Opinion | None" = None
+    coarser: "Opinion | None" = None
 
     def __len__(self) -> int:
         return len(self.log_weight)
@@ -48,9 +48,9 @@ class Opinion:
 
     def error(self, x: NDArray) -> float:
         """The largest relative error of its rule at these values."""
-        if self.rougher is None:
+        if self.coarser is None:
             return 0.0
-        return float(abs(self.log(np.log(x)) - self.rougher.log(np.log(x))).max())
+        return float(abs(self.log(np.log(x)) - self.coarser.log(np.log(x))).max())
 
     @cached_property
     def pull(self) -> float:
@@ -88,9 +88,9 @@ def exponentials(
     log_weight: NDArray,
     exposure: NDArray,
     power: float = 0,
-    rougher: Opinion | None = None,
+    coarser: Opinion | None = None,
 ) -> Opinion:
     """An opinion whose terms have one power, and no width."""
     return Opinion(
-        names, log_weight, np.full(len(exposure), float(power)), exposure, 0 * exposure, rougher
+        names, log_weight, np.full(len(exposure), float(power)), exposure, 0 * exposure, coarser
     )

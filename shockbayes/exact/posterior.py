@@ -11,16 +11,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xarray as xr
-from flint import ctx
 
 from shockbayes.circuits.records import Evidence
 from shockbayes.errors import InputError, check_prob, unknown, whole_number
-from shockbayes.exact.draws import Sampler
+from shockbayes.exact.closed_form.draws import Sampler
 from shockbayes.exact.factors import Density, exactly
-from shockbayes.exact.marginal import Marginal
-from shockbayes.exact.precision import ball
 from shockbayes.exact.routes import Route
 from shockbayes.exact.updating import Knowledge
+from shockbayes.numerics.precision import ball, precision
+from shockbayes.numerics.tabulated import Marginal
 
 
 def interval_levels(prob: float) -> dict[str, float]:
@@ -101,7 +100,7 @@ class Posterior(Result):
         self._blocks = [route.solve(block) for block in density.blocks()]
         self._marginals: dict[str, Marginal] = {}
 
-        with ctx.workprec(128):
+        with precision(128):
             priors = [
                 (ball(exactly(p.shape)), ball(exactly(p.rate))) for p in start.gammas.values()
             ]
@@ -114,7 +113,7 @@ class Posterior(Result):
         self.method = max(block.method for block in self._blocks)
         rounded = np.nansum(np.abs([1, kernels, density.log_constant, start.log_evidence]))
         self.error = float(sum(block.error for block in self._blocks) + 4 * math.ulp(1) * rounded)
-        if rules := [opinion for opinion in start.opinions if opinion.rougher]:
+        if rules := [opinion for opinion in start.opinions if opinion.coarser]:
             self.method, mean, sd = "quadrature", self.mean().to_series(), self.std().to_series()
             for opinion in rules:
                 centre, spread = (values[list(opinion.names)].sum() for values in (mean, sd))

@@ -16,10 +16,9 @@ from numpy.typing import ArrayLike
 
 from shockbayes.errors import InputError, listing
 from shockbayes.evidence.autopsies import as_autopsies
-from shockbayes.exact.factors import exactly, too_many_terms
+from shockbayes.exact.factors import Solved, exactly, too_many_terms
 from shockbayes.exact.posterior import Posterior
-from shockbayes.exact.precision import ROUGH_BITS, refine, settled
-from shockbayes.exact.routes import Solved
+from shockbayes.numerics.precision import DOUBLE_BITS, refine, settled
 from shockbayes.systems import System, parameters
 from shockbayes.systems.diagram import TRUE
 
@@ -97,7 +96,7 @@ class ShockPredictive:
         error = self._posterior.error
         bits = -math.log2(max(16 * error, 1e-12))
         limit = {"most_bits": 1024} if self._posterior.method == "quadrature" else {}
-        return float(refine(compute, lambda v: settled(v, bits), bits=ROUGH_BITS, **limit))
+        return float(refine(compute, lambda v: settled(v, bits), bits=DOUBLE_BITS, **limit))
 
     def _system_state(self, outcome: int, t: ArrayLike) -> Any:
         """The probability that the system is up (`TRUE`) or down (`FALSE`) at each time."""

@@ -8,13 +8,12 @@ from typing import Literal, get_args
 
 from shockbayes.circuits.records import Evidence
 from shockbayes.errors import InputError, TooLargeError, unknown, whole_number
-from shockbayes.exact.factors import Block, Density, too_many_terms
-from shockbayes.exact.grid import TOLERANCES, Grid
-from shockbayes.exact.mixture import Mixture
-from shockbayes.exact.terms import STEP, multiply_out
+from shockbayes.exact.closed_form.mixture import Mixture
+from shockbayes.exact.closed_form.terms import STEP, multiply_out
+from shockbayes.exact.factors import Block, Density, Solved, too_many_terms
+from shockbayes.exact.quadrature.grid import TOLERANCES, Grid
 
 Method = Literal["auto", "closed form", "quadrature"]
-Solved = Mixture | Grid
 
 MAX_TERMS = 500_000
 MAX_POINTS = 1_200_000_000

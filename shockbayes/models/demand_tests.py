@@ -16,7 +16,7 @@ from shockbayes.exact.demands.totals import require_component_tests
 from shockbayes.likelihoods.expression import records_logp
 from shockbayes.models.beta import beta_hazards
 from shockbayes.models.variables import rates
-from shockbayes.reliability.powers import Tally
+from shockbayes.reliability.beta_expansion import Tally
 from shockbayes.saved import note
 from shockbayes.systems.parameters import one_number
 from shockbayes.systems.structure import series

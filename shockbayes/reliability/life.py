@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.optimize.elementwise import find_root
 
 from shockbayes.errors import InputError, check_prob
+from shockbayes.numerics.chebyshev import integrate
 from shockbayes.reliability.hazards import Rates, batches, log
-from shockbayes.reliability.quadrature import integrate
 from shockbayes.reliability.sweeps import Sweeps
 from shockbayes.systems import parameters
 from shockbayes.systems.diagram import FALSE, TRUE

@@ -8,9 +8,9 @@ import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 from scipy.sparse import csr_array
 
+from shockbayes.numerics.chebyshev import TOLERANCE, integrate
 from shockbayes.reliability.hazards import Cases, Rates, as_cases, batches, log
 from shockbayes.reliability.kernel import chances
-from shockbayes.reliability.quadrature import TOLERANCE, integrate
 from shockbayes.reliability.structure import without_shocks
 from shockbayes.reliability.sweeps import Sweeps
 from shockbayes.systems import parameters

@@ -7,9 +7,10 @@ from functools import cache
 from typing import Any, Literal
 
 import pandas as pd
-from flint import arb, ctx
+from flint import arb
 
 from shockbayes.errors import whole_number
+from shockbayes.numerics.precision import precision
 from shockbayes.priors import BetaPrior
 from shockbayes.reliability.families import Families, Family
 from shockbayes.systems.system import System
@@ -18,7 +19,7 @@ _BITS = 1200  # alternating sums of numbers near 1 then resolve any double
 
 
 @dataclass(frozen=True)
-class Parts:
+class PartMoments:
     """What is known of the reliabilities of the components, or of the shocks.
 
     They are at least associated. ``moment(name, m)`` is a ball at the working precision.
@@ -28,7 +29,7 @@ class Parts:
     independent: bool
 
 
-Levels = Mapping[Literal["components", "shocks"], Parts]
+Levels = Mapping[Literal["components", "shocks"], PartMoments]
 
 
 def from_independent_rates(system: System, moment: Callable[[str, int], Any]) -> Levels:
@@ -40,13 +41,13 @@ def from_independent_rates(system: System, moment: Callable[[str, int], Any]) ->
         return math.prod(moment(r, m * used[name].count(r)) for r in dict.fromkeys(used[name]))
 
     apart = sum(len(set(rates)) for rates in used.values()) == len(system.rate_names)
-    shocks = Parts(lambda s, m: moment(rate_of[s], m), len(rate_of) == len(system.rate_names))
-    return {"components": Parts(component, apart), "shocks": shocks}
+    shocks = PartMoments(lambda s, m: moment(rate_of[s], m), len(rate_of) == len(system.rate_names))
+    return {"components": PartMoments(component, apart), "shocks": shocks}
 
 
 def bound_table(system: System, levels: Levels, order: int, max_sets: int) -> pd.DataFrame:
     """A row for each order and each method that is valid, with NaN on a side that is not."""
-    with ctx.workprec(_BITS + 2 * whole_number(order, "order", 1)):
+    with precision(_BITS + 2 * whole_number(order, "order", 1)):
         rows = _bounds(system, levels, order, max_sets)
     index = pd.MultiIndex.from_tuples(rows, names=["order", "method"])
     return pd.DataFrame([list(map(float, row)) for row in rows.values()], index, ["lower", "upper"])
@@ -54,7 +55,7 @@ def bound_table(system: System, levels: Levels, order: int, max_sets: int) -> pd
 
 def beta_from_bounds(system: System, levels: Levels, max_sets: int) -> BetaPrior:
     """The Beta whose first two moments are the best lower bounds."""
-    with ctx.workprec(_BITS):
+    with precision(_BITS):
         rows = _bounds(system, levels, 2, max_sets, upper=False)
         first, second = (
             max(low.mid() for (m, _), (low, _) in rows.items() if m == k and not low.is_nan())

@@ -9,13 +9,13 @@ from flint import arb
 
 from shockbayes.errors import InputError, unknown, whole_number
 from shockbayes.priors import BetaPrior, betas_by_name
+from shockbayes.reliability.beta_expansion import MAX_TERMS, Expansion, Tally
 from shockbayes.reliability.moment_limits import (
     Levels,
     beta_from_bounds,
     bound_table,
     from_independent_rates,
 )
-from shockbayes.reliability.powers import MAX_TERMS, Expansion, Tally
 from shockbayes.systems.system import MAX_SETS, System, as_system
 
 Betas = BetaPrior | Mapping[str, BetaPrior]

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 import numpy as np
 import xarray as xr
-from flint import arb, ctx
+from flint import arb
 from numpy.typing import NDArray
 from scipy import stats
 from scipy.sparse import csr_array
@@ -13,11 +13,12 @@ from scipy.sparse import csr_array
 from shockbayes.errors import InputError, unknown, whole_number
 from shockbayes.exact.demands.outcomes import Demands
 from shockbayes.exact.demands.procedure import Problem, Procedure
-from shockbayes.exact.experts.mixtures import MixedMarginal
 from shockbayes.exact.posterior import Result, labelled, labelled_matrix
+from shockbayes.numerics.mixed import MixedMarginal
+from shockbayes.numerics.precision import precision
 from shockbayes.priors import BetaPrior
+from shockbayes.reliability.beta_expansion import Expansion, Tally
 from shockbayes.reliability.moment_limits import Levels
-from shockbayes.reliability.powers import Expansion, Tally
 from shockbayes.reliability.uncertain import beta_levels
 
 
@@ -141,7 +142,7 @@ class BetaPosterior(Result, Procedure):
 
 
 def _log_evidence(priors: Mapping[str, BetaPrior], tests: Mapping[str, Tally]) -> float:
-    with ctx.workprec(256):
+    with precision(256):
         total = arb(0)
         for name, (passed, failed) in tests.items():
             a, b = arb(priors[name].passed), arb(priors[name].failed)

@@ -10,7 +10,7 @@ from shockbayes.circuits.circuit import Circuit, Pattern, Status, build_circuits
 from shockbayes.circuits.program import Pieces
 from shockbayes.circuits.records import Evidence
 from shockbayes.errors import InputError, raise_faults, unknown, whole_number
-from shockbayes.reliability.powers import Tally
+from shockbayes.reliability.beta_expansion import Tally
 from shockbayes.systems.diagram import FALSE, TRUE
 from shockbayes.systems.system import System
 

@@ -13,14 +13,14 @@ from numpy.typing import ArrayLike
 
 from shockbayes.exact.demands.outcomes import Demands
 from shockbayes.exact.demands.procedure import Problem, Procedure, require_mtp2
-from shockbayes.exact.experts.testimony import ExpertPosterior, Testimony
+from shockbayes.exact.experts.likelihood import ExpertLikelihood, ExpertPosterior
 from shockbayes.exact.factors import exactly
 from shockbayes.exact.posterior import Posterior
 from shockbayes.exact.predictive import _expect
 from shockbayes.exact.routes import Route
 from shockbayes.exact.shocks import ShockPosterior
 from shockbayes.exact.updating import as_knowledge
-from shockbayes.reliability.moment_limits import Levels, Parts, from_independent_rates
+from shockbayes.reliability.moment_limits import Levels, PartMoments, from_independent_rates
 
 
 class MissionPosterior(ShockPosterior, Procedure):
@@ -60,14 +60,14 @@ class MissionPosterior(ShockPosterior, Procedure):
         start = as_knowledge(problem.prior, system.rate_names)
         bench = Demands(problem.demands.rates).evidence(system, problem.time)
         start = replace(start, batches=(*start.batches, bench))
-        require_mtp2(ExpertPosterior(start, Testimony(system), self._route))
+        require_mtp2(ExpertPosterior(start, ExpertLikelihood(system), self._route))
 
         def moment(name: str, m: int) -> Any:
             return self._spared(
                 (self._names[system._rate_index[s]] for s in system._hit_by[name]), m
             )
 
-        return {"components": Parts(moment, independent=False)}
+        return {"components": PartMoments(moment, independent=False)}
 
     def _spared(self, rates: Iterable[str], m: int) -> Any:
         """The chance that shocks with these rates all stay away for `m` missions."""

@@ -11,15 +11,10 @@ from scipy.special import logsumexp
 from shockbayes.errors import InputError
 from shockbayes.exact.demands.outcomes import Demands
 from shockbayes.exact.demands.procedure import Problem, Procedure, require_mtp2
-from shockbayes.exact.experts.states import StatePosterior, _log_beta
-from shockbayes.reliability.moment_limits import Levels, Parts
-from shockbayes.reliability.powers import (
-    Tally,
-    log_binomial,
-    merge,
-    spread,
-    too_many_terms,
-)
+from shockbayes.exact.experts.states import StatePosterior
+from shockbayes.numerics.logs import log_beta, log_binomial, merge, spread
+from shockbayes.reliability.beta_expansion import Tally, too_many_terms
+from shockbayes.reliability.moment_limits import Levels, PartMoments
 
 
 class StatesAfterTests(StatePosterior, Procedure):
@@ -56,7 +51,7 @@ class StatesAfterTests(StatePosterior, Procedure):
                 rows, logs, _ = merge(rows, logs)
             rows[:, last] += rows[:, -1]
             powers, logs, _ = merge(rows[:, :-1], logs)
-        return logs + _log_beta(base + powers), base + powers
+        return logs + log_beta(base + powers), base + powers
 
     def _log_chance(self, demands: Demands) -> float:
         return float(logsumexp(self._mixture(demands)[0]))
@@ -83,7 +78,7 @@ class StatesAfterTests(StatePosterior, Procedure):
             states = self._working[:, self._components.index(name)]
             return arb(self._of_states(states, Tally(passed=m)))
 
-        return {"components": Parts(moment, independent=len(self._components) == 1)}
+        return {"components": PartMoments(moment, independent=len(self._components) == 1)}
 
     def _redone(self, problem: Problem) -> "StatesAfterTests":
         return StatesAfterTests(problem, self._max_terms)
@@ -117,4 +112,4 @@ def as_polynomial(mixture: StatePosterior) -> tuple[NDArray, NDArray, NDArray]:
     """Its density, as ``Π r ** (base - 1)`` times a polynomial's powers and log coefficients."""
     base = mixture._alphas.min(axis=0)
     powers = np.rint(mixture._alphas - base).astype(int)
-    return base, powers, mixture._log_weights - _log_beta(mixture._alphas)
+    return base, powers, mixture._log_weights - log_beta(mixture._alphas)

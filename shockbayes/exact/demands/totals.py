@@ -11,7 +11,7 @@ from shockbayes.exact.demands.rates import MissionPosterior
 from shockbayes.exact.experts.noisy_totals import TotalsPosterior
 from shockbayes.exact.routes import Route
 from shockbayes.priors import BetaPrior
-from shockbayes.reliability.moment_limits import Levels, Parts, beta_from_bounds, bound_table
+from shockbayes.reliability.moment_limits import Levels, PartMoments, beta_from_bounds, bound_table
 from shockbayes.reliability.uncertain import Source, as_source
 from shockbayes.systems.structure import series
 from shockbayes.systems.system import MAX_SETS, System
@@ -53,7 +53,7 @@ class TotalsAfterTests(TotalsPosterior):
         return beta_from_bounds(self._system, self._levels(), max_sets)
 
     def _levels(self) -> Levels:
-        parts = Parts(lambda name, m: self._each._spared([name], m), independent=True)
+        parts = PartMoments(lambda name, m: self._each._spared([name], m), independent=True)
         return {"components": parts}
 
 

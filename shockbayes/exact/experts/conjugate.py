@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 import pandas as pd
 
-from shockbayes.exact.experts.testimony import ExpertPosterior, Testimony
+from shockbayes.exact.experts.likelihood import ExpertLikelihood, ExpertPosterior
 from shockbayes.exact.updating import PriorLike, as_knowledge
 from shockbayes.experts.panel import Panel, as_panel
 from shockbayes.experts.reports import Background, as_exposures
@@ -38,20 +38,20 @@ def conjugate(
     >>> conjugate(sb.System("A"), exposures, panel, prior, background="survivals").mean().item()
     0.05
     """
-    testimony = conjugate_testimony(system, exposures, panel, background)
+    likelihood = conjugate_likelihood(system, exposures, panel, background)
     start = as_knowledge(prior, system.rate_names)
-    return ExpertPosterior(start, testimony.with_tests(counts, time_on_test))
+    return ExpertPosterior(start, likelihood.with_tests(counts, time_on_test))
 
 
-def conjugate_testimony(
+def conjugate_likelihood(
     system: System, exposures: pd.DataFrame, panel: Panel, background: Background | None
-) -> Testimony:
+) -> ExpertLikelihood:
     """The chance of surviving the total exposure, or its density as a sum of shock times."""
     table, background = as_exposures(system, exposures, as_panel(panel), background)
-    testimony, size = Testimony(system), panel._sizes.sum()
+    likelihood, size = ExpertLikelihood(system), panel._sizes.sum()
     for shock, total in panel.total_exposure(table).items():
         if background == "survivals":
-            testimony.add(shock, 0, total)
+            likelihood.add(shock, 0, total)
         else:
-            testimony.add(shock, size, total, (size - 1) * math.log(total) - math.lgamma(size))
-    return testimony
+            likelihood.add(shock, size, total, (size - 1) * math.log(total) - math.lgamma(size))
+    return likelihood

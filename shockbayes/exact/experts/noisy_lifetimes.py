@@ -12,12 +12,13 @@ from scipy import stats
 from scipy.special import gammaln, logsumexp, softmax
 
 from shockbayes.errors import InputError, TooLargeError, unknown, whole_number
-from shockbayes.exact.experts.mixtures import MixedMarginal
-from shockbayes.exact.experts.testimony import Testimony
+from shockbayes.exact.experts.likelihood import ExpertLikelihood
 from shockbayes.exact.posterior import Result, labelled, labelled_matrix
 from shockbayes.experts.association import Reliabilities
 from shockbayes.experts.noisy import LifetimeReports, as_lifetime_reports, hit_matrix
 from shockbayes.experts.panel import Panel
+from shockbayes.numerics.logs import log_gamma_integral
+from shockbayes.numerics.mixed import MixedMarginal
 from shockbayes.priors import GammaPrior, by_name, gamma_parameters
 from shockbayes.systems import System, parameters
 
@@ -127,7 +128,7 @@ def noisy_lifetimes(
     """
     checked = as_lifetime_reports(system, reports, panel, precision)
     max_draws, rng = whole_number(max_draws, "max_draws", 1), np.random.default_rng(rng)
-    tests = Testimony(system).with_tests(counts, time_on_test)
+    tests = ExpertLikelihood(system).with_tests(counts, time_on_test)
     first = np.array(gamma_parameters(by_name(prior, system.rate_names)))
     tested = first + np.array([tests.count, tests.exposure])
     sampler = _Sampler(system, checked, tested, rng)
@@ -152,7 +153,7 @@ def noisy_lifetimes(
     chosen = np.minimum(np.searchsorted(np.cumsum(weights), marks), drawn - 1)
     rates = tested[1] + np.vstack([times for times, _ in parts])[chosen]
     log_evidence = logsumexp(log_weights) - math.log(drawn)
-    log_evidence += (_log_integral(*tested) - _log_integral(*first)).sum()
+    log_evidence += (log_gamma_integral(*tested) - log_gamma_integral(*first)).sum()
     return SampledPosterior(
         system, tested[0] + sampler.events, rates, effective, float(log_evidence), rng
     )
@@ -214,9 +215,5 @@ class _Sampler:
             yield reports.longest, reports.totals.max(axis=1, keepdims=True) + excess
 
     def _log_density(self, gamma: NDArray, sums: NDArray) -> NDArray:
-        after = _log_integral(gamma[0] + self.events, gamma[1] + sums)
-        return (after - _log_integral(*gamma)).sum(axis=1)
-
-
-def _log_integral(shape: NDArray, rate: NDArray) -> NDArray:
-    return gammaln(shape) - shape * np.log(rate)
+        after = log_gamma_integral(gamma[0] + self.events, gamma[1] + sums)
+        return (after - log_gamma_integral(*gamma)).sum(axis=1)

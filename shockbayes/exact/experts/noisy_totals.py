@@ -11,8 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.stats import qmc
 
 from shockbayes.errors import InputError, TooLargeError, whole_number
-from shockbayes.exact.experts.testimony import ExpertPosterior, Testimony
-from shockbayes.exact.marginal import Marginal
+from shockbayes.exact.experts.likelihood import ExpertLikelihood, ExpertPosterior
 from shockbayes.exact.opinions import Opinion, exponentials
 from shockbayes.exact.posterior import Result, labelled, labelled_matrix
 from shockbayes.exact.routes import MAX_POINTS, Route
@@ -20,6 +19,7 @@ from shockbayes.exact.updating import Knowledge
 from shockbayes.experts.association import Reliabilities
 from shockbayes.experts.noisy import TotalReports, as_total_reports
 from shockbayes.experts.panel import Panel
+from shockbayes.numerics.tabulated import Marginal
 from shockbayes.priors import GammaPrior
 from shockbayes.systems import System, parameters, series
 
@@ -42,7 +42,7 @@ class TotalsPosterior(Result):
         self._names, self._components = tuple(system.shocks), system.components
         self._summed, alone = reports.summed, System(series(*system.shocks))
         alike = replace(reports, summed=np.eye(len(self._names), dtype=bool))
-        self._each = ExpertPosterior(Knowledge(reports.gammas), _testimony(alone, alike))
+        self._each = ExpertPosterior(Knowledge(reports.gammas), _likelihood(alone, alike))
         self.method, self.error = self._each.method, self._each.error
         self.log_evidence = self._each.log_evidence
 
@@ -100,7 +100,7 @@ class OrderedPosterior(ExpertPosterior):
     """The posterior of the shock rates, where every total rate holds its common rates."""
 
     def __init__(self, system: System, reports: TotalReports, route: Route) -> None:
-        super().__init__(Knowledge(reports.gammas), _testimony(system, reports), route)
+        super().__init__(Knowledge(reports.gammas), _likelihood(system, reports), route)
         self._summed, self._free = reports.summed, TotalsPosterior(system, reports)
         self.order_probability = min(1, math.exp(self.log_evidence - self._free.log_evidence))
 
@@ -152,27 +152,27 @@ def ordered_draws(totals: Callable[[int], NDArray], summed: NDArray, size: int) 
     return found[:size]
 
 
-def _testimony(system: System, reports: TotalReports) -> Testimony:
+def _likelihood(system: System, reports: TotalReports) -> ExpertLikelihood:
     """Each report's density, with its total rate's prior moved onto the shock rates in that sum."""
-    testimony, size = Testimony(system), reports.observations
+    likelihood, size = ExpertLikelihood(system), reports.observations
     columns = reports.gammas.items(), reports.totals, reports.precision, reports.summed
     for (name, gamma), total, precision, members in zip(*columns, strict=True):
         names = tuple(shock for shock, member in zip(system.shocks, members, strict=True) if member)
-        fine, rough = (_times(gamma, total, size, precision, rough) for rough in (False, True))
+        fine, coarse = (_times(gamma, total, size, precision, coarse) for coarse in (False, True))
         least, top = fine[0][0], fine[1].max()
         power = gamma.shape - 1 + size if len(names) > 1 else 0
-        testimony.add(name, size - power, least, top)
+        likelihood.add(name, size - power, least, top)
         for common in names[1:]:
-            testimony.add(common, 0, gamma.rate + least)
-        rougher: Opinion = exponentials(names, rough[1] - top, rough[0] - least, power)
-        testimony.opinions.append(
-            exponentials(names, fine[1] - top, fine[0] - least, power, rougher)
+            likelihood.add(common, 0, gamma.rate + least)
+        coarser: Opinion = exponentials(names, coarse[1] - top, coarse[0] - least, power)
+        likelihood.opinions.append(
+            exponentials(names, fine[1] - top, fine[0] - least, power, coarser)
         )
-    return testimony
+    return likelihood
 
 
 def _times(
-    gamma: GammaPrior, report: float, size: int, precision: float, rough: bool
+    gamma: GammaPrior, report: float, size: int, precision: float, coarse: bool
 ) -> tuple[NDArray, NDArray]:
     """A trapezoid rule in the log of the true total time t: the times, and their log weights.
 
@@ -183,11 +183,11 @@ def _times(
     log_highest = 2 * math.log(reach) - math.log(precision)  # in units of 1 / report
     log_lowest = -math.log1p(gamma.rate / report) - 12
     log_lowest -= min(_DEPTH / (gamma.shape + min(size, precision)), 280)
-    step = (0.85 if rough else 0.8) / math.sqrt(2.3 * reach)
+    step = (0.85 if coarse else 0.8) / math.sqrt(2.3 * reach)
     y = np.arange(math.log(precision / reach) - 3, math.log(size + 200) - log_lowest + 1, step)
     logs = (size - precision) * y - precision * np.expm1(-y)
     high, low = (logs - np.exp(y + log_rate) for log_rate in (log_highest, log_lowest))
-    depth = _DEPTH - 10 * rough
+    depth = _DEPTH - 10 * coarse
     kept = slice(
         (high > high.max() - depth).argmax(), np.flatnonzero(low > low.max() - depth)[-1] + 1
     )

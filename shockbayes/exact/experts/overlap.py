@@ -9,8 +9,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from shockbayes.errors import TooLargeError, whole_number
+from shockbayes.exact.experts.likelihood import ExpertLikelihood, ExpertPosterior
 from shockbayes.exact.experts.polytope import Polytope
-from shockbayes.exact.experts.testimony import ExpertPosterior, Testimony
 from shockbayes.exact.opinions import Opinion, exponentials
 from shockbayes.exact.updating import PriorLike, as_knowledge
 from shockbayes.experts.layout import Layout
@@ -50,7 +50,7 @@ def overlap(
         as_knowledge(prior, system.rate_names),
         whole_number(max_points, "max_points", 1),
     )
-    layout, testimony = Layout(panel), Testimony(system).with_tests(counts, time_on_test)
+    layout, likelihood = Layout(panel), ExpertLikelihood(system).with_tests(counts, time_on_test)
     size = int(layout.sizes.sum())
     for (shock, own), point in zip(table.items(), layout.inside(table), strict=True):
         if layout.total_is_known:
@@ -58,24 +58,24 @@ def overlap(
                 log_volume = Polytope(layout, own.values, max_points).rule(size)[1].item()
             except TooLargeError:
                 log_volume = math.nan
-            testimony.add(shock, size, point.sum(), log_volume)
+            likelihood.add(shock, size, point.sum(), log_volume)
         else:
-            _integrate(testimony, shock, Polytope(layout, own.values, max_points), size)
-    return ExpertPosterior(start, testimony)
+            _integrate(likelihood, shock, Polytope(layout, own.values, max_points), size)
+    return ExpertPosterior(start, likelihood)
 
 
-def _integrate(testimony: Testimony, shock: str, polytope: Polytope, size: int) -> None:
+def _integrate(likelihood: ExpertLikelihood, shock: str, polytope: Polytope, size: int) -> None:
     """Add ``∫ θ ** size * exp(-θ * total)`` over the polytope, by finer rules until two agree."""
     totals, log_weights = polytope.rule(order := _FIRST_ORDER)
-    top, names = log_weights.max(), (testimony.rate_of(shock),)
+    top, names = log_weights.max(), (likelihood.rate_of(shock),)
 
-    def as_opinion(totals: NDArray, log_weights: NDArray, rougher: Opinion | None) -> Opinion:
+    def as_opinion(totals: NDArray, log_weights: NDArray, coarser: Opinion | None) -> Opinion:
         beyond = np.maximum(totals - polytope.least, 0)
-        return exponentials(names, log_weights - top, beyond, rougher=rougher)
+        return exponentials(names, log_weights - top, beyond, coarser=coarser)
 
     opinion = as_opinion(totals, log_weights, None)
     far = np.geomspace(0.01, 10 * (size + 40), 40) / polytope.most
-    while opinion.rougher is None or opinion.error(far) > _TIGHT:
+    while opinion.coarser is None or opinion.error(far) > _TIGHT:
         order = math.ceil(1.3 * order)
         try:
             if order > _MOST_ORDER:
@@ -83,10 +83,10 @@ def _integrate(testimony: Testimony, shock: str, polytope: Polytope, size: int) 
                     f"{size:,} observations are too many for quadrature. Their total exposure is "
                     f"all but known: use experts.conjugate."
                 )
-            opinion = as_opinion(*polytope.rule(order), replace(opinion, rougher=None))
+            opinion = as_opinion(*polytope.rule(order), replace(opinion, coarser=None))
         except TooLargeError:
-            if opinion.rougher is None or opinion.error(far / 10) > _LOOSE:
+            if opinion.coarser is None or opinion.error(far / 10) > _LOOSE:
                 raise
             break
-    testimony.add(shock, size, polytope.least, top)
-    testimony.opinions.append(opinion)
+    likelihood.add(shock, size, polytope.least, top)
+    likelihood.opinions.append(opinion)

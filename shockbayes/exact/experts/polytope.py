@@ -5,15 +5,16 @@ its shape, and so its triangulation, between the sums at which a corner appears 
 """
 
 import math
-from functools import cache, reduce
+from functools import cache
 from itertools import combinations, pairwise
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import gammaln, logsumexp, roots_jacobi, roots_legendre, xlogy
+from scipy.special import gammaln, logsumexp, xlogy
 
 from shockbayes.errors import TooLargeError
 from shockbayes.experts.layout import Layout
+from shockbayes.numerics.gauss import interval_rule, simplex_rule
 
 _ZERO = 1e-11  # relative to the largest exposure
 _POINTS_PER_CORNER = 3000  # what finding a corner or a simplex costs, in grid points
@@ -46,22 +47,24 @@ class Polytope:
     def rule(self, order: int) -> tuple[NDArray, NDArray]:
         """Sums, and their log weights, from Gauss rules with this many nodes in each direction."""
         equations, blocks = self._matrix.shape
-        x, weights = (np.zeros(1), np.ones(1)) if self._known else roots_legendre(order)
         exact = int(self._sizes.sum() - blocks) // 2 + 1
         pieces = sum(len(simplices) for *_, simplices in self._panels)
-        self._afford(len(x) * pieces * min(order, exact) ** (blocks - equations))
-        shares, log_shares = _simplex_rule(blocks - equations, min(order, exact))
+        self._afford(
+            (1 if self._known else order) * pieces * min(order, exact) ** (blocks - equations)
+        )
+        shares, log_shares = simplex_rule(blocks - equations, min(order, exact))
 
         sums, logs = [], []
         for low, high, solvers, simplices in self._panels:
-            for node, weight in zip((low + high + (high - low) * x) / 2, weights, strict=True):
+            nodes, weights = ([low], [1]) if self._known else interval_rule(low, high, order)
+            for node, weight in zip(nodes, weights, strict=True):
                 sides = self._totals if self._known else np.append(self._totals, node)
                 corners = np.maximum(solvers @ sides, 0)[simplices]
                 edges = (corners[:, 1:] - corners[:, :1]).transpose(0, 2, 1)
                 heights = np.einsum("sii->si", np.asarray(np.linalg.qr(edges, "r")))
                 values = np.log(shares @ corners + 1e-300) @ (self._sizes - 1.0) + log_shares
                 values += xlogy(1, abs(heights)).sum(axis=1, keepdims=True)
-                logs.append(logsumexp(values) + math.log(weight * ((high - low) / 2 or 1)))
+                logs.append(logsumexp(values) + math.log(weight))
                 sums.append(self.least if self._known else node * self._scale)
         constant = (self._sizes.sum() - len(self._totals)) * math.log(self._scale)
         constant -= np.linalg.slogdet(self._matrix @ self._matrix.T)[1] / 2
@@ -104,16 +107,3 @@ class Polytope:
                 f"{points:.1e} grid points, against a limit of {self._max_points:,}. Sample "
                 f"models.experts.overlap with fit(), use experts.conjugate, or raise max_points=."
             )
-
-
-@cache
-def _simplex_rule(dimension: int, order: int) -> tuple[NDArray, NDArray]:
-    """Shares of the corners, and log weights for the unit simplex, by breaking a stick."""
-    shares, rest, logs = np.ones((1, 0)), np.ones(1), [np.zeros(1)]
-    for left in range(dimension, 0, -1):
-        x, weights = roots_jacobi(order, left - 1, 0)
-        taken = np.outer(rest, (1 + x) / 2).ravel()
-        shares = np.column_stack([shares.repeat(order, axis=0), taken])
-        rest = np.outer(rest, (1 - x) / 2).ravel()
-        logs.append(np.log(weights / 2**left))
-    return np.column_stack([shares, rest]), reduce(np.add.outer, logs).ravel()

@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from shockbayes.errors import InputError, raise_faults, unknown
-from shockbayes.exact.experts.testimony import ExpertPosterior, Testimony
+from shockbayes.exact.experts.likelihood import ExpertLikelihood, ExpertPosterior
 from shockbayes.exact.opinions import Opinion
 from shockbayes.exact.updating import PriorLike, as_knowledge
 from shockbayes.experts.reports import as_exposures, one_number
@@ -31,23 +31,25 @@ def pooled(
     Posterior
         As from `exact.autopsy`, and with ``reliability_pdf(*p, mission_time=)``.
     """
-    testimony = pooled_testimony(system, exposures, shared)
+    likelihood = pooled_likelihood(system, exposures, shared)
     start = as_knowledge(prior, system.rate_names)
-    return ExpertPosterior(start, testimony.with_tests(counts, time_on_test))
+    return ExpertPosterior(start, likelihood.with_tests(counts, time_on_test))
 
 
-def pooled_testimony(system: System, exposures: pd.DataFrame, shared: Any) -> Testimony:
+def pooled_likelihood(system: System, exposures: pd.DataFrame, shared: Any) -> ExpertLikelihood:
     """The chance that the shared time exceeds `shared`, and each expert's whole time their own."""
     table, _ = as_exposures(system, exposures, None, "survivals")
     shared = _as_shared(shared, table)
-    testimony = Testimony(system)
+    likelihood = ExpertLikelihood(system)
     for shock, own in table.items():
         if shock in shared:
-            testimony.add(shock, 0, own.max())
-            testimony.opinions.append(_opinion(testimony.rate_of(shock), own.values, shared[shock]))
+            likelihood.add(shock, 0, own.max())
+            likelihood.opinions.append(
+                _opinion(likelihood.rate_of(shock), own.values, shared[shock])
+            )
         else:
-            testimony.add(shock, 0, own.sum())
-    return testimony
+            likelihood.add(shock, 0, own.sum())
+    return likelihood
 
 
 def _opinion(name: str, exposures: NDArray, shared: float) -> Opinion:

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import logsumexp
 
-from shockbayes.exact.experts.endpoints import UnitRule, converge
+from shockbayes.numerics.tanh_sinh import UnitRule, converge
 from shockbayes.systems import System
 
 

@@ -11,14 +11,15 @@ from scipy import stats
 from scipy.special import gammaln, logsumexp
 
 from shockbayes.errors import InputError, unknown, whole_number
-from shockbayes.exact.experts.endpoints import UnitRule, converge
-from shockbayes.exact.experts.mixtures import MixedMarginal
+from shockbayes.exact.experts.likelihood import density_at
 from shockbayes.exact.experts.tables import MAX_TABLES, state_polynomial
-from shockbayes.exact.experts.testimony import density_at
 from shockbayes.exact.posterior import Result, labelled, labelled_matrix
 from shockbayes.experts.association import Reliabilities
 from shockbayes.experts.panel import Panel
 from shockbayes.experts.reports import as_state_reports, read_state, state_name
+from shockbayes.numerics.logs import log_beta, log_gamma_draws
+from shockbayes.numerics.mixed import MixedMarginal
+from shockbayes.numerics.tanh_sinh import UnitRule, converge
 from shockbayes.systems import System
 
 
@@ -74,7 +75,7 @@ class StatePosterior(Result):
         """Independent draws, over ``draw`` and ``state``."""
         rng, size = np.random.default_rng(rng), whole_number(size, "size", 0)
         alphas = self._alphas[rng.choice(len(self._weights), size, p=self._weights)]
-        logs = np.log(rng.gamma(alphas + 1)) - rng.exponential(1 / alphas)
+        logs = log_gamma_draws(alphas, rng)
         draws = np.exp(logs - np.logaddexp.reduce(logs, axis=1, keepdims=True))
         return labelled(draws, "probability", "state", self._names)
 
@@ -158,7 +159,7 @@ class StatePosterior(Result):
         return result
 
     def _log_dirichlet(self, log_r: NDArray) -> NDArray:
-        scale = self._log_weights - _log_beta(self._alphas)
+        scale = self._log_weights - log_beta(self._alphas)
         return logsumexp(log_r @ (self._alphas - 1).T + scale, axis=-1)
 
     def _reliabilities(self, mission_time: float | None) -> Reliabilities:
@@ -203,11 +204,7 @@ def states(
     checked = as_state_reports(system, reports, panel, prior, precision, epsilon, counts)
     log_coefficients, powers = state_polynomial(checked, panel, max_tables)
     alphas = checked.alpha + checked.counts + powers
-    log_weights = log_coefficients + _log_beta(alphas) - _log_beta(checked.alpha)
+    log_weights = log_coefficients + log_beta(alphas) - log_beta(checked.alpha)
     return StatePosterior(
         system.components, checked.working, checked.system_works, log_weights, alphas
     )
-
-
-def _log_beta(alphas: NDArray) -> NDArray:
-    return gammaln(alphas).sum(axis=-1) - gammaln(alphas.sum(axis=-1))

@@ -9,17 +9,17 @@ import math
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import gammaln, logsumexp
+from scipy.special import gammaln
 
 from shockbayes.errors import TooLargeError, whole_number
 from shockbayes.experts.panel import Panel
 from shockbayes.experts.reports import StateReports
+from shockbayes.numerics.logs import log_matmul
 
 MAX_TABLES = 500_000_000
 
 # What a stored partial sum and a product within a matrix product cost, in tables visited.
 _STORED, _MULTIPLIED = 50, 0.02
-_VALUES_AT_ONCE = 2**20
 
 
 def state_polynomial(
@@ -50,25 +50,12 @@ def state_polynomial(
                 for block in used.T:
                     fits &= block[new] >= block[old]
                 steps = np.where(fits, weight[(new - old) * fits], -np.inf)
-                sums.append(_log_matmul(steps, before[earlier][0]))
+                sums.append(log_matmul(steps, before[earlier][0]))
                 totals.append(np.insert(before[earlier][1], state, n - earlier, axis=1))
             partial[n] = np.hstack(sums), np.vstack(totals)
     sums_of_all, powers = partial[whole]
     scale = gammaln(sizes + 1).sum() + gammaln(reports.precision + states * reports.epsilon).sum()
     return sums_of_all[0] + scale, powers
-
-
-def _log_matmul(left: NDArray, right: NDArray) -> NDArray:
-    """``log(exp(left) @ exp(right))``. Sums that come near underflow are redone in logs."""
-    rows, columns = left.max(axis=1, keepdims=True), right.max(axis=0)
-    sums = np.exp(left - rows) @ np.exp(right - columns)
-    result = np.log(np.maximum(sums, 1e-300)) + rows + columns
-    small = np.argwhere(sums < 1e-250)
-    for part in np.array_split(small, 1 + len(small) * len(right) // _VALUES_AT_ONCE):
-        if len(part):
-            i, j = part.T
-            result[i, j] = logsumexp(left[i] + right.T[j], axis=1)
-    return result
 
 
 def _check_size(sizes: NDArray, states: int, max_tables: int) -> None:

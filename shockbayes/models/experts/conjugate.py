@@ -5,11 +5,11 @@ from collections.abc import Mapping
 import pandas as pd
 import pymc as pm
 
-from shockbayes.exact.experts.conjugate import conjugate_testimony
+from shockbayes.exact.experts.conjugate import conjugate_likelihood
 from shockbayes.exact.updating import PriorLike
 from shockbayes.experts.panel import Panel
 from shockbayes.experts.reports import Background
-from shockbayes.models.experts.parts import add_reliabilities, coords, prior_rates, testimony_logp
+from shockbayes.models.experts.parts import add_reliabilities, coords, experts_logp, prior_rates
 from shockbayes.systems import System
 
 
@@ -45,9 +45,9 @@ def conjugate(
     pymc.Model
         With ``rate`` over ``rate_name``, and the potential ``experts``.
     """
-    testimony = conjugate_testimony(system, exposures, panel, background)
+    likelihood = conjugate_likelihood(system, exposures, panel, background)
     with pm.Model(coords=coords(system)) as model:
-        rate = prior_rates(system, prior, testimony.exposure.max(), counts, time_on_test)
-        pm.Potential("experts", testimony_logp(testimony, rate))
+        rate = prior_rates(system, prior, likelihood.exposure.max(), counts, time_on_test)
+        pm.Potential("experts", experts_logp(likelihood, rate))
         add_reliabilities(system, rate, mission_time)
     return model

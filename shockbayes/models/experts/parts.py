@@ -7,7 +7,7 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from shockbayes.exact.experts.testimony import Testimony
+from shockbayes.exact.experts.likelihood import ExpertLikelihood
 from shockbayes.exact.updating import as_knowledge
 from shockbayes.experts.noisy import hit_matrix
 from shockbayes.experts.reports import one_number
@@ -46,12 +46,12 @@ def by_shock(system: System, rate: Any) -> Any:
     return rate[list(system._rate_index.values())]
 
 
-def testimony_logp(testimony: Testimony, rate: Any) -> Any:
+def experts_logp(likelihood: ExpertLikelihood, rate: Any) -> Any:
     """The log-likelihood of what the experts have said."""
-    logp = (testimony.count * pt.log(rate) - testimony.exposure * rate).sum()
-    if testimony.opinions:
-        logp += opinions_logp(testimony.opinions, testimony.system.rate_names, rate)
-    return logp + testimony.log_constant
+    logp = (likelihood.count * pt.log(rate) - likelihood.exposure * rate).sum()
+    if likelihood.opinions:
+        logp += opinions_logp(likelihood.opinions, likelihood.system.rate_names, rate)
+    return logp + likelihood.log_constant
 
 
 def largest(values: Any) -> Any:

@@ -5,9 +5,9 @@ from collections.abc import Mapping
 import pandas as pd
 import pymc as pm
 
-from shockbayes.exact.experts.pooled import pooled_testimony
+from shockbayes.exact.experts.pooled import pooled_likelihood
 from shockbayes.exact.updating import PriorLike
-from shockbayes.models.experts.parts import add_reliabilities, coords, prior_rates, testimony_logp
+from shockbayes.models.experts.parts import add_reliabilities, coords, experts_logp, prior_rates
 from shockbayes.systems import System
 
 
@@ -46,9 +46,9 @@ def pooled(
     pymc.Model
         With ``rate`` over ``rate_name``, and the potential ``experts``.
     """
-    testimony = pooled_testimony(system, exposures, shared)
+    likelihood = pooled_likelihood(system, exposures, shared)
     with pm.Model(coords=coords(system)) as model:
-        rate = prior_rates(system, prior, testimony.exposure.max(), counts, time_on_test)
-        pm.Potential("experts", testimony_logp(testimony, rate))
+        rate = prior_rates(system, prior, likelihood.exposure.max(), counts, time_on_test)
+        pm.Potential("experts", experts_logp(likelihood, rate))
         add_reliabilities(system, rate, mission_time)
     return model

@@ -11,20 +11,25 @@ from scipy import special
 from scipy.optimize import linprog
 from scipy.optimize.elementwise import find_root
 
-from shockbayes.exact.tensor import along
-
 _FEWEST = 7
 _BUMP_WIDTH = 0.9
-_SPARE_DIGITS = 5  # in nats: what the rule loses on a gamma of shape two, as in a variance
+
+Rule = tuple[NDArray, NDArray]
+"""The nodes of one axis, and the logs of their weights."""
+
+
+def along(values: NDArray, axis: int, ndim: int) -> NDArray:
+    """A vector shaped to broadcast along one axis."""
+    return values.reshape([-1 if i == axis else 1 for i in range(ndim)])
 
 
 @dataclass(frozen=True, eq=False)
 class Axis:
-    """Nodes in log rate from `low` to `high`, evenly spaced in a smooth function of it.
+    """Nodes in a logarithm x from `low` to `high`, evenly spaced in a smooth function of it.
 
     Their density is `floor` above the `knee` and dies away below it, which makes the long tail
     of a small shape fall double-exponentially. Gaussian `bumps`, each a centre and a number of
-    nodes, add to it where the posterior is sharp.
+    nodes, add to it where the integrand is sharp.
     """
 
     low: float
@@ -34,7 +39,7 @@ class Axis:
     bumps: NDArray = field(default_factory=lambda: np.empty((2, 0)))
 
     def density(self, x: NDArray) -> NDArray:
-        """Nodes per unit of log rate."""
+        """Nodes per unit of x."""
         centres, nodes = self.bumps
         return self.floor / (1 + special.wrightomega(self.knee - x)) + _bells(x, centres) @ nodes
 
@@ -43,7 +48,7 @@ class Axis:
         first, last = self._count(np.array([self.low, self.high]))
         return math.ceil(scale * max(last - first, _FEWEST)) + 1
 
-    def rule(self, size: int) -> tuple[NDArray, NDArray]:
+    def rule(self, size: int) -> Rule:
         """The nodes, and the logs of their weights."""
         first, last = self._count(np.array([self.low, self.high]))
         marks, step = np.linspace(first, last, size, retstep=True)
@@ -63,27 +68,17 @@ def _bells(x: NDArray, centres: NDArray) -> NDArray:
     return np.exp(-(scores**2) / 2) / (_BUMP_WIDTH * math.sqrt(2 * math.pi))
 
 
-def widest_axis(shape: float, rate: float, reach: tuple, depth: float, digits: float) -> Axis:
-    """An axis sure to hold the mass: a rate lies between two gammas, whatever the others are."""
-    power, survivals, exposure, _ = reach
-    knee, tail = -math.log(rate + exposure), math.exp(-depth)
-    least = special.gammaincinv(shape, tail)
-    low = math.log(least) if least > 1e-300 else (math.lgamma(shape + 1) - depth) / shape
-    high = math.log(special.gammainccinv(shape + power + survivals + 2, tail) / rate)
-    return Axis(knee + low, high, knee, floor=(digits + _SPARE_DIGITS) / math.pi**2)
-
-
 def zoom(
     axes: Sequence[Axis | None],
-    rules: Sequence[tuple[NDArray, NDArray]],
+    rules: Sequence[Rule],
     log_density: NDArray,
     depth: float,
     digits: float,
 ) -> list[Axis | None]:
     """From a pilot grid, axes that cover what matters, densely enough for `digits` (in nats).
 
-    What matters is within `depth` of the peak, of the density or of its product with the square
-    of a rate. An axis that is None has fixed nodes, and each of its slices matters alike.
+    What matters is within `depth` of the peak, of the density or of its product with
+    ``exp(2 * x)``. An axis that is None has fixed nodes, and each of its slices matters alike.
     """
     ndim, free = log_density.ndim, tuple(i for i, axis in enumerate(axes) if axis)
     mass = log_density + reduce(np.add.outer, [log_weight for _, log_weight in rules])

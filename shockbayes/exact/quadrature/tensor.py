@@ -10,37 +10,17 @@ from functools import reduce
 import numpy as np
 from numpy.typing import NDArray
 
-from shockbayes.exact.factors import Block, Factor
+from shockbayes.exact.factors import Block, Factor, log_basis
+from shockbayes.numerics.trapezoid import Rule, along
 
 _VALUES_AT_ONCE, _FACTORS_AT_ONCE = 2**19, 100
 _LOG_COST = 8  # a batch ends with a logarithm, which costs about as much as this many factors
 _SLAB_POINTS = 1_000_000
 
-Rule = tuple[NDArray, NDArray]
-"""The nodes of one axis, and the logs of their weights."""
-
 
 def slab_axis(ndim: int) -> int:
     """The axis across which a grid is cut into slabs. The inner loop wants the first one whole."""
     return min(1, ndim - 1)
-
-
-def along(values: NDArray, axis: int, ndim: int) -> NDArray:
-    """A vector shaped to broadcast along one axis."""
-    return values.reshape([-1 if i == axis else 1 for i in range(ndim)])
-
-
-def log_basis(powers: NDArray, log_rate: NDArray, time: NDArray) -> NDArray:
-    """``log θ**k S**i F**j`` as ``(time, basis, rate)``, for `powers` of ``(basis, 3)``."""
-    with np.errstate(divide="ignore"):  # a factor without S has time zero
-        log_hazard = np.clip(np.log(time)[:, None] + log_rate, -1e300, 600)
-    hazard = np.exp(log_hazard)
-    log_occurred = np.where(
-        hazard < 1e-20, log_hazard, np.log(-np.expm1(-np.maximum(hazard, 1e-20)))
-    )
-    return powers @ np.stack(
-        [np.broadcast_to(log_rate, hazard.shape), -hazard, log_occurred], axis=1
-    )
 
 
 @dataclass(frozen=True)
@@ -55,7 +35,7 @@ class _Group:
 
     def add_to(self, total: NDArray, nodes: Sequence[NDArray]) -> None:
         """Add the factor's log to `total`, a grid over its own axes."""
-        from shockbayes.exact.products import log_product  # numba is slow to import
+        from shockbayes.exact.quadrature.log_product import log_product  # numba is slow to import
 
         # Everything is scaled to its size at the node nearest a hazard of one. No basis function
         # is much larger anywhere, so nothing underflows short of 1e-300 times the value there.

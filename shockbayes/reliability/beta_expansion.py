@@ -12,9 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import gammaln
 
 from shockbayes.errors import TooLargeError
+from shockbayes.numerics.logs import log_binomial, log_rising, merge, spread
 from shockbayes.priors import BetaPrior
 from shockbayes.systems.diagram import FALSE, TRUE
 from shockbayes.systems.system import System
@@ -53,38 +53,6 @@ def too_many_terms(max_terms: int) -> TooLargeError:
         f"the exact answer has more than {max_terms:,} terms; they grow with the number of tests "
         f"and the order of a moment. Sample models.demand_tests(...), or raise max_terms=."
     )
-
-
-def spread(first: NDArray, last: NDArray) -> tuple[NDArray, NDArray]:
-    """Each row's index beside each whole number from its `first` to its `last`."""
-    sizes = last - first + 1
-    source = np.repeat(np.arange(len(sizes)), sizes)
-    return source, np.arange(len(source)) + (first + sizes - np.cumsum(sizes))[source]
-
-
-def log_binomial(n: NDArray, k: NDArray) -> NDArray:
-    """The log of n choose k."""
-    table = gammaln(np.arange(n.max() + 1) + 1)
-    return table[n] - table[k] - table[n - k]
-
-
-def log_rising(start: float, count: NDArray) -> NDArray:
-    """``log Γ(start + count) - log Γ(start)``, which keeps its digits for a large start."""
-    logs = np.log(start + np.arange(count.max()))
-    return np.append(0, np.cumsum(logs, dtype=np.longdouble).astype(float))[count]
-
-
-def merge(rows: NDArray, logs: NDArray) -> tuple[NDArray, NDArray, NDArray]:
-    """The distinct rows, their summed log weights, and where each of the given rows went."""
-    key, size = np.zeros(len(rows), np.int64), 1
-    for column in rows.T:
-        if size * (radix := int(column.max()) + 1) >= 2**62:
-            key, size = np.unique(key, return_inverse=True)[1], len(rows)
-        key, size = key * radix + column, size * radix
-    _, kept, target = np.unique(key, return_index=True, return_inverse=True)
-    top = np.full(len(kept), -np.inf)
-    np.maximum.at(top, target, logs)
-    return rows[kept], top + np.log(np.bincount(target, np.exp(logs - top[target]))), target
 
 
 class Expansion:

@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose
 from scipy import special, stats
 
 import shockbayes as sb
-from shockbayes.exact import measure, tensor
+from shockbayes.exact.quadrature import grid_sums, tensor
 from tests import oracle
 from tests.cases import REFERENCE, SYSTEMS, gammas
 
@@ -138,8 +138,8 @@ def test_five_rates():
 
 def test_a_grid_too_large_to_keep(monkeypatch):
     monkeypatch.setattr(tensor, "_SLAB_POINTS", 30_000)
-    monkeypatch.setattr(measure, "_KEPT_POINTS", 14**4)
-    monkeypatch.setattr("shockbayes.exact.grid._CHEAP_POINTS", 0)
+    monkeypatch.setattr(grid_sums, "_KEPT_POINTS", 14**4)
+    monkeypatch.setattr("shockbayes.exact.quadrature.grid._CHEAP_POINTS", 0)
     closed, grid = both_routes(TRIO, pd.DataFrame({"time": [0.5, 1, 1]}), sb.GammaPrior(0.5, 2))
     assert_same(closed, grid, 1e-5)
     grid, t = pickle.loads(pickle.dumps(grid)), np.array([1e-5, 0.1, 1, 10])
@@ -157,7 +157,7 @@ def test_shared_rates_count_once():
 
 
 def test_a_refusal_comes_before_any_large_grid(monkeypatch):
-    monkeypatch.setattr(measure.Measure, "__init__", lambda *_: pytest.fail("a grid was summed"))
+    monkeypatch.setattr(grid_sums.GridSums, "__init__", lambda *_: pytest.fail("a grid was summed"))
     table = pd.DataFrame({"time": np.geomspace(0.1, 3, 50)})
     foreseen = r"up to 1e\d+ mixture terms.* 6 coupled rates needs the work of \d.*fit\(\)"
     with pytest.raises(sb.TooLargeError, match=foreseen):
@@ -182,10 +182,10 @@ def test_large_factors_are_refused_before_they_are_multiplied(monkeypatch):
 
 
 def test_work_that_has_begun_is_not_lost(monkeypatch, caplog):
-    monkeypatch.setattr("shockbayes.exact.grid._MOST_GRIDS", 3)
-    monkeypatch.setattr("shockbayes.exact.grid._GROWTH", 1.1)
-    monkeypatch.setattr("shockbayes.exact.nodes._SPARE_DIGITS", -6)
-    monkeypatch.setattr("shockbayes.exact.grid._CHEAP_POINTS", 0)
+    monkeypatch.setattr("shockbayes.exact.quadrature.grid._MOST_GRIDS", 3)
+    monkeypatch.setattr("shockbayes.exact.quadrature.grid._GROWTH", 1.1)
+    monkeypatch.setattr("shockbayes.exact.quadrature.grid._SPARE_DIGITS", -6)
+    monkeypatch.setattr("shockbayes.exact.quadrature.grid._CHEAP_POINTS", 0)
     closed, grid = both_routes(PAIR, pd.DataFrame({"time": [1, 2]}), sb.GammaPrior(0.5, 0.1))
     assert_same(closed, grid, 1e-2)
     assert f"stopped at its limit with an error of {grid.error:.0e}" in caplog.text

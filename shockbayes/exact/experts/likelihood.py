@@ -1,8 +1,7 @@
 """The experts' likelihood for the shock rates, and the posterior that it gives."""
 
-import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import astuple, dataclass, field, replace
 from functools import partial
 from typing import Any
 
@@ -12,21 +11,23 @@ from scipy.special import gammaincinv
 
 from shockbayes.errors import InputError, listing
 from shockbayes.exact.experts.reliabilities import Shock, certificate, log_reliability_density
+from shockbayes.exact.factors import Solved
 from shockbayes.exact.opinions import Opinion
 from shockbayes.exact.posterior import Posterior
 from shockbayes.exact.predictive import ShockPredictive
-from shockbayes.exact.routes import Route, Solved
+from shockbayes.exact.routes import Route
 from shockbayes.exact.shocks import ShockPosterior
 from shockbayes.exact.updating import Knowledge
 from shockbayes.experts.association import Reliabilities
 from shockbayes.experts.reports import one_number
 from shockbayes.inputs.bench import as_bench_tests
+from shockbayes.numerics.logs import log_gamma_integral
 from shockbayes.priors import GammaPrior
 from shockbayes.systems import System
 
 
 @dataclass
-class Testimony:
+class ExpertLikelihood:
     """``exp(log_constant) Π θ ** count * exp(-θ * exposure)`` over the rates, times `opinions`."""
 
     system: System
@@ -50,7 +51,7 @@ class Testimony:
 
     def with_tests(
         self, counts: Mapping[str, int] | None, time_on_test: Mapping[str, float] | None
-    ) -> "Testimony":
+    ) -> "ExpertLikelihood":
         """Multiply in real bench tests."""
         if as_bench_tests(self.system, counts, time_on_test) and counts and time_on_test:
             for name, count in counts.items():
@@ -61,14 +62,18 @@ class Testimony:
 class ExpertPosterior(ShockPosterior):
     """The posterior of a system's shock rates, given the experts. It can be the next ``prior``."""
 
-    def __init__(self, start: Knowledge, testimony: Testimony, route: Route | None = None) -> None:
+    def __init__(
+        self, start: Knowledge, likelihood: ExpertLikelihood, route: Route | None = None
+    ) -> None:
         # The gamma kernels join the priors, so that models which start from here need no potential.
-        self._system, gammas, log_constant = testimony.system, {}, testimony.log_constant
-        gains = zip(start.gammas.items(), testimony.count, testimony.exposure, strict=True)
+        self._system, gammas, log_constant = likelihood.system, {}, likelihood.log_constant
+        gains = zip(start.gammas.items(), likelihood.count, likelihood.exposure, strict=True)
         for (name, old), count, exposure in gains:
             gammas[name] = GammaPrior(old.shape + count, old.rate + exposure)
-            log_constant += _log_integral(gammas[name]) - _log_integral(old)
-        informed = replace(start, gammas=gammas, opinions=(*start.opinions, *testimony.opinions))
+            log_constant += log_gamma_integral(*astuple(gammas[name])) - log_gamma_integral(
+                *astuple(old)
+            )
+        informed = replace(start, gammas=gammas, opinions=(*start.opinions, *likelihood.opinions))
         Posterior.__init__(self, informed, [], route or Route())
         self._start, self.predictive = start, ShockPredictive(self._system, self)
         self.log_evidence += log_constant
@@ -136,10 +141,6 @@ def density_at(p: tuple, components: tuple[str, ...], log_density: Any) -> Any:
     points = np.stack(np.broadcast_arrays(*(np.asarray(x, float) for x in p)), axis=-1)
     values = np.exp(log_density(points.reshape(-1, len(p)))).reshape(points.shape[:-1])
     return np.where(np.isnan(points).any(axis=-1), np.nan, values)[()]
-
-
-def _log_integral(gamma: GammaPrior) -> float:
-    return math.lgamma(gamma.shape) - gamma.shape * math.log(gamma.rate)
 
 
 def _log_density(solved: Solved, u: NDArray) -> NDArray:

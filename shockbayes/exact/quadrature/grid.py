@@ -12,13 +12,14 @@ from typing import Any
 import numpy as np
 from flint import arb
 from numpy.typing import NDArray
+from scipy import special
 
 from shockbayes.errors import TooLargeError
 from shockbayes.exact.factors import Block
-from shockbayes.exact.marginal import Bulk, Marginal
-from shockbayes.exact.measure import Measure
-from shockbayes.exact.nodes import Axis, widest_axis, zoom
-from shockbayes.exact.tensor import Rule, TensorDensity, slab_axis
+from shockbayes.exact.quadrature.grid_sums import GridSums
+from shockbayes.exact.quadrature.tensor import TensorDensity, slab_axis
+from shockbayes.numerics.tabulated import Bulk, Marginal
+from shockbayes.numerics.trapezoid import Axis, Rule, zoom
 
 TOLERANCES = {1: 1e-6, 2: 1e-6, 3: 1e-6, 4: 1e-5, 5: 1e-4, 6: 1e-4}
 """The relative error to reach at any allowed cost, by the number of rates."""
@@ -32,6 +33,7 @@ _WORK_PER_POINT = 100  # values of factors allowed, for each grid point allowed
 # to this multiple of it, and then settles for what it has, if that is within the last figure.
 _OVERRUN, _MOST_GRIDS, _WORST_ERROR = 4, 14, 1e-2
 _PILOT_POINTS, _PILOT_WORK, _PILOT_ROUNDS = 600_000, 1.5e8, 10
+_SPARE_DIGITS = 5  # in nats: what the rule loses on a gamma of shape two, as in a variance
 _LEAST_TAIL = 1e-5
 _SLICES_AT_ONCE = 20
 
@@ -119,10 +121,10 @@ class Grid:
         far = Grid(self.block.tilted(powers, exposures), self._max_points)  # its mass is elsewhere
         return 1, far.error + self.error, float(far.log_integral - self.log_integral)
 
-    def _converge(self, axes: Sequence[Axis | None], wanted: float) -> tuple[Measure, Measure]:
+    def _converge(self, axes: Sequence[Axis | None], wanted: float) -> tuple[GridSums, GridSums]:
         """The first two grids in a row that agree, on axes wide enough to hold the mass."""
         for extra_depth in (10, 20, 30, 40):
-            grids = (Measure(self._density, rules) for rules in self._ever_finer(axes, {}))
+            grids = (GridSums(self._density, rules) for rules in self._ever_finer(axes, {}))
             coarse = fine = next(grids)
             if coarse.at_edges < self._tolerance / 4:
                 for finer in grids:
@@ -179,7 +181,7 @@ class Grid:
         axes: list[Axis | None] = [
             None
             if i in fixed
-            else widest_axis(density.shape[i], density.rate[i], reach, depth, digits)
+            else _widest_axis(density.shape[i], density.rate[i], reach, depth, digits)
             for i, reach in enumerate(self._reach)
         ]
         # Even the smallest pilot grows with the records, and a refusal must not wait for it.
@@ -230,6 +232,16 @@ class Grid:
             f"quadrature over {len(self.names)} coupled rates needs {need}, against a limit of "
             f"{self._max_points:,}. Sample the model with fit(), or raise max_points=."
         )
+
+
+def _widest_axis(shape: float, rate: float, reach: tuple, depth: float, digits: float) -> Axis:
+    """An axis sure to hold the mass: a rate lies between two gammas, whatever the others are."""
+    power, survivals, exposure, _ = reach
+    knee, tail = -math.log(rate + exposure), math.exp(-depth)
+    least = special.gammaincinv(shape, tail)
+    low = math.log(least) if least > 1e-300 else (math.lgamma(shape + 1) - depth) / shape
+    high = math.log(special.gammainccinv(shape + power + survivals + 2, tail) / rate)
+    return Axis(knee + low, high, knee, floor=(digits + _SPARE_DIGITS) / math.pi**2)
 
 
 def _rules(axes: Sequence[Axis | None], fixed: dict[int, Rule], sizes: list[int]) -> list[Rule]:

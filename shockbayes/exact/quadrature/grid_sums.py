@@ -9,13 +9,14 @@ from itertools import combinations
 import numpy as np
 from numpy.typing import NDArray
 
-from shockbayes.exact.tensor import Rule, TensorDensity, slab_axis
+from shockbayes.exact.quadrature.tensor import TensorDensity, slab_axis
+from shockbayes.numerics.trapezoid import Rule
 
 _KEPT_POINTS = 4_000_000
 _EXPOSURES = np.append(0, np.geomspace(1e-3, 1e2, 60))  # in units of a rate's inverse mean
 
 
-class Measure:
+class GridSums:
     """A density under a rule on each axis: its integral, its moments, and the mass at the edges."""
 
     def __init__(self, density: TensorDensity, rules: Sequence[Rule]) -> None:
@@ -51,7 +52,7 @@ class Measure:
             self.cov[i, j] = self.cov[j, i] = centred[i] @ sums[i, j] @ centred[j] / whole
         self.cov *= np.outer(self.mean, self.mean)
 
-    def distance(self, other: "Measure") -> float:
+    def distance(self, other: "GridSums") -> float:
         """The largest relative difference in the integral, the means and the covariances."""
         sd = np.sqrt(self.cov.diagonal())
         moments = abs(other.mean / self.mean - 1), abs(other.cov - self.cov) / np.outer(sd, sd)

@@ -6,24 +6,24 @@ from fractions import Fraction
 from typing import Any
 
 import numpy as np
-from flint import arb, ctx
+from flint import arb
 from numpy.typing import NDArray
 
-from shockbayes.exact.precision import ROUGH_BITS, as_fraction
-from shockbayes.exact.terms import Gammas
+from shockbayes.exact.closed_form.terms import Gammas
+from shockbayes.numerics.precision import DOUBLE_BITS, as_fraction, precision
 
 _EPSILON = math.ulp(1)
 _SLIGHT = 1e-22  # terms below this share of the largest are kept only as a bound
 
 
-class RoughMixture:
+class MixtureInDoubles:
     """The moments, with their relative `error`, which is infinite if no digit is left."""
 
     def __init__(self, coefficients: NDArray, axes: Sequence[Gammas]) -> None:
         logs = np.array([math.log(abs(c)) for c in coefficients])
         spread, offset = logs.copy(), Fraction()
         self.gammas = []
-        with ctx.workprec(2 * ROUGH_BITS):
+        with precision(2 * DOUBLE_BITS):
             for axis in axes:
                 integrals = [integral.log() for integral in axis.integrals()]
                 offset += as_fraction(middle := integrals[len(integrals) // 2].mid())

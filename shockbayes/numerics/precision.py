@@ -1,6 +1,13 @@
-"""Ball arithmetic: repeat a sum in more digits until its error bound is below a double's."""
+"""Ball arithmetic: repeat a sum in more digits until its error bound is below a double's.
 
-from collections.abc import Callable, Iterable
+python-flint has one precision for the whole process. Do all arithmetic on balls within `precision`
+or `refine`, which let in one thread at a time.
+"""
+
+import os
+import threading
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from fractions import Fraction
 from typing import Any
 
@@ -8,12 +15,31 @@ import numpy as np
 from flint import arb, ctx, fmpq
 from numpy.typing import NDArray
 
-ROUGH_BITS = 64
+DOUBLE_BITS = 64
 """At this precision a large mixture works in doubles, and widens the ball to match."""
 
 _MOST_BITS = 2**20
 _GOOD_BITS = 60
 _NEGLIGIBLE = arb(2) ** -1100  # rounds to a double's zero
+
+
+_lock = threading.RLock()
+if hasattr(os, "register_at_fork"):  # so that no child starts with it held by a thread it lacks
+    os.register_at_fork(
+        before=_lock.acquire, after_in_parent=_lock.release, after_in_child=_lock.release
+    )
+
+
+@contextmanager
+def precision(bits: int) -> Iterator[None]:
+    """Work in this many bits."""
+    with _lock, ctx.workprec(bits):
+        yield
+
+
+def working_bits() -> int:
+    """The precision of the enclosing `precision`."""
+    return ctx.prec
 
 
 def ball(value: Fraction) -> Any:
@@ -41,12 +67,12 @@ def refine(
     compute: Callable[[], Any],
     good: Callable[[Any], bool] = settled,
     *,
-    bits: int = 2 * ROUGH_BITS,
+    bits: int = 2 * DOUBLE_BITS,
     most_bits: int = _MOST_BITS,
 ) -> Any:
     """The first good result of `compute`, as the working precision doubles."""
     while bits <= most_bits:
-        with ctx.workprec(bits):
+        with precision(bits):
             if good(result := compute()):
                 return result
         bits *= 2

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from shockbayes.errors import TooLargeError
 from shockbayes.exact.factors import Block, too_many_terms
 from shockbayes.exact.opinions import Opinion
-from shockbayes.exact.precision import ball, objects
+from shockbayes.numerics.precision import ball, objects
 
 # For each term allowed in the result: the products of terms allowed in one step, and in all.
 STEP, _WORK = 6, 80

@@ -1,4 +1,4 @@
-"""Adaptive Chebyshev integration in log time, for many draws at once."""
+"""Adaptive Chebyshev integration for many draws at once."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -55,13 +55,16 @@ def integrate(integrand: Integrand, draws: NDArray, low: NDArray, high: NDArray)
         middle, half = (low + high) / 2, (high - low) / 2
         values, size = integrand(draw, middle[:, None] + half[:, None] * _NODES)
         error = np.abs(values @ _TO_TAIL).max(axis=0).max(axis=1)
-        rough = error * half > TOLERANCE * size
-        series = values[:, ~rough] @ _TO_INTEGRAL * half[~rough, None]
-        done.append((draw[~rough], low[~rough], high[~rough], series))
-        if not rough.any():
+        unresolved = error * half > TOLERANCE * size
+        series = values[:, ~unresolved] @ _TO_INTEGRAL * half[~unresolved, None]
+        done.append((draw[~unresolved], low[~unresolved], high[~unresolved], series))
+        if not unresolved.any():
             draw, low, high = (np.concatenate([part[i] for part in done]) for i in range(3))
             series, order = np.hstack([part[3] for part in done]), np.lexsort((low, draw))
             return Panels(draw[order], low[order], high[order], series[:, order])
-        draw = np.tile(draw[rough], 2)
-        low, high = np.append(low[rough], middle[rough]), np.append(middle[rough], high[rough])
-    raise ArithmeticError("the integral over the system's life did not converge.")
+        draw = np.tile(draw[unresolved], 2)
+        low, high = (
+            np.append(low[unresolved], middle[unresolved]),
+            np.append(middle[unresolved], high[unresolved]),
+        )
+    raise ArithmeticError("an integral did not converge.")

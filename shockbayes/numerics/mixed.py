@@ -9,6 +9,14 @@ from scipy.optimize.elementwise import find_root
 from shockbayes.errors import InputError
 
 
+def as_levels(q: ArrayLike) -> NDArray:
+    """Require the levels of quantiles."""
+    level = np.asarray(q, float)
+    if not ((level >= 0) & (level <= 1)).all():
+        raise InputError(f"a quantile needs a probability from 0 to 1, not {q!r}.")
+    return level
+
+
 class MixedMarginal:
     """A posterior distribution. Its methods take and return numbers or arrays, as SciPy's."""
 
@@ -29,9 +37,7 @@ class MixedMarginal:
 
     def ppf(self, q: ArrayLike) -> Any:
         """The quantile function."""
-        level = np.asarray(q, float)
-        if not ((level >= 0) & (level <= 1)).all():
-            raise InputError(f"a quantile needs a probability from 0 to 1, not {q!r}.")
+        level = as_levels(q)
         each = self._parts.ppf(level[..., None])
         low, high = each.min(axis=-1), each.max(axis=-1)
 

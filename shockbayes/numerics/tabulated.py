@@ -1,4 +1,4 @@
-"""One rate's distribution, tabulated from a log density that is costly to evaluate."""
+"""A positive variable's distribution, tabulated from a log density that is costly to evaluate."""
 
 import math
 from collections.abc import Callable
@@ -6,18 +6,18 @@ from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.polynomial import chebyshev, legendre
+from numpy.polynomial import chebyshev
 from numpy.typing import ArrayLike, NDArray
 from scipy.optimize.elementwise import find_root
 
-from shockbayes.errors import InputError
+from shockbayes.numerics.gauss import interval_rule
+from shockbayes.numerics.mixed import as_levels
 
 LogDensity = Callable[[NDArray], NDArray]
 
 _NODES = chebyshev.chebpts1(20)
 _TO_SERIES = np.linalg.inv(chebyshev.chebvander(_NODES, len(_NODES) - 1))
-_GAUSS_NODES, _GAUSS_WEIGHTS = legendre.leggauss(12)
-_MOST_PANELS = 2000
+_GAUSS_ORDER, _MOST_PANELS = 12, 2000
 
 # How far below its peak a table follows the log density. The last is below any double.
 _DEPTHS = (60, 200, 780)
@@ -82,9 +82,7 @@ class Marginal:
 
     def ppf(self, q: ArrayLike) -> Any:
         """The quantile function."""
-        level = np.asarray(q, float)
-        if not ((level >= 0) & (level <= 1)).all():
-            raise InputError(f"a quantile needs a probability from 0 to 1, not {q!r}.")
+        level = as_levels(q)
         result = np.where(level == 1, np.inf, 0.0)
         for upper, tail in [(False, level), (True, 1 - level)]:
             if (at := (tail > 0) & (tail <= 0.5)).any():
@@ -190,12 +188,6 @@ class _Table:
         scaled = (2 * u - low - high) / (high - low)
         return chebyshev.chebval(scaled, series, tensor=False) - self.log_total
 
-    def rule(self, low: NDArray, high: NDArray) -> tuple[NDArray, NDArray]:
-        """Gauss points between neighbouring cuts, and their probabilities."""
-        half = (high - low)[..., None] / 2
-        u = low[..., None] + half * (1 + _GAUSS_NODES)
-        return u, half * _GAUSS_WEIGHTS * np.exp(self.log_density(u))
-
     def tail(self, u: NDArray, upper: bool) -> NDArray:
         u = np.clip(u, self.cuts[0], self.cuts[-1])
         at = _interval(self.cuts, u)
@@ -216,7 +208,8 @@ class _Table:
         return find_root(miss, bracket, args=(mass,), tolerances={"xatol": 1e-15}).x
 
     def _mass(self, low: NDArray, high: NDArray) -> NDArray:
-        return self.rule(low, high)[1].sum(axis=-1)
+        u, weights = interval_rule(low, high, _GAUSS_ORDER)
+        return (weights * np.exp(self.log_density(u))).sum(axis=-1)
 
 
 def _interval(edges: NDArray, x: NDArray) -> NDArray:

@@ -8,17 +8,25 @@ from itertools import combinations
 from typing import Any
 
 import numpy as np
-from flint import arb, arb_mat, arb_poly, ctx
+from flint import arb, arb_mat, arb_poly
 from numpy.typing import NDArray
 
+from shockbayes.exact.closed_form.doubles import MixtureInDoubles
+from shockbayes.exact.closed_form.terms import expand
 from shockbayes.exact.factors import Block
-from shockbayes.exact.marginal import Marginal
-from shockbayes.exact.precision import ROUGH_BITS, as_fraction, ball, objects, refine, settled
-from shockbayes.exact.rough import RoughMixture
-from shockbayes.exact.terms import expand
+from shockbayes.numerics.precision import (
+    DOUBLE_BITS,
+    as_fraction,
+    ball,
+    objects,
+    refine,
+    settled,
+    working_bits,
+)
+from shockbayes.numerics.tabulated import Marginal
 
 _FEW_TERMS = 5000  # up to here, balls cost too little for doubles to be worth a try
-_ROUGH_ERROR = 1e-11
+_DOUBLES_ERROR = 1e-11
 _MILD_CANCELLATION = 100
 
 
@@ -37,10 +45,10 @@ class Mixture:
         self._cache: dict[Any, Any] = {}
 
         large = len(self) > _FEW_TERMS and not block.opinions
-        self.rough = RoughMixture(self._coefficients, self._axes) if large else None
-        if self.rough and self.rough.error < _ROUGH_ERROR:
-            self.log_integral, self.error = self.rough.log_integral, self.rough.error
-            self.mean, self.cov = self.rough.mean, self.rough.cov
+        self._doubles = MixtureInDoubles(self._coefficients, self._axes) if large else None
+        if self._doubles and self._doubles.error < _DOUBLES_ERROR:
+            self.log_integral, self.error = self._doubles.log_integral, self._doubles.error
+            self.mean, self.cov = self._doubles.mean, self._doubles.cov
         else:
             log_integral, mean, cov = refine(self._moments, _moments_settled)
             self.log_integral, self.error = as_fraction(log_integral), 0.0
@@ -54,8 +62,8 @@ class Mixture:
 
     def expect(self, powers: Sequence[int], exposures: Sequence[Fraction]) -> Any:
         """``E Π θ ** power * exp(-θ * exposure)``, as a ball at the working precision."""
-        if self.rough and ctx.prec <= ROUGH_BITS:
-            return self.rough.expect(powers, exposures)
+        if self._doubles and working_bits() <= DOUBLE_BITS:
+            return self._doubles.expect(powers, exposures)
         return self._weights(powers, exposures).sum() / self._collected()[0]
 
     def marginal(self, name: str) -> Marginal:
@@ -73,12 +81,15 @@ class Mixture:
 
     def _collected(self, weights: NDArray | None = None) -> tuple[Any, list[NDArray]]:
         """The sum of the weights, and each rate's normalised weight on each of its gammas."""
-        if ctx.prec not in self._cache:
+        if working_bits() not in self._cache:
             if weights is None:
                 weights = self._weights([0] * len(self.names), [Fraction()] * len(self.names))
             total = weights.sum()
-            self._cache[ctx.prec] = total, [axis.collect(weights) / total for axis in self._axes]
-        return self._cache[ctx.prec]
+            self._cache[working_bits()] = (
+                total,
+                [axis.collect(weights) / total for axis in self._axes],
+            )
+        return self._cache[working_bits()]
 
     def _moments(self) -> tuple[Any, NDArray, NDArray]:
         size = len(self.names)
@@ -110,8 +121,8 @@ class Mixture:
             if total * _MILD_CANCELLATION > terms.sum():
                 result[at] = logs.max() + math.log(total)
             else:
-                exact = refine(partial(self._log_sum, i, point), lambda v: v.rad() < 1e-15)
-                result[at] = float(exact - offset)
+                exact = partial(self._log_sum, i, point, offset)
+                result[at] = float(refine(exact, lambda v: v.rad() < 1e-15))
         result += sum(opinion.log(u + math.log(centre)) for opinion in axis.opinions)
         return result + float(axis.shape) * u - float(axis.rate) * centre * np.expm1(u)
 
@@ -136,10 +147,10 @@ class Mixture:
         log_size[~zero] = (logs - offset).astype(float)
         return np.where(weights > 0, 1.0, -1.0), log_size, exposure.astype(float), offset
 
-    def _log_sum(self, i: int, u: float) -> Any:
-        """The log of the sum of those terms, at the working precision."""
+    def _log_sum(self, i: int, u: float, offset: float) -> Any:
+        """The log of the sum of those terms, less `offset`, at the working precision."""
         axis = self._axes[i]
-        if (key := ("matrix", i, ctx.prec)) not in self._cache:
+        if (key := ("matrix", i, working_bits())) not in self._cache:
             ticks, row = np.unique(axis.ticks, return_inverse=True)
             matrix = np.zeros((len(ticks), axis.power.max() + 1), object)
             matrix[row, axis.power] = self._kernel_weights(i)
@@ -147,7 +158,7 @@ class Mixture:
         exposures, matrix = self._cache[key]
         rate = arb(u).exp() * self.mean[i]
         decays = arb_mat([[(exposure * rate).exp() for exposure in exposures]])
-        return arb_poly((decays * matrix).entries())(rate).log()
+        return arb_poly((decays * matrix).entries())(rate).log() - offset
 
 
 def _moments_settled(moments: tuple[Any, NDArray, NDArray]) -> bool:

@@ -16,12 +16,11 @@ from scipy.optimize import linprog
 from scipy.special import digamma, logsumexp
 
 from shockbayes.errors import TooLargeError
-from shockbayes.exact.factors import Block, Factor
+from shockbayes.exact.closed_form.doubles import MixtureInDoubles
+from shockbayes.exact.closed_form.terms import expand
+from shockbayes.exact.factors import Block, Factor, Solved, log_basis
 from shockbayes.exact.opinions import Opinion
-from shockbayes.exact.rough import RoughMixture
-from shockbayes.exact.routes import Solved
-from shockbayes.exact.tensor import log_basis
-from shockbayes.exact.terms import expand
+from shockbayes.numerics.logs import log_gamma_draws
 
 _LEAST_ACCEPTED = 1e-4
 _TERMS_ALLOWED = 4  # times the limit on the posterior's own terms
@@ -45,7 +44,7 @@ class Sampler:
             above = above.tilted(*([Fraction(tilt) * mine for mine in own] for tilt in tilts))
             log_scale -= height
         try:
-            self._envelope = RoughMixture(*expand(above, _TERMS_ALLOWED * max_terms))
+            self._envelope = MixtureInDoubles(*expand(above, _TERMS_ALLOWED * max_terms))
         except TooLargeError as error:
             raise TooLargeError(f"independent draws come from a mixture, and {error}") from None
         log_accepted = solved.log_integral - self._envelope.log_integral + log_scale
@@ -68,8 +67,7 @@ class Sampler:
         term = rng.choice(len(envelope.weights), tries, p=envelope.weights)
         logs = {}
         for name, (a, b), at in zip(block.names, envelope.gammas, envelope.of_term, strict=True):
-            shape = a[at[term]]  # drawn in logs, since a small shape's rates underflow
-            logs[name] = np.log(rng.gamma(shape + 1) / b[at[term]]) - rng.exponential(1 / shape)
+            logs[name] = log_gamma_draws(a[at[term]], rng) - np.log(b[at[term]])
         odds = rng.standard_exponential(tries)
         for (factor, time), (bound, scale) in self._bounds.items():
             ratio = _log_value(factor.positive_terms, factor, time, logs) + math.log(scale)

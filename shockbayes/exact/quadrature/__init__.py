@@ -1,0 +1,1 @@
+"""A block of coupled rates on a tensor grid."""
