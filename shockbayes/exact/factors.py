@@ -6,7 +6,7 @@ rates and their S. Its factors show which rates a record really couples.
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
@@ -166,7 +166,7 @@ class Block:
         return float(shape / (rate + exposure)), float((shape + power + survivals) / rate)
 
 
-class Solved(Protocol):
+class Solved(Hashable, Protocol):
     """A block's posterior, by any route. `error` is relative."""
 
     block: Block

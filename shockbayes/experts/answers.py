@@ -119,14 +119,14 @@ def _numbers(table: Table) -> tuple[list[NDArray], list[float]]:
 
 def _components(lists: Inspection, cell: Cell) -> list[str]:
     known = lists.system.components
-    if fold(cell) == "all" and not lists._component(str(cell)):
+    if fold(cell) == "all" and not lists.component(str(cell)):
         return list(known)
-    names = lists._split(cell)
-    if wrong := [name for name in names if not lists._component(name)]:
+    names = lists.members(cell)
+    if wrong := [name for name in names if not lists.component(name)]:
         raise InputError(unknown("component", wrong[0], known))
-    if not names or len(set(map(lists._component, names))) < len(names):
+    if not names or len(set(map(lists.component, names))) < len(names):
         raise InputError("list each component that is to survive once, as in 'A;B', or say 'all'.")
-    return list(map(lists._component, names))
+    return list(map(lists.component, names))
 
 
 def _asked(table: Table, i: int, components: list[str], times: NDArray) -> dict[str, float]:

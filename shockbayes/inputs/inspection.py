@@ -71,7 +71,7 @@ class Inspection:
 
     def are_lists(self, cells: Collection[Cell]) -> bool:
         """Whether most of these distinct cells read as lists of components."""
-        lists = [all(map(self._component, self._split(c))) for c in islice(cells, 1000)]
+        lists = [all(map(self.component, self.members(c))) for c in islice(cells, 1000)]
         return 2 * sum(lists) > len(lists)
 
     @staticmethod
@@ -82,11 +82,11 @@ class Inspection:
     def _from_lists(self, cells: list[Cell]) -> tuple[frozenset[str], frozenset[str]]:
         if cells[0] == "" and not cells[1]:
             return frozenset(), frozenset(self.system.components)
-        failed, unseen = map(self._split, cells)
+        failed, unseen = map(self.members, cells)
         for name in (*failed, *unseen):
-            if not self._component(name):
+            if not self.component(name):
                 raise InputError(self._unknown(name))
-        return frozenset(map(self._component, failed)), frozenset(map(self._component, unseen))
+        return frozenset(map(self.component, failed)), frozenset(map(self.component, unseen))
 
     def _from_states(self, cells: list[Cell]) -> tuple[frozenset[str], frozenset[str]]:
         dead = {}
@@ -105,7 +105,7 @@ class Inspection:
         failed = frozenset(name for name in dead if dead[name])
         return failed, frozenset(self.system.components).difference(dead)
 
-    def _component(self, text: str) -> str:
+    def component(self, text: str) -> str:
         """The component that is meant, if any. pandas writes a column of 1 and blanks as 1.0."""
         if name := self._names.get(text) or self._names.get(fold(text)):
             return name
@@ -124,12 +124,12 @@ class Inspection:
             fault += " If the name is garbled, give the file's encoding=."
         return fault
 
-    def _split(self, cell: Cell) -> list[str]:
+    def members(self, cell: Cell) -> list[str]:
         """A list's members. A piece that is a component's whole name is not split further."""
         pieces = [cell] if isinstance(cell, str) else list(cell)
         if [fold(piece) for piece in pieces] == ["none"]:
             return []
         for separator in _SEPARATORS:
-            split = ([p] if self._component(p) else p.split(separator) for p in pieces)
+            split = ([p] if self.component(p) else p.split(separator) for p in pieces)
             pieces = [part.strip() for parts in split for part in parts if part.strip()]
         return pieces

@@ -6,8 +6,8 @@ from scipy import stats
 
 import shockbayes as sb
 from shockbayes import BetaPrior
-from tests.exact.test_demand_tests import PAIR, STARTS, likelihood, outcome
 from tests.exact.demands.test_after_experts import TOTALS
+from tests.exact.test_demand_tests import PAIR, STARTS, likelihood, outcome
 
 TESTS = {
     "component_tests": {"1": outcome(6, 2)},
