@@ -1,13 +1,13 @@
 """Adaptive Chebyshev integration for many draws at once."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.polynomial import chebyshev
 from numpy.typing import NDArray
 
-from shockbayes.reliability.kernel import running_integrals
+from shockbayes.numerics.jit import njit
 
 TOLERANCE = 1e-9
 
@@ -18,6 +18,7 @@ _TO_INTEGRAL = chebyshev.chebint(_TO_SERIES, lbnd=-1).T.copy()
 _TO_TAIL = _TO_SERIES[-3:].T.copy()
 _FIRST_EDGES = np.array([0, 0.6, 0.8, 0.9, 0.95, 1])
 _MOST_HALVINGS = 60
+_index: Any = np.uint64  # numba need not test an unsigned index for wrapping round
 
 Integrand = Callable[[NDArray, NDArray], tuple[NDArray, NDArray]]
 """From a draw a panel and points ``(panel, node)``: values ``(column, panel, node)``, and the size
@@ -39,7 +40,7 @@ class Panels(NamedTuple):
     def up_to(self, points: NDArray) -> NDArray:
         """The integrals up to each point, as ``(column, draw, point)``."""
         series = self.series.transpose(1, 2, 0).copy()
-        sums = running_integrals(series, self._starts(), self.low, self.high, points)
+        sums = _running_integrals(series, self._starts(), self.low, self.high, points)
         return sums.transpose(2, 0, 1)
 
     def _starts(self) -> NDArray:
@@ -68,3 +69,31 @@ def integrate(integrand: Integrand, draws: NDArray, low: NDArray, high: NDArray)
             np.append(middle[unresolved], high[unresolved]),
         )
     raise ArithmeticError("an integral did not converge.")
+
+
+@njit
+def _running_integrals(
+    series: NDArray, starts: NDArray, low: NDArray, high: NDArray, points: NDArray
+) -> NDArray:
+    """Sum each draw's panels, Chebyshev series of ``(panel, term, column)``, up to each point."""
+    _, terms, columns = series.shape
+    result, before = np.zeros((len(starts) - 1, len(points), columns)), np.empty(columns)
+    for draw in range(len(result)):
+        before.fill(0.0)
+        for panel in range(starts[draw], starts[draw + 1]):
+            for i in range(len(points)):
+                beyond = points[i] > high[panel] and panel + 1 < starts[draw + 1]
+                if points[i] <= low[panel] or beyond:
+                    continue
+                x = min(2 * (points[i] - low[panel]) / (high[panel] - low[panel]) - 1, 1.0)
+                own, previous, current = result[draw, i], x, 1.0
+                for term in range(_index(terms)):
+                    for j in range(_index(columns)):
+                        own[j] += current * series[panel, term, j]
+                    previous, current = current, 2 * x * current - previous
+                for j in range(_index(columns)):
+                    own[j] += before[j]
+            for term in range(_index(terms)):
+                for j in range(_index(columns)):
+                    before[j] += series[panel, term, j]
+    return result

@@ -137,31 +137,3 @@ def sensitivity(
                         for j in range(_index(count)):
                             entering[end, j] += reach[i, j] * weight[j] * value[child, j]
     return failure, slope, without
-
-
-@njit
-def running_integrals(
-    series: NDArray, starts: NDArray, low: NDArray, high: NDArray, points: NDArray
-) -> NDArray:
-    """Sum each draw's panels, Chebyshev series of ``(panel, term, column)``, up to each point."""
-    _, terms, columns = series.shape
-    result, before = np.zeros((len(starts) - 1, len(points), columns)), np.empty(columns)
-    for draw in range(len(result)):
-        before.fill(0.0)
-        for panel in range(starts[draw], starts[draw + 1]):
-            for i in range(len(points)):
-                beyond = points[i] > high[panel] and panel + 1 < starts[draw + 1]
-                if points[i] <= low[panel] or beyond:
-                    continue
-                x = min(2 * (points[i] - low[panel]) / (high[panel] - low[panel]) - 1, 1.0)
-                own, previous, current = result[draw, i], x, 1.0
-                for term in range(_index(terms)):
-                    for j in range(_index(columns)):
-                        own[j] += current * series[panel, term, j]
-                    previous, current = current, 2 * x * current - previous
-                for j in range(_index(columns)):
-                    own[j] += before[j]
-            for term in range(_index(terms)):
-                for j in range(_index(columns)):
-                    before[j] += series[panel, term, j]
-    return result
