@@ -14,11 +14,11 @@ from rich.progress import track
 from shockbayes.diagnostics.ranks import DRAWS_RANKED, Calibration, judge
 from shockbayes.errors import InputError, check_level, whole_number
 from shockbayes.inference.compiled import suits_sampler
+from shockbayes.inference.pickling import pack
 from shockbayes.inference.potentials import element_names, record_potentials, values_of
 from shockbayes.inference.prior import prior_draws
 from shockbayes.inference.replication import replicate
 from shockbayes.inference.sampling import TARGET_ACCEPT, nutpie_settings
-from shockbayes.inference.shipping import pack
 from shockbayes.systems.simulation import censoring_times
 
 

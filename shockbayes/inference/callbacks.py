@@ -18,7 +18,8 @@ from pymc.pytensorf import compile as compile_graph
 from pytensor.link.numba.cache import compile_numba_function_src
 from pytensor.link.numba.dispatch.basic import numba_funcify_ensure_cache
 
-from shockbayes.numerics.jit import SOURCE_DIGEST, tolerant_caches
+from shockbayes.likelihoods.lock import pytensor_lock
+from shockbayes.numerics.jit import SOURCE_DIGEST
 
 _DOUBLES, _TABLE = CPointer(double), CPointer(voidptr)
 
@@ -56,6 +57,7 @@ def callback(size, count, point, out, table):
 )
 
 
+@pytensor_lock()
 def callback(kind: tuple[Any, str], point: Any, outputs: list[Any], shared: list[Any]) -> Any:
     """A `LOGP` or `EXPAND` function. Its table holds `shared`, which grows as needed."""
     signature, template = kind
@@ -68,15 +70,13 @@ def callback(kind: tuple[Any, str], point: Any, outputs: list[Any], shared: list
         shape = "".join(f"carray(table[{at}], {ndim}, np.int64)[{i}], " for i in range(ndim))
         arguments.append(f"carray(table[{at + 1}], ({shape}), np.{np.dtype(variable.dtype).name})")
     source = template.format(arguments=", ".join(arguments))
-    # PyTensor's keys stay the same when a release changes the code of an Op.
-    with tolerant_caches(f"pytensor{pytensor.__version__}"):
-        graph, key = numba_funcify_ensure_cache(maker.fgraph)
-        if key is not None:
-            fastmath = int(pytensor.config.numba__fastmath)
-            key = f"{key}_{zlib.crc32(source.encode())}_{SOURCE_DIGEST}_{fastmath}"
-        names = {"graph": graph, "carray": numba.carray, "np": np, "__name__": __name__}
-        function = compile_numba_function_src(source, "callback", names, cache_key=key)
-        return numba.cfunc(signature, cache=key is not None)(function)
+    graph, key = numba_funcify_ensure_cache(maker.fgraph)
+    if key is not None:
+        fastmath = int(pytensor.config.numba__fastmath)
+        key = f"{key}_{zlib.crc32(source.encode())}_{SOURCE_DIGEST}_{fastmath}"
+    names = {"graph": graph, "carray": numba.carray, "np": np, "__name__": __name__}
+    function = compile_numba_function_src(source, "callback", names, cache_key=key)
+    return numba.cfunc(signature, cache=key is not None)(function)
 
 
 def table_of(values: Sequence[NDArray]) -> tuple[NDArray, list[NDArray]]:

@@ -2,7 +2,6 @@
 
 import dataclasses
 import math
-import threading
 from collections.abc import Mapping
 from typing import Any
 
@@ -19,9 +18,7 @@ from pymc.pytensorf import rewrite_pregrad
 from pytensor.graph.replace import graph_replace
 
 from shockbayes.inference import callbacks
-
-LOCK = threading.RLock()
-"""PyTensor's settings and functions serve one thread at a time."""
+from shockbayes.likelihoods.lock import pytensor_lock
 
 
 def suits_sampler(model: pm.Model) -> bool:
@@ -35,7 +32,7 @@ class Sampler:
 
     def __init__(self, model: pm.Model) -> None:
         self._model, self._shared = model, list[Any]()
-        with LOCK, model:
+        with pytensor_lock(), model:
             with pytensor.config.change_flags(mode="FAST_COMPILE"):
                 self._point = make_initial_point_fn(model=model, jitter_rvs=set(model.free_RVs))
             flat, parts, self._size = pt.dvector(), {}, 0
@@ -90,11 +87,11 @@ class Sampler:
         labels = self._model.coords[dim]
         if labels is not None:
             return pd.Index(labels)
-        with LOCK:
+        with pytensor_lock():
             return pd.RangeIndex(int(self._model.dim_lengths[dim].eval(mode="FAST_COMPILE")))
 
     def _first(self, seed: int) -> list[NDArray]:
-        with LOCK, np.errstate(all="ignore"):
+        with pytensor_lock(), np.errstate(all="ignore"):
             point = self._point(seed)
         return [np.asarray(point[value.name]) for value in self._model.value_vars]
 

@@ -14,10 +14,11 @@ from pytensor.graph.replace import graph_replace
 
 from shockbayes import _compat
 from shockbayes.diagnostics.ranks import DRAWS_RANKED
-from shockbayes.inference.compiled import LOCK, Sampler
+from shockbayes.inference.compiled import Sampler
+from shockbayes.inference.pickling import unpack
 from shockbayes.inference.potentials import record_potentials, values_of
 from shockbayes.inference.prior import view
-from shockbayes.inference.shipping import unpack
+from shockbayes.likelihoods.lock import pytensor_lock
 from shockbayes.likelihoods.swappable import swappable
 from shockbayes.systems.simulation import censoring_times
 
@@ -26,7 +27,7 @@ def replicate(
     study: bytes, truth: Sequence[NDArray], seed: np.random.SeedSequence
 ) -> tuple[NDArray, int]:
     """The ranks and the count of divergences. `study` is the packed arguments of `Study`."""
-    with LOCK:
+    with pytensor_lock():
         opened = _open(study)
     return opened.run(truth, np.random.default_rng(seed))
 
@@ -65,7 +66,7 @@ class Study:
     def run(self, truth: Sequence[NDArray], rng: np.random.Generator) -> tuple[NDArray, int]:
         """Rank each element of each free variable, and last the log-likelihood."""
         model = self._model
-        with LOCK:
+        with pytensor_lock():
             data = self._simulate(truth, rng)
         swaps, seed = dict(zip(self._data, data, strict=True)), int(rng.integers(2**63))
         fit = self._sampler.sample(swaps, seed=seed, progress_bar=False, **self._settings)
@@ -73,7 +74,7 @@ class Study:
         kept = np.linspace(0, len(draws[0]) - 1, DRAWS_RANKED).round().astype(int)
 
         def quantities(point: Sequence[NDArray]) -> NDArray:
-            with LOCK, np.errstate(all="ignore"):
+            with pytensor_lock(), np.errstate(all="ignore"):
                 return np.concatenate(
                     [*map(np.ravel, point), [self._log_likelihood(*point, *data)]]
                 )

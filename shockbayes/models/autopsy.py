@@ -10,6 +10,7 @@ from shockbayes.evidence.autopsies import as_autopsies
 from shockbayes.exact.updating import PriorLike
 from shockbayes.inputs.bench import as_bench_tests
 from shockbayes.likelihoods.expression import records_logp
+from shockbayes.models.building import new_model
 from shockbayes.models.variables import ShapePrior, rates, weibull_shapes
 from shockbayes.systems import System
 
@@ -49,7 +50,7 @@ def autopsy(
     """
     checked = as_autopsies(records, system)
     bench = as_bench_tests(system, counts, time_on_test)
-    with pm.Model(coords={"rate_name": system.rate_names}) as model:
+    with new_model({"rate_name": system.rate_names}) as model:
         rate = rates(prior, [checked], bench)
         shape = weibull_shapes(family, shape_prior, system.rate_names, bench)
         pm.Potential("autopsy", records_logp(checked, rate, shape, summed=True))

@@ -6,9 +6,10 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 from numpy.typing import NDArray
+from pytensor.tensor.random.op import RandomVariable
 
 from shockbayes.likelihoods.swappable import swappable
-from shockbayes.models.gamma import _start, _StretchedLog
+from shockbayes.models.gamma import StretchedLog
 
 
 def beta_hazards(name: str, passed: NDArray, failed: NDArray, tests: int) -> pt.TensorVariable:
@@ -20,32 +21,35 @@ def beta_hazards(name: str, passed: NDArray, failed: NDArray, tests: int) -> pt.
     """
     transform = pm.distributions.transforms.log
     if failed.min() < 1:
-        transform = _StretchedLog(np.minimum(failed, 1), -np.log(passed + tests))
-    return pm.CustomDist(
-        name,
-        *(swappable(values) for values in (passed, failed, np.log1p((failed + 1) / passed))),
-        random=_random,
-        logp=_logp,
-        support_point=_start,
-        default_transform=transform,
-        class_name="NegativeLogBeta",
-        dims="rate_name",
-    )
+        transform = StretchedLog(np.minimum(failed, 1), -np.log(passed + tests))
+    parameters = [swappable(each) for each in (passed, failed, np.log1p((failed + 1) / passed))]
+    return _NegativeLogBeta(name, parameters, default_transform=transform, dims="rate_name")
 
 
-def _random(passed: Any, failed: Any, start: Any, rng: Any = None, size: Any = None) -> Any:
-    """The odds of failing are a ratio of gammas, drawn in logs so that neither underflows."""
-    up, down = (
-        np.log(rng.gamma(shape + 1, size=size)) - rng.exponential(1 / shape, size)
-        for shape in (passed, failed)
-    )
-    return np.logaddexp(0, down - up)
+class _NegativeLogBetaRV(RandomVariable):
+    name, signature, dtype = "negative_log_beta", "(),(),()->()", "floatX"
+    _print_name = "NegativeLogBeta", "\\operatorname{NegativeLogBeta}"
+
+    @classmethod
+    def rng_fn(cls, rng: Any, passed: Any, failed: Any, start: Any, size: Any) -> Any:
+        """The odds of failing are a ratio of gammas, drawn in logs so that neither underflows."""
+        up, down = (
+            np.log(rng.gamma(shape + 1, size=size)) - rng.exponential(1 / shape, size)
+            for shape in (passed, failed)
+        )
+        return np.logaddexp(0, down - up)
 
 
-def _logp(value: Any, passed: Any, failed: Any, start: Any) -> Any:
-    # The log of 1 - q is split so that a hazard that underflows keeps its density.
-    small = pt.maximum(value, 1e-100)
-    log_occurred = pt.log(value) + pt.log(-pt.expm1(-small) / small)
-    log_beta = pt.gammaln(passed) + pt.gammaln(failed) - pt.gammaln(passed + failed)
-    density = (failed - 1) * log_occurred - passed * value - log_beta
-    return pt.switch(value < 0, -np.inf, density)
+class _NegativeLogBeta(pm.Continuous):
+    rv_op = _NegativeLogBetaRV()
+
+    def logp(value: Any, passed: Any, failed: Any, start: Any) -> Any:
+        # The log of 1 - q is split so that a hazard that underflows keeps its density.
+        small = pt.maximum(value, 1e-100)
+        log_occurred = pt.log(value) + pt.log(-pt.expm1(-small) / small)
+        log_beta = pt.gammaln(passed) + pt.gammaln(failed) - pt.gammaln(passed + failed)
+        density = (failed - 1) * log_occurred - passed * value - log_beta
+        return pt.switch(value < 0, -np.inf, density)
+
+    def support_point(rv: Any, size: Any, passed: Any, failed: Any, start: Any) -> Any:
+        return start

@@ -14,7 +14,9 @@ from shockbayes.exact.demands.outcomes import Demands, Outcome, as_demands
 from shockbayes.exact.demands.procedure import NEEDS_TIME, Problem, as_problem
 from shockbayes.exact.demands.totals import require_component_tests
 from shockbayes.likelihoods.expression import records_logp
+from shockbayes.likelihoods.lock import pytensor_lock
 from shockbayes.models.beta import beta_hazards
+from shockbayes.models.building import new_model
 from shockbayes.models.variables import rates
 from shockbayes.reliability.beta_expansion import Tally
 from shockbayes.saved import note
@@ -72,7 +74,7 @@ def demand_tests(
     if isinstance(prior, pm.Model):
         return _extended(system, prior, demands, mission_time)
     problem = as_problem(system, prior, demands, mission_time)
-    with pm.Model() as model:
+    with new_model() as model:
         logp = (_by_state if problem.kind == "states" else _by_shock)(problem, model)
         _add_tests(logp, problem.demands)
         note(system=system, **({"prior": problem.prior} if problem.kind == "betas" else {}))
@@ -104,7 +106,7 @@ def _extended(system: System, prior: pm.Model, demands: Demands, mission_time: A
     names = system.rate_names if variable == "rate" else tuple(system.shocks)
     check_names(labels, names, dim.removesuffix("_name"), "the model given as prior")
     order = [labels.index(name) for name in names]
-    with prior.copy() as model:
+    with pytensor_lock(), prior.copy() as model:
         note(system=system)
         rate, shape = model[variable], model.named_vars.get("weibull_shape")
         rate = pt.exp(pt.log(rate)[order])  # index the logs, which do not underflow

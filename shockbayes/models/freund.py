@@ -6,6 +6,7 @@ import pymc as pm
 from shockbayes.exact.updating import FreundPrior
 from shockbayes.inputs.freund import as_pair_lifetimes
 from shockbayes.likelihoods.expression import records_logp
+from shockbayes.models.building import new_model
 from shockbayes.models.variables import rates
 
 
@@ -31,7 +32,7 @@ def freund(lifetimes: pd.DataFrame, prior: FreundPrior = None) -> pm.Model:
     """
     records = as_pair_lifetimes(lifetimes)
     coords = {"rate_name": records.rate_names, "component": records.lifetimes.components}
-    with pm.Model(coords=coords) as model:
+    with new_model(coords) as model:
         rate = rates(prior, [records], jeffreys=True)
         pm.Potential("freund", records_logp(records, rate, summed=True))
         pm.Deterministic("load_factor", rate[2:] / rate[:2], dims="component")

@@ -7,6 +7,9 @@ import pymc as pm
 import pytensor.tensor as pt
 from numpy.typing import ArrayLike, NDArray
 from pymc.logprob.transforms import Transform
+from pytensor.link.numba.dispatch.basic import numba_njit
+from pytensor.link.numba.dispatch.random import numba_core_rv_funcify
+from pytensor.tensor.random.op import RandomVariable
 
 from shockbayes.likelihoods.swappable import swappable
 
@@ -18,42 +21,63 @@ def gamma_rates(name: str, shape: NDArray, rate: NDArray, time: NDArray) -> pt.T
     sampler where to start, and where the posterior of a rate without events falls away.
     """
     start = (shape + 1) / (rate + (time.mean() if len(time) else 0))
-    parameters = [swappable(np.asarray(values, float)) for values in (shape, rate, start)]
-    options = {"support_point": _start, "dims": "rate_name"}
-    options["default_transform"] = pm.distributions.transforms.log
-    if not shape.any():
-        improper = pm.CustomDist(
-            name, *parameters, logp=_jeffreys, class_name="Jeffreys", **options
-        )
-        improper.tag.improper = True
-        return improper
-    if shape.min() < 1:
-        options["default_transform"] = _StretchedGamma()
-    knee = swappable(-np.log(rate + time.sum()))
-    return pm.CustomDist(
-        name, *parameters, knee, dist=_dist, logp=_logp, class_name="Gamma", **options
-    )
+    knee = -np.log(rate + time.sum())
+    parameters = [swappable(np.asarray(values, float)) for values in (shape, rate, start, knee)]
+    transform = _StretchedGamma() if 0 < shape.min() < 1 else pm.distributions.transforms.log
+    kind = _Gamma if shape.any() else _Jeffreys
+    variable = kind(name, parameters, default_transform=transform, dims="rate_name")
+    variable.tag.improper = not shape.any()
+    return variable
 
 
-def _jeffreys(value: Any, shape: Any, rate: Any, start: Any) -> Any:
-    return pt.switch(value < 0, -np.inf, -pt.log(value))
-
-
-def _dist(shape: Any, rate: Any, start: Any, knee: Any, size: Any) -> Any:
-    return pm.Gamma.dist(shape, rate, size=size)
-
-
-def _logp(value: Any, shape: Any, rate: Any, start: Any, knee: Any = None) -> Any:
-    # PyMC 5 gives no density to a value that underflows, which is half of a Gamma(0.001, 0.001).
+def gamma_logp(value: Any, shape: Any, rate: Any) -> Any:
+    """The gamma's log density, even where `value` underflows: half of a Gamma(0.001, 0.001)."""
     density = (shape - 1) * pt.log(value) - rate * value + shape * pt.log(rate) - pt.gammaln(shape)
     return pt.switch(value < 0, -np.inf, density)
 
 
-def _start(variable: Any, size: Any, shape: Any, rate: Any, start: Any, knee: Any = None) -> Any:
-    return start
+# These are not from pm.CustomDist, whose classes lose their density when they are pickled.
+class _GammaRV(RandomVariable):
+    name, signature, dtype = "shock_gamma", "(),(),(),()->()", "floatX"
+    _print_name = "Gamma", "\\operatorname{Gamma}"
+
+    @classmethod
+    def rng_fn(cls, rng: Any, shape: Any, rate: Any, start: Any, knee: Any, size: Any) -> Any:
+        return rng.gamma(shape, 1 / rate, size)
 
 
-class _StretchedLog(Transform):
+@numba_core_rv_funcify.register(_GammaRV)
+def _for_numba(op: _GammaRV, node: Any) -> Any:
+    return numba_njit(lambda rng, shape, rate, start, knee: rng.gamma(shape, 1 / rate))
+
+
+class _Gamma(pm.Continuous):
+    rv_op = _GammaRV()
+
+    def logp(value: Any, shape: Any, rate: Any, start: Any, knee: Any) -> Any:
+        return gamma_logp(value, shape, rate)
+
+    def support_point(rv: Any, size: Any, shape: Any, rate: Any, start: Any, knee: Any) -> Any:
+        return start
+
+
+class _JeffreysRV(RandomVariable):
+    name, signature, dtype = "jeffreys", "(),(),(),()->()", "floatX"
+    _print_name = "Jeffreys", "\\operatorname{Jeffreys}"
+
+    @classmethod
+    def rng_fn(cls, *arguments: Any) -> Any:
+        raise NotImplementedError("an improper prior has no draws: use gamma priors.")
+
+
+class _Jeffreys(pm.Continuous):
+    rv_op, support_point = _JeffreysRV(), _Gamma.support_point
+
+    def logp(value: Any, *parameters: Any) -> Any:
+        return pt.switch(value < 0, -np.inf, -pt.log(value))
+
+
+class StretchedLog(Transform):
     """The log above `knee`; below it, one unit spans ``1 / slope`` units of log.
 
     On the log scale a shape far below 1 has a tail of length ``1 / shape`` that ends in a cliff
@@ -66,14 +90,17 @@ class _StretchedLog(Transform):
         self._fixed = np.asarray(slope, float), np.asarray(knee, float)
 
     def forward(self, value: Any, *inputs: Any) -> Any:
+        """From a rate to the sampler's scale."""
         slope, knee = self._parameters(inputs)
         depth = slope * pt.softplus(knee - pt.log(value))
         return pt.log(slope) - depth - pt.log1mexp(-depth)
 
     def backward(self, value: Any, *inputs: Any) -> Any:
+        """From the sampler's scale to a rate."""
         return pt.exp(self._log(value, inputs)[0])
 
     def log_jac_det(self, value: Any, *inputs: Any) -> Any:
+        """The log of the slope of `backward`."""
         log, depth = self._log(value, inputs)
         log_slope = pt.log(self._parameters(inputs)[0])
         return log - (pt.softplus(value - log_slope) + log_slope + pt.log1mexp(-depth))
@@ -87,9 +114,9 @@ class _StretchedLog(Transform):
         return self._fixed
 
 
-class _StretchedGamma(_StretchedLog):
+class _StretchedGamma(StretchedLog):
     """The same with the variable's own parameters, which may be swapped."""
 
     def _parameters(self, inputs: Any) -> tuple[Any, Any]:
-        _, shape, _, _, knee, _ = inputs
+        *_, shape, _, _, knee = inputs
         return pt.minimum(shape, 1), knee

@@ -9,13 +9,15 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 from numpy.typing import NDArray
+from pymc.logprob.abstract import _logprob
 from pytensor.gradient import disconnected_grad
+from pytensor.tensor.random.op import RandomVariable
 
 from shockbayes.exact.opinions import Opinion
 from shockbayes.exact.posterior import Posterior
 from shockbayes.exact.routes import Route
 from shockbayes.exact.updating import Knowledge
-from shockbayes.models.gamma import _logp, _StretchedLog
+from shockbayes.models.gamma import StretchedLog, gamma_logp
 from shockbayes.priors import gamma_parameters
 
 _NEVER = -1e30  # a log weight of zero whose gradient is not NaN
@@ -33,7 +35,7 @@ def informed_rates(knowledge: Knowledge, ages: NDArray, source: Any) -> pt.Tenso
     order = [source._names.index(name) for name in names]
 
     def logp(value: Any) -> Any:
-        gammas = _logp(value, shape, rate, None).sum()
+        gammas = gamma_logp(value, shape, rate).sum()
         return gammas + opinions_logp(knowledge.opinions, names, value) - log_total
 
     def draw(size: int, rng: np.random.Generator) -> NDArray:
@@ -42,7 +44,7 @@ def informed_rates(knowledge: Knowledge, ages: NDArray, source: Any) -> pt.Tenso
     start = source.mean().values[order] * (1 + 1 / shape)
     if shape.min() >= 1:
         return joint_rates(logp, draw, start)
-    stretched = _StretchedLog(np.minimum(shape, 1), -np.log(rate + ages.sum()))
+    stretched = StretchedLog(np.minimum(shape, 1), -np.log(rate + ages.sum()))
     return joint_rates(logp, draw, start, stretched)
 
 
@@ -53,26 +55,42 @@ def joint_rates(
     transform: Any = pm.distributions.transforms.log,
 ) -> pt.TensorVariable:
     """The variable ``rate``, from its joint log density and its draws as ``(draw, rate)``."""
+    options = {"default_transform": transform, "dims": "rate_name"}
+    return _Informed("rate", [start], joint=(logp, draw), **options)
 
-    def random(start: NDArray, rng: np.random.Generator, size: tuple[int, ...] | None) -> NDArray:
-        shape = start.shape if size is None else tuple(size)
+
+class _InformedRV(RandomVariable):
+    name, signature, dtype = "informed", "()->()", "floatX"
+    _print_name = "Informed", "\\operatorname{Informed}"
+    __props__ = (*RandomVariable.__props__, "joint")
+
+    def __init__(self, joint: Any, **props: Any) -> None:
+        super().__init__(**props)
+        self.joint = joint
+
+    def __call__(self, *inputs: Any, joint: Any = None, **options: Any) -> Any:
+        """With `joint`, the call goes to an Op that has this density and these draws."""
+        call = _InformedRV(joint) if joint else super().__call__
+        return call(*inputs, **options)
+
+    def rng_fn(self, rng: np.random.Generator, start: NDArray, size: Any) -> NDArray:
+        (_, draw), shape = self.joint, start.shape if size is None else tuple(size)
         return draw(math.prod(shape[:-1]), rng).reshape(shape)
 
-    def shares(value: Any, start: Any) -> Any:
-        # PyMC refuses an elementwise transform on a multivariate variable, so each rate takes an
-        # equal share of the joint density.
-        return pt.switch(value < 0, -np.inf, logp(value) / value.shape[-1])
 
-    return pm.CustomDist(
-        "rate",
-        start,
-        logp=shares,
-        random=random,
-        support_point=lambda variable, size, start: start,
-        class_name="Informed",
-        default_transform=transform,
-        dims="rate_name",
-    )
+@_logprob.register(_InformedRV)
+def _shares(op: _InformedRV, values: Any, *inputs: Any, **kwargs: Any) -> Any:
+    # PyMC refuses an elementwise transform on a multivariate variable, so each rate takes an
+    # equal share of the joint density.
+    (logp, _), (value,) = op.joint, values
+    return pt.switch(value < 0, -np.inf, logp(value) / value.shape[-1])
+
+
+class _Informed(pm.Continuous):
+    rv_op = _InformedRV(None)
+
+    def support_point(rv: Any, size: Any, start: Any) -> Any:
+        return start
 
 
 def opinions_logp(opinions: Sequence[Opinion], names: Sequence[str], rate: Any) -> Any:

@@ -12,6 +12,7 @@ from shockbayes.exact.updating import PriorLike
 from shockbayes.inputs.bench import as_bench_tests
 from shockbayes.inputs.marshall_olkin import as_shock_lifetimes
 from shockbayes.likelihoods.expression import records_logp
+from shockbayes.models.building import new_model
 from shockbayes.models.variables import ShapePrior, rates, weibull_shapes
 from shockbayes.systems import System
 
@@ -49,7 +50,7 @@ def marshall_olkin(
     if records is not None:
         tables["autopsy"] = as_autopsies(records, system)
     bench = as_bench_tests(system, counts, time_on_test)
-    with pm.Model(coords={"rate_name": system.rate_names}) as model:
+    with new_model({"rate_name": system.rate_names}) as model:
         rate = rates(prior, list(tables.values()), bench)
         shape = weibull_shapes(family, shape_prior, system.rate_names, bench)
         for name, table in tables.items():

@@ -9,6 +9,7 @@ from shockbayes.exact.experts.conjugate import conjugate_likelihood
 from shockbayes.exact.updating import PriorLike
 from shockbayes.experts.panel import Panel
 from shockbayes.experts.reports import Background
+from shockbayes.models.building import new_model
 from shockbayes.models.experts.parts import add_reliabilities, coords, experts_logp, prior_rates
 from shockbayes.systems import System
 
@@ -46,7 +47,7 @@ def conjugate(
         With ``rate`` over ``rate_name``, and the potential ``experts``.
     """
     likelihood = conjugate_likelihood(system, exposures, panel, background)
-    with pm.Model(coords=coords(system)) as model:
+    with new_model(coords(system)) as model:
         rate = prior_rates(system, prior, likelihood.exposure.max(), counts, time_on_test)
         pm.Potential("experts", experts_logp(likelihood, rate))
         add_reliabilities(system, rate, mission_time)

@@ -10,6 +10,7 @@ import pytensor.tensor as pt
 from shockbayes.exact.updating import PriorLike
 from shockbayes.experts.noisy import as_lifetime_reports, hit_matrix
 from shockbayes.experts.panel import Panel
+from shockbayes.models.building import new_model
 from shockbayes.models.experts.parts import (
     add_reliabilities,
     by_shock,
@@ -56,7 +57,7 @@ def noisy_lifetimes(
     """
     said = as_lifetime_reports(system, reports, panel, precision)
     labels = {"expert": panel.experts, "observation": range(said.seen.shape[1])}
-    with pm.Model(coords=coords(system) | labels) as model:
+    with new_model(coords(system) | labels) as model:
         rate = prior_rates(system, prior, said.totals.mean(), counts, time_on_test)
         hazard = pm.Exponential("hazard_at_shock", 1, dims=("observation", "shock"))
         log_time = pt.log(hazard) - by_shock(system, pt.log(rate))

@@ -12,6 +12,7 @@ from shockbayes.exact.experts.noisy_totals import ordered_draws
 from shockbayes.experts.noisy import TotalReports, as_total_reports
 from shockbayes.experts.panel import Panel
 from shockbayes.experts.reports import one_number
+from shockbayes.models.building import new_model
 from shockbayes.models.experts.parts import add_reliabilities, coords
 from shockbayes.models.informed import joint_rates
 from shockbayes.priors import GammaPrior, gamma_parameters
@@ -60,7 +61,7 @@ def noisy_totals(
     said = as_total_reports(system, reports, observations, prior, precision, ordered)
     shape, exposure = gamma_parameters(said.gammas)
     start = (shape + said.observations) / (exposure + said.totals)
-    with pm.Model(coords=coords(system)) as model:
+    with new_model(coords(system)) as model:
         note(system=system, prior=f"{said.gammas} on the total rates" + ", in order" * int(ordered))
         if said.gives_shock_rates:
             rate = _ordered_rates(said, shape, exposure, start)

@@ -14,6 +14,7 @@ from shockbayes.exact.updating import PriorLike
 from shockbayes.experts.layout import Layout
 from shockbayes.experts.panel import Panel, as_panel
 from shockbayes.experts.reports import as_exposures
+from shockbayes.models.building import new_model
 from shockbayes.models.experts.parts import (
     add_reliabilities,
     by_shock,
@@ -57,7 +58,7 @@ def overlap(
     table, _ = as_exposures(system, exposures, as_panel(panel), "shock times")
     layout = Layout(panel)
     inside, sizes = layout.inside(table), layout.sizes
-    with pm.Model(coords=coords(system)) as model:
+    with new_model(coords(system)) as model:
         rate = prior_rates(system, prior, table.max(axis=None), counts, time_on_test)
         blocks = pt.as_tensor(inside) if layout.total_is_known else _consistent(layout, inside)
         total = pm.Deterministic("total_exposure", blocks.sum(axis=1), dims="shock")

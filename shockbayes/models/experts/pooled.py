@@ -7,6 +7,7 @@ import pymc as pm
 
 from shockbayes.exact.experts.pooled import pooled_likelihood
 from shockbayes.exact.updating import PriorLike
+from shockbayes.models.building import new_model
 from shockbayes.models.experts.parts import add_reliabilities, coords, experts_logp, prior_rates
 from shockbayes.systems import System
 
@@ -47,7 +48,7 @@ def pooled(
         With ``rate`` over ``rate_name``, and the potential ``experts``.
     """
     likelihood = pooled_likelihood(system, exposures, shared)
-    with pm.Model(coords=coords(system)) as model:
+    with new_model(coords(system)) as model:
         rate = prior_rates(system, prior, likelihood.exposure.max(), counts, time_on_test)
         pm.Potential("experts", experts_logp(likelihood, rate))
         add_reliabilities(system, rate, mission_time)

@@ -10,6 +10,7 @@ import pytensor.tensor as pt
 from shockbayes.exact.experts.tables import MAX_TABLES, state_polynomial
 from shockbayes.experts.panel import Panel
 from shockbayes.experts.reports import as_state_reports
+from shockbayes.models.building import new_model
 from shockbayes.models.informed import log_sum_exp
 from shockbayes.saved import note
 from shockbayes.systems import System
@@ -57,7 +58,7 @@ def states(
     """
     checked = as_state_reports(system, reports, panel, prior, precision, epsilon, counts)
     log_coefficients, powers = state_polynomial(checked, panel, max_tables)
-    with pm.Model(coords={"state": checked.names, "component": system.components}) as model:
+    with new_model({"state": checked.names, "component": system.components}) as model:
         weights = dict(zip(checked.names, checked.alpha.tolist(), strict=True))
         note(system=system, prior=f"Dirichlet({weights})")
         probability = pm.Dirichlet("probability", checked.alpha + checked.counts, dims="state")

@@ -1,4 +1,4 @@
-"""Sending a model to another process."""
+"""Pickling a model that holds a user's `pm.CustomDist`, for `calibrate`. Ours need no help."""
 
 from typing import Any
 
