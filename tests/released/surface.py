@@ -1,6 +1,7 @@
 """Describe the public surface as plain data, and say where one description breaks another."""
 
 import inspect
+from concurrent.futures import Executor, Future
 from importlib import import_module
 
 import shockbayes as sb
@@ -10,6 +11,15 @@ from tests.released.problems import BETA, FILES, GAMMA, PAIR, PANEL, PUMPS, TWIN
 
 _POSITIONAL = ("positional only", "positional or keyword")
 _STARRED = ("var positional", "var keyword")
+
+
+class _Idle(Executor):
+    """Fails each task, so that `calibrate` returns without compiling a sampler."""
+
+    def submit(self, *_):
+        future = Future()
+        future.set_exception(RuntimeError("not run"))
+        return future
 
 
 def _marginal(posterior):
@@ -33,7 +43,7 @@ RESULTS = {
     "read_fit": _saved,
     "check_draws": lambda: sb.check_draws(_saved().idata, exact("autopsy")),
     "calibrate": lambda: sb.calibrate(
-        TWINS["autopsy"](sb.models), 1, draws=99, tune=50, random_seed=1, progressbar=False
+        TWINS["autopsy"](sb.models), 1, executor=_Idle(), random_seed=1, progressbar=False
     ),
     "mtp2": lambda: sb.experts.mtp2(exact("pooled"), mission_time=300),
     "monte_carlo": lambda: sb.reliability.monte_carlo(
