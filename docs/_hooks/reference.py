@@ -11,10 +11,9 @@ from mkdocs.structure.files import File, Files
 
 import shockbayes
 from shockbayes.exact.freund import FreundPredictive
-from shockbayes.exact.posterior import Posterior
 from shockbayes.exact.predictive import ShockPredictive
 
-_UNANNOTATED = [Posterior, ShockPredictive, FreundPredictive]  # no return annotation names these
+_UNANNOTATED = [ShockPredictive, FreundPredictive]  # no return annotation names these
 
 _RESULTS = """# Results
 

@@ -3,6 +3,7 @@
 from shockbayes.exact import experts
 from shockbayes.exact.demand_tests import demand_tests
 from shockbayes.exact.freund import freund
+from shockbayes.exact.posterior import Posterior
 from shockbayes.exact.shocks import autopsy, marshall_olkin
 
-__all__ = ["autopsy", "demand_tests", "experts", "freund", "marshall_olkin"]
+__all__ = ["Posterior", "autopsy", "demand_tests", "experts", "freund", "marshall_olkin"]

@@ -5,11 +5,11 @@ from typing import Any
 
 from shockbayes.errors import whole_number
 from shockbayes.exact import routes
-from shockbayes.exact.demands.betas import BetaPosterior
+from shockbayes.exact.demands.betas import BetaMixture, BetaPosterior
 from shockbayes.exact.demands.outcomes import Outcome, as_demands
 from shockbayes.exact.demands.procedure import as_problem
 from shockbayes.exact.demands.rates import MissionPosterior
-from shockbayes.exact.demands.states import StatesAfterTests
+from shockbayes.exact.demands.states import StatesAfterTests, TestedStates
 from shockbayes.exact.demands.totals import TotalsAfterTests
 from shockbayes.exact.experts.noisy_totals import TotalsPosterior
 from shockbayes.reliability.beta_expansion import MAX_TERMS
@@ -65,5 +65,6 @@ def demand_tests(
     problem = as_problem(system, prior, demands, mission_time)
     if problem.kind == "rates":
         return MissionPosterior(problem, route)
-    posterior = BetaPosterior if problem.kind == "betas" else StatesAfterTests
-    return posterior(problem, limit or MAX_TERMS)
+    if problem.kind == "betas":
+        return BetaPosterior(BetaMixture(problem, limit or MAX_TERMS))
+    return StatesAfterTests(TestedStates(problem, limit or MAX_TERMS))

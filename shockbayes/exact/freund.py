@@ -2,15 +2,21 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 from scipy import special, stats
 
 from shockbayes.errors import whole_number
-from shockbayes.exact.posterior import Posterior, interval_levels
+from shockbayes.exact.posterior import (
+    by_component,
+    interval_levels,
+)
+from shockbayes.exact.rates import RatePosterior, RateSolution
 from shockbayes.exact.routes import Route
 from shockbayes.exact.updating import FreundPrior, resolve_prior
 from shockbayes.inputs.freund import as_pair_lifetimes
@@ -31,78 +37,83 @@ def freund(lifetimes: pd.DataFrame, prior: FreundPrior = None) -> "FreundPosteri
         need ``structure=``.
     """
     records = as_pair_lifetimes(lifetimes)
-    return FreundPosterior(resolve_prior(prior, [records], jeffreys=True), [records], Route())
+    start = resolve_prior(prior, [records], jeffreys=True)
+    return FreundPosterior(RateSolution(start, [records], Route()))
 
 
-class FreundPosterior(Posterior):
+class FreundPosterior(RatePosterior):
     """The posterior of a pair's rates together and alone."""
 
-    def __init__(self, *args: Any) -> None:
-        super().__init__(*args)
-        self._shape, self._rate = np.array(
-            [(*b.block.shape, *b.block.rate) for b in self._blocks], float
-        ).T
-        self.predictive = FreundPredictive(self._names[:2], self._shape, self._rate)
+    def __init__(self, solution: RateSolution) -> None:
+        super().__init__(solution)
+        gammas = np.array([(*b.block.shape, *b.block.rate) for b in solution.blocks], float)
+        self._components, self._race = solution.names[:2], _Race(*gammas.T)
+        self.predictive = FreundPredictive(self._components, self._race)
 
     def load_factors(self, prob: float = 0.95) -> pd.DataFrame:
         """Each component's rate alone over its rate together, and the chance that this exceeds 1.
 
         The ratio is a scaled beta prime. Its mean is infinite if the shape together is at most 1.
         """
-        together, alone = self._shape.reshape(2, 2)
-        ratio = stats.betaprime(alone, together, scale=self._rate[:2] / self._rate[2:])
+        together, alone = self._race.a.reshape(2, 2)
+        ratio = stats.betaprime(alone, together, scale=self._race.b[:2] / self._race.b[2:])
         columns = {"mean": ratio.mean()}
         columns |= {label: ratio.ppf(level) for label, level in interval_levels(prob).items()}
-        index = pd.Index(self._names[:2], name="component")
+        index = pd.Index(self._components, name="component")
         return pd.DataFrame(columns | {"P(>1)": ratio.sf(1)}, index)
 
     def reliability(self, t: ArrayLike, structure: Any = None) -> Any:
         """The probability that a new pair works at `t`, in "series", "parallel" or a structure."""
-        time, predictive = parameters.times(t), self.predictive
-        result = np.exp(predictive._log_together(time))
-        for i in np.flatnonzero(survives_alone(structure, self._names[:2])).tolist():
-            result = result + np.exp(predictive._log_alone(1 - i, 0 * time, time))
+        time, race = parameters.times(t), self._race
+        result = np.exp(race.log_together(time))
+        for i in np.flatnonzero(survives_alone(structure, self._components)).tolist():
+            result = result + np.exp(race.log_alone(1 - i, 0 * time, time))
         return result if result.ndim else float(result)
 
     def unreliability(self, t: ArrayLike, structure: Any = None) -> Any:
         """The probability that it has failed by `t`, to full precision however small it is."""
-        time, predictive = parameters.times(t), self.predictive
+        time, race = parameters.times(t), self._race
         result = 0 * time
-        for i, lasts in enumerate(survives_alone(structure, self._names[:2])):
-            then = predictive._log_failure if lasts else lambda _, u: 0 * u
-            result = result + np.exp(predictive._log_alone(1 - i, 0 * time, time, then))
+        for i, lasts in enumerate(survives_alone(structure, self._components)):
+            then = race.log_failure if lasts else lambda _, u: 0 * u
+            result = result + np.exp(race.log_alone(1 - i, 0 * time, time, then))
         return result if result.ndim else float(result)
+
+    def component_reliability(self, t: ArrayLike) -> xr.DataArray:
+        """The probability that each component outlives `t`, over ``component``."""
+        time, sf = parameters.times(t), self.predictive.sf
+        return by_component([sf(time, 0), sf(0, time)], self._components, time)
 
 
 class FreundPredictive:
-    """The two lifetimes of a new pair (section 2 of Khan, Haq and Provost, corrected).
+    """The two lifetimes of a new pair (section 2 of Khan, Haq and Provost, corrected)."""
 
-    A rate with the posterior ``Ga(a, b)`` gives a wait with survival ``L(u) = (1 + u/b) ** -a`` and
-    hazard ``a / (b + u)``. Rates 0 and 1 race; the loser then waits again at rate 2 or 3.
-    """
-
-    def __init__(self, components: tuple[str, ...], shape: NDArray, rate: NDArray) -> None:
-        self._components, self._a, self._b = components, shape, rate
+    def __init__(self, components: tuple[str, ...], race: "_Race") -> None:
+        self._components, self._race = components, race
 
     def pdf(self, x: ArrayLike, y: ArrayLike) -> Any:
         """The joint density. It jumps on the diagonal, where it is NaN."""
-        return np.exp(self._log_pdf(x, y))[()]
+        return np.exp(self._race.log_pdf(x, y))[()]
 
     def sf(self, x: ArrayLike, y: ArrayLike) -> Any:
         """The probability that the first component outlives `x` and the second `y`."""
-        return np.exp(self._log_sf(x, y))[()]
+        return np.exp(self._race.log_sf(x, y))[()]
 
     def hazard(self, x: ArrayLike, y: ArrayLike) -> Any:
         """The joint density over the joint survival."""
-        return np.exp(self._log_pdf(x, y) - self._log_sf(x, y))[()]
+        return np.exp(self._race.log_pdf(x, y) - self._race.log_sf(x, y))[()]
 
     def first_to_fail(self) -> pd.Series:
         """Each component's probability of failing first."""
-        return pd.Series([self._first_moment(i, 0) for i in (0, 1)], self._components)
+        return pd.Series([self._race.first_moment(i, 0) for i in (0, 1)], self._components)
 
     def moment(self, i: int, j: int) -> float:
         """``E X ** i * Y ** j``, which is infinite where the posterior shapes are too small."""
-        powers, a, b = (whole_number(i, "i", 0), whole_number(j, "j", 0)), self._a, self._b
+        powers, a, b = (
+            (whole_number(i, "i", 0), whole_number(j, "j", 0)),
+            self._race.a,
+            self._race.b,
+        )
         if i + j >= a[0] + a[1] or i >= a[2] or j >= a[3]:
             return math.inf
         total = 0.0
@@ -110,7 +121,7 @@ class FreundPredictive:
             power, alone = powers[1 - first], 3 - first
             for k in range(power + 1):
                 wait = b[alone] ** k * math.factorial(k) / special.poch(a[alone] - k, k)
-                total += math.comb(power, k) * self._first_moment(first, i + j - k) * wait
+                total += math.comb(power, k) * self._race.first_moment(first, i + j - k) * wait
         return float(total)
 
     def mgf(self, s1: ArrayLike, s2: ArrayLike) -> Any:
@@ -120,8 +131,10 @@ class FreundPredictive:
             if not np.isfinite(s).all() or max(s) > 0:
                 return math.inf if max(s) > 0 and not np.isnan(s).any() else math.nan
             return sum(
-                self._transform(lambda u, i=i: self._log_first(i, u), s[0] + s[1], i)
-                * self._transform(lambda u, i=i: self._log_density(3 - i, u), s[1 - i], 3 - i)
+                self._race.transform(lambda u, i=i: self._race.log_first(i, u), s[0] + s[1], i)
+                * self._race.transform(
+                    lambda u, i=i: self._race.log_density(3 - i, u), s[1 - i], 3 - i
+                )
                 for i in (0, 1)
             )
 
@@ -130,63 +143,75 @@ class FreundPredictive:
     def rvs(self, size: int, *, rng: np.random.Generator | int | None = None) -> pd.DataFrame:
         """A lifetime table of independent draws."""
         rng = np.random.default_rng(rng)
-        rate = rng.gamma(self._a, 1 / self._b, (whole_number(size, "size", 0), 4))
+        rate = rng.gamma(self._race.a, 1 / self._race.b, (whole_number(size, "size", 0), 4))
         lives = dict(zip(self._components, pair_lives(rate, rng), strict=True))
         return simulation.lifetime_table(lives, None)
 
-    def _log_survival(self, r: int, u: NDArray) -> NDArray:
-        return -self._a[r] * np.log1p(u / self._b[r])
 
-    def _log_failure(self, r: int, u: NDArray) -> NDArray:
-        return np.log(np.maximum(-np.expm1(self._log_survival(r, u)), 5e-324))
+@dataclass(frozen=True, eq=False)
+class _Race:
+    """Rates 0 and 1 race; the loser then waits again at rate 2 or 3.
 
-    def _log_density(self, r: int, u: NDArray) -> NDArray:
-        return np.log(self._a[r] / (self._b[r] + u)) + self._log_survival(r, u)
+    A rate with the posterior ``Ga(a, b)`` gives a wait with survival ``(1 + u/b) ** -a`` and hazard
+    ``a / (b + u)``.
+    """
 
-    def _log_together(self, u: NDArray) -> NDArray:
-        return self._log_survival(0, u) + self._log_survival(1, u)
+    a: NDArray
+    b: NDArray
 
-    def _log_first(self, first: int, u: NDArray) -> NDArray:
+    def log_survival(self, r: int, u: NDArray) -> NDArray:
+        return -self.a[r] * np.log1p(u / self.b[r])
+
+    def log_failure(self, r: int, u: NDArray) -> NDArray:
+        return np.log(np.maximum(-np.expm1(self.log_survival(r, u)), 5e-324))
+
+    def log_density(self, r: int, u: NDArray) -> NDArray:
+        return np.log(self.a[r] / (self.b[r] + u)) + self.log_survival(r, u)
+
+    def log_together(self, u: NDArray) -> NDArray:
+        return self.log_survival(0, u) + self.log_survival(1, u)
+
+    def log_first(self, first: int, u: NDArray) -> NDArray:
         """The density of this component failing first, at `u`."""
-        return self._log_density(first, u) + self._log_survival(1 - first, u)
+        return self.log_density(first, u) + self.log_survival(1 - first, u)
 
-    def _log_pdf(self, x: ArrayLike, y: ArrayLike) -> NDArray:
+    def log_pdf(self, x: ArrayLike, y: ArrayLike) -> NDArray:
         early, late, x_first = _ordered(x, y)
-        logs = [self._log_first(i, early) + self._log_density(3 - i, late - early) for i in (0, 1)]
+        logs = [self.log_first(i, early) + self.log_density(3 - i, late - early) for i in (0, 1)]
         return np.where(early == late, np.nan, np.where(x_first, *logs))
 
-    def _log_sf(self, x: ArrayLike, y: ArrayLike) -> NDArray:
+    def log_sf(self, x: ArrayLike, y: ArrayLike) -> NDArray:
         early, late, x_first = _ordered(x, y)
         alone = np.empty(early.shape)
         for first, at in enumerate([x_first, ~x_first]):
-            alone[at] = self._log_alone(first, early[at], late[at])
-        return np.logaddexp(self._log_together(late), alone)
+            alone[at] = self.log_alone(first, early[at], late[at])
+        return np.logaddexp(self.log_together(late), alone)
 
-    def _log_alone(
+    def log_alone(
         self, first: int, early: NDArray, late: NDArray, then: LogFunction | None = None
     ) -> NDArray:
         """The probability that `first` fails between two times, and its partner outlives both.
 
         `then` takes the place of the partner's log survival.
         """
-        then = then or self._log_survival
+        then = then or self.log_survival
         # The integrand can peak sharply at either end, so each half is taken from its own end.
-        scale = 1 / (self._a / self._b).max()
+        scale = 1 / (self.a / self.b).max()
 
         def halves(v: NDArray, early: NDArray, late: NDArray) -> NDArray:
             d, partner = scale * np.expm1(v), 3 - first
-            left = self._log_first(first, early + d) + then(partner, late - early - d)
-            right = self._log_first(first, late - d) + then(partner, d)
+            left = self.log_first(first, early + d) + then(partner, late - early - d)
+            right = self.log_first(first, late - d) + then(partner, d)
             return np.logaddexp(left, right) + v + np.log(scale)
 
         return log_integral(halves, 0, np.log1p((late - early) / 2 / scale), early, late)
 
-    def _first_moment(self, first: int, k: int) -> float:
+    def first_moment(self, first: int, k: int) -> float:
         """``E U ** k`` over the pairs in which this component fails first, at U."""
         # Integrated in x = log(u / b), with the smaller b. The tail can be all but endless.
-        a, b = self._a[:2] + (np.arange(2) == first), self._b[:2]
+        a, b = self.a[:2] + (np.arange(2) == first), self.b[:2]
         tail, small = a.sum() - 1 - k, b.min()
-        size = math.log(self._a[first] / b[first]) + (k + 1) * math.log(small)
+        size = math.log(self.a[first] / b[first]) + (k + 1) * math.log(small)
 
         def integrand(x: Any) -> NDArray:
             logs = (np.logaddexp(0, x + math.log(small / b[r])) for r in (0, 1))
@@ -198,11 +223,11 @@ class FreundPredictive:
         logs = [*log_integral(integrand, edges[:-1], edges[1:]), integrand(far) - math.log(tail)]
         return math.exp(size + special.logsumexp(logs))
 
-    def _transform(self, log_density: LogFunction, s: float, r: int) -> float:
+    def transform(self, log_density: LogFunction, s: float, r: int) -> float:
         """The integral of a density times ``exp(s * u)``, for ``s <= 0``."""
         if s == 0:
-            return self._first_moment(r, 0) if r < 2 else 1.0
-        shortest = 1 / ((self._a / self._b).max() + 1 / self._b.min() - s)
+            return self.first_moment(r, 0) if r < 2 else 1.0
+        shortest = 1 / ((self.a / self.b).max() + 1 / self.b.min() - s)
         edges = np.arange(math.log(shortest) - 40, math.log(-60 / s) + 2, 2)
 
         def integrand(x: NDArray) -> NDArray:

@@ -10,15 +10,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 from flint import arb
 from numpy.typing import ArrayLike
 
-from shockbayes.errors import InputError, listing
+from shockbayes.errors import InputError, listing, whole_number
 from shockbayes.evidence.autopsies import as_autopsies
-from shockbayes.exact.factors import Solved, exactly, too_many_terms
-from shockbayes.exact.posterior import Posterior
-from shockbayes.numerics.precision import DOUBLE_BITS, refine, settled
+from shockbayes.exact.factors import exactly, too_many_terms
+from shockbayes.exact.rates import RateSolution
 from shockbayes.systems import System, parameters
 from shockbayes.systems.diagram import TRUE
 
@@ -33,8 +31,8 @@ class ShockPredictive:
     Its functions take one argument a component, in the order of ``system.components``.
     """
 
-    def __init__(self, system: System, posterior: Posterior) -> None:
-        self._system, self._posterior, self._blocks = system, posterior, posterior._blocks
+    def __init__(self, system: System, solution: RateSolution) -> None:
+        self._system, self._solution = system, solution
         self._components = system.components
         self._rate_of = {shock: system.rate_names[i] for shock, i in system._rate_index.items()}
 
@@ -53,7 +51,8 @@ class ShockPredictive:
     def rvs(self, size: int, *, rng: np.random.Generator | int | None = None) -> pd.DataFrame:
         """A lifetime table of independent draws."""
         rng = np.random.default_rng(rng)
-        return self._system.simulate_lifetimes(self._posterior.rvs(size, rng=rng), size, rng=rng)
+        rates = self._solution.labelled(self._solution.draw(whole_number(size, "size", 0), rng))
+        return self._system.simulate_lifetimes(rates, size, rng=rng)
 
     def _at_points(self, function: Callable[[dict[str, Fraction]], Any], times: tuple) -> Any:
         components = self._components
@@ -66,7 +65,7 @@ class ShockPredictive:
         def at(*point: float) -> float:
             until = dict(zip(components, map(exactly, point), strict=True))
             try:
-                return self._settle(partial(function, until))
+                return self._solution.settle(partial(function, until))
             except _TieError:
                 return math.nan
 
@@ -78,7 +77,7 @@ class ShockPredictive:
         exposure: defaultdict[str, Fraction] = defaultdict(Fraction)
         for shock, victims in self._system.shocks.items():
             exposure[self._rate_of[shock]] += max(until[name] for name in victims)
-        return math.prod(_expect(block, exposure, powers or {}) for block in self._blocks)
+        return self._solution.expect(exposure, powers or {})
 
     def _density(self, until: dict[str, Fraction]) -> Any:
         """Each component is killed by one of the shocks whose last victim it is."""
@@ -91,73 +90,49 @@ class ShockPredictive:
             killers[first].append(self._rate_of[shock])
         return sum(self._survival(until, Counter(rates)) for rates in product(*killers.values()))
 
-    def _settle(self, compute: Callable[[], Any]) -> float:
-        """A value to the posterior's own accuracy. More digits do not help a grid."""
-        error = self._posterior.error
-        bits = -math.log2(max(16 * error, 1e-12))
-        limit = {"most_bits": 1024} if self._posterior.method == "quadrature" else {}
-        return float(refine(compute, lambda v: settled(v, bits), bits=DOUBLE_BITS, **limit))
 
-    def _system_state(self, outcome: int, t: ArrayLike) -> Any:
-        """The probability that the system is up (`TRUE`) or down (`FALSE`) at each time."""
+def system_state(system: System, solution: RateSolution, outcome: int, t: ArrayLike) -> Any:
+    """The probability that the system is up (`TRUE`) or down (`FALSE`) at each time."""
 
-        def at(time: float) -> float:
-            try:
-                return self._settle(partial(self._on_diagram, outcome, exactly(time)))
-            except ArithmeticError:  # the terms cancel: take the evidence of one more record
-                status = "working" if outcome == TRUE else "found failed"
-                record = as_autopsies(
-                    pd.DataFrame({"time": [time], "status": status}), self._system
-                )
-                more = Posterior(self._posterior._knowledge, [record], self._posterior._route)
-                return math.exp(more.log_evidence)
+    def at(time: float) -> float:
+        try:
+            return solution.settle(partial(_on_diagram, system, solution, outcome, exactly(time)))
+        except ArithmeticError:  # the terms cancel: take the evidence of one more record
+            status = "working" if outcome == TRUE else "found failed"
+            record = as_autopsies(pd.DataFrame({"time": [time], "status": status}), system)
+            more = RateSolution(solution.knowledge, [record], solution.route)
+            return math.exp(more.log_evidence)
 
-        result = np.vectorize(at, otypes=[float])(parameters.times(t))
-        return result if result.ndim else float(result)
-
-    def _component_survival(self, t: ArrayLike) -> xr.DataArray:
-        time, components = parameters.times(t), self._system.components
-        values = [self.sf(*(time * (other == name) for other in components)) for name in components]
-        coords = {"component": list(components), "time": time}
-        return xr.DataArray(values, coords, tuple(coords)[: 1 + time.ndim], "component_reliability")
-
-    def _on_diagram(self, outcome: int, time: Fraction) -> Any:
-        """Expand the diagram in the survivals of dependent shocks, and average term by term."""
-        system, diagram = self._system, self._system._diagram
-        block_of = {name: block for block in self._blocks for name in block.names}
-        uses = Counter(self._rate_of.values())
-
-        @cache
-        def survives(block: Solved, names: tuple[str, ...]) -> Any:
-            return _expect(block, {name: n * time for name, n in Counter(names).items()}, {})
-
-        values: list[dict[tuple[str, ...], Any]] = [{}, {}]
-        values[outcome][()] = arb(1)
-        for variable, low, high in diagram.nodes[TRUE + 1 :]:
-            name = self._rate_of[system._order[variable]]
-            independent = uses[name] == 1 and len(block_of[name].names) == 1
-            value = dict(values[high])
-            for term in sorted(values[low].keys() | values[high].keys()):
-                gain = values[low].get(term, 0) - values[high].get(term, 0)
-                if independent:
-                    gain *= survives(block_of[name], (name,))
-                else:
-                    term = tuple(sorted((*term, name)))
-                value[term] = value.get(term, 0) + gain
-            values.append({term: c for term, c in value.items() if not c.is_zero()})
-            if len(values[-1]) * len(diagram.nodes) > 20 * self._posterior._route.max_terms:
-                raise too_many_terms(self._posterior._route.max_terms)
-
-        total = arb(0)
-        for term, coefficient in values[diagram.root].items():
-            for block in dict.fromkeys(block_of[name] for name in term):
-                coefficient *= survives(block, tuple(n for n in term if block_of[n] is block))
-            total += coefficient
-        return total
+    result = np.vectorize(at, otypes=[float])(parameters.times(t))
+    return result if result.ndim else float(result)
 
 
-def _expect(block: Solved, exposure: Mapping[str, Fraction], power: Mapping[str, int]) -> Any:
-    """``E Π θ ** power * exp(-θ * exposure)`` over the block's own rates."""
-    exposures = [exposure.get(name, Fraction()) for name in block.names]
-    powers = [power.get(name, 0) for name in block.names]
-    return block.expect(powers, exposures) if any(exposures) or any(powers) else arb(1)
+def _on_diagram(system: System, solution: RateSolution, outcome: int, time: Fraction) -> Any:
+    """Expand the diagram in the survivals of dependent shocks, and average term by term."""
+    diagram, block_of = system._diagram, solution.block_of
+    rate_of = {shock: system.rate_names[i] for shock, i in system._rate_index.items()}
+    uses, survives = Counter(rate_of.values()), cache(partial(solution.spared, time=time))
+
+    values: list[dict[tuple[str, ...], Any]] = [{}, {}]
+    values[outcome][()] = arb(1)
+    for variable, low, high in diagram.nodes[TRUE + 1 :]:
+        name = rate_of[system._order[variable]]
+        independent = uses[name] == 1 and len(block_of[name].names) == 1
+        value = dict(values[high])
+        for term in sorted(values[low].keys() | values[high].keys()):
+            gain = values[low].get(term, 0) - values[high].get(term, 0)
+            if independent:
+                gain *= survives((name,))
+            else:
+                term = tuple(sorted((*term, name)))
+            value[term] = value.get(term, 0) + gain
+        values.append({term: c for term, c in value.items() if not c.is_zero()})
+        if len(values[-1]) * len(diagram.nodes) > 20 * solution.route.max_terms:
+            raise too_many_terms(solution.route.max_terms)
+
+    total = arb(0)
+    for term, coefficient in values[diagram.root].items():
+        for block in dict.fromkeys(block_of[name] for name in term):
+            coefficient *= survives(tuple(n for n in term if block_of[n] is block))
+        total += coefficient
+    return total

@@ -1,6 +1,6 @@
 """Exact posteriors over shock rates."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import pandas as pd
@@ -9,41 +9,43 @@ from numpy.typing import ArrayLike
 
 from shockbayes.circuits.records import Evidence
 from shockbayes.evidence.autopsies import as_autopsies
-from shockbayes.exact.posterior import Posterior
-from shockbayes.exact.predictive import ShockPredictive
+from shockbayes.exact.posterior import by_component
+from shockbayes.exact.predictive import ShockPredictive, system_state
+from shockbayes.exact.rates import RatePosterior, RateSolution
 from shockbayes.exact.routes import MAX_POINTS, MAX_TERMS, Method, Route
 from shockbayes.exact.updating import PriorLike, resolve_prior
 from shockbayes.inputs.bench import as_bench_tests
 from shockbayes.inputs.marshall_olkin import as_shock_lifetimes
-from shockbayes.systems import System
+from shockbayes.systems import System, parameters
 from shockbayes.systems.diagram import FALSE, TRUE
 
 
-class ShockPosterior(Posterior):
-    """The posterior of a system's shock rates."""
+class ShockPosterior(RatePosterior):
+    """The posterior of a system's shock rates. It can be the ``prior`` for more records.
 
-    def __init__(
-        self,
-        system: System,
-        prior: PriorLike,
-        tables: Sequence[Evidence],
-        bench: Sequence[Evidence],
-        route: Route,
-    ) -> None:
-        super().__init__(resolve_prior(prior, tables), [*tables, *bench], route)
-        self.predictive = ShockPredictive(system, self)
+    Attributes
+    ----------
+    predictive : object
+        The joint distribution of a new system's component lifetimes.
+    """
+
+    def __init__(self, system: System, solution: RateSolution) -> None:
+        super().__init__(solution)
+        self._system, self.predictive = system, ShockPredictive(system, solution)
 
     def reliability(self, t: ArrayLike) -> Any:
         """The probability that a new system still works at time `t`, averaged over the rates."""
-        return self.predictive._system_state(TRUE, t)
+        return system_state(self._system, self._solution, TRUE, t)
 
     def unreliability(self, t: ArrayLike) -> Any:
         """The probability that it has failed by `t`, to full precision however small it is."""
-        return self.predictive._system_state(FALSE, t)
+        return system_state(self._system, self._solution, FALSE, t)
 
     def component_reliability(self, t: ArrayLike) -> xr.DataArray:
         """The probability that each component outlives `t`, over ``component``."""
-        return self.predictive._component_survival(t)
+        time, components = parameters.times(t), self._system.components
+        points = [[time * (other == name) for other in components] for name in components]
+        return by_component([self.predictive.sf(*point) for point in points], components, time)
 
 
 def autopsy(
@@ -88,7 +90,9 @@ def autopsy(
     """
     tables = [as_autopsies(records, system)]
     bench = as_bench_tests(system, counts, time_on_test)
-    return ShockPosterior(system, prior, tables, bench, Route(method, max_terms, max_points))
+    route = Route(method, max_terms, max_points)
+    solution = RateSolution(resolve_prior(prior, tables), [*tables, *bench], route)
+    return ShockPosterior(system, solution)
 
 
 def marshall_olkin(
@@ -111,4 +115,6 @@ def marshall_olkin(
     tables: list[Evidence] = [as_shock_lifetimes(lifetimes, system)]
     tables += [] if records is None else [as_autopsies(records, system)]
     bench = as_bench_tests(system, counts, time_on_test)
-    return ShockPosterior(system, prior, tables, bench, Route(method, max_terms, max_points))
+    route = Route(method, max_terms, max_points)
+    solution = RateSolution(resolve_prior(prior, tables), [*tables, *bench], route)
+    return ShockPosterior(system, solution)

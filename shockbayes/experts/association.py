@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import singledispatch
 from itertools import combinations
 from typing import Any, Literal
 
@@ -30,6 +31,14 @@ class Reliabilities:
     spread: Callable[[NDArray], NDArray] = np.asarray
     """Turns levels from 0 to 1, as ``(point, component)``, into rising values worth a look."""
     mission_time: float | None = None
+
+
+@singledispatch
+def reliabilities(posterior: Any, mission_time: float | None) -> Reliabilities:
+    """What a posterior knows of them. Each result of `exact.experts` registers its own."""
+    raise InputError(
+        f"mtp2 needs the result of a function in exact.experts, not {type(posterior).__name__}."
+    )
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -83,13 +92,9 @@ def mtp2(
         With ``verdict``, ``reason``, ``points`` and ``log_ratio``. "unknown" means that there is
         neither a proof nor a counter-example: a lattice can only refute.
     """
-    if not hasattr(posterior, "_reliabilities"):
-        raise InputError(
-            f"mtp2 needs the result of a function in exact.experts, not {type(posterior).__name__}."
-        )
+    known = reliabilities(posterior, mission_time)
     if points is not None and mission_time is None and hasattr(posterior, "predictive"):
         raise InputError("reliabilities depend on the time: give mission_time= with the points.")
-    known: Reliabilities = posterior._reliabilities(mission_time)
     verdict: Any = "certified" if known.certified else "unknown"
     if known.log_density is None or (known.certified and points is None):
         return MTP2Check(verdict, known.reason)

@@ -12,7 +12,11 @@ from numpy.typing import NDArray
 from shockbayes.errors import InputError, check_names, raise_faults
 from shockbayes.experts.answers import Answer, read_answers
 from shockbayes.experts.inversion import IncoherentError, Inversion, contradiction
-from shockbayes.experts.panel import Panel, as_panel
+from shockbayes.experts.panel import (
+    Panel,
+    as_panel,
+    observations_seen,
+)
 from shockbayes.experts.questions import COLUMNS, event, joined
 from shockbayes.experts.reports import Background, as_background
 from shockbayes.inputs.files import MAX_BYTES
@@ -87,7 +91,7 @@ def exposures(
     if background == "shock times":
         if panel is None:
             raise InputError("shock times depend on how many each expert has seen: give panel=.")
-        seen = dict(zip(panel.experts, (panel._seen @ panel._sizes).tolist(), strict=True))
+        seen = observations_seen(panel)
     options: dict[str, Any] = {"decimal": decimal, "encoding": encoding, "sheet": sheet}
     table = load_table(answers, COLUMNS, columns=columns, max_bytes=max_bytes, **options)
     said = read_answers(table, system, panel)

@@ -6,7 +6,10 @@ from numpy.typing import NDArray
 from scipy.optimize import linprog
 
 from shockbayes.errors import InputError, listing, raise_faults
-from shockbayes.experts.panel import Panel
+from shockbayes.experts.panel import (
+    Panel,
+    merged_blocks,
+)
 
 _TOLERANCE = 1e-8  # relative to the largest exposure
 _CURE = "Ask again, or use a model that allows for error: conjugate or noisy_lifetimes."
@@ -24,7 +27,7 @@ class Layout:
     """
 
     def __init__(self, panel: Panel) -> None:
-        self.seen, self.sizes = panel._merged()
+        self.seen, self.sizes = merged_blocks(panel)
         self.rows: list[int] = []
         for row in range(len(self.seen)):
             if np.linalg.matrix_rank(self.seen[[*self.rows, row]]) > len(self.rows):

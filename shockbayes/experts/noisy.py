@@ -9,7 +9,12 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from shockbayes.errors import InputError, check_names, listing, whole_number
-from shockbayes.experts.panel import Panel, as_panel
+from shockbayes.experts.panel import (
+    Panel,
+    as_panel,
+    each_expert,
+    merged_blocks,
+)
 from shockbayes.experts.reports import by_expert, checked_cells, one_number
 from shockbayes.priors import GammaPrior, by_name
 from shockbayes.systems.system import System, as_system
@@ -47,11 +52,11 @@ def as_lifetime_reports(
         table.columns, components + last, "column", f"reports (components, and {LONGEST!r})"
     )
     values = checked_cells(table[components + last], "reports", positive=True)
-    seen, sizes = panel._merged()
+    seen, sizes = merged_blocks(panel)
     return LifetimeReports(
         values[:, : len(components)],
         values[:, -1] if last else None,
-        panel._by_expert(precision, "precision"),
+        each_expert(panel, precision, "precision"),
         seen.repeat(sizes, axis=1),
     )
 
@@ -83,7 +88,7 @@ def as_total_reports(
     if not isinstance(ordered, bool | np.bool_):
         raise InputError(f"ordered must be True or False, not {ordered!r}.")
     if isinstance(observations, Panel):
-        observations = observations._merged()[1].sum()
+        observations = merged_blocks(observations)[1].sum()
 
     def by_shock(given: Any, what: str) -> NDArray:
         if not isinstance(given, Mapping | pd.Series):

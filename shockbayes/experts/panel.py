@@ -45,8 +45,7 @@ class Panel:
                 "a panel needs blocks by name and experts by name, such as "
                 "Panel({'handbook': 5, 'plant': 3}, {'operator': ['handbook', 'plant']})."
             )
-        self._sizes = parameters.numbers(list(blocks.values()), "block sizes", positive=True)
-        if self._sizes.ndim != 1:
+        if parameters.numbers(list(blocks.values()), "block sizes", positive=True).ndim != 1:
             raise InputError("a block's size must be one number: how many observations it holds.")
         self._blocks = {as_name(name): size for name, size in blocks.items()}
         self._sees = {as_name(k): as_names(seen, f"sees[{k!r}]") for k, seen in sees.items()}
@@ -57,8 +56,7 @@ class Panel:
             if not seen:
                 faults.append(f"{expert!r} sees no block: list at least one.")
         raise_faults(faults, "panel")
-        self._seen = np.array([[b in seen for b in self._blocks] for seen in self._sees.values()])
-        if unseen := [b for b, by in zip(self._blocks, self._seen.T, strict=True) if not by.any()]:
+        if unseen := [b for b in self._blocks if not any(b in own for own in self._sees.values())]:
             raise InputError(f"panel: no expert sees {listing(unseen)}: say who does, or drop it.")
 
     @property
@@ -85,11 +83,12 @@ class Panel:
         """
         if not isinstance(exposures, pd.DataFrame):
             raise InputError("exposures must be a DataFrame of experts by shocks.")
-        self._check_experts(exposures.index, "exposures")
+        check_experts(self, exposures.index, "exposures")
         own = parameters.numbers(exposures.loc[list(self.experts)].to_numpy(), "exposures")
-        seen = self._seen @ self._sizes
-        weights = np.linalg.pinv((self._seen * self._sizes) @ self._seen.T, 1e-12) @ seen
-        linear = self._sizes.sum() * (weights @ own) / (weights @ seen)
+        sees, sizes = block_arrays(self)
+        seen = sees @ sizes
+        weights = np.linalg.pinv((sees * sizes) @ sees.T, 1e-12) @ seen
+        linear = sizes.sum() * (weights @ own) / (weights @ seen)
         total = np.clip(linear, own.max(axis=0), own.sum(axis=0))
         for i in np.flatnonzero(~np.isclose(total, linear, rtol=1e-9, atol=0)):
             _log.warning(
@@ -101,32 +100,6 @@ class Panel:
                 "the largest expert's" if total[i] > linear[i] else "the sum over the experts",
             )
         return pd.Series(total, exposures.columns, name="total_exposure")
-
-    def _check_experts(self, names: Iterable[Any], what: str) -> None:
-        names = list(names)
-        if len(set(names)) < len(names):
-            raise InputError(f"{what}: an expert occurs twice among {listing(names)}: keep one.")
-        check_names(names, self.experts, "expert", f"{what} and the panel")
-
-    def _by_expert(self, given: Any, what: str) -> NDArray:
-        """One positive number for all experts, or one for each."""
-        if isinstance(given, Mapping | pd.Series):
-            self._check_experts(given.keys(), what)
-            values = [given[expert] for expert in self.experts]
-        else:
-            values = [given] * len(self.experts)
-        if any(np.ndim(value) for value in values):
-            raise InputError(f"{what} must be one number, or a mapping of numbers by expert.")
-        return parameters.numbers(values, what, positive=True)
-
-    def _merged(self) -> tuple[NDArray, NDArray]:
-        """Who sees what, and the whole sizes, with blocks that the same experts see made one."""
-        if odd := [name for name, size in self._blocks.items() if size != int(size)]:
-            raise InputError(
-                f"this model counts observations, so give {listing(odd)} a whole number of them."
-            )
-        seen, block = np.unique(self._seen, axis=1, return_inverse=True)
-        return seen.astype(float), np.bincount(block.ravel(), self._sizes).astype(int)
 
     def __eq__(self, other: object) -> bool:
         return (
@@ -148,3 +121,45 @@ def as_panel(panel: object) -> Panel:
             f"order of the arguments."
         )
     return panel
+
+
+def block_arrays(panel: Panel) -> tuple[NDArray, NDArray]:
+    """Who sees what, as ``(expert, block)``, and the blocks' sizes."""
+    seen = np.array([[block in own for block in panel.blocks] for own in panel.sees.values()])
+    return seen, np.array(list(panel.blocks.values()), float)
+
+
+def observations_seen(panel: Panel) -> dict[str, float]:
+    """How many observations each expert has seen."""
+    return dict(zip(panel.experts, np.matmul(*block_arrays(panel)).tolist(), strict=True))
+
+
+def check_experts(panel: Panel, names: Iterable[Any], what: str) -> None:
+    """Require each of the panel's experts once, and no other."""
+    names = list(names)
+    if len(set(names)) < len(names):
+        raise InputError(f"{what}: an expert occurs twice among {listing(names)}: keep one.")
+    check_names(names, panel.experts, "expert", f"{what} and the panel")
+
+
+def each_expert(panel: Panel, given: Any, what: str) -> NDArray:
+    """One positive number for all experts, or one for each."""
+    if isinstance(given, Mapping | pd.Series):
+        check_experts(panel, given.keys(), what)
+        values = [given[expert] for expert in panel.experts]
+    else:
+        values = [given] * len(panel.experts)
+    if any(np.ndim(value) for value in values):
+        raise InputError(f"{what} must be one number, or a mapping of numbers by expert.")
+    return parameters.numbers(values, what, positive=True)
+
+
+def merged_blocks(panel: Panel) -> tuple[NDArray, NDArray]:
+    """Who sees what, and the whole sizes, with blocks that the same experts see made one."""
+    if odd := [name for name, size in panel.blocks.items() if size != int(size)]:
+        raise InputError(
+            f"this model counts observations, so give {listing(odd)} a whole number of them."
+        )
+    seen, sizes = block_arrays(panel)
+    seen, block = np.unique(seen, axis=1, return_inverse=True)
+    return seen.astype(float), np.bincount(block.ravel(), sizes).astype(int)

@@ -10,7 +10,13 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from shockbayes.errors import InputError, check_names, listing, raise_faults, unknown, whole_number
-from shockbayes.experts.panel import Panel, as_panel
+from shockbayes.experts.panel import (
+    Panel,
+    as_panel,
+    check_experts,
+    each_expert,
+    observations_seen,
+)
 from shockbayes.inputs.table import fold
 from shockbayes.systems import parameters
 from shockbayes.systems.system import System, as_system
@@ -42,7 +48,7 @@ def by_expert(given: Any, panel: Panel | None, what: str) -> pd.DataFrame:
         raise InputError(f"{what}: a row or a column occurs twice: keep one.")
     if panel is None:
         return given
-    as_panel(panel)._check_experts(given.index, what)
+    check_experts(as_panel(panel), given.index, what)
     return given.loc[list(panel.experts)]
 
 
@@ -82,7 +88,7 @@ def as_exposures(
             f"again with experts.exposures(..., background={needed!r}{cure})."
         )
     if panel is not None:
-        seen = dict(zip(panel.experts, panel._seen @ panel._sizes, strict=True))
+        seen = observations_seen(panel)
         before = notes.get("observations", {})
         if other := [e for e in seen if not np.isclose(before.get(e, seen[e]), seen[e])]:
             raise InputError(
@@ -151,7 +157,7 @@ def as_state_reports(
         np.array(states),
         np.array([system.structure.works(down) for down in dead]),
         probability,
-        panel._by_expert(precision, "precision"),
+        each_expert(panel, precision, "precision"),
         one_number(epsilon, "epsilon"),
         np.array([one_number(weights[name], "prior") for name in names]),
         np.array([whole_number(seen[name], f"counts[{name!r}]", 0) for name in names]),

@@ -13,6 +13,9 @@ from shockbayes.exact.demands import states
 from shockbayes.exact.demands.outcomes import Demands, Outcome, as_demands
 from shockbayes.exact.demands.procedure import NEEDS_TIME, Problem, as_problem
 from shockbayes.exact.demands.totals import require_component_tests
+from shockbayes.exact.posterior import (
+    solution_of,
+)
 from shockbayes.likelihoods.expression import records_logp
 from shockbayes.likelihoods.lock import pytensor_lock
 from shockbayes.models.beta import beta_hazards
@@ -141,7 +144,7 @@ def _by_shock(problem: Problem, model: pm.Model) -> _Logp:
 
 def _by_state(problem: Problem, model: pm.Model) -> _Logp:
     """The same for the states' variable, whose prior is a Dirichlet times a polynomial."""
-    model.add_coord("state", problem.prior._names)
+    model.add_coord("state", solution_of(problem.prior).names)
     base, powers, logs = states.as_polynomial(problem.prior)
     chance = pm.Dirichlet("probability", base, dims="state")
     pm.Potential("experts", pm.math.logsumexp(logs + (powers * pt.log(chance)).sum(axis=1)))

@@ -14,7 +14,10 @@ from pytensor.gradient import disconnected_grad
 from pytensor.tensor.random.op import RandomVariable
 
 from shockbayes.exact.opinions import Opinion
-from shockbayes.exact.posterior import Posterior
+from shockbayes.exact.posterior import (
+    solution_of,
+)
+from shockbayes.exact.rates import RateSolution
 from shockbayes.exact.routes import Route
 from shockbayes.exact.updating import Knowledge
 from shockbayes.models.gamma import StretchedLog, gamma_logp
@@ -29,19 +32,21 @@ def informed_rates(knowledge: Knowledge, ages: NDArray, source: Any) -> pt.Tenso
     A potential would do for the density, but forward sampling ignores potentials.
     """
     if source is None or knowledge.batches:
-        source = Posterior(replace(knowledge, batches=(), log_evidence=0.0), [], Route())
-    names, log_total = list(knowledge.gammas), source._knowledge.log_evidence
+        solution = RateSolution(replace(knowledge, batches=(), log_evidence=0.0), [], Route())
+    else:
+        solution = solution_of(source)
+    names, log_total = list(knowledge.gammas), solution.knowledge.log_evidence
     shape, rate = gamma_parameters(knowledge.gammas)
-    order = [source._names.index(name) for name in names]
+    order = [solution.names.index(name) for name in names]
 
     def logp(value: Any) -> Any:
         gammas = gamma_logp(value, shape, rate).sum()
         return gammas + opinions_logp(knowledge.opinions, names, value) - log_total
 
     def draw(size: int, rng: np.random.Generator) -> NDArray:
-        return source.rvs(size, rng=rng).values[:, order]
+        return solution.draw(size, rng)[:, order]
 
-    start = source.mean().values[order] * (1 + 1 / shape)
+    start = solution.mean[order] * (1 + 1 / shape)
     if shape.min() >= 1:
         return joint_rates(logp, draw, start)
     stretched = StretchedLog(np.minimum(shape, 1), -np.log(rate + ages.sum()))

@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import shockbayes as sb
+from shockbayes.exact.posterior import solution_of
 from tests import oracle
 from tests.cases import PUMP_PRIOR, PUMPS, REFERENCE, RETURNS, SYSTEMS, gammas
 
@@ -28,7 +29,7 @@ def test_reference(case):
     assert_allclose(exact.std().sel(rate_name=names), list(case["sd"].values()), rtol=1e-13)
     assert_allclose(exact.cov().loc[names[0], names[1]], case["cov_first_two"], rtol=1e-9)
     assert_allclose(exact.log_evidence, case["log_evidence"], rtol=1e-13)
-    assert np.prod([len(block) for block in exact._blocks]) <= case["terms"]
+    assert np.prod([len(block) for block in solution_of(exact).blocks]) <= case["terms"]
     assert exact.method == "closed form"
 
 

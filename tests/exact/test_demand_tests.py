@@ -14,7 +14,8 @@ from scipy import stats
 
 import shockbayes as sb
 from shockbayes import BetaPrior
-from shockbayes.exact.experts.states import StatePosterior
+from shockbayes.exact.experts.states import DirichletMixture, StatePosterior
+from shockbayes.exact.posterior import solution_of
 from tests import oracle
 from tests.cases import SYSTEMS, gammas
 from tests.experts import cases as experts
@@ -157,8 +158,8 @@ def test_batches_add_up(start):
 def test_the_states_prior_against_polynomials():
     prior = STARTS["states"]["prior"]
     r = np.fromiter(fmpz_mpoly_ctx.get(("r", 4)).gens(), object)
-    one, two = (r[works].sum() for works in prior._working.T)
-    h = r[prior._working.any(axis=1)].sum()
+    one, two = (r[works].sum() for works in solution_of(prior).working.T)
+    h = r[solution_of(prior).working.any(axis=1)].sum()
     whole = likelihood(one, 2, 1) * likelihood(two, 0, 2) * likelihood(h, 2, 1)
 
     def mean(polynomial):
@@ -168,7 +169,12 @@ def test_the_states_prior_against_polynomials():
                 for k, c in polynomial.terms()
             )
 
-        return float(mp.fsum(w * of(a) for w, a in zip(prior._weights, prior._alphas, strict=True)))
+        return float(
+            mp.fsum(
+                w * of(a)
+                for w, a in zip(solution_of(prior).weights, solution_of(prior).alphas, strict=True)
+            )
+        )
 
     tests = {"1": outcome(2, 1), "2": outcome(0, 2)}
     posterior = sb.exact.demand_tests(
@@ -214,7 +220,9 @@ def test_a_refuted_prior_has_bounds_only_while_its_rates_are_independent():
 
 def dirichlet(states, alphas):
     working = np.array(states, bool)
-    return StatePosterior(("1", "2"), working, working.any(axis=1), np.zeros(1), np.array([alphas]))
+    return StatePosterior(
+        DirichletMixture(("1", "2"), working, working.any(axis=1), np.zeros(1), np.array([alphas]))
+    )
 
 
 def test_the_verdict_decides_for_states():

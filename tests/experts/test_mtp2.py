@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import shockbayes as sb
-from shockbayes.exact.experts.states import StatePosterior
+from shockbayes.exact.experts.states import DirichletMixture, StatePosterior
 from tests.experts.cases import (
     cases,
     close,
@@ -63,7 +63,9 @@ def test_a_state_that_cannot_occur(case):
 @pytest.mark.parametrize(("shape", "verdict"), [(1, "certified"), (0.5, "refuted")])
 def test_a_single_dirichlet(shape, verdict):
     working = np.array([[1, 0], [1, 1], [0, 0]], bool)
-    one = StatePosterior(("1", "2"), working, working[:, 0], np.zeros(1), np.array([[shape, 2, 2]]))
+    one = StatePosterior(
+        DirichletMixture(("1", "2"), working, working[:, 0], np.zeros(1), np.array([[shape, 2, 2]]))
+    )
     assert sb.experts.mtp2(one).verdict == verdict
 
 

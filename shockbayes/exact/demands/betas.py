@@ -10,10 +10,12 @@ from numpy.typing import NDArray
 from scipy import stats
 from scipy.sparse import csr_array
 
-from shockbayes.errors import InputError, unknown, whole_number
+from shockbayes.errors import InputError
 from shockbayes.exact.demands.outcomes import Demands
-from shockbayes.exact.demands.procedure import Problem, Procedure
-from shockbayes.exact.posterior import Result, labelled, labelled_matrix
+from shockbayes.exact.demands.procedure import Problem, Procedure, Tested
+from shockbayes.exact.posterior import (
+    by_component,
+)
 from shockbayes.numerics.mixed import MixedMarginal
 from shockbayes.numerics.precision import precision
 from shockbayes.priors import BetaPrior
@@ -22,80 +24,49 @@ from shockbayes.reliability.moment_limits import Levels
 from shockbayes.reliability.uncertain import beta_levels
 
 
-class BetaPosterior(Result, Procedure):
-    """The posterior of each rate's chance that its shock does not occur in a test."""
+class BetaMixture(Tested):
+    """The mixture, as the chain of steps that leads to each term."""
 
-    method = "closed form"
-    _not_a_prior = (
-        "this posterior has probabilities for one mission and no rates. To get rates from the "
-        "tests, give demand_tests a GammaPrior and a mission_time=."
-    )
+    variable, method = "survival", "closed form"
 
     def __init__(self, problem: Problem, max_terms: int) -> None:
-        self._problem, self._max_terms, self._names = problem, max_terms, problem.system.rate_names
+        self.problem, self._max_terms, self.names = problem, max_terms, problem.system.rate_names
         self._betas, self._coupling, log_conjugate = self._conjugate(problem.demands)
         whole = problem.demands.whole
         found = Expansion(
             problem.system, self._betas, whole, self._coupling, max_terms, keep_steps=True
         )
-        self._steps, self._log_total = found.steps[::-1], log_conjugate + found.log_value
-        self.log_evidence = self._log_total - self._log_chance(problem.given)
+        self._steps, self.log_total = found.steps[::-1], log_conjugate + found.log_value
+        self.log_evidence = self.log_total - self.log_chance(problem.given)
         tests = sum(map(sum, [whole, *self._coupling.values()]))
         size = math.log(2 + tests + max(b.passed + b.failed for b in self._betas.values()))
-        logs = abs(self._log_total) + (1 + tests) * size * len(problem.system.shocks)
+        logs = abs(self.log_total) + (1 + tests) * size * len(problem.system.shocks)
         self.error = 4 * math.ulp(1) * logs
         self._walk()
 
-    def mean(self) -> xr.DataArray:
-        """The means of ``survival``, over ``rate_name``."""
-        return labelled(self._mean.copy(), "survival", "rate_name", self._names)
-
-    def cov(self) -> xr.DataArray:
-        """The covariance matrix, over ``rate_name`` and ``other_rate_name``."""
-        return labelled_matrix(self._cov.copy(), "survival", "rate_name", self._names)
-
     def marginal(self, name: str) -> MixedMarginal:
         """The distribution of one rate's ``survival``: a mixture of Betas."""
-        if name not in self._names:
-            raise InputError(unknown("rate", name, self._names))
         weights, shapes = self._mixtures[name]
         shapes, term = np.unique(shapes[weights > 0], axis=0, return_inverse=True)
         return MixedMarginal(np.bincount(term.ravel(), weights[weights > 0]), stats.beta(*shapes.T))
 
-    def reliability(self) -> float:
-        """The probability that the system passes its next test."""
-        return self._expect(Tally(passed=1))
-
-    def unreliability(self) -> float:
-        """The probability that it fails, to full precision however small it is."""
-        return self._expect(Tally(failed=1))
-
-    def rvs(self, size: int, *, rng: np.random.Generator | int | None = None) -> xr.DataArray:
-        """Independent draws, over ``draw`` and ``rate_name``."""
-        rng, row = np.random.default_rng(rng), np.zeros(whole_number(size, "size", 0), int)
-        draws = np.empty((size, len(self._names)))
+    def draw(self, size: int, rng: np.random.Generator) -> NDArray:
+        """Independent draws."""
+        row, draws = np.zeros(size, int), np.empty((size, len(self.names)))
         for step in self._steps:
             order = np.argsort(step.target, kind="stable")
             ends = np.cumsum(np.bincount(step.target))  # each row's shares add up to 1
             at = np.searchsorted(np.cumsum(step.share[order]), row + rng.random(size))
             edge = order[np.clip(at, np.append(0, ends)[row], ends[row] - 1)]
             if step.rate and step.shapes is not None:
-                draws[:, self._names.index(step.rate)] = rng.beta(*step.shapes[edge].T)
+                draws[:, self.names.index(step.rate)] = rng.beta(*step.shapes[edge].T)
             row = step.source[edge]
-        return labelled(draws, "survival", "rate_name", self._names)
-
-    def reliability_rvs(
-        self, size: int, *, rng: np.random.Generator | int | None = None
-    ) -> xr.DataArray:
-        """Independent draws of the system's reliability, over ``draw``."""
-        with np.errstate(divide="ignore"):
-            hazard = np.minimum(abs(np.log(self.rvs(size, rng=rng))), 1e3)
-        return self._problem.system.reliability(1, hazard.rename("rate")).drop_vars("time")
+        return draws
 
     def _walk(self) -> None:
         """Follow the chain of terms, with each row's mass and its moment about each mean so far."""
-        count = len(self._names)
-        self._mean, self._cov = np.empty(count), np.zeros((count, count))
+        count = len(self.names)
+        self.mean, self.cov = np.empty(count), np.zeros((count, count))
         self._mixtures: dict[str, tuple[NDArray, NDArray]] = {}
         carried, seen = np.ones((1, 1)), list[int]()
         for step in self._steps:
@@ -103,42 +74,76 @@ class BetaPosterior(Result, Procedure):
                 carried = csr_array((step.share, (step.source, step.target))) @ carried
                 continue
             carried, total = carried[step.target] * step.share[:, None], step.shapes.sum(axis=1)
-            mass, at = carried[:, 0] / carried[:, 0].sum(), self._names.index(step.rate)
+            mass, at = carried[:, 0] / carried[:, 0].sum(), self.names.index(step.rate)
             spared, hit = step.shapes.T / total
-            self._mixtures[step.rate], self._mean[at] = (mass, step.shapes), mass @ spared
-            centred = spared - mass @ spared if self._mean[at] < 0.5 else mass @ hit - hit
-            self._cov[at, seen] = self._cov[seen, at] = centred @ carried[:, 1:]
-            self._cov[at, at] = mass @ (centred**2 + spared * hit / (total + 1))
+            self._mixtures[step.rate], self.mean[at] = (mass, step.shapes), mass @ spared
+            centred = spared - mass @ spared if self.mean[at] < 0.5 else mass @ hit - hit
+            self.cov[at, seen] = self.cov[seen, at] = centred @ carried[:, 1:]
+            self.cov[at, at] = mass @ (centred**2 + spared * hit / (total + 1))
             carried, seen = np.column_stack([carried, mass * centred]), [*seen, at]
 
     def _conjugate(self, demands: Demands) -> tuple[dict[str, BetaPrior], dict[str, Tally], float]:
         """The Betas after all tests that keep them so, the other tests, and the log evidence."""
-        system, priors = self._problem.system, self._problem.prior
+        system, priors = self.problem.system, self.problem.prior
         simple, coupling = Demands(demands.rates), {}
         for name, tally in demands.components.items():
             if tally.failed and len(system._hit_by[name]) > 1:
                 coupling[name], tally = Tally(failed=tally.failed), Tally(passed=tally.passed)
             for shock in system._hit_by[name]:
-                simple += Demands({self._names[system._rate_index[shock]]: tally})
+                simple += Demands({self.names[system._rate_index[shock]]: tally})
         betas = {n: priors[n].updated(**tally._asdict()) for n, tally in simple.rates.items()}
         return priors | betas, coupling, _log_evidence(priors, simple.rates)
 
-    def _log_chance(self, demands: Demands) -> float:
+    def log_chance(self, demands: Demands) -> float:
+        """The log probability of these outcomes under the prior."""
         betas, coupling, log_conjugate = self._conjugate(demands)
-        found = Expansion(self._problem.system, betas, demands.whole, coupling, self._max_terms)
+        found = Expansion(self.problem.system, betas, demands.whole, coupling, self._max_terms)
         return log_conjugate + found.log_value
 
-    def _levels(self) -> Levels:
+    def levels(self) -> Levels:
+        """What the bounds need."""
         if self._coupling:
             raise InputError(
                 f"no moment bound is known to hold here: the failures of "
                 f"{next(iter(self._coupling))!r} may be due to any of its shocks, which makes them "
                 f"dependent. Use .moments(), which are exact."
             )
-        return beta_levels(self._problem.system, self._betas)
+        return beta_levels(self.problem.system, self._betas)
 
-    def _redone(self, problem: Problem) -> "BetaPosterior":
-        return BetaPosterior(problem, self._max_terms)
+    def redone(self, problem: Problem) -> "BetaMixture":
+        """The solution of another problem."""
+        return BetaMixture(problem, self._max_terms)
+
+
+class BetaPosterior(Procedure):
+    """The posterior of ``survival``: each rate's chance that its shock does not occur in a test."""
+
+    _not_a_prior = (
+        "this posterior has probabilities for one mission and no rates. To get rates from the "
+        "tests, give demand_tests a GammaPrior and a mission_time=."
+    )
+
+    def reliability(self) -> float:
+        """The probability that the system passes its next test."""
+        return self._solution.moment(Tally(passed=1))
+
+    def unreliability(self) -> float:
+        """The probability that it fails, to full precision however small it is."""
+        return self._solution.moment(Tally(failed=1))
+
+    def reliability_rvs(
+        self, size: int, *, rng: np.random.Generator | int | None = None
+    ) -> xr.DataArray:
+        """Independent draws of the system's reliability, over ``draw``."""
+        with np.errstate(divide="ignore"):
+            hazard = np.minimum(abs(np.log(self.rvs(size, rng=rng))), 1e3)
+        return self._solution.problem.system.reliability(1, hazard.rename("rate")).drop_vars("time")
+
+    def component_reliability(self) -> xr.DataArray:
+        """The probability that each component passes its next test, over ``component``."""
+        names = self._solution.problem.system.components
+        tests = [Demands(components={name: Tally(passed=1)}) for name in names]
+        return by_component(list(map(self._solution.chance, tests)), names)
 
 
 def _log_evidence(priors: Mapping[str, BetaPrior], tests: Mapping[str, Tally]) -> float:

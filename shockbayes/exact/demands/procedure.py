@@ -1,7 +1,7 @@
 """What the Natvig-Eide procedure starts from, and what its results have in common."""
 
 import math
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Literal
@@ -15,6 +15,11 @@ from shockbayes.exact.demands.outcomes import Demands
 from shockbayes.exact.experts.noisy_lifetimes import SampledPosterior
 from shockbayes.exact.experts.noisy_totals import TotalsPosterior
 from shockbayes.exact.experts.states import StatePosterior
+from shockbayes.exact.posterior import (
+    Posterior,
+    Solution,
+    solution_of,
+)
 from shockbayes.exact.updating import as_knowledge
 from shockbayes.experts import mtp2
 from shockbayes.priors import BetaPrior, betas_by_name
@@ -53,7 +58,7 @@ def as_problem(system: System, prior: Any, demands: Demands, mission_time: Any) 
             f"models.demand_tests(system, models.experts.{name}(...), mission_time=...)."
         )
     if isinstance(prior, Procedure):
-        old = prior._problem
+        old = solution_of(prior).problem
         if old.kind != "rates" and old.system != system:
             raise InputError("the posterior given as prior is for another system: use that one.")
         if old.kind != "rates" or (old.system == system and time in (None, old.time)):
@@ -66,7 +71,8 @@ def as_problem(system: System, prior: Any, demands: Demands, mission_time: Any) 
         prior = betas_by_name(prior, system.rate_names)
     elif isinstance(prior, StatePosterior):
         kind = "states"
-        check_names(prior._components, system.components, "component", "the states prior")
+        components = solution_of(prior).components
+        check_names(components, system.components, "component", "the states prior")
         if demands.rates:
             raise InputError("the states model has no shocks: give component_tests= instead.")
     elif not isinstance(prior, Mapping) and not hasattr(prior, "mean"):
@@ -84,24 +90,35 @@ def as_problem(system: System, prior: Any, demands: Demands, mission_time: Any) 
     return Problem(system, kind, prior, time or 1.0, demands, given)
 
 
-class Procedure(ABC):
-    """What a posterior from pass/fail tests says of the system's reliability h."""
+class Tested(Solution):
+    """The solution of a `problem`. `log_total` is the log chance of all its outcomes."""
 
-    _problem: Problem
-    _log_total: float
-    error: float
+    problem: Problem
+    log_total: float
 
     @abstractmethod
-    def _log_chance(self, demands: Demands) -> float:
+    def log_chance(self, demands: Demands) -> float:
         """The log probability of these outcomes under the prior."""
 
     @abstractmethod
-    def _levels(self) -> Levels:
+    def levels(self) -> Levels:
         """What the bounds need, or an error if none of them holds."""
 
     @abstractmethod
-    def _redone(self, problem: Problem) -> "Procedure":
-        """The posterior of another problem, under the same limits."""
+    def redone(self, problem: Problem) -> "Tested":
+        """The solution of another problem, under the same limits."""
+
+    def chance(self, more: Demands) -> float:
+        """The probability that more tests have these outcomes."""
+        return min(math.exp(self.log_chance(self.problem.demands + more) - self.log_total), 1.0)
+
+    def moment(self, tally: Tally) -> float:
+        """``E h ** passed * (1 - h) ** failed``."""
+        return self.chance(Demands(real=tally))
+
+
+class Procedure(Posterior):
+    """What a posterior from pass/fail tests says of the system's reliability h."""
 
     @abstractmethod
     def reliability_rvs(
@@ -111,7 +128,7 @@ class Procedure(ABC):
 
     def moments(self, order: int = 2, *, unreliability: bool = False) -> pd.Series:
         """The exact moments of h, or of ``1 - h``, as in `reliability.moments`."""
-        return moment_series(self._expect, order, unreliability)
+        return moment_series(self._solution.moment, order, unreliability)
 
     def moment_bounds(self, order: int = 2, *, max_sets: int = MAX_SETS) -> pd.DataFrame:
         """The valid bounds on those moments, as in `reliability.moment_bounds`.
@@ -119,13 +136,13 @@ class Procedure(ABC):
         Where failed components have made the shocks dependent, and for a `states` prior, they
         need a prior that is certified MTP2. If no bound holds, this is an `InputError`.
         """
-        if any(self._problem.demands.whole):
+        if any(self._solution.problem.demands.whole):
             raise InputError(
                 "no moment bound is known to hold after tests of the whole system or opinion on "
                 "it. Use .moments(), which are exact, or .beta_approximation(source='bounds'), "
                 "which applies the bounds before those tests."
             )
-        return bound_table(self._problem.system, self._levels(), order, max_sets)
+        return bound_table(self._solution.problem.system, self._solution.levels(), order, max_sets)
 
     def beta_approximation(
         self, *, source: Source = "moments", max_sets: int = MAX_SETS
@@ -134,19 +151,15 @@ class Procedure(ABC):
 
         The arguments are those of `reliability.beta_approximation`.
         """
-        problem, before = self._problem, self
+        problem, before = self._solution.problem, self._solution
         if any(whole := problem.demands.whole):
             parts = problem.demands.of_parts()
-            before = self._redone(replace(problem, demands=parts, given=Demands()))
+            before = before.redone(replace(problem, demands=parts, given=Demands()))
         if as_source(source) == "bounds":
-            fitted = beta_from_bounds(problem.system, before._levels(), max_sets)
+            fitted = beta_from_bounds(problem.system, before.levels(), max_sets)
         else:
-            fitted = beta_from_moments(before._expect, before.error)
+            fitted = beta_from_moments(before.moment, before.error)
         return fitted.updated(passed=whole.passed, failed=whole.failed)
-
-    def _expect(self, tally: Tally) -> float:
-        more = self._problem.demands + Demands(real=tally)
-        return min(math.exp(self._log_chance(more) - self._log_total), 1.0)
 
 
 def require_mtp2(prior: Any) -> None:

@@ -10,34 +10,30 @@ from scipy.special import logsumexp
 
 from shockbayes.errors import InputError
 from shockbayes.exact.demands.outcomes import Demands
-from shockbayes.exact.demands.procedure import Problem, Procedure, require_mtp2
-from shockbayes.exact.experts.states import StatePosterior
+from shockbayes.exact.demands.procedure import Problem, Procedure, Tested, require_mtp2
+from shockbayes.exact.experts.states import DirichletMixture, StatePosterior
+from shockbayes.exact.posterior import (
+    solution_of,
+)
 from shockbayes.numerics.logs import log_beta, log_binomial, merge, spread
 from shockbayes.reliability.beta_expansion import Tally, too_many_terms
 from shockbayes.reliability.moment_limits import Levels, PartMoments
 
 
-class StatesAfterTests(StatePosterior, Procedure):
-    """The posterior of the joint states' probabilities: still a mixture of Dirichlets."""
+class TestedStates(DirichletMixture, Tested):
+    """The joint states' probabilities: still a mixture of Dirichlets."""
 
     def __init__(self, problem: Problem, max_terms: int) -> None:
-        self._problem, self._max_terms, prior = problem, max_terms, problem.prior
+        self.problem, self._max_terms, prior = problem, max_terms, solution_of(problem.prior)
         mixture = self._mixture(problem.demands)
-        super().__init__(prior._components, prior._working, system_works(problem), *mixture)
-        self._log_total, self.error = self.log_evidence, self.error + prior.error
-        self.log_evidence -= self._log_chance(problem.given)
-
-    def reliability_rvs(
-        self, size: int, *, rng: np.random.Generator | int | None = None
-    ) -> xr.DataArray:
-        """Independent draws of the system's reliability, over ``draw``."""
-        draws = self.rvs(size, rng=rng).isel(state=self._system_works)
-        return draws.sum("state").rename("reliability")
+        super().__init__(prior.components, prior.working, system_works(problem), *mixture)
+        self.log_total, self.error = self.log_evidence, self.error + prior.error
+        self.log_evidence -= self.log_chance(problem.given)
 
     def _mixture(self, demands: Demands) -> tuple[NDArray, NDArray]:
         """Multiply the prior's polynomial by a power of a sum of states for each outcome."""
-        base, powers, logs = as_polynomial(self._problem.prior)
-        for states, count in outcomes(self._problem, demands):
+        base, powers, logs = as_polynomial(self.problem.prior)
+        for states, count in outcomes(self.problem, demands):
             rows = np.column_stack([powers, np.full(len(powers), count)])  # last: still to place
             *others, last = np.flatnonzero(states)
             for state in others:
@@ -53,48 +49,64 @@ class StatesAfterTests(StatePosterior, Procedure):
             powers, logs, _ = merge(rows[:, :-1], logs)
         return logs + log_beta(base + powers), base + powers
 
-    def _log_chance(self, demands: Demands) -> float:
+    def log_chance(self, demands: Demands) -> float:
+        """The log probability of these outcomes under the prior."""
         return float(logsumexp(self._mixture(demands)[0]))
 
-    def _expect(self, tally: Tally) -> float:
-        return self._of_states(self._system_works, tally)
+    def moment(self, tally: Tally) -> float:
+        """``E h ** passed * (1 - h) ** failed``."""
+        return self._of_states(self.system_works, tally)
 
     def _of_states(self, states: NDArray, tally: Tally) -> float:
         """The chance of so many draws among these states and outside them."""
-        inside, outside = self._alphas @ states, self._alphas @ ~states
-        terms, total = self._weights.copy(), inside + outside
+        inside, outside = self.alphas @ states, self.alphas @ ~states
+        terms, total = self.weights.copy(), inside + outside
         for i, shape in enumerate(
             [inside + k for k in range(tally.passed)] + [outside + k for k in range(tally.failed)]
         ):
             terms *= shape / (total + i)
         return float(terms.sum())
 
-    def _levels(self) -> Levels:
+    def levels(self) -> Levels:
+        """What the bounds need."""
         # Only one component, or two of which one never works alone, are ever certified. So the
         # components are associated given the probabilities too, as the bounds need.
-        require_mtp2(self._problem.prior)
+        require_mtp2(self.problem.prior)
 
         def moment(name: str, m: int) -> Any:
-            states = self._working[:, self._components.index(name)]
+            states = self.working[:, self.components.index(name)]
             return arb(self._of_states(states, Tally(passed=m)))
 
-        return {"components": PartMoments(moment, independent=len(self._components) == 1)}
+        return {"components": PartMoments(moment, independent=len(self.components) == 1)}
 
-    def _redone(self, problem: Problem) -> "StatesAfterTests":
-        return StatesAfterTests(problem, self._max_terms)
+    def redone(self, problem: Problem) -> "TestedStates":
+        """The solution of another problem."""
+        return TestedStates(problem, self._max_terms)
+
+
+class StatesAfterTests(StatePosterior, Procedure):
+    """The posterior of the joint states' probabilities, after tests."""
+
+    def reliability_rvs(
+        self, size: int, *, rng: np.random.Generator | int | None = None
+    ) -> xr.DataArray:
+        """Independent draws of the system's reliability, over ``draw``."""
+        draws = self.rvs(size, rng=rng).isel(state=self._solution.system_works)
+        return draws.sum("state").rename("reliability")
 
 
 def system_works(problem: Problem) -> NDArray:
     """Whether the system works in each of the prior's states."""
-    names, works = np.array(problem.prior._components), problem.system.structure.works
-    return np.array([works(set(names[~state])) for state in problem.prior._working])
+    prior = solution_of(problem.prior)
+    names, works = np.array(prior.components), problem.system.structure.works
+    return np.array([works(set(names[~state])) for state in prior.working])
 
 
 def outcomes(problem: Problem, demands: Demands) -> list[tuple[NDArray, int]]:
     """For each outcome that was seen, the states that give it, and how often it was."""
-    prior, found = problem.prior, []
+    prior, found = solution_of(problem.prior), []
     tested = [
-        (repr(name), prior._working[:, prior._components.index(name)], tally)
+        (repr(name), prior.working[:, prior.components.index(name)], tally)
         for name, tally in demands.components.items()
     ]
     for name, works, tally in [*tested, ("the system", system_works(problem), demands.whole)]:
@@ -108,8 +120,9 @@ def outcomes(problem: Problem, demands: Demands) -> list[tuple[NDArray, int]]:
     return found
 
 
-def as_polynomial(mixture: StatePosterior) -> tuple[NDArray, NDArray, NDArray]:
+def as_polynomial(posterior: StatePosterior) -> tuple[NDArray, NDArray, NDArray]:
     """Its density, as ``Π r ** (base - 1)`` times a polynomial's powers and log coefficients."""
-    base = mixture._alphas.min(axis=0)
-    powers = np.rint(mixture._alphas - base).astype(int)
-    return base, powers, mixture._log_weights - log_beta(mixture._alphas)
+    mixture = solution_of(posterior)
+    base = mixture.alphas.min(axis=0)
+    powers = np.rint(mixture.alphas - base).astype(int)
+    return base, powers, mixture.log_weights - log_beta(mixture.alphas)

@@ -8,7 +8,10 @@ from shockbayes.errors import InputError, check_names
 from shockbayes.exact.demands.outcomes import Demands
 from shockbayes.exact.demands.procedure import as_problem
 from shockbayes.exact.demands.rates import MissionPosterior
-from shockbayes.exact.experts.noisy_totals import TotalsPosterior
+from shockbayes.exact.experts.noisy_totals import Totals, TotalsPosterior
+from shockbayes.exact.posterior import (
+    solution_of,
+)
 from shockbayes.exact.routes import Route
 from shockbayes.priors import BetaPrior
 from shockbayes.reliability.moment_limits import Levels, PartMoments, beta_from_bounds, bound_table
@@ -23,18 +26,17 @@ _OR_ORDER = "or pass ordered=True to noisy_totals, which gives shock rates."
 class TotalsAfterTests(TotalsPosterior):
     """The posterior of ``total_rate``. The components' reliabilities stay independent."""
 
-    _each: Any
-
     def __init__(
         self, system: System, prior: TotalsPosterior, demands: Demands, time: Any, route: Route
     ) -> None:
-        check_names(prior._components, system.components, "component", "the noisy_totals prior")
+        old = solution_of(prior)
+        check_names(old.components, system.components, "component", "the noisy_totals prior")
         require_component_tests(demands)
-        self._names, self._components, self._summed = prior._names, prior._components, prior._summed
-        problem = as_problem(System(series(*self._names)), prior._each, demands, time)
-        self._system, self._each = system, MissionPosterior(problem, route)
-        self.method, self.error = self._each.method, self._each.error
-        self.log_evidence = self._each.log_evidence
+        each = MissionPosterior(
+            as_problem(System(series(*old.names)), old.each, demands, time), route
+        )
+        super().__init__(Totals(each, old.components, old.summed))
+        self._system, self._rates = system, solution_of(each)
 
     def moments(self, order: int = 2, *, unreliability: bool = False) -> NoReturn:
         """Refuse, since these rates need not be those of any shock model."""
@@ -53,7 +55,7 @@ class TotalsAfterTests(TotalsPosterior):
         return beta_from_bounds(self._system, self._levels(), max_sets)
 
     def _levels(self) -> Levels:
-        parts = PartMoments(lambda name, m: self._each._spared([name], m), independent=True)
+        parts = PartMoments(lambda name, m: self._rates.spared_for([name], m), independent=True)
         return {"components": parts}
 
 

@@ -5,9 +5,13 @@ from collections.abc import Mapping
 
 import pandas as pd
 
-from shockbayes.exact.experts.likelihood import ExpertLikelihood, ExpertPosterior
+from shockbayes.exact.experts.likelihood import ExpertLikelihood, ExpertPosterior, ExpertSolution
 from shockbayes.exact.updating import PriorLike, as_knowledge
-from shockbayes.experts.panel import Panel, as_panel
+from shockbayes.experts.panel import (
+    Panel,
+    as_panel,
+    block_arrays,
+)
 from shockbayes.experts.reports import Background, as_exposures
 from shockbayes.systems import System
 
@@ -40,7 +44,7 @@ def conjugate(
     """
     likelihood = conjugate_likelihood(system, exposures, panel, background)
     start = as_knowledge(prior, system.rate_names)
-    return ExpertPosterior(start, likelihood.with_tests(counts, time_on_test))
+    return ExpertPosterior(ExpertSolution(start, likelihood.with_tests(counts, time_on_test)))
 
 
 def conjugate_likelihood(
@@ -48,7 +52,7 @@ def conjugate_likelihood(
 ) -> ExpertLikelihood:
     """The chance of surviving the total exposure, or its density as a sum of shock times."""
     table, background = as_exposures(system, exposures, as_panel(panel), background)
-    likelihood, size = ExpertLikelihood(system), panel._sizes.sum()
+    likelihood, size = ExpertLikelihood(system), block_arrays(panel)[1].sum()
     for shock, total in panel.total_exposure(table).items():
         if background == "survivals":
             likelihood.add(shock, 0, total)

@@ -1,7 +1,7 @@
 """The experts' likelihood for the shock rates, and the posterior that it gives."""
 
 from collections.abc import Mapping
-from dataclasses import astuple, dataclass, field, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
@@ -13,12 +13,14 @@ from shockbayes.errors import InputError, listing
 from shockbayes.exact.experts.reliabilities import Shock, certificate, log_reliability_density
 from shockbayes.exact.factors import Solved
 from shockbayes.exact.opinions import Opinion
-from shockbayes.exact.posterior import Posterior
-from shockbayes.exact.predictive import ShockPredictive
+from shockbayes.exact.posterior import (
+    solution_of,
+)
+from shockbayes.exact.rates import RateSolution
 from shockbayes.exact.routes import Route
 from shockbayes.exact.shocks import ShockPosterior
 from shockbayes.exact.updating import Knowledge
-from shockbayes.experts.association import Reliabilities
+from shockbayes.experts.association import Reliabilities, reliabilities
 from shockbayes.experts.reports import one_number
 from shockbayes.inputs.bench import as_bench_tests
 from shockbayes.numerics.logs import log_gamma_integral
@@ -59,47 +61,30 @@ class ExpertLikelihood:
         return self
 
 
-class ExpertPosterior(ShockPosterior):
-    """The posterior of a system's shock rates, given the experts. It can be the next ``prior``."""
+class ExpertSolution(RateSolution):
+    """A system's shock rates, given the experts."""
 
     def __init__(
-        self, start: Knowledge, likelihood: ExpertLikelihood, route: Route | None = None
+        self, start: Knowledge, experts: ExpertLikelihood, route: Route | None = None
     ) -> None:
         # The gamma kernels join the priors, so that models which start from here need no potential.
-        self._system, gammas, log_constant = likelihood.system, {}, likelihood.log_constant
-        gains = zip(start.gammas.items(), likelihood.count, likelihood.exposure, strict=True)
+        self.system, gammas, log_constant = experts.system, {}, experts.log_constant
+        gains = zip(start.gammas.items(), experts.count, experts.exposure, strict=True)
         for (name, old), count, exposure in gains:
-            gammas[name] = GammaPrior(old.shape + count, old.rate + exposure)
-            log_constant += log_gamma_integral(*astuple(gammas[name])) - log_gamma_integral(
-                *astuple(old)
-            )
-        informed = replace(start, gammas=gammas, opinions=(*start.opinions, *likelihood.opinions))
-        Posterior.__init__(self, informed, [], route or Route())
-        self._start, self.predictive = start, ShockPredictive(self._system, self)
-        self.log_evidence += log_constant
+            gammas[name] = new = GammaPrior(old.shape + count, old.rate + exposure)
+            log_constant += log_gamma_integral(new.shape, new.rate)
+            log_constant -= log_gamma_integral(old.shape, old.rate)
+        informed = replace(start, gammas=gammas, opinions=(*start.opinions, *experts.opinions))
+        super().__init__(informed, [], route or Route())
+        self.log_evidence += float(log_constant)
 
-    def reliability_pdf(self, *p: ArrayLike, mission_time: float) -> Any:
-        """The joint density of the components' reliabilities at `mission_time`.
-
-        It takes one argument a component, in the order of ``system.components``. Every shock
-        needs a rate of its own, independent of the others.
-        """
-        if (shocks := self._independent_shocks()) is None:
-            raise InputError(
-                "the density of the reliabilities needs an independent rate for every shock. "
-                "Transform draws from .rvs(size) instead."
-            )
-        time = one_number(mission_time, "mission_time")
-        log_density = partial(log_reliability_density, time=time, shocks=shocks)
-        return density_at(p, self._system.components, log_density)
-
-    def _independent_shocks(self) -> list[Shock] | None:
-        system = self._system
+    def independent_shocks(self) -> list[Shock] | None:
+        """The shocks, if each has an independent rate of its own."""
+        system, by_rate = self.system, self.block_of
         if len(system.rate_names) < len(system.shocks) or any(
-            len(solved.names) > 1 or solved.block.factors for solved in self._blocks
+            len(solved.names) > 1 or solved.block.factors for solved in self.blocks
         ):
             return None
-        by_rate = {solved.names[0]: solved for solved in self._blocks}
         return [
             Shock(
                 frozenset(map(system.components.index, victims)),
@@ -109,29 +94,54 @@ class ExpertPosterior(ShockPosterior):
             for name, victims in zip(system.rate_names, system.shocks.values(), strict=True)
         ]
 
-    def _reliabilities(self, mission_time: float | None) -> Reliabilities:
-        system, components = self._system, self._system.components
-        if len(components) == 1:
-            return Reliabilities(components, True, "there is only one component.")
-        if (shocks := self._independent_shocks()) is None:
-            return Reliabilities(components, False, "the shocks' rates are not independent.")
-        hits = np.array([[i in shock.victims for shock in shocks] for i in range(len(components))])
-        mean, variance = hits @ self.mean().values, hits @ self.std().values ** 2
-        time = 1 / mean.max() if mission_time is None else one_number(mission_time, "mission_time")
 
-        def spread(levels: NDArray) -> NDArray:
-            shape = np.maximum(mean**2 / variance, 0.5)
-            return np.exp(-time * gammaincinv(shape, 1 - levels) * variance / mean)
+class ExpertPosterior(ShockPosterior):
+    """The posterior of a system's shock rates, given the experts. It can be the next ``prior``."""
 
-        shapes = dict(zip(system.shocks, (shock.shape for shock in shocks), strict=True))
-        if all(len(shock.victims) == 1 for shock in shocks):
-            gap, proof = None, "the reliabilities are independent."
-        else:
-            gap = "the rates are not gamma distributed." if self._knowledge.opinions else None
-            gap = gap or certificate(system, shapes)
-            proof = "any two shocks are nested or disjoint, and no inner one has a shape below 1."
+    def __init__(self, solution: ExpertSolution) -> None:
+        super().__init__(solution.system, solution)
+
+    def reliability_pdf(self, *p: ArrayLike, mission_time: float) -> Any:
+        """The joint density of the components' reliabilities at `mission_time`.
+
+        It takes one argument a component, in the order of ``system.components``. Every shock
+        needs a rate of its own, independent of the others.
+        """
+        if (shocks := self._solution.independent_shocks()) is None:
+            raise InputError(
+                "the density of the reliabilities needs an independent rate for every shock. "
+                "Transform draws from .rvs(size) instead."
+            )
+        time = one_number(mission_time, "mission_time")
         log_density = partial(log_reliability_density, time=time, shocks=shocks)
-        return Reliabilities(components, not gap, gap or proof, log_density, spread, time)
+        return density_at(p, self._system.components, log_density)
+
+
+@reliabilities.register
+def _reliabilities(posterior: ExpertPosterior, mission_time: float | None) -> Reliabilities:
+    solution = solution_of(posterior)
+    system, components = solution.system, solution.system.components
+    if len(components) == 1:
+        return Reliabilities(components, True, "there is only one component.")
+    if (shocks := solution.independent_shocks()) is None:
+        return Reliabilities(components, False, "the shocks' rates are not independent.")
+    hits = np.array([[i in shock.victims for shock in shocks] for i in range(len(components))])
+    mean, variance = hits @ solution.mean, hits @ solution.sd**2
+    time = 1 / mean.max() if mission_time is None else one_number(mission_time, "mission_time")
+
+    def spread(levels: NDArray) -> NDArray:
+        shape = np.maximum(mean**2 / variance, 0.5)
+        return np.exp(-time * gammaincinv(shape, 1 - levels) * variance / mean)
+
+    shapes = dict(zip(system.shocks, (shock.shape for shock in shocks), strict=True))
+    if all(len(shock.victims) == 1 for shock in shocks):
+        gap, proof = None, "the reliabilities are independent."
+    else:
+        gap = "the rates are not gamma distributed." if solution.knowledge.opinions else None
+        gap = gap or certificate(system, shapes)
+        proof = "any two shocks are nested or disjoint, and no inner one has a shape below 1."
+    log_density = partial(log_reliability_density, time=time, shocks=shocks)
+    return Reliabilities(components, not gap, gap or proof, log_density, spread, time)
 
 
 def density_at(p: tuple, components: tuple[str, ...], log_density: Any) -> Any:

@@ -11,10 +11,15 @@ from numpy.typing import ArrayLike, NDArray
 from scipy import stats
 from scipy.special import gammaln, logsumexp, softmax
 
-from shockbayes.errors import InputError, TooLargeError, unknown, whole_number
+from shockbayes.errors import TooLargeError, whole_number
 from shockbayes.exact.experts.likelihood import ExpertLikelihood
-from shockbayes.exact.posterior import Result, labelled, labelled_matrix
-from shockbayes.experts.association import Reliabilities
+from shockbayes.exact.posterior import (
+    Posterior,
+    Solution,
+    by_component,
+    solution_of,
+)
+from shockbayes.experts.association import Reliabilities, reliabilities
 from shockbayes.experts.noisy import LifetimeReports, as_lifetime_reports, hit_matrix
 from shockbayes.experts.panel import Panel
 from shockbayes.numerics.logs import log_gamma_integral
@@ -29,17 +34,10 @@ _PILOT_ROUNDS, _PILOT_DRAWS, _VALUES_AT_ONCE = 4, 40_000, 2**19
 _MARGINAL_TERMS = 2000
 
 
-class SampledPosterior(Result):
-    """The posterior of the shock rates, as an equal mixture of gammas given drawn shock times.
-
-    `error` is three Monte Carlo standard errors of the means, relative to them, or more.
-    """
+class _GammaSample(Solution):
+    """An equal mixture of gamma products, whose `rates` are ``(term, rate)``."""
 
     method = "importance sampling"
-    _not_a_prior = (
-        "noisy_lifetimes has no exact form to hand on. Add the records to its own model instead: "
-        "with model: likelihoods.autopsy_potential('autopsy', system, records, model['rate'])."
-    )
 
     def __init__(
         self,
@@ -50,57 +48,55 @@ class SampledPosterior(Result):
         log_evidence: float,
         rng: np.random.Generator,
     ) -> None:
-        self._system, self._names = system, system.rate_names
+        self.system, self.names = system, system.rate_names
         self._shape, self._rates, self.log_evidence = shape, rates, log_evidence
-        self._draws = labelled(rng.gamma(shape, 1 / rates), "rate", "rate_name", self._names)
+        self.draws = self.labelled(rng.gamma(shape, 1 / rates))
         self.error = 3 * math.sqrt(1 / effective_draws + 1 / len(rates))
-
-    def mean(self) -> xr.DataArray:
-        """Each rate's mean, over ``rate_name``."""
-        return labelled((self._shape / self._rates).mean(axis=0), "rate", "rate_name", self._names)
-
-    def cov(self) -> xr.DataArray:
-        """The covariance matrix, over ``rate_name`` and ``other_rate_name``."""
-        within = np.diag((self._shape / self._rates**2).mean(axis=0))
-        cov = np.cov(self._shape / self._rates, rowvar=False) + within
-        return labelled_matrix(cov, "rate", "rate_name", self._names)
+        self.mean = (shape / rates).mean(axis=0)
+        self.cov = np.cov(shape / rates, rowvar=False) + np.diag((shape / rates**2).mean(axis=0))
 
     def marginal(self, name: str) -> MixedMarginal:
-        """One rate's distribution."""
-        if name not in self._names:
-            raise InputError(unknown("rate", name, self._names))
-        i = self._names.index(name)
+        i = self.names.index(name)
         scales = np.sort(1 / self._rates[:, i]).reshape(_MARGINAL_TERMS, -1).mean(axis=1)
         return MixedMarginal(np.ones(len(scales)), stats.gamma(self._shape[i], scale=scales))
 
-    def rvs(self, size: int, *, rng: np.random.Generator | int | None = None) -> xr.DataArray:
-        """Draws from the mixture, over ``draw`` and ``rate_name``."""
-        rng = np.random.default_rng(rng)
-        rates = rng.choice(self._rates, whole_number(size, "size", 0))
-        return labelled(rng.gamma(self._shape, 1 / rates), "rate", "rate_name", self._names)
+    def draw(self, size: int, rng: np.random.Generator) -> NDArray:
+        return rng.gamma(self._shape, 1 / rng.choice(self._rates, size))
+
+
+class SampledPosterior(Posterior):
+    """The posterior of the shock rates, as an equal mixture of gammas given drawn shock times.
+
+    `error` is three Monte Carlo standard errors of the means, relative to them, or more.
+    """
+
+    _not_a_prior = (
+        "noisy_lifetimes has no exact form to hand on. Add the records to its own model instead: "
+        "with model: likelihoods.autopsy_potential('autopsy', system, records, model['rate'])."
+    )
 
     def reliability(self, t: ArrayLike) -> Any:
         """The probability that a new system still works at time `t`, averaged over the rates."""
-        return self._system.reliability(t, self._draws).mean("draw").values[()]
+        return self._solution.system.reliability(t, self._solution.draws).mean("draw").values[()]
 
     def unreliability(self, t: ArrayLike) -> Any:
         """The probability that it has failed by `t`."""
-        return self._system.unreliability(t, self._draws).mean("draw").values[()]
+        return self._solution.system.unreliability(t, self._solution.draws).mean("draw").values[()]
 
     def component_reliability(self, t: ArrayLike) -> xr.DataArray:
         """The probability that each component outlives `t`, over ``component``."""
-        system, time = self._system, parameters.times(t)
-        shock_rates = self._draws.values[:, list(system._rate_index.values())]
+        system, time = self._solution.system, parameters.times(t)
+        shock_rates = self._solution.draws.values[:, list(system._rate_index.values())]
         totals = shock_rates @ hit_matrix(system).T
         values = np.transpose([np.exp(-at * totals).mean(axis=0) for at in time.ravel()])
-        coords = {"component": list(system.components), "time": time}
-        dims = tuple(coords)[: 1 + time.ndim]
-        return xr.DataArray(values.reshape(-1, *time.shape), coords, dims, "component_reliability")
+        return by_component(values.reshape(-1, *time.shape), system.components, time)
 
-    def _reliabilities(self, mission_time: float | None) -> Reliabilities:
-        if len(components := self._system.components) == 1:
-            return Reliabilities(components, True, "there is only one component.")
-        return Reliabilities(components, False, "this model has no density precise enough to test.")
+
+@reliabilities.register
+def _reliabilities(posterior: SampledPosterior, mission_time: float | None) -> Reliabilities:
+    if len(components := solution_of(posterior).system.components) == 1:
+        return Reliabilities(components, True, "there is only one component.")
+    return Reliabilities(components, False, "this model has no density precise enough to test.")
 
 
 def noisy_lifetimes(
@@ -155,7 +151,7 @@ def noisy_lifetimes(
     log_evidence = logsumexp(log_weights) - math.log(drawn)
     log_evidence += (log_gamma_integral(*tested) - log_gamma_integral(*first)).sum()
     return SampledPosterior(
-        system, tested[0] + sampler.events, rates, effective, float(log_evidence), rng
+        _GammaSample(system, tested[0] + sampler.events, rates, effective, float(log_evidence), rng)
     )
 
 

@@ -10,13 +10,17 @@ import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 from scipy.stats import qmc
 
-from shockbayes.errors import InputError, TooLargeError, whole_number
-from shockbayes.exact.experts.likelihood import ExpertLikelihood, ExpertPosterior
+from shockbayes.errors import InputError, TooLargeError
+from shockbayes.exact.experts.likelihood import ExpertLikelihood, ExpertPosterior, ExpertSolution
 from shockbayes.exact.opinions import Opinion, exponentials
-from shockbayes.exact.posterior import Result, labelled, labelled_matrix
+from shockbayes.exact.posterior import (
+    Posterior,
+    Solution,
+    solution_of,
+)
 from shockbayes.exact.routes import MAX_POINTS, Route
 from shockbayes.exact.updating import Knowledge
-from shockbayes.experts.association import Reliabilities
+from shockbayes.experts.association import Reliabilities, reliabilities
 from shockbayes.experts.noisy import TotalReports, as_total_reports
 from shockbayes.experts.panel import Panel
 from shockbayes.numerics.tabulated import Marginal
@@ -29,7 +33,27 @@ _QUANTILE_BITS = 13
 _ORDER = "a component's total rate can be below that of the common shocks that hit it"
 
 
-class TotalsPosterior(Result):
+class Totals(Solution):
+    """Total rates, as the rates in `each`: those of a system whose shocks all stand alone."""
+
+    variable, dim = "total_rate", "shock"
+
+    def __init__(self, each: Posterior, components: tuple[str, ...], summed: NDArray) -> None:
+        self.each, self.components, self.summed = each, components, summed
+        rates = solution_of(each)
+        self.names, self.mean, self.cov = rates.names, rates.mean, rates.cov
+        self.method, self.error, self.log_evidence = each.method, each.error, each.log_evidence
+
+    def marginal(self, name: str) -> Marginal:
+        """One total rate's distribution."""
+        return self.each.marginal(name)
+
+    def draw(self, size: int, rng: np.random.Generator) -> NDArray:
+        """Independent draws."""
+        return solution_of(self.each).draw(size, rng)
+
+
+class TotalsPosterior(Posterior):
     """The posterior of ``total_rate`` over ``shock``, in which all rates are independent."""
 
     _not_a_prior = (
@@ -37,34 +61,9 @@ class TotalsPosterior(Result):
         f"rules that out and gives shock rates."
     )
 
-    def __init__(self, system: System, reports: TotalReports) -> None:
-        # The totals behave as the rates of a system in which every shock stands alone.
-        self._names, self._components = tuple(system.shocks), system.components
-        self._summed, alone = reports.summed, System(series(*system.shocks))
-        alike = replace(reports, summed=np.eye(len(self._names), dtype=bool))
-        self._each = ExpertPosterior(Knowledge(reports.gammas), _likelihood(alone, alike))
-        self.method, self.error = self._each.method, self._each.error
-        self.log_evidence = self._each.log_evidence
-
-    def mean(self) -> xr.DataArray:
-        """Each total rate's mean, over ``shock``."""
-        return self._labelled(self._each.mean().values)
-
-    def cov(self) -> xr.DataArray:
-        """The covariance matrix, which is diagonal."""
-        return labelled_matrix(self._each.cov().values, "total_rate", "shock", self._names)
-
-    def marginal(self, name: str) -> Marginal:
-        """One total rate's distribution."""
-        return self._each.marginal(name)
-
-    def rvs(self, size: int, *, rng: np.random.Generator | int | None = None) -> xr.DataArray:
-        """Independent draws, over ``draw`` and ``shock``."""
-        return self._labelled(self._each.rvs(size, rng=rng).values)
-
     def component_reliability(self, t: ArrayLike) -> xr.DataArray:
         """The probability that each component outlives `t`, over ``component``."""
-        return self._each.component_reliability(t)[: len(self._components)]
+        return self._solution.each.component_reliability(t)[: len(self._solution.components)]
 
     def reliability(self, t: ArrayLike) -> float:
         """Refuse, since these rates need not be those of any shock model."""
@@ -82,35 +81,43 @@ class TotalsPosterior(Result):
 
         It is a mean over 8,192 evenly spread quantiles of the common rates, good to about 1e-4.
         """
-        own, size = len(self._components), 2**_QUANTILE_BITS
-        cells = qmc.Sobol(len(self._names) - own, scramble=False).random(size) + 0.5 / size
-        common = [self.marginal(n).ppf(q) for n, q in zip(self._names[own:], cells.T, strict=True)]
-        least = self._summed[:own, own:] @ common
-        above = [self.marginal(n).sf(x) for n, x in zip(self._components, least, strict=True)]
+        names, own = self._solution.names, len(self._solution.components)
+        size = 2**_QUANTILE_BITS
+        cells = qmc.Sobol(len(names) - own, scramble=False).random(size) + 0.5 / size
+        common = [self.marginal(n).ppf(q) for n, q in zip(names[own:], cells.T, strict=True)]
+        least = self._solution.summed[:own, own:] @ common
+        above = [self.marginal(n).sf(x) for n, x in zip(names[:own], least, strict=True)]
         return float(np.prod(above, axis=0).mean())
 
-    def _labelled(self, values: NDArray) -> xr.DataArray:
-        return labelled(values, "total_rate", "shock", self._names)
 
-    def _reliabilities(self, mission_time: float | None) -> Reliabilities:
-        return Reliabilities(self._components, True, "the reliabilities are independent.")
+@reliabilities.register
+def _reliabilities(posterior: TotalsPosterior, mission_time: float | None) -> Reliabilities:
+    return Reliabilities(
+        solution_of(posterior).components, True, "the reliabilities are independent."
+    )
+
+
+class _Ordered(ExpertSolution):
+    """The shock rates, where every total rate holds its common rates."""
+
+    def __init__(self, system: System, reports: TotalReports, route: Route) -> None:
+        super().__init__(Knowledge(reports.gammas), _likelihood(system, reports), route)
+        self._free = _free_totals(system, reports)
+        self.order_probability = min(1, math.exp(self.log_evidence - self._free.log_evidence))
+
+    def draw(self, size: int, rng: np.random.Generator) -> NDArray:
+        if self.order_probability < _LEAST_ORDERED:
+            return super().draw(size, rng)
+        return ordered_draws(lambda n: self._free.draw(n, rng), self._free.summed, size)
 
 
 class OrderedPosterior(ExpertPosterior):
     """The posterior of the shock rates, where every total rate holds its common rates."""
 
-    def __init__(self, system: System, reports: TotalReports, route: Route) -> None:
-        super().__init__(Knowledge(reports.gammas), _likelihood(system, reports), route)
-        self._summed, self._free = reports.summed, TotalsPosterior(system, reports)
-        self.order_probability = min(1, math.exp(self.log_evidence - self._free.log_evidence))
-
-    def rvs(self, size: int, *, rng: np.random.Generator | int | None = None) -> xr.DataArray:
-        """Independent draws, over ``draw`` and ``rate_name``."""
-        if self.order_probability < _LEAST_ORDERED:
-            return super().rvs(size, rng=rng)
-        source, size = np.random.default_rng(rng), whole_number(size, "size", 0)
-        rates = ordered_draws(lambda n: self._free.rvs(n, rng=source).values, self._summed, size)
-        return labelled(rates, "rate", "rate_name", self._names)
+    @property
+    def order_probability(self) -> float:
+        """The probability that the total rates would be in order, if that were not required."""
+        return self._solution.order_probability
 
 
 def noisy_totals(
@@ -135,8 +142,8 @@ def noisy_totals(
     """
     checked = as_total_reports(system, reports, observations, prior, precision, ordered)
     if checked.gives_shock_rates:
-        return OrderedPosterior(system, checked, Route(max_points=max_points))
-    return TotalsPosterior(system, checked)
+        return OrderedPosterior(_Ordered(system, checked, Route(max_points=max_points)))
+    return TotalsPosterior(_free_totals(system, checked))
 
 
 def ordered_draws(totals: Callable[[int], NDArray], summed: NDArray, size: int) -> NDArray:
@@ -150,6 +157,13 @@ def ordered_draws(totals: Callable[[int], NDArray], summed: NDArray, size: int) 
         rates, tried = drawn - drawn @ others, tried + len(drawn)
         found = np.vstack([found, rates[(rates >= 0).all(axis=1)]])
     return found[:size]
+
+
+def _free_totals(system: System, reports: TotalReports) -> Totals:
+    alone = replace(reports, summed=np.eye(len(system.shocks), dtype=bool))
+    experts = _likelihood(System(series(*system.shocks)), alone)
+    each = ExpertPosterior(ExpertSolution(Knowledge(reports.gammas), experts))
+    return Totals(each, system.components, reports.summed)
 
 
 def _likelihood(system: System, reports: TotalReports) -> ExpertLikelihood:

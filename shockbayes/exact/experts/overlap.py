@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from shockbayes.errors import TooLargeError, whole_number
-from shockbayes.exact.experts.likelihood import ExpertLikelihood, ExpertPosterior
+from shockbayes.exact.experts.likelihood import ExpertLikelihood, ExpertPosterior, ExpertSolution
 from shockbayes.exact.experts.polytope import Polytope
 from shockbayes.exact.opinions import Opinion, exponentials
 from shockbayes.exact.updating import PriorLike, as_knowledge
@@ -61,7 +61,7 @@ def overlap(
             likelihood.add(shock, size, point.sum(), log_volume)
         else:
             _integrate(likelihood, shock, Polytope(layout, own.values, max_points), size)
-    return ExpertPosterior(start, likelihood)
+    return ExpertPosterior(ExpertSolution(start, likelihood))
 
 
 def _integrate(likelihood: ExpertLikelihood, shock: str, polytope: Polytope, size: int) -> None:

@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from shockbayes.errors import InputError, raise_faults, unknown
-from shockbayes.exact.experts.likelihood import ExpertLikelihood, ExpertPosterior
+from shockbayes.exact.experts.likelihood import ExpertLikelihood, ExpertPosterior, ExpertSolution
 from shockbayes.exact.opinions import Opinion
 from shockbayes.exact.updating import PriorLike, as_knowledge
 from shockbayes.experts.reports import as_exposures, one_number
@@ -33,7 +33,7 @@ def pooled(
     """
     likelihood = pooled_likelihood(system, exposures, shared)
     start = as_knowledge(prior, system.rate_names)
-    return ExpertPosterior(start, likelihood.with_tests(counts, time_on_test))
+    return ExpertPosterior(ExpertSolution(start, likelihood.with_tests(counts, time_on_test)))
 
 
 def pooled_likelihood(system: System, exposures: pd.DataFrame, shared: Any) -> ExpertLikelihood:

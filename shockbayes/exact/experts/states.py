@@ -8,13 +8,18 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 from scipy import stats
-from scipy.special import gammaln, logsumexp
+from scipy.special import gammaln, logsumexp, softmax
 
-from shockbayes.errors import InputError, unknown, whole_number
+from shockbayes.errors import InputError, unknown
 from shockbayes.exact.experts.likelihood import density_at
 from shockbayes.exact.experts.tables import MAX_TABLES, state_polynomial
-from shockbayes.exact.posterior import Result, labelled, labelled_matrix
-from shockbayes.experts.association import Reliabilities
+from shockbayes.exact.posterior import (
+    Posterior,
+    Solution,
+    by_component,
+    solution_of,
+)
+from shockbayes.experts.association import Reliabilities, reliabilities
 from shockbayes.experts.panel import Panel
 from shockbayes.experts.reports import as_state_reports, read_state, state_name
 from shockbayes.numerics.logs import log_beta, log_gamma_draws
@@ -23,18 +28,10 @@ from shockbayes.numerics.tanh_sinh import UnitRule, converge
 from shockbayes.systems import System
 
 
-class StatePosterior(Result):
-    """The posterior of the joint states' probabilities: a mixture of Dirichlet distributions.
+class DirichletMixture(Solution):
+    """Its `alphas` are ``(term, state)``, and `working` is ``(state, component)``."""
 
-    Its moments are those of ``probability`` over ``state``. The mission time is the one that the
-    experts were asked about.
-    """
-
-    method = "closed form"
-    _not_a_prior = (
-        "the states model has probabilities of joint states and no shock rates, so it cannot be "
-        "the prior for rates. Use experts.pooled, experts.conjugate or experts.overlap."
-    )
+    variable, dim, method = "probability", "state", "closed form"
 
     def __init__(
         self,
@@ -44,98 +41,57 @@ class StatePosterior(Result):
         log_weights: NDArray,
         alphas: NDArray,
     ) -> None:
-        self._components, self._working, self._system_works = components, working, system_works
-        self._names = tuple(state_name(state, components) for state in working)
+        self.components, self.working, self.system_works = components, working, system_works
+        self.names = tuple(state_name(state, components) for state in working)
         self.log_evidence = float(logsumexp(log_weights))
-        self._log_weights, self._alphas = log_weights - self.log_evidence, alphas
-        self._weights = np.exp(self._log_weights)
+        self.log_weights, self.alphas = log_weights - self.log_evidence, alphas
+        self.weights = np.exp(self.log_weights)
         self.error = 16 * float(np.spacing(gammaln(alphas[0].sum() + 3) + abs(self.log_evidence)))
+        total = alphas.sum(axis=1)
+        means, within = alphas / total[:, None], self.weights / (total + 1)
+        self.mean = self.weights @ means
+        centred = means - self.mean
+        self.cov = (centred.T * self.weights) @ centred - (means.T * within) @ means
+        self.cov += np.diag(within @ means)
 
-    def mean(self) -> xr.DataArray:
-        """Each state's mean probability, over ``state``."""
-        means = self._alphas / self._alphas.sum(axis=1, keepdims=True)
-        return labelled(self._weights @ means, "probability", "state", self._names)
-
-    def cov(self) -> xr.DataArray:
-        """The covariance matrix, over ``state`` and ``other_state``."""
-        total = self._alphas.sum(axis=1)
-        means, within = self._alphas / total[:, None], self._weights / (total + 1)
-        centred = means - self._weights @ means
-        cov = (centred.T * self._weights) @ centred - (means.T * within) @ means
-        return labelled_matrix(cov + np.diag(within @ means), "probability", "state", self._names)
-
-    def marginal(self, name: str | tuple[int, ...]) -> MixedMarginal:
+    def marginal(self, name: str) -> MixedMarginal:
         """The distribution of one state's probability."""
-        label = state_name(read_state(name, self._components), self._components)
-        if label not in self._names:
-            raise InputError(f"the state {label!r} is impossible: it is not among the reports.")
-        return self._beta_mixture(np.array(self._names) == label)
+        return self.beta_mixture(np.array(self.names) == name)
 
-    def rvs(self, size: int, *, rng: np.random.Generator | int | None = None) -> xr.DataArray:
-        """Independent draws, over ``draw`` and ``state``."""
-        rng, size = np.random.default_rng(rng), whole_number(size, "size", 0)
-        alphas = self._alphas[rng.choice(len(self._weights), size, p=self._weights)]
-        logs = log_gamma_draws(alphas, rng)
-        draws = np.exp(logs - np.logaddexp.reduce(logs, axis=1, keepdims=True))
-        return labelled(draws, "probability", "state", self._names)
+    def draw(self, size: int, rng: np.random.Generator) -> NDArray:
+        """Independent draws."""
+        alphas = self.alphas[rng.choice(len(self.weights), size, p=self.weights)]
+        return softmax(log_gamma_draws(alphas, rng), axis=1)
 
-    def reliability(self) -> float:
-        """The probability that the system works."""
-        return float(self.mean().values @ self._system_works)
-
-    def unreliability(self) -> float:
-        """The probability that it does not."""
-        return float(self.mean().values @ ~self._system_works)
-
-    def component_reliability(self) -> xr.DataArray:
-        """The probability that each component works, over ``component``."""
-        values = self.mean().values @ self._working
-        return labelled(values, "component_reliability", "component", self._components)
-
-    def reliability_marginal(self, component: str | None = None) -> MixedMarginal:
-        """The distribution of the system's reliability, or of a component's: a beta mixture."""
-        if component is None:
-            return self._beta_mixture(self._system_works)
-        if component not in self._components:
-            raise InputError(unknown("component", component, self._components))
-        return self._beta_mixture(self._working[:, self._components.index(component)])
-
-    def reliability_pdf(self, *p: ArrayLike) -> Any:
-        """The joint density of two components' reliabilities, in the order of the system's."""
-        if not self._has_density():
-            raise InputError(
-                "the joint density is for two components with three or four possible states. Use "
-                ".reliability_marginal(component), or draws from .rvs(size)."
-            )
-        return density_at(p, self._components, self._log_density)
-
-    def _beta_mixture(self, chosen: NDArray) -> MixedMarginal:
+    def beta_mixture(self, chosen: NDArray) -> MixedMarginal:
+        """The distribution of the probability of the chosen states."""
         if chosen.all() or not chosen.any():
             raise InputError(
                 f"this reliability is {chosen.any():d} in every state, so it has no spread."
             )
-        shapes = np.column_stack([self._alphas @ chosen, self._alphas @ ~chosen])
+        shapes = np.column_stack([self.alphas @ chosen, self.alphas @ ~chosen])
         _, first, term = np.unique(shapes.round(9), True, True, axis=0)
-        weights = np.bincount(term.ravel(), self._weights)
+        weights = np.bincount(term.ravel(), self.weights)
         return MixedMarginal(weights[weights > 0], stats.beta(*shapes[first[weights > 0]].T))
 
-    def _has_density(self) -> bool:
-        return len(self._components) == 2 and len(self._names) > 2
+    def has_density(self) -> bool:
+        """Whether `log_density` applies."""
+        return len(self.components) == 2 and len(self.names) > 2
 
-    def _log_density(self, p: NDArray) -> NDArray:
+    def log_density(self, p: NDArray) -> NDArray:
         """Equation (3.11) of Natvig, over the range in which every state has a probability."""
         result = np.full(len(p), -np.inf)
         inside = np.flatnonzero(((p > 0) & (p < 1)).all(axis=1))
-        if len(self._names) == 3:
-            to_states = np.linalg.inv(np.column_stack([self._working, np.ones(3)])).round()
+        if len(self.names) == 3:
+            to_states = np.linalg.inv(np.column_stack([self.working, np.ones(3)])).round()
             r = np.column_stack([p[inside], np.ones(len(inside))]) @ to_states
             for at, point in zip(inside, r, strict=True):
                 result[at] = self._log_dirichlet(np.log(point)) if (point > 0).all() else -np.inf
             return result
 
         # On a diagonal, two states lose their probability at the same end of the range.
-        alike = self._working[:, 0] == self._working[:, 1]
-        orders = [(self._alphas @ pair).min() - 1 for pair in (~alike, alike)]
+        alike = self.working[:, 0] == self.working[:, 1]
+        orders = [(self.alphas @ pair).min() - 1 for pair in (~alike, alike)]
         diagonals = [p[inside, 0] == p[inside, 1], p[inside].sum(axis=1) == 1]
         order = np.where(diagonals, np.array(orders)[:, None], 1).min(axis=0)
         result[inside], finite = np.inf, inside[order > 0]
@@ -143,8 +99,8 @@ class StatePosterior(Result):
         def integral(points: NDArray, rule: UnitRule) -> NDArray:
             first, second = points.T
             # Each state's least probability is what its margins force on it.
-            margins = np.where(self._working, points[:, None], 1 - points[:, None])
-            excess = np.where(self._working[:, 0], 1, -1) * np.where(
+            margins = np.where(self.working, points[:, None], 1 - points[:, None])
+            excess = np.where(self.working[:, 0], 1, -1) * np.where(
                 alike, (first + second - 1)[:, None], (first - second)[:, None]
             )
             log_length = np.log(margins.min(axis=(1, 2)))
@@ -154,31 +110,86 @@ class StatePosterior(Result):
             log_r = np.logaddexp(log_least[:, None], log_length[:, None, None] + along)
             return logsumexp(self._log_dirichlet(log_r) + rule.log_weight, axis=1) + log_length
 
-        least = min(self._alphas.min(), order[order > 0].min(initial=1))
-        result[finite] = converge(integral, p[finite], least, lambda n: n * len(self._alphas))
+        least = min(self.alphas.min(), order[order > 0].min(initial=1))
+        result[finite] = converge(integral, p[finite], least, lambda n: n * len(self.alphas))
         return result
 
     def _log_dirichlet(self, log_r: NDArray) -> NDArray:
-        scale = self._log_weights - log_beta(self._alphas)
-        return logsumexp(log_r @ (self._alphas - 1).T + scale, axis=-1)
+        scale = self.log_weights - log_beta(self.alphas)
+        return logsumexp(log_r @ (self.alphas - 1).T + scale, axis=-1)
 
-    def _reliabilities(self, mission_time: float | None) -> Reliabilities:
-        components = self._components
-        if mission_time is not None:
-            raise InputError("state probabilities are for one mission time: drop mission_time=.")
-        if len(components) == 1:
-            return Reliabilities(components, True, "there is only one component.")
-        if not self._has_density():
-            reason = "the joint density is known for two components with three or four states only."
-            return Reliabilities(components, False, reason)
-        unlike = self._working[:, 0] != self._working[:, 1]
-        certified = len(self._alphas) == unlike.sum() == 1 and self._alphas[0] @ unlike >= 1
-        reason = (
-            "one component never works alone, and the other does so with a shape of at least 1."
-            if certified
-            else "no sufficient condition covers this Dirichlet mixture."
-        )
-        return Reliabilities(components, bool(certified), reason, self._log_density)
+
+class StatePosterior(Posterior):
+    """The posterior of the joint states' probabilities: a mixture of Dirichlet distributions.
+
+    Its moments are those of ``probability`` over ``state``. The mission time is the one that the
+    experts were asked about.
+    """
+
+    _not_a_prior = (
+        "the states model has probabilities of joint states and no shock rates, so it cannot be "
+        "the prior for rates. Use experts.pooled, experts.conjugate or experts.overlap."
+    )
+
+    def marginal(self, name: str | tuple[int, ...]) -> MixedMarginal:
+        """The distribution of one state's probability."""
+        components = self._solution.components
+        label = state_name(read_state(name, components), components)
+        if label not in self._solution.names:
+            raise InputError(f"the state {label!r} is impossible: it is not among the reports.")
+        return self._solution.marginal(label)
+
+    def reliability(self) -> float:
+        """The probability that the system works."""
+        return float(self._solution.mean @ self._solution.system_works)
+
+    def unreliability(self) -> float:
+        """The probability that it does not."""
+        return float(self._solution.mean @ ~self._solution.system_works)
+
+    def component_reliability(self) -> xr.DataArray:
+        """The probability that each component works, over ``component``."""
+        values = self._solution.mean @ self._solution.working
+        return by_component(values, self._solution.components)
+
+    def reliability_marginal(self, component: str | None = None) -> MixedMarginal:
+        """The distribution of the system's reliability, or of a component's: a beta mixture."""
+        mixture = self._solution
+        if component is None:
+            return mixture.beta_mixture(mixture.system_works)
+        if component not in mixture.components:
+            raise InputError(unknown("component", component, mixture.components))
+        return mixture.beta_mixture(mixture.working[:, mixture.components.index(component)])
+
+    def reliability_pdf(self, *p: ArrayLike) -> Any:
+        """The joint density of two components' reliabilities, in the order of the system's."""
+        if not self._solution.has_density():
+            raise InputError(
+                "the joint density is for two components with three or four possible states. Use "
+                ".reliability_marginal(component), or draws from .rvs(size)."
+            )
+        return density_at(p, self._solution.components, self._solution.log_density)
+
+
+@reliabilities.register
+def _reliabilities(posterior: StatePosterior, mission_time: float | None) -> Reliabilities:
+    mixture = solution_of(posterior)
+    components = mixture.components
+    if mission_time is not None:
+        raise InputError("state probabilities are for one mission time: drop mission_time=.")
+    if len(components) == 1:
+        return Reliabilities(components, True, "there is only one component.")
+    if not mixture.has_density():
+        reason = "the joint density is known for two components with three or four states only."
+        return Reliabilities(components, False, reason)
+    unlike = mixture.working[:, 0] != mixture.working[:, 1]
+    certified = len(mixture.alphas) == unlike.sum() == 1 and mixture.alphas[0] @ unlike >= 1
+    reason = (
+        "one component never works alone, and the other does so with a shape of at least 1."
+        if certified
+        else "no sufficient condition covers this Dirichlet mixture."
+    )
+    return Reliabilities(components, bool(certified), reason, mixture.log_density)
 
 
 def states(
@@ -206,5 +217,7 @@ def states(
     alphas = checked.alpha + checked.counts + powers
     log_weights = log_coefficients + log_beta(alphas) - log_beta(checked.alpha)
     return StatePosterior(
-        system.components, checked.working, checked.system_works, log_weights, alphas
+        DirichletMixture(
+            system.components, checked.working, checked.system_works, log_weights, alphas
+        )
     )

@@ -12,7 +12,10 @@ from numpy.typing import NDArray
 from scipy.special import gammaln
 
 from shockbayes.errors import TooLargeError, whole_number
-from shockbayes.experts.panel import Panel
+from shockbayes.experts.panel import (
+    Panel,
+    merged_blocks,
+)
 from shockbayes.experts.reports import StateReports
 from shockbayes.numerics.logs import log_matmul
 
@@ -29,7 +32,7 @@ def state_polynomial(
 
     The polynomial is the density of the reports: equations (3.5) and (3.10) of Natvig.
     """
-    seen, sizes = panel._merged()
+    seen, sizes = merged_blocks(panel)
     states, whole = len(reports.names), int(sizes.sum())
     _check_size(sizes, states, whole_number(max_tables, "max_tables", 1))
 

@@ -8,6 +8,7 @@ import pytest
 from scipy import integrate, special, stats
 
 import shockbayes as sb
+from shockbayes.exact.posterior import solution_of
 from tests.experts.cases import by_expert, cases, close, each, panel_of, states_arguments
 
 FIRST = cases("retrospective_dirichlet")[0]["inputs"]
@@ -24,7 +25,7 @@ def test_reference(case):
         assert posterior.reliability() == close(case, f"{name}_mean")
         assert 1 - posterior.unreliability() == close(case, f"{name}_mean")
         assert posterior.reliability_marginal().cdf(0.7) == close(case, f"{name}_cdf_at_0.7")
-    assert len(posterior._alphas) == case["expected"]["n_mixture_terms"]
+    assert len(solution_of(posterior).alphas) == case["expected"]["n_mixture_terms"]
     assert posterior.log_evidence == close(case, "log_evidence")
     assert posterior.mean().values == close(case, "mean_r")
     assert posterior.component_reliability().values == close(case, "mean_p")
@@ -49,9 +50,11 @@ def test_every_weight_against_listing_the_tables(precision):
         shapes = alpha + table.sum(axis=0)
         log += special.gammaln(shapes).sum() - special.gammaln(alpha).sum()
         logs[tuple(shapes)].append(log + math.lgamma(alpha.sum()) - math.lgamma(shapes.sum()))
-    expected = [special.logsumexp(logs[tuple(shapes)]) for shapes in posterior._alphas]
+    expected = [special.logsumexp(logs[tuple(shapes)]) for shapes in solution_of(posterior).alphas]
     assert len(expected) == len(logs)
-    assert posterior._log_weights + posterior.log_evidence == pytest.approx(expected, rel=1e-11)
+    assert solution_of(posterior).log_weights + posterior.log_evidence == pytest.approx(
+        expected, rel=1e-11
+    )
 
 
 def test_three_blocks_of_ten_against_simulation():

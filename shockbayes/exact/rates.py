@@ -1,0 +1,112 @@
+"""The posterior of some rates, solved block by block."""
+
+import math
+from collections import Counter
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
+from fractions import Fraction
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from flint import arb
+from numpy.typing import NDArray
+from scipy.linalg import block_diag
+
+from shockbayes.circuits.records import Evidence
+from shockbayes.exact.closed_form.draws import Sampler
+from shockbayes.exact.factors import Density, Solved, exactly
+from shockbayes.exact.posterior import Posterior, Solution
+from shockbayes.exact.routes import Route
+from shockbayes.exact.updating import Knowledge
+from shockbayes.numerics.precision import DOUBLE_BITS, ball, precision, refine, settled
+from shockbayes.numerics.tabulated import Marginal
+
+
+class RateSolution(Solution):
+    """Independent `blocks` of rates. Its `knowledge` is `start` with the new evidence."""
+
+    def __init__(self, start: Knowledge, new: Sequence[Evidence], route: Route) -> None:
+        self.names, self.route, batches = tuple(start.gammas), route, (*start.batches, *new)
+        density = Density(start.gammas, start.opinions)
+        route.absorb(density, batches)
+        self.blocks = [route.solve(block) for block in density.blocks()]
+        self.block_of = {name: block for block in self.blocks for name in block.names}
+        position = {name: i for i, name in enumerate(self.block_of)}
+        self._order = [position[name] for name in self.names]
+        self.mean = self._joined([block.mean for block in self.blocks])
+        self._marginals: dict[str, Marginal] = {}
+
+        with precision(128):
+            priors = [
+                (ball(exactly(p.shape)), ball(exactly(p.rate))) for p in start.gammas.values()
+            ]
+            integrals = ball(sum((block.log_integral for block in self.blocks), Fraction()))
+            kernels = float(integrals + sum(a * b.log() - a.lgamma() for a, b in priors))
+        self.knowledge = replace(
+            start, batches=batches, log_evidence=kernels + density.log_constant
+        )
+        self.log_evidence = self.knowledge.log_evidence - start.log_evidence
+        self.method = max(block.method for block in self.blocks)
+        rounded = np.nansum(np.abs([1, kernels, density.log_constant, start.log_evidence]))
+        self.error = float(sum(block.error for block in self.blocks) + 4 * math.ulp(1) * rounded)
+        for opinion in (opinion for opinion in start.opinions if opinion.coarser):
+            at = [self.names.index(name) for name in opinion.names]
+            self.method, centre, spread = "quadrature", self.mean[at].sum(), self.sd[at].sum()
+            self.error += opinion.error(np.array([centre / 2, centre, centre + 3 * spread]))
+
+    @property
+    def sd(self) -> NDArray:
+        """The standard deviations, which need no whole matrix."""
+        return self._joined([np.sqrt(block.cov.diagonal()) for block in self.blocks])
+
+    @cached_property
+    def cov(self) -> NDArray:  # type: ignore[override]
+        """The covariance matrix."""
+        return block_diag(*(block.cov for block in self.blocks))[np.ix_(self._order, self._order)]
+
+    def marginal(self, name: str) -> Marginal:
+        """One rate's distribution."""
+        if name not in self._marginals:
+            self._marginals[name] = self.block_of[name].marginal(name)
+        return self._marginals[name]
+
+    def draw(self, size: int, rng: np.random.Generator) -> NDArray:
+        """Independent draws. They need a mixture's size."""
+        return self._joined([sampler(size, rng) for sampler in self._samplers])
+
+    def expect(self, exposure: Mapping[str, Fraction], power: Mapping[str, int]) -> Any:
+        """``E Π θ ** power * exp(-θ * exposure)``, as a ball at the working precision."""
+
+        def over(block: Solved) -> Any:
+            exposures = [exposure.get(name, Fraction()) for name in block.names]
+            powers = [power.get(name, 0) for name in block.names]
+            return block.expect(powers, exposures) if any(exposures) or any(powers) else arb(1)
+
+        blocks = dict.fromkeys(self.block_of[name] for name in [*exposure, *power])
+        return math.prod(map(over, blocks), start=arb(1))
+
+    def spared(self, rates: Iterable[str], time: Fraction) -> Any:
+        """The chance that shocks with these rates all stay away for this time, as a ball."""
+        return self.expect({name: n * time for name, n in Counter(rates).items()}, {})
+
+    def settle(self, compute: Callable[[], Any]) -> float:
+        """A ball's value, to the posterior's own accuracy. More digits do not help a grid."""
+        bits = -math.log2(max(16 * self.error, 1e-12))
+        limit = {"most_bits": 1024} if self.method == "quadrature" else {}
+        return float(refine(compute, lambda v: settled(v, bits), bits=DOUBLE_BITS, **limit))
+
+    @cached_property
+    def _samplers(self) -> list[Sampler]:
+        return [Sampler(block, self.route.max_terms) for block in self.blocks]
+
+    def _joined(self, parts: list[NDArray]) -> NDArray:
+        return np.concatenate(parts, axis=-1)[..., self._order]
+
+
+class RatePosterior(Posterior):
+    """The joint posterior of some rates. It can be the ``prior`` for more records."""
+
+    @property
+    def _knowledge(self) -> Knowledge:
+        return self._solution.knowledge
