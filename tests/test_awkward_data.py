@@ -1,5 +1,6 @@
 """Ordinary tables that trip software up, each against an answer worked out by hand."""
 
+import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
@@ -72,3 +73,38 @@ def test_lifetimes_with_few_failures(rows):
     assert_allclose(means, expected.astype(float))
     with pytest.raises(sb.InputError, match="improper"):
         sb.exact.freund(lives, "jeffreys")
+
+
+@pytest.mark.parametrize("family", ["exponential", "weibull"])
+def test_new_survivors_and_counts_of_zero_add_nothing(family):
+    plain = table((10, "failed", "A", 5), (20, "failed", "B", 4), (30, "working", "", 2))
+    padded = pd.concat([table((0, "working", "", 2), (7, "failed", "A;B", 0)), plain])
+    model, twin = (sb.models.autopsy(SERIES, t, family=family) for t in (padded, plain))
+    idata = sb.fit(
+        model, random_seed=1, draws=100, progressbar=False, compute_convergence_checks=False
+    )
+    pointwise, rate = idata.log_likelihood["autopsy"].values, idata.posterior["rate"].values
+    shape = idata.posterior["weibull_shape"].values if family == "weibull" else 1
+    assert pointwise.shape[-1] == 13
+    assert (pointwise[..., :2] == 0).all()
+    assert_allclose(pointwise[..., -1], -((30 * rate) ** shape).sum(axis=-1))
+    point = twin.initial_point()
+    assert_allclose(*(m.compile_logp(mode="FAST_COMPILE")(point) for m in (model, twin)))
+    assert idata.observed_data["autopsy_time"].values[:3].tolist() == [0, 0, 10]
+
+    (axes,) = sb.plots.kaplan_meier(model, idata, draws=20, random_seed=1)
+    assert_allclose(axes.lines[-1].get_ydata(), [1, 6 / 11, 2 / 11, 2 / 11])
+    plt.close(axes.figure)
+
+
+def test_new_survivors_leave_the_exact_posterior_alone():
+    records = table((0, "working", "", 3), (10, "failed", "A", 1), (5, "failed", "B", 0))
+    exact = sb.exact.autopsy(SERIES, records, PRIOR)
+    assert_allclose(exact.summary()["mean"], np.array([3, 2, 2]) / 110)
+    assert_allclose(exact.log_evidence, np.log(2 / 110 * (100 / 110) ** 6))
+
+    lives = pd.DataFrame({"A": ["0+", 5], "B": ["0+", 8]})
+    pair = sb.exact.marshall_olkin(sb.System(sb.parallel("A", "B")), lives, PRIOR)
+    assert_allclose(pair.summary()["mean"], [3 / 105, 3 / 108])
+    sharing = sb.exact.freund(lives, PRIOR)
+    assert_allclose(sharing.summary()["mean"], [3 / 105, 2 / 105, 2 / 100, 3 / 103])

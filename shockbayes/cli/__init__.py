@@ -2,6 +2,9 @@
 
 import re
 import sys
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, cast
 
@@ -14,8 +17,9 @@ from shockbayes.errors import InputError, TooLargeError
 _CALL = r"(?:read_\w+\(\.\.\., )?"
 _AS_FLAGS = {
     _CALL + r"columns=\{'(.+?)': (.+?)\}(?:\)| to read_\w+)?": r"--column \1=\2",
-    _CALL + r"ignore=\[(.+?)\]\)?": r"--ignore \1",
-    r"statuses=\{(.+?): ([^,}]+), (.+?): ([^,}]+)\}": r"--status \1=\2 --status \3=\4",
+    _CALL + r"ignore=\[(.+?)\](?:\)| to read_\w+| to the reader)?": r"--ignore \1",
+    r"give the reader (?=\w+=)": "pass ",
+    r"statuses=\{([^{}]+?): ([^,}]+), (.+?): ([^,}]+)\}": r"--status \1=\2 --status \3=\4",
     r"statuses=\{(.+?): (.+?)\}": r"--status \1=\2",
     r"dayfirst=True": "--day-first",
     r"dayfirst=False": "--month-first",
@@ -136,10 +140,23 @@ def fit(**options: Any) -> None:
     from shockbayes.cli.run import run
 
     try:
-        run(**options)
+        with _plain_warnings():
+            run(**options)
     except (InputError, TooLargeError) as error:
         click.echo(f"Error: {_with_flags(str(error))}", err=True)
         sys.exit(2)
+
+
+@contextmanager
+def _plain_warnings() -> Iterator[None]:
+    """Print each warning once, as a plain line, and last of all so that it is seen."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", UserWarning)
+        try:
+            yield
+        finally:
+            for message in dict.fromkeys(str(warning.message) for warning in caught):
+                click.echo(f"Warning: {_with_flags(message)}", err=True)
 
 
 def _with_flags(message: str) -> str:

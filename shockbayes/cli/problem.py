@@ -12,6 +12,7 @@ import shockbayes as sb
 from shockbayes.errors import InputError, listing
 from shockbayes.inputs.lifetimes import as_lifetimes
 from shockbayes.inputs.system_file import SystemFile
+from shockbayes.inputs.table import CARRIED
 from shockbayes.systems.freund import freund_rate_names
 
 
@@ -63,6 +64,8 @@ def load(
     table, ages, about_records = _read_records(records, system, kind, reading)
     if not len(ages):
         raise InputError(f"{records}: has no records below its header.")
+    if carried := table.attrs[CARRIED]:
+        about_records += f" Columns not used: {listing(carried)}."
 
     prior: Any = described.prior
     default, about_prior = default_prior(ages), f"from {', '.join(map(str, systems))}."
@@ -128,7 +131,8 @@ def _read_records(
             cure = "If it has each component's own lifetime, pass --model marshall-olkin or freund."
             raise InputError(f"{error} {cure}") from None
         counts = table["status"].value_counts().items()
-        return table, table["time"].to_numpy(), ", ".join(f"{n:,} {s}" for s, n in counts) + "."
+        time, about = table["time"].to_numpy(), ", ".join(f"{n:,} {s}" for s, n in counts) + "."
+        return table, time[time > 0], about
     if reading.pop("dead") is not None:
         raise InputError("--dead is for autopsy tables. For an event column, use --status.")
     table = sb.read_lifetimes(path, system.components, **reading)

@@ -13,7 +13,9 @@ from shockbayes.experts.questions import COLUMNS, FORMULA_STARTS, event, joined
 from shockbayes.inputs.cells import Cell, fold
 from shockbayes.inputs.columns import Fault, raise_row_faults
 from shockbayes.inputs.inspection import Inspection
+from shockbayes.inputs.notices import warn
 from shockbayes.inputs.statuses import Statuses
+from shockbayes.inputs.summaries import names_a_summary
 from shockbayes.inputs.table import Table
 from shockbayes.systems.system import System
 
@@ -78,6 +80,11 @@ def read_answers(table: Table, system: System, panel: Panel | None) -> dict[str,
             said.setdefault(expert, []).append(Answer(table.rows[i], asked, probability))
     raise_row_faults(table, faults)
     check_names([name for name in said if said[name]], said, "expert of the panel", table.source)
+    table.log_columns(extra := [header for header in table.columns if header not in COLUMNS])
+    for name in () if panel else filter(names_a_summary, said):
+        warn(table.source, f"{name!r} counts as one more expert. If it sums up others, delete it.")
+    for header in (header for header in extra if "weight" in fold(header)):
+        warn(table.source, f"the column {header!r} is not used, and weighs no answer: delete it.")
     return said
 
 

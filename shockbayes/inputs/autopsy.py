@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from os import PathLike
 from typing import Any
 
@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from shockbayes.circuits.circuit import Circuit, Pattern, Status, build_circuits
 from shockbayes.errors import InputError, listing, raise_faults
 from shockbayes.inputs import columns as common
+from shockbayes.inputs.carried import carry, review
 from shockbayes.inputs.cells import fold
 from shockbayes.inputs.dates import Calendar, is_date
 from shockbayes.inputs.files import MAX_BYTES
@@ -93,15 +94,17 @@ def read_autopsy(
     path : path or DataFrame
         A CSV, TSV or xlsx file with the columns ``time``, ``status``, ``failed`` and ``unknown``,
         or with a column a component in place of the last two. The dates ``start`` and ``end`` may
-        stand for ``time``, and ``count`` repeats a row.
+        stand for ``time``, and ``count`` repeats a row. A time with a trailing ``+`` is a
+        survivor's.
     system : System
     columns : mapping, optional
         Your header for each of ours that differs, such as ``{"time": "hours"}``.
     ignore : list of str, optional
-        Columns to leave out.
+        Columns to leave out. An unused one that may matter, such as ``entry``, gives a warning
+        until it is named here.
     statuses : mapping, optional
         What your own status codes mean, such as ``{"F": "failed", "S": "working"}``. They
-        replace ``1`` and ``0``.
+        replace ``1`` and ``0``. Without a status column, they are looked for under ``failed``.
     dead : {1, 0}, optional
         Which of the two means dead in a component's column.
     time_unit : {"seconds", "minutes", "hours", "days", "weeks", "months", "years"}, optional
@@ -144,7 +147,7 @@ def read_autopsy(
     records, rows = _check(table, inspection, Calendar(time_unit, dayfirst), max_bytes)
     records.possible(build_circuits(system, records.patterns))
     extra, as_given = _extra_columns(table, system), isinstance(path, pd.DataFrame)
-    return common.carry(records.table(), table, extra, rows, as_given=as_given)
+    return carry(records.table(), table, extra, rows, as_given=as_given)
 
 
 def as_findings(records: Any, system: System) -> Findings:
@@ -166,43 +169,59 @@ def _check(
     table: Table, inspection: Inspection, calendar: Calendar, max_bytes: int
 ) -> tuple[Findings, NDArray]:
     """The records, and the position in the table that each came from."""
-    table, system = table.settled(["time", "count"]), inspection.system
-    time, faults = _times(table, calendar)
-    _refuse_stand_ins(table, inspection)
+    system, marked = inspection.system, np.zeros(len(table.rows), bool)
+    plain = table
+    if "time" in table.columns:
+        bare, _, marked = common.unmarked(table, "time")
+        plain = replace(table, columns=table.columns | {"time": bare})
+    plain = plain.settled(["time", "count"])
+    time, faults = _times(plain, calendar)
+    _refuse_stand_ins(table, inspection, plus_signs=bool(marked.any()))
     _refuse_split_lists(table)
     inspection.statuses.refuse_reversed(table, "status")
-    count, miscounted = common.counts(table)
-    faults += miscounted
+    count, miscounted = common.counts(plain)
 
-    keys = inspection.keys()
+    keys = inspection.keys(marked.tolist())
     readings = {key: inspection.read(key) for key in dict.fromkeys(keys)}
-    patterns = list(dict.fromkeys(p for p in readings.values() if isinstance(p, Pattern)))
-    wrong: dict[Pattern | str, str] = {r: r for r in readings.values() if isinstance(r, str)}
+    intact = {key: _is_intact(reading) for key, reading in readings.items()}
+    survived = np.array([intact[key] for key in keys], bool)
+    faults += miscounted + _age_faults(table, time, survived)
+    counted = np.flatnonzero(count != 0).tolist()  # the other rows may hold anything
+    faults = [fault for fault in faults if count[fault[0]] != 0]
+    found = dict.fromkeys(readings[key] for key in dict.fromkeys(keys[i] for i in counted))
+    patterns = [reading for reading in found if isinstance(reading, Pattern)]
+    wrong: dict[Pattern | str, str] = {r: r for r in found if isinstance(r, str)}
     if faults or wrong:  # then all kinds of fault are reported at once
         wrong.update(_impossible(system, patterns, build_circuits(system, patterns)).items())
-    faults += [(i, wrong[readings[key]]) for i, key in enumerate(keys) if readings[key] in wrong]
+        faults += [(i, wrong[r]) for i in counted if (r := readings[keys[i]]) in wrong]
     common.raise_row_faults(table, faults)
 
+    inspection.check_blanks(keys)
+    told = "status" in table.columns or survived.any()
+    extra = _extra_columns(table, system)
+    review(plain, extra, time, "read_autopsy", None if told else inspection.statuses)
     rows = common.repeated_rows(table, count, max_bytes)
     position: dict[Pattern | str, int] = {pattern: i for i, pattern in enumerate(patterns)}
-    which = np.array([position[readings[key]] for key in keys], int)[rows]
+    number = {key: position.get(reading, -1) for key, reading in readings.items()}
+    which = np.array([number[key] for key in keys], int)[rows]
     labels = np.fromiter(table.rows, object)[rows]
     return Findings(system, time[rows], tuple(patterns), which, labels, table.source), rows
 
 
+def _is_intact(reading: Pattern | str) -> bool:
+    return isinstance(reading, Pattern) and reading.status is Status.WORKING and not reading.failed
+
+
 def _times(table: Table, calendar: Calendar) -> tuple[NDArray, list[common.Fault]]:
+    """Each row's age, and the faults of any dates."""
     if "time" in table.columns:
         if table.mapped.keys() & set(_DATES):
             raise InputError(
                 f"{table.source}: has both dates and {table.header('time')!r}: leave out the "
                 f"mapping of the dates, or pass ignore=[{table.header('time')!r}]."
             )
-        time = calendar.times(table, "time")
-        faults = common.time_faults(table, "time", time)
-        if faults and is_date(table.columns["time"][at := faults[0][0]]):
-            fault = f"{table.header('time')} is the date {table.quoted('time', at)}"
-            faults[0] = at, f"{fault}: give an age, or the two columns 'start' and 'end' instead."
-        return time, faults
+        common.check_units(table, ["time"], calendar.time_unit)
+        return calendar.times(table, "time"), []
     if not table.columns.keys() >= set(_DATES):
         raise InputError(
             f"{table.source}: has no column 'time' (or dates in 'start' and 'end') among "
@@ -210,8 +229,17 @@ def _times(table: Table, calendar: Calendar) -> tuple[NDArray, list[common.Fault
         )
     dates, every = calendar.dates(table, _DATES), np.ones(len(table.rows), bool)
     time = calendar.elapsed(table, dates["start"], dates["end"])
-    faults = [f for name in _DATES for f in common.date_faults(table, name, dates[name], every)]
-    return time, faults + common.order_faults(table, "end", time)
+    return time, [f for name in _DATES for f in common.date_faults(table, name, dates[name], every)]
+
+
+def _age_faults(table: Table, time: NDArray, survived: NDArray) -> list[common.Fault]:
+    if "time" not in table.columns:
+        return common.order_faults(table, "end", time, survived)
+    faults = common.time_faults(table, "time", time, survived)
+    if faults and is_date(table.columns["time"][at := faults[0][0]]):
+        fault = f"{table.header('time')} is the date {table.quoted('time', at)}"
+        faults[0] = at, f"{fault}: give an age, or the two columns 'start' and 'end' instead."
+    return faults
 
 
 def _extra_columns(table: Table, system: System) -> list[str]:
@@ -228,7 +256,7 @@ def _refuse_split_lists(table: Table) -> None:
         )
 
 
-def _refuse_stand_ins(table: Table, inspection: Inspection) -> None:
+def _refuse_stand_ins(table: Table, inspection: Inspection, *, plus_signs: bool) -> None:
     """A column may be left out only if no unrecognised one could be it under another name."""
     missing = [ours for ours in _HINTS if ours not in table.columns]
     if inspection.by_component:
@@ -241,7 +269,7 @@ def _refuse_stand_ins(table: Table, inspection: Inspection) -> None:
             filled := [cell for cell in dict.fromkeys(table.cells(header)) if cell != ""]
         ):
             like = dict.fromkeys(["failed", "unknown"], inspection.are_lists(filled))
-            like["status"] = inspection.statuses.could_be(filled)
+            like["status"] = not plus_signs and inspection.statuses.could_be(filled)
             suspects += [ours for ours in missing if like[ours]]
             suspects += [ours for ours in missing if re.search(_HINTS[ours], fold(header))]
             if "failed" not in table.columns and inspection.are_states(filled):

@@ -1,8 +1,9 @@
 """What autopsy and lifetime tables have in common: times, counts and columns that are not ours."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from datetime import datetime
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,7 +12,9 @@ from numpy.typing import NDArray
 from shockbayes.errors import InputError, TooLargeError, raise_faults
 from shockbayes.inputs.cells import MISSING, fold
 from shockbayes.inputs.files import max_cells
+from shockbayes.inputs.notices import warn
 from shockbayes.inputs.table import Table
+from shockbayes.inputs.units import split_unit, unit_named
 
 Fault = tuple[int, str]
 """A position in the table, and what is wrong there."""
@@ -22,10 +25,42 @@ _COUNT_HINT = (
 )
 
 
-def time_faults(table: Table, column: str, time: NDArray) -> list[Fault]:
-    """The rows whose time is not a positive number."""
-    good = np.isfinite(time) & (time > 0)
-    return _faults(table, column, good, "give a positive number, without a unit.")
+def time_faults(table: Table, column: str, time: NDArray, survived: NDArray) -> list[Fault]:
+    """The rows whose time is not a positive number. A survivor's may be 0."""
+    good = np.isfinite(time) & (time >= 0)
+    faults = _faults(table, column, good, "give a positive number, without a unit.")
+    cure = "only a survivor with nothing dead can be that young: give a positive number."
+    return faults + _faults(table, column, (time != 0) | survived, cure)
+
+
+def unmarked(table: Table, column: str) -> tuple[Any, NDArray, NDArray]:
+    """A column's values without their plus signs, which were blank, and which had one."""
+    given = table.columns[column]
+    if table.kind(column) in "iufmM":
+        return given, np.asarray(pd.isna(given)), np.zeros(len(given), bool)
+    values, cells = table.values(column), list(map(str, table.cells(column)))
+    blank = np.array([len(cell) < 5 and cell.lower() in MISSING for cell in cells], bool)
+    marked = np.array([cell.endswith(("+", "\uff0b")) for cell in cells], bool)
+    bare = [c[:-1] if m else v for v, c, m in zip(values, cells, marked.tolist(), strict=True)]
+    return bare, blank, marked
+
+
+def check_units(table: Table, columns: Sequence[str], time_unit: str | None) -> None:
+    """Plain numbers are never converted, so the units that headers name have to agree."""
+    unit, origin = unit_named(time_unit), "the rates are per"
+    for column in columns:
+        header = table.header(column)
+        own = (split_unit(header)[1] or unit_named(header)) if column in table.mapped else None
+        if own and not unit:
+            unit, origin = own, f"{header!r} is in"
+        elif own and own != unit and np.isfinite(table.numbers(column)).any():
+            doubt = (
+                f"{header!r} is in {own}, but {origin} {unit}, and numbers are not converted: "
+                f"give all in one unit."
+            )
+            if column in table.guessed:
+                raise InputError(f"{table.source}: {doubt}")
+            warn(table.source, doubt)
 
 
 def date_faults(
@@ -36,15 +71,17 @@ def date_faults(
     return _faults(table, column, good, "give a date, such as 2024-03-31 or 2024-03-31 14:30.")
 
 
-def order_faults(table: Table, column: str, elapsed: NDArray) -> list[Fault]:
-    """The rows whose date is not after their start."""
+def order_faults(table: Table, column: str, elapsed: NDArray, survived: NDArray) -> list[Fault]:
+    """The rows whose date is not after their start. A survivor's may be its start."""
     cure = f"it must be later than {table.header('start')}; on the same day, add the times of day."
-    return _faults(table, column, ~(elapsed <= 0), cure)
+    return _faults(table, column, ~(elapsed <= 0) | (survived & (elapsed == 0)), cure)
 
 
 def could_be_count(table: Table, header: str) -> bool:
     """Whether an unrecognised column could say how many records each row stands for."""
-    if "count" in table.columns or not re.search(_COUNT_HINT, fold(header)):
+    if "count" in table.columns or header in (table.reviewed or ()):
+        return False
+    if not re.search(_COUNT_HINT, fold(header)):
         return False
     cells = set(table.cells(header)) - {""}
     whole = r"\d+([.,\s']\d{3})*([.,]0+)?"
@@ -54,8 +91,8 @@ def could_be_count(table: Table, header: str) -> bool:
 def counts(table: Table) -> tuple[NDArray, list[Fault]]:
     """How many records each row stands for."""
     count = table.numbers("count") if "count" in table.columns else np.ones(len(table.rows))
-    good = np.isfinite(count) & (count >= 1) & (count == np.floor(count))
-    return count, _faults(table, "count", good, "give a whole number from 1 up.")
+    good = np.isfinite(count) & (count >= 0) & (count == np.floor(count))
+    return count, _faults(table, "count", good, "give a whole number from 0 up.")
 
 
 def repeated_rows(table: Table, count: NDArray, max_bytes: int) -> NDArray:
@@ -80,28 +117,6 @@ def stand_in(ours: str, header: str, reader: str) -> str:
         f"there is no column {ours!r}, and {header!r} could be it. If it is, pass "
         f"columns={{{ours!r}: {header!r}}} to {reader}; if not, ignore=[{header!r}]."
     )
-
-
-def carry(
-    frame: pd.DataFrame, table: Table, extra: Iterable[str], rows: NDArray, *, as_given: bool
-) -> pd.DataFrame:
-    """Add the extra columns: as numbers where a file's cells plainly are, else as they came."""
-    added = {}
-    for name in extra:
-        numbers = None if as_given else _plain_numbers(table, name)
-        added[name] = pd.Series(table.columns[name] if numbers is None else numbers).array[rows]
-    return pd.concat([frame, pd.DataFrame(added)], axis=1) if added else frame
-
-
-def _plain_numbers(table: Table, column: str) -> NDArray | None:
-    try:
-        numbers = table.numbers(column)
-    except InputError:  # the decimal mark is open, which only matters to whoever uses it
-        return None
-    cells = table.cells(column)
-    others = {cells[i] for i in np.flatnonzero(np.isnan(numbers)).tolist()}
-    some = others <= {""} or not np.isnan(numbers).all()
-    return numbers if some and all(fold(cell) in MISSING for cell in others) else None
 
 
 def _faults(table: Table, column: str, good: NDArray, cure: str) -> list[Fault]:

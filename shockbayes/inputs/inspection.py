@@ -1,17 +1,23 @@
 """What one row of an autopsy table says was seen: its status and its components."""
 
+import re
 from collections import Counter
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from itertools import islice
+from typing import Any
 
 from shockbayes.circuits.circuit import Pattern, Status
 from shockbayes.errors import InputError, listing, unknown
 from shockbayes.inputs.cells import MISSING, Cell, fold, quote, to_code
+from shockbayes.inputs.notices import warn
 from shockbayes.inputs.statuses import Statuses
 from shockbayes.inputs.table import Table
 from shockbayes.systems.system import System
 
 COLUMNS = ("time", "status", "failed", "unknown", "count")
+
+Key = tuple[Any, ...]
+"""Whether a row's time has a plus sign, its status, and then its cells about components."""
 
 _DEAD = {"dead": True, "failed": True, "alive": False, "working": False, "ok": False}
 _BITS = {"1": 1, "yes": 1, "0": 0, "no": 0}
@@ -45,20 +51,26 @@ class Inspection:
                 f"{listing(self.by_component)}: drop one kind with read_autopsy(..., ignore=[...])."
             )
 
-    def keys(self) -> list[tuple[Cell, ...]]:
-        """The cells that `read` needs, row by row."""
+    def keys(self, marked: Iterable[bool]) -> list[Key]:
+        """What `read` needs, row by row. `marked` are the times with a plus sign."""
         table = self._table
-        status = table.cells("status")
         seen = map(table.cells, self.by_component or ["failed", "unknown"])
-        return list(zip(status, *seen, strict=True))
+        return list(zip(marked, table.cells("status"), *seen, strict=True))
 
-    def read(self, key: tuple[Cell, ...]) -> Pattern | str:
+    def read(self, key: Key) -> Pattern | str:
         """A row's pattern, or what is wrong with it."""
-        word, *cells = key
-        status = self.statuses.read(word) if "status" in self._table.columns else Status.FAILED
+        marked, word, *cells = key
+        stated = "status" in self._table.columns and not (marked and word == "")
+        implied = Status.WORKING if marked else Status.FAILED
+        status = self.statuses.read(word) if stated else implied
         if status is None:
             cure = self.statuses.cure(word, "'failed', 'working' or 'found failed'")
             return f"{self._table.header('status')} is {quote(word)}: {cure}"
+        said = self._status_among_parts(cells[0])
+        if said and (not stated or said is status is Status.WORKING):
+            status, cells[0] = said, ""
+        if marked and status is not Status.WORKING:
+            return f"the time has a '+', as a survivor's, but it is {status.value!r}: correct one."
         try:
             failed, unseen = (
                 self._from_states(cells) if self.by_component else self._from_lists(cells)
@@ -68,6 +80,35 @@ class Inspection:
         if both := failed & unseen:
             return f"{listing(sorted(both))} is both 'failed' and 'unknown': keep it in one."
         return Pattern(status, failed, unseen)
+
+    def check_blanks(self, keys: Collection[Key]) -> None:
+        """Where nothing else shows survivors, a blank among named parts may well be one."""
+        table = self._table
+        if self.by_component or "status" in table.columns or table.reviewed is not None:
+            return
+        if self.statuses.in_place_of_parts("") or not any(key[2] for key in keys):
+            return
+        distinct = set(keys)
+        shown = any(
+            key[0] or self._status_among_parts(key[2]) is Status.WORKING for key in distinct
+        )
+        if shown or (blank := (False, "", "", "")) not in distinct:
+            return
+        header, row = table.header("failed"), table.rows[list(keys).index(blank)]
+        doubt = (
+            f"row {row}: a blank under {header!r} could be a survivor, or a failure that was not "
+            f"inspected: add a 'status' column, or give the reader statuses={{'': 'working'}} or "
+            f"statuses={{'': 'failed'}}."
+        )
+        if re.search(r"mode(?!l)", fold(header)):
+            raise InputError(f"{table.source}: {doubt}")
+        warn(table.source, f"{doubt} It is taken as a failure.")
+
+    def _status_among_parts(self, cell: Cell) -> Status | None:
+        """A column of failure modes has its survivors too, under a word such as "Censored"."""
+        if self.by_component or not isinstance(cell, str) or self.component(cell):
+            return None
+        return self.statuses.in_place_of_parts(cell)
 
     def are_lists(self, cells: Collection[Cell]) -> bool:
         """Whether most of these distinct cells read as lists of components."""

@@ -9,6 +9,7 @@ from typing import Any
 from shockbayes.errors import InputError, raise_faults
 from shockbayes.inputs.cells import fold, is_figure, quote, to_cell
 from shockbayes.inputs.files import check_cells
+from shockbayes.inputs.units import is_wanted, split_unit
 
 Row = tuple[int, Sequence[Any]]
 """A filled row's number, as an editor shows it, and its cells."""
@@ -39,16 +40,16 @@ def find_header(
 ) -> tuple[tuple[int, ...], int]:
     """How good the likeliest header is, and its position. The score's second part counts names.
 
-    Names count only in a row that has one of the `marks`.
+    Names count only in a row that has one of the `marks`, and for less if they carry a unit.
     """
 
     def score(values: Sequence[Any]) -> tuple[int, int, int]:
         filled = [fold(cell) for cell in map(to_cell, values) if cell != ""]
         # A record can hold component names and the word "failed" too, but it also holds a time.
         figures = [is_figure(cell) and cell not in wanted for cell in filled]
-        known = (
-            0 if any(figures[:1]) or marks.isdisjoint(filled) else len(wanted.intersection(filled))
-        )
+        bare = {split_unit(cell)[0] for cell in filled}.union(filled)
+        known = len(wanted.intersection(filled)) + len(wanted & bare)
+        known = 0 if any(figures[:1]) or marks.isdisjoint(bare) else known
         record = any(figures[:1]) or (not known and any(map(_HOLDS_FIGURE.search, filled)))
         return not any(figures) and known > 0, known, 0 if record else len(filled)
 
@@ -101,7 +102,7 @@ def _filled(values: Sequence[Any]) -> Any:
 
 def _refuse_records(above: Rows, headers: list[str], wanted: set[str], source: str) -> None:
     """A row above the header is a title, unless it has a figure where a record would."""
-    ours = [fold(header) in wanted for header in headers]
+    ours = [is_wanted(header, wanted) for header in headers]
     width = sum(map(bool, headers))
     for row, values in above:
         cells = [to_cell(value) for value in values]

@@ -13,11 +13,12 @@ from numpy.typing import NDArray
 from shockbayes.circuits.circuit import Status
 from shockbayes.errors import InputError, listing, raise_faults
 from shockbayes.inputs import columns as common
+from shockbayes.inputs.carried import carry, review
 from shockbayes.inputs.cells import MISSING, fold, to_cell
 from shockbayes.inputs.dates import Calendar, is_date
 from shockbayes.inputs.files import MAX_BYTES
 from shockbayes.inputs.statuses import HINT, Statuses
-from shockbayes.inputs.table import Table, load_table
+from shockbayes.inputs.table import CARRIED, Table, load_table
 from shockbayes.systems.structure import as_names
 
 
@@ -36,7 +37,9 @@ class Lifetimes:
         """A column of times and a column of events for each component."""
         times = pd.DataFrame(np.where(self.time > 0, self.time, np.nan), columns=self.components)
         events = pd.DataFrame(self.event.astype(int), columns=self.components)
-        return times.join(events.add_suffix("_event"))
+        frame = times.join(events.add_suffix("_event"))
+        frame.attrs[CARRIED] = []
+        return frame
 
     @property
     def ages(self) -> NDArray:
@@ -96,6 +99,7 @@ def read_lifetimes(
     table = load_table(
         path,
         _expected(names),
+        timed=names,
         columns=columns,
         ignore=ignore,
         decimal=decimal,
@@ -106,7 +110,7 @@ def read_lifetimes(
     calendar = Calendar(time_unit, dayfirst)
     lifetimes, rows, extra = _check(table, names, Statuses(statuses), calendar, max_bytes)
     as_given = isinstance(path, pd.DataFrame)
-    frame = common.carry(lifetimes.table(), table, extra, rows, as_given=as_given)
+    frame = carry(lifetimes.table(), table, extra, rows, as_given=as_given)
     frame.attrs["components"] = list(names)
     return frame
 
@@ -127,7 +131,7 @@ def as_lifetimes(lifetimes: Any, components: Iterable[str] | None) -> Lifetimes:
         if set(read := lifetimes.attrs.get("components", [None])) <= set(components):
             components = read
     names = as_names(components, "components")
-    table = load_table(lifetimes, _expected(names))
+    table = load_table(lifetimes, _expected(names), timed=names)
     return _check(table, names, Statuses(), Calendar(), MAX_BYTES)[0]
 
 
@@ -151,18 +155,18 @@ def _check(
             f"name yours with read_lifetimes(..., columns={{{missing[0]!r}: ...}}), or add a blank "
             f"one if it was never observed."
         )
-    bare, blank, marked = zip(*(_unmarked(table, name) for name in names), strict=True)
+    bare, blank, marked = zip(*(common.unmarked(table, name) for name in names), strict=True)
     plain = replace(table, columns=table.columns | dict(zip(names, bare, strict=True)))
     plain = plain.settled([*names, "count"])
     used = set(_expected(names)) - {"start"} | set(names)
     count, faults = common.counts(plain)
-    if "start" in table.columns.keys() - used and _has_dates(plain, names, blank):
+    dated = "start" in table.columns.keys() - used and _has_dates(plain, names, blank)
+    if dated:
         used.add("start")
         times = _from_dates(plain, names, blank, calendar, faults)
     else:
+        common.check_units(plain, names, calendar.time_unit)
         times = [calendar.times(plain, name) for name in names]
-        for name, time, unseen in zip(names, times, blank, strict=True):
-            faults += common.time_faults(table, name, np.where(unseen, 1, time))
 
     extra = [header for header in table.columns if header not in used]
     silent = [name for name, plus in zip(names, marked, strict=True) if not plus.any()]
@@ -171,23 +175,19 @@ def _check(
         _events(table, name, ~plus & ~unseen, statuses, faults)
         for name, plus, unseen in zip(names, marked, blank, strict=True)
     ]
-    common.raise_row_faults(table, faults)
+    for name, time, unseen, failed in zip(names, times, blank, events, strict=True):
+        if dated:
+            faults += common.order_faults(table, name, time, ~failed)
+        else:
+            faults += common.time_faults(table, name, np.where(unseen, 1, time), ~failed)
+    common.raise_row_faults(table, [fault for fault in faults if count[fault[0]] != 0])
+    told = len(silent) < len(names) or any(f"{name}_event" in table.columns for name in names)
+    first = np.fmin.reduce(times)
+    review(plain, extra, first, "read_lifetimes", None if told else statuses)
     rows = common.repeated_rows(table, count, max_bytes)
     time = np.where(np.column_stack(blank), 0, np.column_stack(times))[rows]
     labels = np.fromiter(table.rows, object)[rows]
     return Lifetimes(names, time, np.column_stack(events)[rows], labels, table.source), rows, extra
-
-
-def _unmarked(table: Table, name: str) -> tuple[Any, NDArray, NDArray]:
-    """A component's values without their plus signs, which were blank, and which had one."""
-    given = table.columns[name]
-    if table.kind(name) in "iufmM":
-        return given, np.asarray(pd.isna(given)), np.zeros(len(given), bool)
-    values, cells = table.values(name), list(map(str, table.cells(name)))
-    blank = np.array([len(cell) < 5 and cell.lower() in MISSING for cell in cells], bool)
-    marked = np.array([cell.endswith(("+", "\uff0b")) for cell in cells], bool)
-    bare = [c[:-1] if m else v for v, c, m in zip(values, cells, marked.tolist(), strict=True)]
-    return bare, blank, marked
 
 
 def _has_dates(table: Table, names: tuple[str, ...], blank: tuple[NDArray, ...]) -> bool:
@@ -210,9 +210,8 @@ def _from_dates(
     dates = calendar.dates(table, ["start", *names])
     faults += common.date_faults(table, "start", dates["start"], ~np.all(blank, axis=0))
     times = [calendar.elapsed(table, dates["start"], dates[name]) for name in names]
-    for name, time, unseen in zip(names, times, blank, strict=True):
+    for name, unseen in zip(names, blank, strict=True):
         faults += common.date_faults(table, name, dates[name], ~unseen)
-        faults += common.order_faults(table, name, time)
     return times
 
 

@@ -7,15 +7,25 @@ from typing import Any
 from shockbayes.circuits.circuit import Status
 from shockbayes.errors import InputError
 from shockbayes.inputs.cells import Cell, fold, to_cell, to_code
+from shockbayes.inputs.notices import warn
 from shockbayes.inputs.table import Table
 
+_FAILED = "failed, failure, fail, dead, died, exact, uncensored"
+_WORKING = (
+    "working, censored, censor, suspended, suspension, running, right, right censored, survived, "
+    "survivor, surviving, alive, operating, in service, unfailed, not failed, no failure, ok"
+)
 _WORDS = {
-    "failed": Status.FAILED,
-    **dict.fromkeys(["working", "censored", "suspended", "running"], Status.WORKING),
-    **dict.fromkeys(["found failed", "found_failed", "found-failed"], Status.FOUND_FAILED),
+    word.replace(" ", gap): status
+    for status, words in zip(Status, (_FAILED, _WORKING, "found failed"), strict=True)
+    for word in words.split(", ")
+    for gap in " _-"
 }
 _BITS = {"1": Status.FAILED, "0": Status.WORKING}
-_OTHER_WORDS = {"failure", "fail", "suspension", "survived"}
+# These show a column of statuses under any header. "right" and "ok" may be about something else.
+_TELLING = re.compile(
+    r"(found.)?failed|fail(ure)?|working|censored|suspen(ded|sion)|running|survived"
+)
 _OTHER_CODES = ({"yes", "no"}, {"y", "n"}, {"f", "s"}, {"f", "c"}, {"t", "f"})
 
 # A header that suggests a column of statuses, and one under which 1 may well mean a survivor.
@@ -43,10 +53,30 @@ class Statuses:
         """What a cell means, if anything."""
         return self._meanings.get(to_code(cell))
 
+    def in_place_of_parts(self, cell: Cell) -> Status | None:
+        """What a cell means in the column of failed parts, where 1 and 0 need to be explained."""
+        code = to_code(cell)  # "ok" there may say that all parts were inspected
+        survived = _WORDS.get(code) is Status.WORKING and code not in ("ok", "alive")
+        return self._own.get(code) or (Status.WORKING if survived else None)
+
+    def has_survivors(self, cells: Collection[Cell]) -> bool:
+        """Whether a few distinct cells include a word for a survivor."""
+        return len(cells) <= 5 and any(self.read(cell) is Status.WORKING for cell in cells)
+
     def cure(self, cell: Cell, words: str) -> str:
         """What to do about a cell that means nothing."""
         if cell == "" or len(cell) > 30:
             return f"use {words}."
+        if fold(cell).startswith("interval"):
+            return (
+                f"a failure between two times is not modelled. To use only the later one, give "
+                f"that as the time in an autopsy table, with statuses={{{cell!r}: 'found failed'}}."
+            )
+        if fold(cell).startswith("left"):
+            return (
+                f"if it failed at some earlier time, an autopsy table can say so with "
+                f"statuses={{{cell!r}: 'found failed'}}."
+            )
         return (
             f"use {words}, or say what each of your codes means, as in statuses={{{cell!r}: ...}}."
         )
@@ -56,17 +86,21 @@ class Statuses:
         if len(cells) > 50:
             return False
         codes = set(map(to_code, cells))
-        if codes & (_WORDS.keys() | _OTHER_WORDS):
+        if any(map(_TELLING.fullmatch, codes)):
             return True
         return any(codes <= set(known) for known in (_BITS, self._own, *_OTHER_CODES))
 
     def refuse_reversed(self, table: Table, column: str) -> None:
         """Under a header like ``censored``, 1 is a survivor to some and a failure to others."""
         header = table.mapped.get(column, "")
-        if self._own or not re.search(_REVERSED, fold(header)):
+        certain = re.search(_REVERSED, fold(header))
+        if self._own or not (certain or fold(header) == "c"):  # SurPyval's c is 0 for a failure
             return
         if any(to_code(cell) in _BITS for cell in set(table.cells(column))):
-            raise InputError(
-                f"{table.source}: 1 in the column {header!r} could mean failed or working: settle "
-                f"it with statuses={{1: 'working', 0: 'failed'}}, or the reverse."
+            doubt = (
+                f"1 in the column {header!r} could mean failed or working: settle it with "
+                f"statuses={{1: 'working', 0: 'failed'}}, or the reverse."
             )
+            if certain:
+                raise InputError(f"{table.source}: {doubt}")
+            warn(table.source, f"{doubt} It is taken as failed.")

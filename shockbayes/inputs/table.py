@@ -13,6 +13,14 @@ from numpy.typing import NDArray
 from shockbayes.errors import InputError, listing, raise_faults, unknown
 from shockbayes.inputs import delimited, files, layout, workbook
 from shockbayes.inputs.cells import Cell, fold, quote, to_cell, to_cells, to_number, to_numbers
+from shockbayes.inputs.notices import log, warn
+from shockbayes.inputs.summaries import check_summaries
+from shockbayes.inputs.units import split_unit
+
+CARRIED = "carried"
+"""The key in a returned DataFrame's ``attrs`` for its extra columns, which need no second look."""
+
+_WORKBOOK = "xlsx"  # in place of a delimiter
 
 
 @dataclass(frozen=True)
@@ -22,6 +30,8 @@ class Table:
     `decimal` is the stated decimal mark. `point_is_decimal` says whether ``1.234`` may be taken
     as it stands, which it may not where semicolons hint at a continental spreadsheet. `mapped`
     has the user's header for each column that was renamed, and `padded` is as in `layout.Grid`.
+    Those `guessed` were known by their header without its unit. `reviewed` are the extra columns
+    of a table that a reader has returned.
     """
 
     columns: dict[str, Sequence[Any]]
@@ -31,6 +41,24 @@ class Table:
     point_is_decimal: bool = True
     mapped: dict[str, str] = field(default_factory=dict)
     padded: bool = False
+    in_workbook: bool = False
+    guessed: Collection[str] = ()
+    left_out: Collection[str] = ()
+    reviewed: Collection[str] | None = None
+
+    def log_columns(self, extra: Collection[str]) -> None:
+        """Log what became of every column."""
+        used = [
+            f"{self.mapped[name]!r} as {name!r}" if name in self.mapped else repr(name)
+            for name in self.columns
+            if name not in extra
+        ]
+        log.info(
+            "%s: used %s; only carried %s; left out %s.",
+            self.source,
+            ", ".join(used),
+            *(", ".join(map(repr, names)) or "none" for names in (extra, self.left_out)),
+        )
 
     def values(self, column: str) -> Sequence[Any]:
         """A column's values as Python objects."""
@@ -72,22 +100,44 @@ class Table:
             return given.astype(float)
         values = self.values(column)
         mark = self.decimal or _decimal_mark(self._texts(column))
-        marks = "," if self.point_is_decimal else ".,"
-        if mark is None and (doubtful := _could_be_either(self._texts(column), marks)):
-            at = next(i for i, v in enumerate(values) if isinstance(v, str) and v in doubtful)
-            raise InputError(
-                f"{self.source}: row {self.rows[at]}: {self.header(column)} {values[at]!r} could "
-                f"be {to_number(values[at], '.'):g} or {to_number(values[at], ','):g}: settle it "
-                f"with decimal='.' or decimal=','."
-            )
+        sure = self.point_is_decimal and not (self.in_workbook and _whole_beside_text(values))
+        if mark is None and (doubt := self._two_ways(column, "," if sure else ".,")):
+            raise InputError(f"{self.source}: {doubt}")
         return to_numbers(values, mark or ".")
 
     def settled(self, columns: Iterable[str]) -> Self:
         """The table with the decimal mark that these columns of numbers show, if they agree."""
         if self.decimal:
             return self
-        marks = {_decimal_mark(self._texts(c)) for c in columns if c in self.columns} - {None}
+        present = [column for column in columns if column in self.columns]
+        marks = {_decimal_mark(self._texts(column)) for column in present} - {None}
+        for column in () if marks else present:
+            if self._points_in_doubt(column) and (doubt := self._two_ways(column, ".")):
+                self.numbers(column)  # which refuses the worse cases
+                warn(self.source, f"{doubt} The first is taken.")
         return replace(self, decimal=marks.pop()) if len(marks) == 1 else self
+
+    def _points_in_doubt(self, column: str) -> bool:
+        """Whoever writes 4.3 as ``4.300`` gives every number a point, and no workbook as text."""
+        if not (pointed := [text.strip() for text in self._texts(column)]):
+            return False
+        values = self.values(column)
+        if self.in_workbook and not any(isinstance(v, float) and v % 1 for v in values):
+            return True
+        unlike = any(to_number(v) > 0 for v in values if not isinstance(v, str) or "." not in v)
+        return unlike and any(text.endswith("0") for text in pointed)
+
+    def _two_ways(self, column: str, marks: str) -> str | None:
+        """What to say of the first number with one of these marks that has two readings."""
+        if not (doubtful := _could_be_either(self._texts(column), marks)):
+            return None
+        values = self.values(column)
+        at = next(i for i, v in enumerate(values) if isinstance(v, str) and v in doubtful)
+        return (
+            f"row {self.rows[at]}: {self.header(column)} {values[at]!r} could be "
+            f"{to_number(values[at], '.'):g} or {to_number(values[at], ','):g}: settle it with "
+            f"decimal='.' or decimal=','."
+        )
 
     def _texts(self, column: str) -> Iterable[str]:
         """A column's texts that hold a point or a comma."""
@@ -107,10 +157,12 @@ def load_table(
     sheet: str | None = None,
     max_bytes: int = files.MAX_BYTES,
     telling: Collection[str] = (),
+    timed: Collection[str] = ("time",),
 ) -> Table:
     """Read a file or DataFrame. Headers that mean an `expected` column get exactly its name.
 
-    Where records may hold such names too, one of those in `telling` marks the header.
+    Where records may hold such names too, one of those in `telling` marks the header. The
+    header of a `timed` column may carry a unit.
     """
     if decimal not in (None, ".", ","):
         raise InputError(f"decimal must be '.' or ',', not {decimal!r}.")
@@ -130,9 +182,44 @@ def load_table(
         grid, delimiter = _file_grid(source, wanted, marks, encoding, sheet, max_bytes)
     dismissed = [ignore] if isinstance(ignore, str) else ignore or ()
     named = _rename(grid, expected, columns, dismissed, name)
-    point_is_decimal = delimiter != ";" or len(grid.headers) == 1
+    dated = "time" in timed and named.keys() >= {"start", "end"} <= set(expected)
+    guessed = {} if dated else _with_units(named, timed, expected)
+    named = {guessed.get(header, header): values for header, values in named.items()}
     mapped = {ours: str(theirs) for ours, theirs in columns.items()}
-    return Table(named, grid.rows, name, decimal, point_is_decimal, mapped, grid.padded)
+    mapped |= {ours: theirs for theirs, ours in guessed.items()}
+
+    kept = set(map(id, named.values()))
+    spare = [(v, h) for v, h in zip(grid.columns, grid.headers, strict=True) if id(v) not in kept]
+    reviewed = source.attrs.get(CARRIED) if isinstance(source, pd.DataFrame) else None
+    if reviewed is None:
+        used = {header: values for header, values in named.items() if header in expected}
+        others = [(values, header) for header, values in named.items() if header not in used]
+        others += [(values, "") for values, _ in spare]
+        check_summaries(used, others, grid.rows, expected, name)
+    return Table(
+        named,
+        grid.rows,
+        name,
+        decimal,
+        point_is_decimal=delimiter != ";" or len(grid.headers) == 1,
+        mapped=mapped,
+        padded=grid.padded,
+        in_workbook=delimiter == _WORKBOOK,
+        guessed=tuple(guessed.values()),
+        left_out=[header for _, header in spare if header],
+        reviewed=reviewed,
+    )
+
+
+def _with_units(
+    headers: Collection[str], timed: Collection[str], expected: Collection[str]
+) -> dict[str, str]:
+    """Our name for each header that is the only one to give a missing column with a unit."""
+    found: dict[str, list[str]] = {}
+    for header in set(headers).difference(expected):
+        found.setdefault(split_unit(header)[0], []).append(header)
+    missing = (ours for ours in timed if ours not in headers)
+    return {only[0]: ours for ours in missing if len(only := found.get(fold(ours), [])) == 1}
 
 
 def _frame_grid(frame: pd.DataFrame) -> layout.Grid:
@@ -152,15 +239,12 @@ def _file_grid(
     sheet: str | None,
     max_bytes: int,
 ) -> tuple[layout.Grid, str | None]:
-    """A file's grid, and its delimiter if it is text."""
+    """A file's grid, and its delimiter."""
     content, name = files.read_bytes(path, max_bytes), str(path)
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{name}: is an old xls or a locked workbook: save it as xlsx or CSV.")
     if content.startswith(b"PK\x03\x04"):
-        rows, merged = workbook.sheet_rows(content, wanted, name, sheet, max_bytes)
-        grid = layout.to_grid(rows, wanted, marks, name, max_bytes, text=False)
-        workbook.refuse_merged(merged, grid.rows, grid.headers, wanted, name)
-        return grid, None
+        return workbook.sheet_grid(content, wanted, marks, name, sheet, max_bytes), _WORKBOOK
     text = files.decode(content, name, encoding, sorted(wanted))
     delimiter, rows = delimited.text_rows(text, wanted, marks, name, max_bytes)
     return layout.to_grid(rows, wanted, marks, name, max_bytes, text=True), delimiter
@@ -207,6 +291,12 @@ def _rename(
                 name = f"{meaning} ({len(named) + 1})"
             named[name] = values
     return named
+
+
+def _whole_beside_text(values: Sequence[Any]) -> bool:
+    """Whether some cells hold numbers, and all of those are whole."""
+    numbers = [to_number(value) for value in values if isinstance(value, int | float)]
+    return bool(numbers) and all(number % 1 == 0 for number in numbers)
 
 
 def _could_be_either(texts: Iterable[str], marks: str) -> set[str]:

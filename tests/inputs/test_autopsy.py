@@ -225,9 +225,9 @@ def test_a_count_is_the_row_written_out(read):
 
 
 def test_columns_that_cannot_be_ours_are_carried(read):
-    found = read("time,station,department,weight,load\n1,north,x,2.5,NA\n2,south,y,3,4")
+    found = read("time,station,department,weight (kg),load\n1,north,x,2.5,NA\n2,south,y,3,4")
     assert found["status"].tolist() == ["failed"] * 2
-    np.testing.assert_array_equal(found[["weight", "load"]], [[2.5, np.nan], [3, 4]])
+    np.testing.assert_array_equal(found[["weight (kg)", "load"]], [[2.5, np.nan], [3, 4]])
 
 
 def test_what_pandas_writes_is_read_back(read):

@@ -14,6 +14,8 @@ import shockbayes as sb
 from tests.inputs.test_system_file import FIXTURE
 from tests.inputs.workbooks import SHEET, rewritten, workbook
 
+pytestmark = pytest.mark.filterwarnings("ignore:(the table|.*records.csv):UserWarning")
+
 ROUNDS = 200
 SYSTEM = sb.System(sb.parallel("A", "B"))
 TABLES = [
@@ -49,8 +51,9 @@ def tables_read(source):
     """How many of the two readers accept the source."""
     read = 0
     with suppress(sb.InputError, sb.TooLargeError):
-        times = sb.read_autopsy(source, SYSTEM, time_unit="days")["time"]
-        assert ((times > 0) & (times < np.inf)).all()
+        found = sb.read_autopsy(source, SYSTEM, time_unit="days")
+        times, new = found["time"], (found["time"] == 0) & (found["status"] == "working")
+        assert (new | ((times > 0) & (times < np.inf))).all()
         read += 1
     with suppress(sb.InputError, sb.TooLargeError):
         found = sb.read_lifetimes(source, ["A", "B"], time_unit="days")

@@ -124,7 +124,7 @@ def test_a_header_alone_is_a_table_of_no_records(pair):
         ("A,B,B_flag\n1+,2,0", "no column 'B_event'"),
         ("A,B,censored\n1+,2,1", "no column 'B_event'"),
         ("A,B,n\n1,2,3", "no column 'count'"),
-        ("A,B,count\n1,2,0", "count is '0'"),
+        ("A,B,count\n1,2,-1", "count is '-1'"),
         ("start,A,B\n,2024-01-02,", "start is missing"),
         ("start,A,B\n2024-01-05,2024-01-02,", "A is '2024-01-02': it must be later"),
         ("start,A,B\n2024-01-01,2024-01-02,5", "B is '5': give a date"),

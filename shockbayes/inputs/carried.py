@@ -1,0 +1,148 @@
+"""Columns that are not ours: which of them may change the likelihood, and how they are kept."""
+
+import re
+from collections.abc import Collection, Iterable
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from shockbayes.errors import InputError
+from shockbayes.inputs.cells import MISSING, fold, is_figure, to_number
+from shockbayes.inputs.dates import is_date
+from shockbayes.inputs.notices import warn
+from shockbayes.inputs.statuses import Statuses
+from shockbayes.inputs.table import CARRIED, Table
+from shockbayes.inputs.units import split_unit
+
+# Headers as in R's survival, lifelines, SurPyval, Stata, Minitab, JMP and Weibull++, in words.
+_AGE = r"(time|age|t|hours|days|months|years|cycles|km|miles)"
+_WEIGHT = (
+    r"((case|row|unit|sample|sampling|freq|frequency|obs) )?(weights?|wts?|wgt|[fp]weight|casewt)"
+    r"( col)?|w|n|nb|num|number|cnt|counts?|qty|quantity|freq|frequency|anzahl|amount|cases"
+    r"|multiplicity|(n|no|num|number|count|qty|quantity) (of |in )?"
+    r"(units|systems|items|obs|cases|state|group|failed|failures|censored|suspended|suspensions)"
+    r"|(unit|item|system|failure) counts?|(sample|group|lot) size|(count|qty|quantity) (n|pcs)"
+)
+_ENTRY = (
+    rf".*\b(entry|enter|entered|enrol\w*|l?trunc\w*)\b.*|tl|t 0|time 0|tstart|{_AGE} (at )?start"
+    rf"|(start|starting|begin|initial|prior) {_AGE}|{_AGE} in"
+)
+_BOUND = (
+    rf"(.* )?(lower|upper|lb|ub)( bound| limit| end)?( {_AGE}| col)?|x[lr]|tr|tstop|(time|t) [12]"
+    rf"|(left|right|interval) (start|end|bound|endpoint|{_AGE})|{_AGE} (left|right|from|to)"
+    r"|(.* )?(last|prev|previous) (known |seen )?(ok|good|working|alive|seen|inspect\w*|check\w*)"
+    r"( .*)?"
+)
+# These head calendar dates too, which say nothing of a unit's age.
+_PLAIN_ENTRY = r"start|begin"
+_PLAIN_BOUND = rf"(state )?(end|stop)( {_AGE})?|left|right|from|to|lo|hi|[lr]( \d)?"
+
+_AS_ENTRY = (
+    "If it is the age at which a unit came under observation, the fit is biased, since every unit "
+    "is taken as watched from new: keep only those that were"
+)
+_AS_BOUND = (
+    "If it is the other end of an interval, the fit is wrong, since every time is taken as exact: "
+    "an autopsy table can give the upper end as the time, with the status 'found failed'"
+)
+_BY_CHANCE = 1e-5
+
+
+def review(
+    table: Table, extra: Collection[str], time: NDArray, reader: str, statuses: Statuses | None
+) -> None:
+    """Log the columns, and warn of each extra one that may matter.
+
+    `time` is each row's earliest. `statuses` is given where no column said who survived.
+    """
+    table.log_columns(extra)
+    for header in extra:
+        if header not in (table.reviewed or ()) and (
+            doubt := _doubt(table, header, time, statuses)
+        ):
+            cure = f"If not, pass ignore=[{header!r}] to {reader}."
+            warn(table.source, f"the column {header!r} is not used. {doubt}. {cure}")
+
+
+def carry(
+    frame: pd.DataFrame, table: Table, extra: Iterable[str], rows: NDArray, *, as_given: bool
+) -> pd.DataFrame:
+    """Add the extra columns: as numbers where a file's cells plainly are, else as they came."""
+    added = {}
+    for name in extra:
+        numbers = None if as_given else _plain_numbers(table, name)
+        added[name] = pd.Series(table.columns[name] if numbers is None else numbers).array[rows]
+    frame = pd.concat([frame, pd.DataFrame(added)], axis=1) if added else frame
+    frame.attrs[CARRIED] = list(added)
+    return frame
+
+
+def _doubt(table: Table, header: str, time: NDArray, statuses: Statuses | None) -> str | None:
+    """What a column might be, and what to do if it is."""
+    cells = {
+        cell for cell in table.distinct(header)[1] if len(cell) > 4 or fold(cell) not in MISSING
+    }
+    if not cells:
+        return None
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[a-zA-Z])(?=\d)", " ", header)
+    words = " ".join(re.findall(r"[^\W_]+", split_unit(spaced)[0].replace("#", " number ")))
+    some = sorted(map(str, cells))[:100]
+    dated = 2 * sum(map(is_date, some)) > len(some)
+    if not dated and not any(map(is_figure, some)):
+        if statuses and statuses.has_survivors(cells) and not re.search(r"side|position", words):
+            return "If it says which units still worked, map it: they are taken as failed"
+        if re.search(r"cens|type", words) and any(re.match("left|interv", fold(c)) for c in some):
+            return "If it marks times that are not exact, give those rows the status 'found failed'"
+        return None
+    values = {to_number(cell.replace(",", ".")) for cell in some}
+    if re.fullmatch(_WEIGHT, words) and not dated:
+        cure = f"pass columns={{'count': {header!r}}}, in whole numbers"
+        return None if values == {1} else f"If it says how many records a row stands for, {cure}"
+    if re.fullmatch(_ENTRY, words) or (re.fullmatch(_PLAIN_ENTRY, words) and not dated):
+        return None if values == {0} else _AS_ENTRY
+    if re.fullmatch(_BOUND, words) or (re.fullmatch(_PLAIN_BOUND, words) and not dated):
+        return _AS_BOUND
+    if statuses and words in ("c", "d", "e") and values <= {-1, 0, 1, 2}:
+        return "If it says which units still worked, map it: they are taken as failed"
+    numbers = None if dated else _plain_numbers(table, header)
+    if numbers is not None and _bounds(numbers, time):
+        return (
+            "It follows the times as an entry age or the other end of an interval would. If it is "
+            "one, the fit is wrong, since neither is modelled"
+        )
+    return None
+
+
+def _bounds(values: NDArray, time: NDArray) -> bool:
+    """Whether values keep to one side of the times, as they hardly would in another order.
+
+    Row numbers and the times in another unit do so too, and are no bounds.
+    """
+    seen = np.isfinite(values) & np.isfinite(time) & (time > 0)
+    values, time = values[seen], time[seen]
+    if len(time) < 3 or values.min() < 0 or (np.diff(values) == 1).all():
+        return False
+    if np.allclose(values, time * (values.max() / time.max()), rtol=0.02, atol=0):
+        return False
+    if (values >= time).all() and (values == time).any():
+        values, time = time, values
+    if not (values <= time).all():
+        return False
+    # Deal the times out again, to the largest value first.
+    large_enough = len(time) - np.searchsorted(np.sort(time), np.sort(values)[::-1])
+    dealt = np.arange(len(time))
+    return np.log((large_enough - dealt) / (len(time) - dealt)).sum() < np.log(_BY_CHANCE)
+
+
+def _plain_numbers(table: Table, column: str) -> NDArray | None:
+    try:
+        numbers = table.numbers(column)
+    except InputError:  # the decimal mark is open, which only matters to whoever uses it
+        return None
+    if not (blank := np.flatnonzero(np.isnan(numbers)).tolist()):
+        return numbers
+    cells = table.cells(column)
+    others = {cells[i] for i in blank}
+    some = others <= {""} or not np.isnan(numbers).all()
+    return numbers if some and all(fold(cell) in MISSING for cell in others) else None
