@@ -182,6 +182,7 @@ def _check(
     count, miscounted = common.counts(plain)
 
     keys = inspection.keys(marked.tolist())
+    inspection.check_blanks(keys)
     readings = {key: inspection.read(key) for key in dict.fromkeys(keys)}
     intact = {key: _is_intact(reading) for key, reading in readings.items()}
     survived = np.array([intact[key] for key in keys], bool)
@@ -196,7 +197,6 @@ def _check(
         faults += [(i, wrong[r]) for i in counted if (r := readings[keys[i]]) in wrong]
     common.raise_row_faults(table, faults)
 
-    inspection.check_blanks(keys)
     told = "status" in table.columns or survived.any()
     extra = _extra_columns(table, system)
     review(plain, extra, time, "read_autopsy", None if told else inspection.statuses)
@@ -270,6 +270,8 @@ def _refuse_stand_ins(table: Table, inspection: Inspection, *, plus_signs: bool)
         ):
             like = dict.fromkeys(["failed", "unknown"], inspection.are_lists(filled))
             like["status"] = not plus_signs and inspection.statuses.could_be(filled)
+            if "failed" in missing and re.search(r"mode$", fold(header)):
+                suspects.append("failed")  # it may name the survivors too
             suspects += [ours for ours in missing if like[ours]]
             suspects += [ours for ours in missing if re.search(_HINTS[ours], fold(header))]
             if "failed" not in table.columns and inspection.are_states(filled):

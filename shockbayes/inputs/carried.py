@@ -2,13 +2,16 @@
 
 import re
 from collections.abc import Collection, Iterable
+from contextlib import suppress
+from itertools import islice
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 from shockbayes.errors import InputError
-from shockbayes.inputs.cells import MISSING, fold, is_figure, to_number
+from shockbayes.inputs.cells import MISSING, fold, is_figure, to_cell, to_number
 from shockbayes.inputs.dates import is_date
 from shockbayes.inputs.notices import warn
 from shockbayes.inputs.statuses import Statuses
@@ -80,17 +83,13 @@ def carry(
 
 def _doubt(table: Table, header: str, time: NDArray, statuses: Statuses | None) -> str | None:
     """What a column might be, and what to do if it is."""
-    cells = {
-        cell for cell in table.distinct(header)[1] if len(cell) > 4 or fold(cell) not in MISSING
-    }
-    if not cells:
+    if not (some := _sample(table, header)):
         return None
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[a-zA-Z])(?=\d)", " ", header)
     words = " ".join(re.findall(r"[^\W_]+", split_unit(spaced)[0].replace("#", " number ")))
-    some = sorted(map(str, cells))[:100]
     dated = 2 * sum(map(is_date, some)) > len(some)
     if not dated and not any(map(is_figure, some)):
-        if statuses and statuses.has_survivors(cells) and not re.search(r"side|position", words):
+        if statuses and statuses.has_survivors(some) and not re.search(r"side|position", words):
             return "If it says which units still worked, map it: they are taken as failed"
         if re.search(r"cens|type", words) and any(re.match("left|interv", fold(c)) for c in some):
             return "If it marks times that are not exact, give those rows the status 'found failed'"
@@ -112,6 +111,15 @@ def _doubt(table: Table, header: str, time: NDArray, statuses: Statuses | None) 
             "one, the fit is wrong, since neither is modelled"
         )
     return None
+
+
+def _sample(table: Table, header: str) -> list[str]:
+    """A column's first hundred distinct cells that are filled."""
+    values: Iterable[Any] = table.values(header)
+    with suppress(TypeError):  # unless it holds lists
+        values = dict.fromkeys(values)
+    cells = (str(to_cell(value)) for value in values)
+    return list(islice((cell for cell in cells if fold(cell) not in MISSING), 100))
 
 
 def _bounds(values: NDArray, time: NDArray) -> bool:

@@ -23,6 +23,7 @@ _SPELLS = (
     first_arrival([2], [0, 0, 0, 0]),
     first_arrival([], [0, 0, 0, 1]),
     first_arrival([3], [0, 0, 0, 0]),
+    first_arrival([], [0, 0, 0, 0]),  # a pair censored at time 0
 )
 
 
@@ -52,6 +53,8 @@ def as_pair_lifetimes(table: Any) -> PairLifetimes:
     alone = 3 + 2 * second + event[rows, second]
     spell = np.column_stack([time[rows, first], time[rows, second] - time[rows, first]]).ravel()
     which, record = np.column_stack([together, alone]).ravel(), np.repeat(rows, 2)
+    new = 2 * np.flatnonzero(~time.any(axis=1))
+    which[new], spell[new] = len(_SPELLS) - 1, 1
     kept = spell > 0
     pieces = Pieces(_SPELLS, which[kept], record[kept], np.ones(kept.sum()), spell[kept])
     return PairLifetimes(names, pieces, True, lifetimes)
@@ -59,7 +62,7 @@ def as_pair_lifetimes(table: Any) -> PairLifetimes:
 
 def _refuse_unfit(lifetimes: Lifetimes) -> None:
     time, event = lifetimes.time, lifetimes.event
-    blank = (time == 0).any(axis=1)
+    blank = (time == 0).sum(axis=1) == 1
     reasons = {
         "a time is blank, but load sharing needs to know when the partner failed: leave the row "
         "out.": blank,

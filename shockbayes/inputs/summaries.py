@@ -34,6 +34,7 @@ _LABEL = re.compile(
     rf"(?:({_WORDS})\b.{{0,40}}|.{{0,40}}\b({_WORDS})|({'|'.join(_DOUBTFUL)}))[.:= ]*"
 )
 _ANY_WORD = re.compile(rf"\b(?:{_WORDS}|{'|'.join(_DOUBTFUL)})\b")
+_NO_DIGITS = str.maketrans("123456789", "0" * 9)
 _MOST_LABELS = 200  # checking each takes a pass over the table
 _CHANCE_SUMS = 3  # so few times may add up to the next by chance
 
@@ -53,21 +54,22 @@ def check_summaries(
     """Refuse a row whose label and figure both show a summary, and warn of one where either does.
 
     `others` has each other column's values, and its header unless the user has dismissed it.
-    `names` are no labels, whatever they say.
+    In our own columns, `names` are no labels.
     """
     others, taken = list(others), set(map(fold, names))
     found = [
-        (at, text, word, header)
-        for values, header in (*others, (rows, ""), *((values, "") for values in ours.values()))
-        for at, text, word in _labels(values)
-        if fold(text) not in taken
+        (*label, header) for values, header in (*others, (rows, "")) for label in _labels(values)
     ]
+    own = (label for values in ours.values() for label in _labels(values))
+    found += [(*label, "") for label in own if fold(label[1]) not in taken]
+    uses = Counter(text for _, text, *_ in found)
+    found = [label for label in found if uses[label[1]] == 1 or re.fullmatch(_WORDS, label[2])]
     if not found:
         return _check_last(ours.values(), [values for values, _ in others], rows, source)
     figures = [f for values in ours.values() for f in _figures(values)]
     record = np.ones(len(rows), bool)
     record[[at for at, *_ in found]] = False
-    last, uses = np.flatnonzero(record).max(initial=-1), Counter(text for _, text, *_ in found)
+    last = np.flatnonzero(record).max(initial=-1)
     faults, doubts = {}, {}
     for at, text, word, header in found[-_MOST_LABELS:]:
         kind = next(kind for kind in (*_PLAIN, *_DOUBTFUL) if re.fullmatch(kind, word))
@@ -93,9 +95,9 @@ def _labels(values: Sequence[Any]) -> list[tuple[int, str, str]]:
     """The position, text and telling word of each cell that reads like a summary's label."""
     if getattr(getattr(values, "dtype", None), "kind", "O") in "iufbmM":
         return []
-    texts = {value for value in values if isinstance(value, str)}
-    words = {}
-    for text in texts if _ANY_WORD.search("\n".join(texts).casefold()) else ():
+    texts, words = [value for value in values if isinstance(value, str)], {}
+    shapes = set("\n".join(texts).translate(_NO_DIGITS).casefold().split("\n"))  # few, as a rule
+    for text in set(texts) if _ANY_WORD.search("\n".join(shapes)) else ():
         if match := _LABEL.fullmatch(fold(text)):
             words[text] = next(filter(None, match.groups()))
     cells = enumerate(values) if words else ()

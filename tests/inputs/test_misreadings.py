@@ -30,8 +30,18 @@ def rows(table):
 
 @pytest.mark.parametrize(
     "last",
-    ["Total,550", "SUM:,550", "Grand total,550", "Summe,550", "Mean,183.3", "Average,183"]
-    + ["Median,120", "Std dev,136.5", "North Total,550", "MTBF (h),183.33"],
+    [
+        "Total,550",
+        "SUM:,550",
+        "Grand total,550",
+        "Summe,550",
+        "Mean,183.3",
+        "Average,183",
+        "Median,120",
+        "Std dev,136.5",
+        "North Total,550",
+        "MTBF (h),183.33",
+    ],
 )
 def test_a_summary_row_is_refused(read, pair, last):
     content = f"unit,time\nu1,120\nu2,340\nu3,90\n{last}\n"
@@ -112,22 +122,32 @@ def test_survivors_among_the_modes(read):
 def test_columns_that_may_change_the_likelihood(read, pair, headers, meaning):
     for header in headers.split("|"):
         message = rf"{re.escape(repr(header))} is not used.*{meaning}.*ignore="
-        content = f"time,status,{header}\n120,1,2.5\n340,0,30"
+        content = f"time,status,failed,unknown,{header}\n120,1,A,,2.5\n340,0,,,30"
         with pytest.warns(UserWarning, match=message):
             assert read(content)[header].tolist() == [2.5, 30]
         assert len(read(content, ignore=[header])) == 2
         with pytest.warns(UserWarning, match=message):
-            pair(f"A,B,{header}\n120,9+,2.5\n340,50,30")
+            pair(f"A,B,{header}\n120,9+,2.5\n340+,50,30")
 
 
 @pytest.mark.parametrize(
     "column",
-    ["entry,0,0", "weights,1,1", "lower,,", "start,2024-01-05,2024-02-01", "side,left,right"]
-    + ["entry,gate,door", "frequency (Hz),50,60", "celsius,40,80"],
+    [
+        "entry,0,0",
+        "weights,1,1",
+        "lower,,",
+        "start,2024-01-05,2024-02-01",
+        "side,left,right",
+        "entry,gate,door",
+        "frequency (Hz),50,60",
+        "celsius,40,80",
+    ],
 )
 def test_columns_that_cannot_change_it(read, column):
     header, first, second = column.split(",")
-    assert header in read(f"time,{header}\n120,{first}\n340,{second}")
+    assert header in read(f"time,status,failed,{header}\n120,1,A,{first}\n340,1,B,{second}")
+    if header == "side":
+        assert len(read(f"time,{header}\n120,{first}\n340,{second}")) == 2
 
 
 def test_a_bound_is_known_by_its_values():
@@ -169,7 +189,9 @@ def test_one_warning_at_the_users_line(kind):
 
 
 def test_a_returned_table_is_not_asked_for_its_count_again(read):
-    assert len(sb.read_autopsy(read("time,count,n\n5,2,7"), SERIES)) == 2
+    with pytest.warns(UserWarning, match="'n' is not used"):
+        table = read("time,count,n\n5,2,7")
+    assert len(sb.read_autopsy(table, SERIES)) == 2
 
 
 def test_every_column_is_logged(read, caplog):
@@ -195,7 +217,7 @@ def test_text_with_a_point_among_whole_numbers(read):
 
 def test_a_formula_stored_as_zero(read):
     def stored(cells):
-        content = workbook([["time", "status", "load"], cells])
+        content = workbook([["time", "status", "load", "failed"], cells])
         return rewritten(content, lambda xml: re.sub(rb"<v ?/>|<v></v>", b"<v>0</v>", xml))
 
     with pytest.raises(sb.InputError, match="formula in B2 was never calculated"):
@@ -203,7 +225,9 @@ def test_a_formula_stored_as_zero(read):
     with pytest.warns(UserWarning, match="formula in C2 is read as 0"):
         read(stored([5, 1, "=2-1"]))
     calculated = rewritten(
-        stored([5, "=1-1", 3]), lambda xml: xml.replace(b"fullCalcOnLoad", b"x"), "xl/workbook.xml"
+        stored([5, "=1-1", 3]),
+        lambda xml: xml.replace(b'fullCalcOnLoad="1"', b""),
+        "xl/workbook.xml",
     )
     assert read(calculated)["status"].item() == "working"
 
@@ -236,7 +260,7 @@ def test_usual_words_and_plus_signs(read, pair):
     assert found["status"].tolist() == ["failed"] * 2 + ["working"] * 4
     assert pair("A,B,A_event,B_event\n1,2,Fail,Censor").iloc[0].tolist() == [1, 2, 1, 0]
     right = [[20, "working", ""], [7.5, "failed", ""]]
-    for content in "time,hot\n20+,1\n7.5,0", "time;status\n20 +;\n7,5;failed":
+    for content in "time,failed,hot\n20+,,1\n7.5,,0", "time;status\n20 +;\n7,5;failed":
         assert rows(read(content)) == right
     with pytest.raises(sb.InputError, match=r"row 2: the time has a '\+'"):
         read("time,status\n20+,failed")
