@@ -11,6 +11,7 @@ __version__ = "0.1.0"
 __all__ = [
     "BetaPrior",
     "GammaPrior",
+    "Hazards",
     "InputError",
     "System",
     "TooLargeError",
@@ -42,6 +43,7 @@ if TYPE_CHECKING:
     from shockbayes import exact, experts, likelihoods, models, plots, reliability
     from shockbayes.diagnostics import check_draws
     from shockbayes.errors import InputError, TooLargeError
+    from shockbayes.hazards import Hazards
     from shockbayes.inference import calibrate, check_prior, fit, sample_predictive
     from shockbayes.inputs import read_autopsy, read_lifetimes, read_open_psa, read_system
     from shockbayes.priors import BetaPrior, GammaPrior
@@ -53,6 +55,7 @@ else:
     _HOMES = {
         "diagnostics": ["check_draws"],
         "errors": ["InputError", "TooLargeError"],
+        "hazards": ["Hazards"],
         "inference": ["calibrate", "check_prior", "fit", "sample_predictive"],
         "inputs": ["read_autopsy", "read_lifetimes", "read_open_psa", "read_system"],
         "priors": ["BetaPrior", "GammaPrior"],

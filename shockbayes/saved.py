@@ -2,6 +2,7 @@
 
 import json
 import platform
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
 from functools import cache
@@ -15,9 +16,11 @@ import xarray as xr
 
 from shockbayes import __version__, _compat
 from shockbayes.errors import InputError
+from shockbayes.hazards import fits
 from shockbayes.priors import JEFFREYS, BetaPrior, GammaPrior
 from shockbayes.systems import System
 from shockbayes.systems.structure import from_gates
+from shockbayes.systems.system import wiring
 
 FORMAT = 1
 
@@ -93,9 +96,10 @@ def read_fit(path: str | PathLike[str]) -> SavedFit:
         content = json.loads(attributes[_ATTRIBUTE])
         if content["format"] <= FORMAT:
             seed = attributes.get("random_seed")
+            _mark(tree["posterior"], system := _read_system(content["system"]))
             return SavedFit(
                 _compat.from_tree(tree),
-                _read_system(content["system"]),
+                system,
                 _read_priors(content["prior"]),
                 _read_priors(content["shape_prior"]),
                 content.get("time_unit"),
@@ -115,20 +119,31 @@ def note(**facts: Any) -> None:
     vars(pm.Model.get_context()).setdefault(_NOTES, {}).update(facts)
 
 
-def attributes(model: pm.Model, systems: Sequence[System]) -> dict[str, str]:
-    """The attributes for a fit of this model, whose records are of these systems."""
+def describe(posterior: Any, model: pm.Model, systems: Sequence[System]) -> None:
+    """Record the making of a fit of this model, whose records are of these systems."""
     notes = vars(model).get(_NOTES, {})
     known = {*systems, notes.get("system")} - {None}
     prior = notes.get("prior") or "\n".join(map(pm.printing.str_for_dist, model.free_RVs))
+    system = known.pop() if len(known) == 1 else None
     content = {
         "format": FORMAT,
-        "system": _write_system(known.pop()) if len(known) == 1 else None,
+        "system": system and _write_system(system),
         "prior": _write_priors(prior),
         "shape_prior": _write_priors(notes.get("shape_prior")),
         "time_unit": notes.get("time_unit"),
         "versions": _versions(),
     }
-    return {_ATTRIBUTE: json.dumps(content)}
+    posterior.attrs[_ATTRIBUTE] = json.dumps(content)
+    _mark(posterior, system)
+
+
+def _mark(posterior: Any, system: System | None) -> None:
+    if system is None:
+        return fits.mark(posterior, None)
+    struck: defaultdict[str, set[str]] = defaultdict(set)
+    for shock, victims in wiring(system).common.items():
+        struck[wiring(system).rate_of[shock]].update(victims)
+    return fits.mark(posterior, struck)
 
 
 @cache
@@ -139,10 +154,10 @@ def _versions() -> dict[str, str]:
 
 def _write_system(system: System) -> dict[str, Any]:
     return {
-        "gates": system.structure._gates,
-        "shocks": system._common,
-        "shared_rates": system._shared,
-        "max_nodes": system._max_nodes,
+        "gates": wiring(system).gates.rows,
+        "shocks": wiring(system).common,
+        "shared_rates": wiring(system).shared,
+        "max_nodes": wiring(system).max_nodes,
     }
 
 

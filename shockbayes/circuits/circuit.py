@@ -9,7 +9,8 @@ from oxidd.bdd import BDDManager
 
 from shockbayes.systems.diagram import FALSE, TRUE, Diagram, at_least, too_many_nodes, workspace
 from shockbayes.systems.ordering import victim_order
-from shockbayes.systems.system import System
+from shockbayes.systems.system import System, wiring
+from shockbayes.systems.wiring import Wiring
 
 Node = tuple[int, int, int, int]
 
@@ -50,22 +51,22 @@ class Circuit:
 
 def build_circuits(system: System, patterns: Iterable[Pattern]) -> list[Circuit | None]:
     """A circuit for each pattern, or None where no sequence of shocks can produce it."""
-    with workspace(len(system.shocks), system._max_nodes) as manager:
-        return [_circuit(system, pattern, manager) for pattern in patterns]
+    with workspace(len(system.shocks), wiring(system).max_nodes) as manager:
+        return [_circuit(wiring(system), pattern, manager) for pattern in patterns]
 
 
-def _circuit(system: System, pattern: Pattern, manager: BDDManager) -> Circuit | None:
-    if manager.approx_num_inner_nodes() > system._max_nodes // 4:
+def _circuit(system: Wiring, pattern: Pattern, manager: BDDManager) -> Circuit | None:
+    if manager.approx_num_inner_nodes() > system.max_nodes // 4:
         manager.gc()
     maybe_dead = pattern.failed | pattern.unknown
     possible = {shock for shock, hit in system.shocks.items() if hit <= maybe_dead}
     spared = [0] * len(system.rate_names)
     for shock in system.shocks.keys() - possible:
-        spared[system._rate_index[shock]] += 1
+        spared[system.rate_index[shock]] += 1
 
     order = _order(system, pattern, possible)
-    alive = system._alive(manager, order)
-    works = system.structure._fold(alive, at_least)
+    alive = system.alive(manager, order)
+    works = system.gates.fold(alive, at_least)
     seen = works if pattern.status is Status.WORKING else ~works
     for name in reversed(system.components):
         if name in pattern.failed:
@@ -77,7 +78,7 @@ def _circuit(system: System, pattern: Pattern, manager: BDDManager) -> Circuit |
     return None if nodes is None else Circuit(nodes, tuple(spared), timed)
 
 
-def _order(system: System, pattern: Pattern, possible: set[str]) -> Sequence[str]:
+def _order(system: Wiring, pattern: Pattern, possible: set[str]) -> Sequence[str]:
     """The possible shocks, in an order that keeps the circuit small.
 
     After a full inspection its size depends on which victims the shocks share, and hardly on the
@@ -85,12 +86,12 @@ def _order(system: System, pattern: Pattern, possible: set[str]) -> Sequence[str
     """
     if not pattern.unknown and len(pattern.failed) < len(possible) <= _FEW_SHOCKS:
         dead = (name for name in system.components if name in pattern.failed)
-        return victim_order({c: [s for s in system._hit_by[c] if s in possible] for c in dead})
-    return [shock for shock in system._order if shock in possible]
+        return victim_order({c: [s for s in system.hit_by[c] if s in possible] for c in dead})
+    return [shock for shock in system.order if shock in possible]
 
 
 def _walk(
-    system: System, order: Sequence[str], before: Diagram, after: Diagram, timed: bool
+    system: Wiring, order: Sequence[str], before: Diagram, after: Diagram, timed: bool
 ) -> tuple[Node, ...] | None:
     """Walk two diagrams together: what held just before the record's time, and what held at it.
 
@@ -119,9 +120,9 @@ def _walk(
             (w_not, w_hit), (k_not, k_hit) = before.branches(w, level), after.branches(k, level)
             later, earlier = visit(w_not, k_not, pending), visit(w_hit, k_hit, pending)
             fatal = visit(w_not, k_hit, False) if pending else impossible
-            steps.append((state, system._rate_index[shock], later, earlier, fatal))
-        if len(steps) > system._max_nodes:
-            raise too_many_nodes(system._max_nodes)
+            steps.append((state, system.rate_index[shock], later, earlier, fatal))
+        if len(steps) > system.max_nodes:
+            raise too_many_nodes(system.max_nodes)
 
     value = {impossible: FALSE, certain: TRUE}
     nodes: dict[Node, int] = {}

@@ -10,59 +10,24 @@ import numpy as np
 from numba import types
 from numpy.typing import NDArray
 
+from shockbayes.numerics.elementary import LARGEST_EXPONENT, exp_pair, take_logs
 from shockbayes.numerics.jit import njit
 
 # Every branch weight is at most about 1, so a product that underflows is below 1e-307 and cannot
 # matter to a sum above this. A smaller sum is redone in logs.
 _SMALLEST_SUM = 1e-250
-_LARGEST_EXPONENT = 700.0
 
 CONSTANTS = 8
 """How many copies of 0, and then of 1, start a batch's values."""
 
-_LOG2_E = 1 / math.log(2)
-_LN2_HIGH, _LN2_LOW = 0.6931471803691238, 1.9082149292705877e-10  # n * high is exact
-_ROUNDER = 1.5 * 2**52  # adding it leaves the nearest integer in the low bits
-_TAYLOR = tuple(1 / math.factorial(n) for n in range(13, 0, -1))
-_ATANH = tuple(2 / n for n in range(23, 0, -2))
-_ROOT_HALF_BITS = int(np.float64(0.5**0.5).view(np.int64))
-
 _index: Any = np.uint64  # numba need not test an unsigned index for wrapping round
-_inline = njit(inline="always")
 
 
 def _input(dtype: types.Type, ndim: int) -> types.Array:
     return types.Array(dtype, ndim, "C", readonly=True)
 
 
-@_inline
-def _exp_pair(x: float) -> tuple[float, float]:
-    """``exp(x)`` and ``expm1(x)`` for ``|x| <= 700``, free of calls so that loops vectorise."""
-    shifted = x * _LOG2_E + _ROUNDER
-    n = shifted - _ROUNDER
-    rest = (x - n * _LN2_HIGH) - n * _LN2_LOW
-    series = 0.0
-    for power in range(len(_TAYLOR)):
-        series = series * rest + _TAYLOR[power]
-    series *= rest
-    scale = float(np.int64((np.float64(shifted).view(np.int64) + 1023) << 52).view(np.float64))
-    return scale + scale * series, (scale - 1.0) + scale * series
-
-
-@njit
-def _take_logs(x: NDArray) -> None:
-    """Replace normal positive doubles by their logs, in a loop that vectorises."""
-    for j in range(len(x)):
-        bits = np.float64(x[j]).view(np.int64)
-        n = (bits - _ROOT_HALF_BITS) >> 52
-        near_one = float(np.int64(bits - (n << 52)).view(np.float64))
-        ratio, series = (near_one - 1) / (near_one + 1), 0.0
-        for power in range(len(_ATANH)):
-            series = series * (ratio * ratio) + _ATANH[power]
-        x[j] = n * _LN2_HIGH + (series * ratio + n * _LN2_LOW)
-
-
-@_inline
+@njit(inline="always")
 def _part(program: NDArray, number: int) -> NDArray:
     return program[program[number] : program[number + 1]]
 
@@ -70,8 +35,8 @@ def _part(program: NDArray, number: int) -> NDArray:
 @njit
 def _weigh(hazard: NDArray, survived: NDArray, occurred: NDArray, density: NDArray) -> None:
     for s in range(len(hazard)):
-        capped = min(hazard[s], _LARGEST_EXPONENT)
-        left, left_less_one = _exp_pair(-capped)
+        capped = min(hazard[s], LARGEST_EXPONENT)
+        left, left_less_one = exp_pair(-capped)
         survived[s], occurred[s], density[s] = left, -left_less_one, capped * left
 
 
@@ -106,7 +71,7 @@ def _sweeps_in_logs(
     for i in range(2 * CONSTANTS):
         value[i] = -np.inf if i < CONSTANTS else 0.0
     for s in range(slots):
-        at, hazard = 2 * CONSTANTS + s, math.exp(min(slope[s], _LARGEST_EXPONENT))
+        at, hazard = 2 * CONSTANTS + s, math.exp(min(slope[s], LARGEST_EXPONENT))
         value[at] = -hazard
         value[at + slots] = slope[s] if hazard < 1e-20 else math.log(-math.expm1(-hazard))
         value[at + 2 * slots] += slope[s] - hazard
@@ -125,7 +90,7 @@ def _sweeps_in_logs(
         flow[steps[k, 1]] += flow[first + k] * shares[k, 0]
         flow[steps[k, 2]] += flow[first + k] * shares[k, 1]
     for s in range(slots):
-        at, hazard = 2 * CONSTANTS + s, math.exp(min(slope[s], _LARGEST_EXPONENT))
+        at, hazard = 2 * CONSTANTS + s, math.exp(min(slope[s], LARGEST_EXPONENT))
         pull = 1.0 if hazard < 1e-20 else hazard / math.expm1(hazard)
         slope[s] = flow[at + slots] * pull - flow[at] * hazard + flow[at + 2 * slots] * (1 - hazard)
 
@@ -183,7 +148,7 @@ def evaluate(
     plain = not weibull and len(log_rate) == 1
     common, exposed = np.zeros((1, rates)), np.zeros(rates)
     for r in range(rates if plain else 0):
-        common[0, r] = math.exp(min(log_rate[0, r], _LARGEST_EXPONENT))
+        common[0, r] = math.exp(min(log_rate[0, r], LARGEST_EXPONENT))
         if exposure[r]:  # only a summed program has any
             logp[0] -= exposure[r] * common[0, r]
             exposed[r] = exposure[r] * weight[0] if len(weight) else 0.0
@@ -222,7 +187,7 @@ def evaluate(
                     power = shape[row * shape_step, r] if weibull else 1.0
                     dense[j, r] = power * (log_rate[row * rate_step, r] + now)
             for n in range(pieces * rates):
-                flat[n] = _exp_pair(min(max(flat[n], -_LARGEST_EXPONENT), _LARGEST_EXPONENT))[0]
+                flat[n] = exp_pair(min(max(flat[n], -LARGEST_EXPONENT), LARGEST_EXPONENT))[0]
             for s in range(slots):
                 hazard[s] = dense[piece[s], rate[s]]
         for n in range(2 * CONSTANTS):
@@ -238,7 +203,7 @@ def evaluate(
         for j in range(_index(pieces)):
             least, log_sum[j] = min(least, value[roots[j]]), value[roots[j]]
             piece_weight[j] = weight[record[done + j]] * repeats[done + j] if len(weight) else 0.0
-        _take_logs(log_sum[:pieces])
+        take_logs(log_sum[:pieces])
         if least < _SMALLEST_SUM:
             for s in range(slots):
                 row = _index(record[done + piece[s]])
@@ -253,7 +218,7 @@ def evaluate(
                 adjoint[roots[j]] += piece_weight[j] / value[roots[j]]
             _reverse(steps, value, adjoint, first)
             for s in range(slots):
-                capped, fatal = min(hazard[s], _LARGEST_EXPONENT), by_density[s] * density[s]
+                capped, fatal = min(hazard[s], LARGEST_EXPONENT), by_density[s] * density[s]
                 gain = (by_occurrence[s] - by_survival[s]) * survived[s] - fatal
                 slope[s], by_density[s] = fatal + gain * capped, fatal
 

@@ -13,7 +13,8 @@ from shockbayes.errors import InputError, listing
 from shockbayes.inputs.lifetimes import as_lifetimes
 from shockbayes.inputs.system_file import SystemFile
 from shockbayes.inputs.table import CARRIED
-from shockbayes.systems.freund import freund_rate_names
+from shockbayes.systems.load_sharing import pair_rate_names
+from shockbayes.systems.system import wiring
 
 
 @dataclass(frozen=True)
@@ -58,7 +59,7 @@ def load(
     if time_unit and unit and time_unit.casefold() != unit.casefold():
         raise InputError(f"{systems[0]}: its rates are per {unit!r}, so leave out --time-unit.")
     unit = unit or time_unit
-    names = freund_rate_names(system) if kind == "freund" else system.rate_names
+    names = pair_rate_names(wiring(system)) if kind == "freund" else system.rate_names
 
     reading = {**reading, "time_unit": unit, **only(limits, "bytes")}
     table, ages, about_records = _read_records(records, system, kind, reading)

@@ -10,7 +10,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from shockbayes.cli.problem import Problem
-from shockbayes.systems.common_cause import _groups
+from shockbayes.systems.system import wiring
 
 _DRAWS = ["chain", "draw"]
 
@@ -34,7 +34,7 @@ def tables(problem: Problem, idata: Any, mission: NDArray, moved: pd.Series) -> 
     if "load_factor" in summaries:
         summaries["load_factor"]["P(>1)"] = (draws["load_factor"] > 1).mean(_DRAWS).values
 
-    if groups := list(_groups(system)):
+    if groups := list(wiring(system).groups):
         at = {"t": mission[-1]} if "weibull_shape" in draws and mission[-1] else {}
         when = f", at {mission[-1]:g} {unit or ''}".rstrip() if at else ""
         titles["alpha_factor"] = f"Alpha factors (non-staggered{when})"

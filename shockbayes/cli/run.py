@@ -11,11 +11,11 @@ import pandas as pd
 from numpy.typing import NDArray
 
 import shockbayes as sb
+from shockbayes import parameters
 from shockbayes.cli import output, report
 from shockbayes.cli.problem import Problem, load, only
 from shockbayes.cli.report import say
 from shockbayes.errors import listing
-from shockbayes.systems import parameters
 
 _VERDICT = "Verdict against the exact posterior"
 

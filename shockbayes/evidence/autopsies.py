@@ -9,10 +9,11 @@ from numpy.typing import NDArray
 
 from shockbayes.circuits.circuit import build_circuits, first_arrival
 from shockbayes.circuits.program import Pieces
-from shockbayes.circuits.records import Records
+from shockbayes.evidence.base import Records
+from shockbayes.hazards.draws import HazardDraws
 from shockbayes.inputs.autopsy import Findings, as_findings
 from shockbayes.systems import simulation
-from shockbayes.systems.system import System
+from shockbayes.systems.system import System, wiring
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,10 +28,10 @@ class Autopsies(Records):
         """The time of each record that was observed for any."""
         return self.findings.time[self.findings.time > 0]
 
-    def simulate(self, rate: NDArray, shape: NDArray, censor_at: NDArray, rng: Any) -> pd.DataFrame:
+    def simulate(self, hazards: HazardDraws, censor_at: NDArray, rng: Any) -> pd.DataFrame:
         """Full autopsies."""
-        lives = simulation.component_lives(self.system, rate, shape, rng)
-        return simulation.autopsy_table(self.system, lives, censor_at)
+        lives = simulation.component_lives(wiring(self.system), hazards, rng)
+        return simulation.autopsy_table(wiring(self.system), lives, censor_at)
 
     def like(self, table: pd.DataFrame) -> "Autopsies":
         """Each record with the same components left uninspected."""

@@ -19,8 +19,8 @@ from numpy.typing import NDArray
 from scipy.cluster.hierarchy import DisjointSet
 
 from shockbayes.circuits.circuit import Circuit
-from shockbayes.circuits.records import Evidence
 from shockbayes.errors import TooLargeError
+from shockbayes.evidence.base import Evidence
 from shockbayes.exact.opinions import Opinion
 from shockbayes.numerics.tabulated import Marginal
 from shockbayes.priors import GammaPrior

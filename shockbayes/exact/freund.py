@@ -11,7 +11,9 @@ import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 from scipy import special, stats
 
+from shockbayes import parameters
 from shockbayes.errors import whole_number
+from shockbayes.evidence.load_sharing import as_pair_lifetimes
 from shockbayes.exact.posterior import (
     by_component,
     interval_levels,
@@ -19,10 +21,10 @@ from shockbayes.exact.posterior import (
 from shockbayes.exact.rates import RatePosterior, RateSolution
 from shockbayes.exact.routes import Route
 from shockbayes.exact.updating import FreundPrior, resolve_prior
-from shockbayes.inputs.freund import as_pair_lifetimes
 from shockbayes.numerics.tanh_sinh import log_integral
-from shockbayes.systems import parameters, simulation
-from shockbayes.systems.freund import pair_lives, survives_alone
+from shockbayes.systems import simulation
+from shockbayes.systems.freund import survives_alone
+from shockbayes.systems.load_sharing import pair_lives
 
 LogFunction = Callable[..., NDArray]
 

@@ -13,12 +13,14 @@ import pandas as pd
 from flint import arb
 from numpy.typing import ArrayLike
 
+from shockbayes import parameters
 from shockbayes.errors import InputError, listing, whole_number
 from shockbayes.evidence.autopsies import as_autopsies
 from shockbayes.exact.factors import exactly, too_many_terms
 from shockbayes.exact.rates import RateSolution
-from shockbayes.systems import System, parameters
+from shockbayes.systems import System
 from shockbayes.systems.diagram import TRUE
+from shockbayes.systems.system import wiring
 
 
 class _TieError(Exception):
@@ -34,7 +36,9 @@ class ShockPredictive:
     def __init__(self, system: System, solution: RateSolution) -> None:
         self._system, self._solution = system, solution
         self._components = system.components
-        self._rate_of = {shock: system.rate_names[i] for shock, i in system._rate_index.items()}
+        self._rate_of = {
+            shock: system.rate_names[i] for shock, i in wiring(system).rate_index.items()
+        }
 
     def sf(self, *times: ArrayLike) -> Any:
         """The probability that every component outlives its time."""
@@ -109,14 +113,14 @@ def system_state(system: System, solution: RateSolution, outcome: int, t: ArrayL
 
 def _on_diagram(system: System, solution: RateSolution, outcome: int, time: Fraction) -> Any:
     """Expand the diagram in the survivals of dependent shocks, and average term by term."""
-    diagram, block_of = system._diagram, solution.block_of
-    rate_of = {shock: system.rate_names[i] for shock, i in system._rate_index.items()}
+    diagram, block_of = wiring(system).diagram, solution.block_of
+    rate_of = {shock: system.rate_names[i] for shock, i in wiring(system).rate_index.items()}
     uses, survives = Counter(rate_of.values()), cache(partial(solution.spared, time=time))
 
     values: list[dict[tuple[str, ...], Any]] = [{}, {}]
     values[outcome][()] = arb(1)
     for variable, low, high in diagram.nodes[TRUE + 1 :]:
-        name = rate_of[system._order[variable]]
+        name = rate_of[wiring(system).order[variable]]
         independent = uses[name] == 1 and len(block_of[name].names) == 1
         value = dict(values[high])
         for term in sorted(values[low].keys() | values[high].keys()):

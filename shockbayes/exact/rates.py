@@ -13,7 +13,7 @@ from flint import arb
 from numpy.typing import NDArray
 from scipy.linalg import block_diag
 
-from shockbayes.circuits.records import Evidence
+from shockbayes.evidence.base import Evidence
 from shockbayes.exact.closed_form.draws import Sampler
 from shockbayes.exact.factors import Density, Solved, exactly
 from shockbayes.exact.posterior import Posterior, Solution

@@ -6,8 +6,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Literal, get_args
 
-from shockbayes.circuits.records import Evidence
 from shockbayes.errors import InputError, TooLargeError, unknown, whole_number
+from shockbayes.evidence.base import Evidence
 from shockbayes.exact.closed_form.mixture import Mixture
 from shockbayes.exact.closed_form.terms import STEP, multiply_out
 from shockbayes.exact.factors import Block, Density, Solved, too_many_terms

@@ -7,16 +7,17 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from shockbayes.circuits.records import Evidence
+from shockbayes import parameters
 from shockbayes.evidence.autopsies import as_autopsies
+from shockbayes.evidence.base import Evidence
+from shockbayes.evidence.bench_tests import as_bench_tests
+from shockbayes.evidence.lifetimes import as_shock_lifetimes
 from shockbayes.exact.posterior import by_component
 from shockbayes.exact.predictive import ShockPredictive, system_state
 from shockbayes.exact.rates import RatePosterior, RateSolution
 from shockbayes.exact.routes import MAX_POINTS, MAX_TERMS, Method, Route
 from shockbayes.exact.updating import PriorLike, resolve_prior
-from shockbayes.inputs.bench import as_bench_tests
-from shockbayes.inputs.marshall_olkin import as_shock_lifetimes
-from shockbayes.systems import System, parameters
+from shockbayes.systems import System
 from shockbayes.systems.diagram import FALSE, TRUE
 
 

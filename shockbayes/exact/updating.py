@@ -8,8 +8,8 @@ from typing import Any, Literal, Protocol, runtime_checkable
 import numpy as np
 from numpy.typing import NDArray
 
-from shockbayes.circuits.records import Evidence
 from shockbayes.errors import InputError, check_names, listing
+from shockbayes.evidence.base import Evidence
 from shockbayes.exact.opinions import Opinion
 from shockbayes.priors import JEFFREYS, GammaPrior, by_name
 

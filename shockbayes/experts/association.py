@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from shockbayes import parameters
 from shockbayes.errors import InputError, TooLargeError
-from shockbayes.systems import parameters
 
 _LATTICE_SIDES = {2: 24, 3: 8, 4: 5, 5: 4}
 _SLICE_SIDE, _MOST_SLICES = 6, 45

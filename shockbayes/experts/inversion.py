@@ -17,7 +17,7 @@ from shockbayes.experts.answers import Answer
 from shockbayes.experts.noisy import hit_matrix
 from shockbayes.experts.questions import joined, leading_shocks, question_sets
 from shockbayes.priors import GammaPrior, gamma_parameters
-from shockbayes.systems.system import System
+from shockbayes.systems.system import System, wiring
 
 _ROUNDING = 1e-7  # of a scale, relative to it
 _NO_HAZARD = 1e-14
@@ -34,7 +34,7 @@ class Inversion:
     def __init__(self, system: System, prior: Mapping[str, GammaPrior], observed: float) -> None:
         self._system, self._hits, self._survivals = system, hit_matrix(system), not observed
         self._leading, self._standard = leading_shocks(system), question_sets(system)
-        self._rate = np.array(list(system._rate_index.values()))
+        self._rate = np.array(list(wiring(system).rate_index.values()))
         self._members = np.bincount(self._rate)
         shape, self._prior_rate = gamma_parameters(prior)
         self._shape = shape + observed * self._members
@@ -103,7 +103,7 @@ class Inversion:
             hazard = np.log((spared.probability if spared else 1) / whole.probability) - inner
             within = [name for name in self._leading if shocks[name] <= shocks[shock]]
             used = [by_set[rest] for name in within if (rest := everything - shocks[name])]
-            scale[self._system._rate_index[shock]] = self._scale(
+            scale[wiring(self._system).rate_index[shock]] = self._scale(
                 shock, hazard, time, [whole, *used]
             )
         return scale
@@ -121,7 +121,7 @@ class Inversion:
             if len(victims) > 1 and self._members.max() > 1:
                 what += ", beyond the link that doubt about a shared rate makes"
             raise IncoherentError(f"the chances {joined(used)} leave no chance that {what}.")
-        rate = self._system._rate_index[shock]
+        rate = wiring(self._system).rate_index[shock]
         with np.errstate(over="ignore"):
             scale = time / np.expm1(hazard / self._shape[rate]) - time * (self._members[rate] - 1)
         if scale < self._prior_rate[rate] * (1 - _ROUNDING):

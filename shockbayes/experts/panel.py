@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from shockbayes import parameters
 from shockbayes.errors import InputError, check_names, listing, raise_faults, unknown
-from shockbayes.systems import parameters
 from shockbayes.systems.structure import as_name, as_names
 
 _log = logging.getLogger("shockbayes")

@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from shockbayes import parameters
 from shockbayes.errors import InputError
 from shockbayes.experts.panel import Panel
-from shockbayes.systems import parameters
 from shockbayes.systems.structure import as_names
-from shockbayes.systems.system import System, as_system
+from shockbayes.systems.system import System, as_system, wiring
 
 COLUMNS = ("expert", "time", "components", "probability")
 
@@ -89,7 +89,7 @@ def leading_shocks(system: System) -> list[str]:
             )
     leading: dict[int, str] = {}
     for shock in sorted(system.shocks, key=lambda name: len(system.shocks[name])):
-        leading.setdefault(system._rate_index[shock], shock)
+        leading.setdefault(wiring(system).rate_index[shock], shock)
     return list(leading.values())
 
 

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from shockbayes import parameters
 from shockbayes.errors import InputError, check_names, listing, raise_faults, unknown, whole_number
 from shockbayes.experts.panel import (
     Panel,
@@ -18,7 +19,6 @@ from shockbayes.experts.panel import (
     observations_seen,
 )
 from shockbayes.inputs.table import fold
-from shockbayes.systems import parameters
 from shockbayes.systems.system import System, as_system
 
 Background = Literal["survivals", "shock times"]

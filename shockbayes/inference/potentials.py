@@ -16,8 +16,10 @@ from pytensor.graph.replace import graph_replace, vectorize_graph
 from pytensor.graph.traversal import ancestors
 from pytensor.tensor.math import Sum
 
-from shockbayes.circuits.records import Records
 from shockbayes.errors import InputError, listing, unknown
+from shockbayes.evidence.base import Records
+from shockbayes.hazards.draws import HazardDraws
+from shockbayes.hazards.family import Family
 from shockbayes.likelihoods.op import CircuitLogp
 
 _VALUES_AT_ONCE = 2_000_000
@@ -39,7 +41,18 @@ class RecordPotential:
     @property
     def inputs(self) -> list[Any]:
         """The log rates and the shapes."""
-        return self.node.inputs[:2]
+        return self.node.inputs[4:]
+
+    @property
+    def families(self) -> tuple[Family, ...]:
+        """Each rate's family."""
+        return self.node.op.families
+
+    @property
+    def data(self) -> list[Any]:
+        """The shared variables that hold the records."""
+        reached = ancestors(self.node.inputs, blockers=[*self.model.basic_RVs])
+        return [variable for variable in reached if getattr(variable.tag, "of_records", None)]
 
     @property
     def depends_on(self) -> list[Any]:
@@ -78,7 +91,8 @@ class RecordPotential:
             rates.append(np.broadcast_to(np.exp(log_rate), full))
             shapes.append(np.broadcast_to(shape if len(shape) else 1.0, full))
         ends = np.tile(censor_at, len(rates))
-        return self.records.simulate(np.vstack(rates), np.vstack(shapes), ends, rng)
+        hazards = HazardDraws.of(self.families, np.vstack(rates), np.vstack(shapes))
+        return self.records.simulate(hazards, ends, rng)
 
 
 def values_of(model: pm.Model, variable: Any, draws: xr.Dataset) -> NDArray:

@@ -50,7 +50,7 @@ class Study:
         self._potentials = record_potentials(model)
         self._sampler = Sampler(self._model)
 
-        self._data = [*(p.node.inputs[3] for p in self._potentials), *self._observed.values()]
+        self._data = [*(x for p in self._potentials for x in p.data), *self._observed.values()]
         blanks = {variable: variable.type() for variable in (*model.free_RVs, *self._data)}
         terms = [p.node.outputs[0] for p in self._potentials]
         terms += [pm.logp(rv, value) for rv, value in self._observed.items()]
@@ -104,5 +104,5 @@ class Study:
         for potential in self._potentials:
             ends = censoring_times(self._censor_at, len(potential.records))
             records = potential.records.like(potential.simulate(point, ends, rng))
-            programs.append(potential.node.op.program_of(records))
+            programs += [variable.tag.of_records(records) for variable in potential.data]
         return [*programs, *observed.values()]

@@ -16,7 +16,6 @@ from pandas.api.types import is_numeric_dtype
 from pymc.backends.arviz import find_constants, find_observations
 
 from shockbayes import _compat, saved
-from shockbayes.circuits.kernel import evaluate
 from shockbayes.diagnostics.health import sampler_health
 from shockbayes.errors import InputError, raise_faults, unknown, whole_number
 from shockbayes.inference.compiled import Sampler, suits_sampler
@@ -76,7 +75,7 @@ def fit(model: pm.Model, *, log_likelihood: bool | None = None, **kwargs: Any) -
         if stat.dtype == object and pd.api.types.infer_dtype(stat.values.ravel()) in _TEXT:
             result.sample_stats[name] = stat.fillna("").astype(str)  # netCDF cannot hold None
     systems = [cast(Any, p.records).system for p in potentials if hasattr(p.records, "system")]
-    result.posterior.attrs.update(saved.attributes(model, systems))
+    saved.describe(result.posterior, model, systems)
     if isinstance(kwargs["random_seed"], Integral):
         result.posterior.attrs["random_seed"] = str(kwargs["random_seed"])  # any size, in netCDF
     draws = _compat.get_group(result, "posterior")
@@ -190,9 +189,8 @@ def _pointwise(potential: RecordPotential, draws: xr.Dataset, dim: str) -> xr.Da
     coords = {"chain": draws["chain"].values, "draw": draws["draw"].values}
     coords[dim] = np.arange(len(potential.records))
     values = np.empty([len(labels) for labels in coords.values()])
-    no_gradient = np.empty(0)
-    for at, parameters in zip(
+    for at, (log_rate, shape) in zip(
         np.ndindex(values.shape[:2]), potential.parameters(draws), strict=True
     ):
-        values[at] = evaluate(*parameters, no_gradient, potential.records.program)[0]
+        values[at] = potential.records.pointwise(log_rate, shape, potential.families)
     return xr.Dataset({potential.name: (tuple(coords), values)}, coords)

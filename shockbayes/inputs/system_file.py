@@ -9,9 +9,9 @@ from shockbayes.inputs.files import decode, read_bytes
 from shockbayes.inputs.toml import parse_toml
 from shockbayes.priors import GammaPrior, by_name
 from shockbayes.systems import System, from_cuts, from_paths, k_of_n, parallel, series
-from shockbayes.systems.freund import freund_rate_names
+from shockbayes.systems.load_sharing import pair_rate_names
 from shockbayes.systems.structure import Structure
-from shockbayes.systems.system import MAX_NODES
+from shockbayes.systems.system import MAX_NODES, wiring
 
 FORMAT = 1
 MAX_BYTES = 5_000_000
@@ -101,7 +101,7 @@ def _read(content: dict[str, Any], max_nodes: int) -> SystemFile:
     given = content.get("model", MODELS[0])
     if (model := str(given).casefold().replace("_", "-")) not in MODELS:
         raise InputError(unknown("model", given, MODELS))
-    names = freund_rate_names(system) if model == "freund" else system.rate_names
+    names = pair_rate_names(wiring(system)) if model == "freund" else system.rate_names
     return SystemFile(system, _prior(content.get("prior"), names, model), model, unit)
 
 

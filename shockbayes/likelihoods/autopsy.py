@@ -7,7 +7,7 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from shockbayes.evidence.autopsies import as_autopsies
-from shockbayes.likelihoods.expression import records_logp
+from shockbayes.likelihoods.expression import users_logp
 from shockbayes.systems import System
 
 
@@ -26,7 +26,7 @@ def autopsy_logp(
     system : System
     records : DataFrame
         An autopsy table; see `read_autopsy`.
-    rate : tensor_like or mapping
+    rate : tensor_like, mapping or Hazards
         In the order of ``system.rate_names``, as ``(rate_name,)`` or ``(record, rate_name)``; or
         a mapping by name of scalars or ``(record,)`` vectors.
     weibull_shape : tensor_like or mapping, optional
@@ -46,7 +46,7 @@ def autopsy_logp(
     >>> autopsy_logp(pair, records, [1.0, 0.5]).eval()
     array([-3.])
     """
-    return records_logp(as_autopsies(records, system), rate, weibull_shape)
+    return users_logp(as_autopsies(records, system), rate, weibull_shape)
 
 
 def autopsy_potential(
@@ -58,4 +58,4 @@ def autopsy_potential(
     it.
     """
     checked = as_autopsies(records, system)
-    return pm.Potential(name, records_logp(checked, rate, weibull_shape, summed=True))
+    return pm.Potential(name, users_logp(checked, rate, weibull_shape, summed=True))

@@ -1,4 +1,4 @@
-"""From a user's rates and shapes to the Op."""
+"""From `Hazards`, which may hold PyTensor variables, to the Op."""
 
 from collections.abc import Mapping
 from operator import attrgetter, methodcaller
@@ -10,51 +10,72 @@ import pymc as pm
 import pytensor.tensor as pt
 import xarray as xr
 
-from shockbayes.circuits.records import Evidence
+from shockbayes import parameters
 from shockbayes.errors import InputError, check_names, listing
+from shockbayes.evidence.base import Evidence
+from shockbayes.hazards import Hazards
+from shockbayes.hazards.family import all_powers, matching_weibull
+from shockbayes.hazards.parsing import as_hazards, by_rate, families_and_shapes, shape_argument
 from shockbayes.likelihoods.op import CircuitLogp
 from shockbayes.likelihoods.swappable import swappable
-from shockbayes.systems import parameters
+
+
+def users_logp(records: Evidence, rate: Any, weibull_shape: Any, *, summed: bool = False) -> Any:
+    """`records_logp` for a user's arguments. A bare scalar is more often a slip than meant."""
+    hazards, size = as_hazards(rate, weibull_shape, arrays=True), len(records.rate_names)
+    if size > 1 and (np.isscalar(rate) or getattr(rate, "ndim", None) == 0):
+        raise InputError(
+            f"rate is a scalar, but needs ({size},): a value for {listing(records.rate_names)}. "
+            f"If they are all the same, pass Hazards(rate)."
+        )
+    return records_logp(records, hazards, summed=summed)
 
 
 def records_logp(
-    records: Evidence,
-    rate: Any,
-    weibull_shape: Any = None,
-    *,
-    summed: bool = False,
-    in_prior: bool = False,
+    records: Evidence, hazards: Hazards, *, summed: bool = False, in_prior: bool = False
 ) -> pt.TensorVariable:
     """The log-likelihood of each checked record, or their sum, which may be far cheaper."""
+    families, shapes = families_and_shapes(hazards, records.rate_names)
     # The kernel takes log rates. PyTensor cancels this log against the exp of PyMC's transform,
     # so a rate too small for a double still has its exact likelihood.
-    log_rate = pt.atleast_2d(pt.log(_by_rate(rate, records, "rate")))
-    if weibull_shape is None:
-        shape = np.empty((0, len(records.rate_names)))
+    log_rate = pt.log(_tensor(hazards.rate, records, "rate"))
+    if shapes is None:
+        shape = pt.as_tensor(np.empty((0, len(families))))
     else:
-        shape = pt.atleast_2d(_by_rate(weibull_shape, records, "weibull_shape"))
-    size, program_of = len(records), cast(Any, attrgetter("program"))
-    if summed and log_rate.type.shape[0] == 1 and pt.as_tensor(shape).type.shape[0] in (0, 1):
-        size, program_of = 1, methodcaller("summed_program", exponential=weibull_shape is None)
-    op = CircuitLogp(records, program_of, in_prior=in_prior)
-    logp = op(log_rate, shape, np.ones(size), swappable(program_of(records), any_length=True))
+        shape = _tensor(shapes, records, shape_argument(hazards), positive=True)
+        if not all(shaped := [family.has_shape for family in families]):
+            shape = pt.where(np.array(shaped), shape, 1.0)
+    op = CircuitLogp(records, families, in_prior=in_prior)
+
+    def data(of_records: Any) -> Any:
+        return swappable(of_records(records), of_records=of_records)
+
+    if not all_powers(families):
+        record, time = (data(attrgetter(f"pieces.{name}")) for name in ("record", "time"))
+        logs, own = (x if x.type.shape[0] == 1 else x[record] for x in (log_rate, shape))
+        local = matching_weibull(families, logs, own, pt.log(time)[:, None], pt)
+        logp = op(*local, pt.ones_like(time), data(attrgetter("piece_program")), log_rate, shape)
+        return logp.sum() if summed else pt.zeros(len(records))[record].inc(logp)
+    size, program = len(records), cast(Any, attrgetter("program"))
+    if summed and log_rate.type.shape[0] == 1 and shape.type.shape[0] in (0, 1):
+        size, program = 1, methodcaller("summed_program", exponential=shapes is None)
+    logp = op(log_rate, shape, np.ones(size), data(program), log_rate, shape)
     return logp.sum() if summed else logp
 
 
-def _by_rate(value: Any, records: Evidence, what: str) -> pt.TensorVariable:
-    """A tensor of doubles whose last axis follows the rate names."""
+def _tensor(value: Any, records: Evidence, what: str, **limits: Any) -> pt.TensorVariable:
+    """Doubles with a column for each rate name, and one row or one a record."""
     names = records.rate_names
-    is_shape = what == "weibull_shape"
+    _check_order(value, names, what)
     if isinstance(value, xr.DataArray | pd.Series):
-        value = parameters.named(value, names, "rate_name", what).values
+        value = by_rate(value, names, what, **limits).values
     if isinstance(value, Mapping | pd.DataFrame):
         check_names(list(value), names, "rate", what)
-        columns = [_tensor(value[name], what, positive=is_shape) for name in names]
+        columns = [_doubles(value[name], what, limits) for name in names]
         value = pt.stack(pt.broadcast_arrays(*columns), axis=-1)
-    tensor = _tensor(value, what, positive=is_shape)
-    if tensor.ndim == 0 and (is_shape or len(names) == 1):
+    tensor = _doubles(value, what, limits)
+    if tensor.ndim == 0:
         tensor = pt.broadcast_to(tensor, (len(names),))
-
     sizes = tensor.type.shape
     rows_fit = len(sizes) == 1 or (len(sizes) == 2 and sizes[0] in (None, 1, len(records)))
     if not rows_fit or sizes[-1] not in (None, len(names)):
@@ -62,14 +83,13 @@ def _by_rate(value: Any, records: Evidence, what: str) -> pt.TensorVariable:
             f"{what} has shape {sizes}, but needs ({len(names)},) or ({len(records)}, "
             f"{len(names)}): a column for each of {listing(names)}, and perhaps a row a record."
         )
-    _check_order(value, names, what)
-    return tensor
+    return pt.atleast_2d(tensor)
 
 
-def _tensor(value: Any, what: str, *, positive: bool) -> pt.TensorVariable:
+def _doubles(value: Any, what: str, limits: dict[str, Any]) -> pt.TensorVariable:
     parts = value if isinstance(value, list | tuple) else [value]
     if not any(isinstance(part, pt.Variable) for part in parts):
-        value = parameters.numbers(value, what, positive=positive)
+        value = parameters.numbers(value, what, **limits)
     return pt.as_tensor(value).astype("float64")
 
 

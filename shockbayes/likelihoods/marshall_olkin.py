@@ -6,8 +6,8 @@ import pandas as pd
 import pymc as pm
 import pytensor.tensor as pt
 
-from shockbayes.inputs.marshall_olkin import as_shock_lifetimes
-from shockbayes.likelihoods.expression import records_logp
+from shockbayes.evidence.lifetimes import as_shock_lifetimes
+from shockbayes.likelihoods.expression import users_logp
 from shockbayes.systems import System
 
 
@@ -36,7 +36,7 @@ def marshall_olkin_logp(
     >>> marshall_olkin_logp(pair, tie, [0.5, 0.5, 1.0]).eval()
     array([-4.])
     """
-    return records_logp(as_shock_lifetimes(lifetimes, system), rate, weibull_shape)
+    return users_logp(as_shock_lifetimes(lifetimes, system), rate, weibull_shape)
 
 
 def marshall_olkin_potential(
@@ -48,4 +48,4 @@ def marshall_olkin_potential(
     `fit` still stores one log-likelihood a row, under `name`.
     """
     records = as_shock_lifetimes(lifetimes, system)
-    return pm.Potential(name, records_logp(records, rate, weibull_shape, summed=True))
+    return pm.Potential(name, users_logp(records, rate, weibull_shape, summed=True))

@@ -1,19 +1,18 @@
 """The PyTensor Op around the circuit kernel."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numba
 import numpy as np
 import pytensor.tensor as pt
-from numpy.typing import NDArray
 from pytensor.gradient import DisconnectedType, grad_not_implemented
 from pytensor.graph.basic import Apply
 from pytensor.link.numba.dispatch.basic import register_funcify_default_op_cache_key
 
 from shockbayes._compat import PullbackOp
 from shockbayes.circuits.kernel import evaluate
-from shockbayes.circuits.records import Evidence
+from shockbayes.evidence.base import Evidence
+from shockbayes.hazards.family import Family
 from shockbayes.numerics.jit import SOURCE_DIGEST
 
 
@@ -24,27 +23,26 @@ class CircuitLogp(PullbackOp):
     gradient is the same Op with the cotangent as its weight. For a plain sum that weight is all
     ones, as in the forward call, and PyTensor merges the two into one pass.
 
-    The Op's own attributes take no part in the computation. They let `fit` find the data behind a
-    potential, and leave out those that belong to the prior.
+    The Op's own attributes take no part in the computation, and nor do two further inputs: the log
+    rates and shapes of the shocks' own families. They let `fit` find the data behind a potential,
+    and leave out those that belong to the prior.
     """
 
     __props__ = ()
     default_output = 0
 
-    def __init__(
-        self, records: Evidence, program_of: Callable[[Evidence], NDArray], *, in_prior: bool
-    ) -> None:
-        self.records, self.program_of, self.in_prior = records, program_of, in_prior
+    def __init__(self, records: Evidence, families: tuple[Family, ...], *, in_prior: bool) -> None:
+        self.records, self.families, self.in_prior = records, families, in_prior
 
     def make_node(self, *inputs: Any) -> Apply:
         """Build the node. The kernel computes in doubles whatever ``floatX`` is."""
         log_rate, shape, weight = (pt.as_tensor(x).astype("float64") for x in inputs[:3])
         outputs = [weight.type(), log_rate.type(), shape.type()]
-        return Apply(self, [log_rate, shape, weight, pt.as_tensor(inputs[3])], outputs)
+        return Apply(self, [log_rate, shape, weight, *map(pt.as_tensor, inputs[3:])], outputs)
 
     def perform(self, node: Apply, inputs: Any, outputs: Any) -> None:
         """Run the kernel from Python."""
-        results = evaluate(*map(np.ascontiguousarray, inputs))
+        results = evaluate(*map(np.ascontiguousarray, inputs[:4]))
         for output, result in zip(outputs, results, strict=True):
             output[0] = result
 
@@ -54,9 +52,9 @@ class CircuitLogp(PullbackOp):
 
     def pullback(self, inputs: Any, outputs: Any, cotangents: Any) -> list[Any]:
         """The exact gradient, by the kernel's reverse sweep."""
-        log_rate, shape, _, program = inputs
+        log_rate, shape, _, *rest = inputs
         if all(isinstance(cotangent.type, DisconnectedType) for cotangent in cotangents[1:]):
-            slopes = self(log_rate, shape, cotangents[0], program, return_list=True)[0]
+            slopes = self(log_rate, shape, cotangents[0], *rest, return_list=True)[0]
             gradients = slopes.owner.outputs[1:]
         else:
             why = "This likelihood has first derivatives only."
@@ -68,7 +66,7 @@ class CircuitLogp(PullbackOp):
 def _for_numba(op: CircuitLogp, node: Apply, **kwargs: Any) -> tuple[Any, int]:
     flat = np.ascontiguousarray
 
-    def circuit_logp(log_rate: Any, shape: Any, weight: Any, program: Any) -> Any:
+    def circuit_logp(log_rate: Any, shape: Any, weight: Any, program: Any, r: Any, s: Any) -> Any:
         return evaluate(flat(log_rate), flat(shape), flat(weight), flat(program))
 
     # PyTensor keeps compiled graphs with the kernel linked in, and must drop them when it changes.

@@ -8,13 +8,16 @@ import pytensor
 from numpy.typing import ArrayLike
 
 
-def swappable(values: ArrayLike, *, any_length: bool = False) -> Any:
-    """A shared variable that is never changed, but that `fit` may fill from another model."""
+def swappable(values: ArrayLike, *, of_records: Any = None) -> Any:
+    """A shared variable that is never changed, but that `fit` may fill from another model.
+
+    `of_records` is the function that gave these values from a table. Their length may change.
+    """
     array = np.asarray(values)
-    shape = None if any_length else array.shape
+    shape = None if of_records else array.shape
     # nutpie finds shared variables by name.
     variable = pytensor.shared(array, name=f"data_{uuid4().hex}", borrow=True, shape=shape)
-    variable.tag.swappable = True
+    variable.tag.swappable, variable.tag.of_records = True, of_records
     return variable
 
 

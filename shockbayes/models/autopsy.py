@@ -7,8 +7,9 @@ import pandas as pd
 import pymc as pm
 
 from shockbayes.evidence.autopsies import as_autopsies
+from shockbayes.evidence.bench_tests import as_bench_tests
 from shockbayes.exact.updating import PriorLike
-from shockbayes.inputs.bench import as_bench_tests
+from shockbayes.hazards.parsing import as_hazards
 from shockbayes.likelihoods.expression import records_logp
 from shockbayes.models.building import new_model
 from shockbayes.models.variables import ShapePrior, rates, weibull_shapes
@@ -53,5 +54,7 @@ def autopsy(
     with new_model({"rate_name": system.rate_names}) as model:
         rate = rates(prior, [checked], bench)
         shape = weibull_shapes(family, shape_prior, system.rate_names, bench)
-        pm.Potential("autopsy", records_logp(checked, rate, shape, summed=True))
+        pm.Potential(
+            "autopsy", records_logp(checked, as_hazards(rate, shape, arrays=True), summed=True)
+        )
     return model

@@ -16,14 +16,15 @@ from shockbayes.exact.demands.totals import require_component_tests
 from shockbayes.exact.posterior import (
     solution_of,
 )
+from shockbayes.hazards.parsing import as_hazards
 from shockbayes.likelihoods.expression import records_logp
 from shockbayes.likelihoods.lock import pytensor_lock
 from shockbayes.models.beta import beta_hazards
 from shockbayes.models.building import new_model
 from shockbayes.models.variables import rates
+from shockbayes.parameters import one_number
 from shockbayes.reliability.beta_expansion import Tally
 from shockbayes.saved import note
-from shockbayes.systems.parameters import one_number
 from shockbayes.systems.structure import series
 from shockbayes.systems.system import System, as_system
 
@@ -125,7 +126,7 @@ def _extended(system: System, prior: pm.Model, demands: Demands, mission_time: A
 def _logp(system: System, time: float, rate: Any, shape: Any, demands: Demands) -> Any:
     if not len(tests := demands.evidence(system, time)):
         return pt.zeros(())
-    return records_logp(tests, rate, shape, summed=True, in_prior=True)
+    return records_logp(tests, as_hazards(rate, shape, arrays=True), summed=True, in_prior=True)
 
 
 def _by_shock(problem: Problem, model: pm.Model) -> _Logp:

@@ -3,8 +3,9 @@
 import pandas as pd
 import pymc as pm
 
+from shockbayes.evidence.load_sharing import as_pair_lifetimes
 from shockbayes.exact.updating import FreundPrior
-from shockbayes.inputs.freund import as_pair_lifetimes
+from shockbayes.hazards import Hazards
 from shockbayes.likelihoods.expression import records_logp
 from shockbayes.models.building import new_model
 from shockbayes.models.variables import rates
@@ -34,6 +35,6 @@ def freund(lifetimes: pd.DataFrame, prior: FreundPrior = None) -> pm.Model:
     coords = {"rate_name": records.rate_names, "component": records.lifetimes.components}
     with new_model(coords) as model:
         rate = rates(prior, [records], jeffreys=True)
-        pm.Potential("freund", records_logp(records, rate, summed=True))
+        pm.Potential("freund", records_logp(records, Hazards(rate), summed=True))
         pm.Deterministic("load_factor", rate[2:] / rate[:2], dims="component")
     return model

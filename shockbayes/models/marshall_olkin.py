@@ -6,11 +6,12 @@ from typing import Literal
 import pandas as pd
 import pymc as pm
 
-from shockbayes.circuits.records import Records
 from shockbayes.evidence.autopsies import as_autopsies
+from shockbayes.evidence.base import Records
+from shockbayes.evidence.bench_tests import as_bench_tests
+from shockbayes.evidence.lifetimes import as_shock_lifetimes
 from shockbayes.exact.updating import PriorLike
-from shockbayes.inputs.bench import as_bench_tests
-from shockbayes.inputs.marshall_olkin import as_shock_lifetimes
+from shockbayes.hazards.parsing import as_hazards
 from shockbayes.likelihoods.expression import records_logp
 from shockbayes.models.building import new_model
 from shockbayes.models.variables import ShapePrior, rates, weibull_shapes
@@ -54,5 +55,7 @@ def marshall_olkin(
         rate = rates(prior, list(tables.values()), bench)
         shape = weibull_shapes(family, shape_prior, system.rate_names, bench)
         for name, table in tables.items():
-            pm.Potential(name, records_logp(table, rate, shape, summed=True))
+            pm.Potential(
+                name, records_logp(table, as_hazards(rate, shape, arrays=True), summed=True)
+            )
     return model

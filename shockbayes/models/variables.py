@@ -9,9 +9,10 @@ import pymc as pm
 import pytensor.tensor as pt
 from numpy.typing import NDArray
 
-from shockbayes.circuits.records import Evidence
 from shockbayes.errors import InputError, unknown
+from shockbayes.evidence.base import Evidence
 from shockbayes.exact.updating import Knowledge, resolve_prior
+from shockbayes.hazards import Hazards
 from shockbayes.likelihoods.expression import records_logp
 from shockbayes.likelihoods.swappable import swappable
 from shockbayes.models.gamma import gamma_rates
@@ -54,7 +55,7 @@ def known_rates(
     for name, batch in known.items():
         order = [names.index(name) for name in batch.rate_names]
         theirs = pt.exp(pt.log(rate)[order])  # index the logs, which do not underflow
-        pm.Potential(name, records_logp(batch, theirs, summed=True, in_prior=True))
+        pm.Potential(name, records_logp(batch, Hazards(theirs), summed=True, in_prior=True))
     return rate
 
 

@@ -9,6 +9,18 @@ from scipy.special import gammaln, logsumexp
 _VALUES_AT_ONCE = 2**20
 
 
+def log(value: Any) -> NDArray:
+    """The logarithm, which is minus infinity at zero."""
+    with np.errstate(divide="ignore"):
+        return np.log(value)
+
+
+def log_complement(logs: NDArray) -> NDArray:
+    """``log(1 - exp(logs))``, to full precision at both ends."""
+    with np.errstate(divide="ignore"):
+        return np.where(logs > -0.7, np.log(-np.expm1(logs)), np.log1p(-np.exp(logs)))
+
+
 def log_binomial(n: NDArray, k: NDArray) -> NDArray:
     """The log of n choose k."""
     table = gammaln(np.arange(n.max() + 1) + 1)

@@ -7,9 +7,9 @@ from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
 from shockbayes.errors import InputError, listing
+from shockbayes.parameters import times
 from shockbayes.plots.style import EXACT, SAMPLED, literal, with_unit
 from shockbayes.reliability import curve
-from shockbayes.systems.parameters import times
 from shockbayes.systems.system import System
 
 

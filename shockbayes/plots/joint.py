@@ -10,8 +10,8 @@ from matplotlib.ticker import MaxNLocator
 from scipy.optimize import brentq
 
 from shockbayes.errors import InputError, listing, raise_faults, strangers, unknown
+from shockbayes.parameters import one_number
 from shockbayes.plots.style import EXACT, literal, with_unit
-from shockbayes.systems.parameters import one_number
 from shockbayes.systems.structure import as_names
 
 _STEPS = 32

@@ -8,7 +8,7 @@ from matplotlib.patches import Circle, Rectangle
 from shockbayes.errors import whole_number
 from shockbayes.plots.style import literal
 from shockbayes.systems.picture import INK, RADIUS, picture
-from shockbayes.systems.system import System, as_system
+from shockbayes.systems.system import System, wiring
 
 _POINTS = 72  # in an inch
 
@@ -30,7 +30,7 @@ def system(system: System, *, max_blocks: int | None = None, ax: Axes | None = N
     ax : Axes, optional
     """
     blocks = None if max_blocks is None else whole_number(max_blocks, "max_blocks", 2)
-    shapes = picture(as_system(system), blocks)
+    shapes = picture(wiring(system), blocks)
     if ax is None:
         ax = plt.figure(figsize=(shapes.width / _POINTS, shapes.height / _POINTS)).add_axes(
             (0, 0, 1, 1)

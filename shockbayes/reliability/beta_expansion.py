@@ -17,7 +17,7 @@ from shockbayes.errors import TooLargeError
 from shockbayes.numerics.logs import log_binomial, log_rising, merge, spread
 from shockbayes.priors import BetaPrior
 from shockbayes.systems.diagram import FALSE, TRUE
-from shockbayes.systems.system import System
+from shockbayes.systems.system import System, wiring
 
 MAX_TERMS = 5_000_000
 
@@ -82,7 +82,7 @@ class Expansion:
         self._entries, self._logs = np.array([entries or [0]]), np.zeros(1)
         self._powers = np.zeros((1, 0), int)
 
-        rates = [system.rate_names[system._rate_index[shock]] for shock in system._order]
+        rates = [wiring(system).rate_of[shock] for shock in wiring(system).order]
         last, opened = {rate: level for level, rate in enumerate(rates)}, []
         for level, rate in enumerate(rates):
             if rate not in opened:
@@ -145,7 +145,7 @@ def _diagrams(
     system: System, whole: Tally, components: Mapping[str, Tally]
 ) -> tuple[NDArray, Counter[int]]:
     """Nodes, bottom first, that are true where a test went as it did; and where tests start."""
-    bottom = len(system._order)
+    bottom = len(wiring(system).order)
     nodes = [(bottom, FALSE, FALSE), (bottom, TRUE, TRUE)]
     known: dict[tuple[int, int, int], int] = {}
 
@@ -157,16 +157,16 @@ def _diagrams(
         return known[key]
 
     starts: Counter[int] = Counter()
-    level = {shock: i for i, shock in enumerate(system._order)}
+    level = {shock: i for i, shock in enumerate(wiring(system).order)}
     for side, (down, up) in enumerate([(FALSE, TRUE), (TRUE, FALSE)]):
         if whole[side]:
             copy = [down, up]
-            for variable, low, high in system._diagram.nodes[2:]:
+            for variable, low, high in wiring(system).diagram.nodes[2:]:
                 copy.append(node_for(variable, copy[low], copy[high]))
-            starts[copy[system._diagram.root]] += whole[side]
+            starts[copy[wiring(system).diagram.root]] += whole[side]
         for name, tally in components.items():
             node = up
-            for variable in sorted((level[s] for s in system._hit_by[name]), reverse=True):
+            for variable in sorted((level[s] for s in wiring(system).hit_by[name]), reverse=True):
                 node = node_for(variable, node, down)
             starts[node] += tally[side]
 

@@ -18,10 +18,11 @@ from shockbayes.errors import (
     unknown,
     whole_number,
 )
-from shockbayes.reliability.families import Families, Family
-from shockbayes.reliability.hazards import as_cases, log_complement
+from shockbayes.numerics.logs import log_complement
+from shockbayes.reliability.minimal_sets import Families, Family
+from shockbayes.systems.cases import as_cases
 from shockbayes.systems.structure import as_names
-from shockbayes.systems.system import MAX_SETS, System
+from shockbayes.systems.system import MAX_SETS, System, wiring
 
 _log = logging.getLogger("shockbayes")
 
@@ -82,14 +83,14 @@ def bounds(
     >>> table.loc["min_max_shocks"].round(3).to_dict()
     {'lower': 0.855, 'upper': 0.95}
     """
-    hazard = as_cases(system, t, rates, weibull_shape, survived, occurred).single()
+    hazard = as_cases(wiring(system), t, rates, weibull_shape, survived, occurred).single()
     order, max_terms = whole_number(order, "order", 1), whole_number(max_terms, "max_terms", 1)
     sets = Families(system, max_sets)
     own = None if cuts is None else _checked_cuts(cuts, system)
     complete = own is None or _complete(own, sets.shock_cuts)
 
     spared = {shock: -value for shock, value in hazard.items()}
-    alive = {name: sum(spared[s] for s in shocks) for name, shocks in system._hit_by.items()}
+    alive = wiring(system).per_component(spared, sum)
     paths, stops = _Events(sets.shock_paths, spared), _Events(own or sets.shock_cuts, _not(spared))
     rows = {
         "min_max_components": (

@@ -9,22 +9,46 @@ import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 from scipy.optimize.elementwise import find_root
 
+from shockbayes import parameters
 from shockbayes.errors import InputError, check_prob
+from shockbayes.hazards.draws import HazardDraws
 from shockbayes.numerics.chebyshev import integrate
-from shockbayes.reliability.hazards import Rates, batches, log
-from shockbayes.reliability.sweeps import Sweeps
-from shockbayes.systems import parameters
+from shockbayes.numerics.logs import log
+from shockbayes.systems.cases import Cases, batches, shock_hazards, state_probability
 from shockbayes.systems.diagram import FALSE, TRUE
-from shockbayes.systems.load_sharing import pair_probability, shares_load
-from shockbayes.systems.system import System, as_system
+from shockbayes.systems.simulation import system_life
+from shockbayes.systems.sweeps import Sweeps
+from shockbayes.systems.system import System, wiring
+from shockbayes.systems.wiring import Wiring
 
-_DRAW_DIMS = ("chain", "draw", "sample")
+_TAIL_ROUNDS = 100
+_HEAVY = (
+    "a shape is so small that the mean life overflows: use b_life, or a shape_prior that rules "
+    "such shapes out."
+)
+
+
+def over_life(system: System, rates: Any, weibull_shape: Any) -> tuple[Wiring, HazardDraws, Sweeps]:
+    """Check the arguments of a measure that follows a system through time."""
+    wired = wiring(system)
+    return wired, shock_hazards(wired, rates, weibull_shape), Sweeps(wired, wired.rate_index)
+
+
+def log_life(system: Wiring, hazards: HazardDraws, log_hazard: NDArray | float) -> NDArray:
+    """The log of the system's life in each draw, if every shock came at this cumulative hazard.
+
+    With n shocks, the unreliability then is at most ``n * hazard``, and the reliability at most
+    ``n * exp(-hazard)``. That brackets every quantile and every integral over life.
+    """
+    arrival = hazards.log_arrival(log_hazard)
+    by_shock = {shock: arrival[row] for shock, row in system.rate_index.items()}
+    return system_life(system, system.per_component(by_shock, partial(np.min, axis=0)))
 
 
 def band(values: xr.DataArray, prob: float) -> xr.Dataset:
     """The mean, the median and a central interval over the draws. Infinite values are welcome."""
     check_prob(parameters.one_number(prob, "prob"))
-    dims = [dim for dim in _DRAW_DIMS if dim in values.dims]
+    dims = [dim for dim in parameters.DRAW_DIMS if dim in values.dims]
     frame, count = values.sum(dims), math.prod(values.sizes[dim] for dim in dims)
     if not count:
         raise InputError("the rates hold no draws: check how they were selected.")
@@ -47,7 +71,7 @@ def curve(
     ----------
     system : System
     t : float or sequence of float
-    rates : fit, DataArray or mapping
+    rates : fit, Hazards, DataArray or mapping
         As in `System.reliability`, which gives the curve of each draw.
     prob : float
         The band's probability.
@@ -61,12 +85,8 @@ def curve(
         ``sample``. Other dimensions of the rates stay. The mean is the predictive reliability.
     """
     time = parameters.times(t)
-    if shares_load(as_system(system), rates):
-        given, values = pair_probability(system, True, time, rates, weibull_shape)
-        return band(given.label(values, "reliability", time), prob)
-    cases = Rates(system, rates, weibull_shape).at(time)
-    values = cases.map(partial(Sweeps(system, cases.rows).probability, TRUE))
-    return band(cases.label(values, "reliability"), prob)
+    given, values = state_probability(wiring(system), TRUE, time, rates, weibull_shape)
+    return band(given.label(values, "reliability", time), prob)
 
 
 def conditional_survival(
@@ -89,18 +109,19 @@ def conditional_survival(
     DataArray, float or ndarray
         Labelled if `rates` is, with last dimensions ``age`` and ``time`` where those are sequences.
     """
-    checked, time = Rates(system, rates, weibull_shape), parameters.times(t)
-    ages, sweeps = parameters.times(age, "age"), Sweeps(system, system._rate_index)
-    start = checked.at(ages).map(sweeps.log_reliability).reshape(len(checked), ages.size, 1)
+    wired, checked, sweeps = over_life(system, rates, weibull_shape)
+    time, ages = parameters.times(t), parameters.times(age, "age")
+    start = Cases.at(wired, checked, ages).map(sweeps.log_reliability)
+    start = start.reshape(len(checked), ages.size, 1)
     if (start < -1e8).any():
         raise InputError(
             "at these rates the chance of reaching that age is below exp(-1e8), too small to "
             "condition on: check that the age and the rates use one time unit."
         )
-    end = checked.at(np.add.outer(ages, time)).map(sweeps.log_reliability)
+    end = Cases.at(wired, checked, np.add.outer(ages, time)).map(sweeps.log_reliability)
     change = np.minimum(end.reshape(len(checked), ages.size, time.size) - start, 0)
     result = np.exp(change).reshape(checked.axes + ages.shape + time.shape)
-    return checked.given.wrap(result, "conditional_survival", time, age=ages)
+    return checked.rate.wrap(result, "conditional_survival", time, age=ages)
 
 
 def mean_life(system: System, rates: Any, *, weibull_shape: Any = None) -> Any:
@@ -122,22 +143,25 @@ def mean_life(system: System, rates: Any, *, weibull_shape: Any = None) -> Any:
     >>> round(mean_life(sb.System(sb.parallel("A", "B")), {"A": 0.001, "B": 0.001}), 3)
     1500.0
     """
-    checked, sweeps = Rates(system, rates, weibull_shape), Sweeps(system, system._rate_index)
+    wired, checked, sweeps = over_life(system, rates, weibull_shape)
     shocks = len(system.shocks)
-    early = checked.log_life(0.5 / shocks)  # the mean is at least half of this life
-    last = np.full(len(checked), 30.0)
-    for _ in range(5):  # the hazard beyond which even the heaviest tail holds nothing
-        last = 28 + np.log(shocks) + np.log(2 * shocks * last) / checked.shape.min(axis=0)
-    low, high = early - 28, checked.log_life(last)
+    first = math.log(0.5 / shocks)
+    early = log_life(wired, checked, first)  # the mean is at least half of this life
+    last, start = np.full(len(checked), 30.0), checked.log_span(first)
+    for _ in range(_TAIL_ROUNDS):  # the hazard beyond which even the heaviest tail holds nothing
+        reach = (checked.log_span(np.log(last)) - start).max(axis=0)
+        before, last = last, 29 + math.log(shocks) + reach
+        if (last < before + 1).all():
+            break
+    else:
+        raise InputError(_HEAVY)
+    low, high = early - 28, log_life(wired, checked, np.log(last))
 
     def integrand(draw: NDArray, u: NDArray) -> tuple[NDArray, NDArray]:
-        hazard = checked.hazard(np.repeat(draw, u.shape[1]), u.ravel())
+        hazard = checked.cumulative(np.repeat(draw, u.shape[1]), u.ravel())
         logs = log(sweeps.probability(TRUE, hazard)).reshape(u.shape) + u - early[draw, None]
         if logs.max() > 600:
-            raise InputError(
-                "a Weibull shape is so near zero that the mean life overflows: use b_life, or a "
-                "shape_prior that rules such shapes out."
-            )
+            raise InputError(_HEAVY)
         values = np.exp(logs)
         return values[None], np.maximum(values.max(axis=1), 0.5)
 
@@ -147,7 +171,7 @@ def mean_life(system: System, rates: Any, *, weibull_shape: Any = None) -> Any:
         total = integrate(integrand, draws, low[draws], high[draws]).totals()[0]
         with np.errstate(over="ignore"):
             result[draws] = total * np.exp(early[draws])
-    return checked.given.wrap(result.reshape(checked.axes), "mean_life")
+    return checked.rate.wrap(result.reshape(checked.axes), "mean_life")
 
 
 def b_life(
@@ -173,20 +197,20 @@ def b_life(
     >>> round(b_life(sb.System("A"), {"A": 0.001}), 2)
     105.36
     """
-    checked, sweeps = Rates(system, rates, weibull_shape), Sweeps(system, system._rate_index)
+    wired, checked, sweeps = over_life(system, rates, weibull_shape)
     percents, shocks = parameters.times(percent, "percent"), len(system.shocks)
     if not ((percents > 0) & (percents < 100)).all():
         raise InputError(f"percent must be between 0 and 100, such as 10, not {percent!r}.")
 
     def miss(u: NDArray, draw: NDArray, outcome: int, chance: float) -> NDArray:
-        reached = sweeps.probability(outcome, checked.hazard(draw, u))
+        reached = sweeps.probability(outcome, checked.cumulative(draw, u))
         return np.log(np.maximum(reached / chance, 1e-300))
 
     result = np.full((len(checked), percents.size), np.inf)
     for column, level in enumerate(percents.ravel()):
         failed, left = level / 100, (100 - level) / 100
-        low = checked.log_life(failed / shocks / 2)
-        high = checked.log_life(np.log(2 * shocks / left))
+        low = log_life(wired, checked, np.log(failed / shocks / 2))
+        high = log_life(wired, checked, np.log(np.log(2 * shocks / left)))
         draws = np.flatnonzero(np.isfinite(low))
         outcome, chance = (FALSE, failed) if failed < left else (TRUE, left)
         root = find_root(
@@ -198,4 +222,4 @@ def b_life(
         with np.errstate(over="ignore"):
             result[draws, column] = np.exp(root.x)
     shaped = result.reshape(checked.axes + percents.shape)
-    return checked.given.wrap(shaped, "b_life", percent=percents)
+    return checked.rate.wrap(shaped, "b_life", percent=percents)

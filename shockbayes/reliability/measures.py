@@ -8,16 +8,22 @@ import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 from scipy.sparse import csr_array
 
+from shockbayes import parameters
+from shockbayes.hazards.draws import HazardDraws
 from shockbayes.numerics.chebyshev import TOLERANCE, integrate
-from shockbayes.reliability.hazards import Cases, Rates, as_cases, batches, log
-from shockbayes.reliability.kernel import chances
+from shockbayes.numerics.logs import log
+from shockbayes.reliability.life import log_life, over_life
 from shockbayes.reliability.structure import without_shocks
-from shockbayes.reliability.sweeps import Sweeps
-from shockbayes.systems import parameters
+from shockbayes.systems.cases import Cases, as_cases, batches
 from shockbayes.systems.diagram import FALSE, TRUE
-from shockbayes.systems.system import System
+from shockbayes.systems.kernel import chances
+from shockbayes.systems.sweeps import Sweeps, log_chances
+from shockbayes.systems.system import System, wiring
+from shockbayes.systems.wiring import Wiring
 
 MEASURES = ("birnbaum", "fussell_vesely", "risk_achievement_worth", "risk_reduction_worth")
+
+_LEAST_RISK = 1e-280  # a smaller one is taken again in logs
 
 
 def importance(
@@ -59,19 +65,27 @@ def importance(
     >>> table["fussell_vesely"].round(3).to_dict()
     {'valve': 0.497, 'A': 0.497, 'B': 0.497}
     """
-    cases = as_cases(system, t, rates, weibull_shape, survived, occurred)
-    sweeps = Sweeps(system, cases.rows)
+    cases = as_cases(wired := wiring(system), t, rates, weibull_shape, survived, occurred)
+    sweeps = Sweeps(wired, cases.rows)
     order = _own_order(system, sweeps)
     result = np.empty((len(MEASURES), len(order), len(cases)))
+    small = np.empty(len(cases), bool)
     for at in batches(len(cases), len(order)):
-        hazard = cases.hazard(at)
+        hazard = cases.hazard(np.arange(at.start, at.stop))
         risk, slope, without = sweeps.sensitivity(hazard, prevent=True)
         slope, without = slope[order], without[order]
-        result[0, :, at] = slope
+        result[0, :, at], small[at] = slope, risk < _LEAST_RISK
         with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
             np.divide(chances(hazard)[1][sweeps.rows[order]] * slope, risk, out=result[1, :, at])
             np.divide(without + slope, risk, out=result[2, :, at])
             np.divide(risk, without, out=result[3, :, at])
+    cases.refuse_underflow(small, "each shock's share of the risk")
+    if (again := cases.not_at_zero(np.flatnonzero(small))).size:
+        logs = cases.log_hazard(again)[sweeps.rows]
+        risk, slope, without = sweeps.log_sensitivity(logs)
+        with np.errstate(invalid="ignore", over="ignore"):
+            given, share = np.logaddexp(slope, without), log_chances(logs)[1] + slope
+            result[1:, :, again] = np.exp([share - risk, given - risk, risk - without])[:, order]
     label = partial(cases.label, shock=list(system.shocks))
     return xr.Dataset({name: label(result[i], name) for i, name in enumerate(MEASURES)})
 
@@ -96,24 +110,27 @@ def fatal_probability(
         Over the draws, ``time`` if `by` is a sequence, and ``shock``, along which it sums to 1.
         NaN where the system cannot fail.
     """
-    checked, sweeps = Rates(system, rates, weibull_shape), Sweeps(system, system._rate_index)
+    wired, checked, sweeps = over_life(system, rates, weibull_shape)
     shocks, order = len(system.shocks), _own_order(system, sweeps)
-    high = checked.log_life(28 + np.log(shocks))
+    high = log_life(wired, checked, np.log(28 + np.log(shocks)))
     if by is None:
-        cases = Cases(system._rate_index, checked.given, None, np.asarray)
+        cases = Cases(wired.rate_index, checked.rate, None, np.asarray)
         risk = np.isfinite(high)[:, None].astype(float)
+        checked.refuse_underflow(risk == 0, "the chance of being the fatal shock")
     else:
-        cases = checked.at(time := parameters.times(by, "by"))
-        risk = cases.map(partial(sweeps.probability, FALSE)).reshape(len(checked), time.size)
+        cases = Cases.at(wired, checked, time := parameters.times(by, "by"))
+        risk = cases.probability(wired, FALSE).reshape(len(checked), time.size)
         high = np.minimum(high, log(time.max(initial=0)))
-    possible = risk > 1e-280
+        cases.refuse_underflow(risk < _LEAST_RISK, "the chance of being the fatal shock")
+    possible = risk >= _LEAST_RISK
     least = risk.min(axis=1, where=possible, initial=1)
-    low = checked.log_life(least * TOLERANCE / shocks / 100)
+    low = log_life(wired, checked, np.log(least * TOLERANCE / shocks / 100))
 
     def integrand(draw: NDArray, u: NDArray) -> tuple[NDArray, NDArray]:
-        hazard = checked.hazard(np.repeat(draw, u.shape[1]), u.ravel())
+        hazard = checked.cumulative(each := np.repeat(draw, u.shape[1]), u.ravel())
         failed, slope, _ = sweeps.sensitivity(hazard, prevent=False)
-        density = (hazard * chances(hazard)[0]).reshape(-1, *u.shape) * checked.shape[:, draw, None]
+        density = hazard * chances(hazard)[0] * checked.growth(each, u.ravel())
+        density = density.reshape(-1, *u.shape)
         # The last column is the unreliability. A narrow peak between the nodes is a step in it.
         values = np.empty((shocks + 1, *u.shape))
         np.multiply(density[sweeps.rows], slope.reshape(-1, *u.shape), out=values[:-1])
@@ -129,7 +146,32 @@ def fatal_probability(
         parts = panels.totals()[..., None] if by is None else panels.up_to(log(time.ravel()))
         parts = np.maximum(parts[order], 0)
         result[:, draws] = parts / np.where(possible[draws], parts.sum(axis=0), np.nan)
-    return cases.label(result.reshape(shocks, -1), "fatal_probability", shock=list(system.shocks))
+    result = result.reshape(shocks, -1)
+    if by is not None and (again := cases.not_at_zero(np.flatnonzero(~possible))).size:
+        draw, when = np.divmod(again, time.size)
+        result[:, again] = _rarely_fatal(wired, checked.chosen(draw), time.ravel()[when])[order]
+    return cases.label(result, "fatal_probability", shock=list(system.shocks))
+
+
+def _rarely_fatal(system: Wiring, hazards: HazardDraws, time: NDArray) -> NDArray:
+    """The same in logs, for each draw by a time of its own, where the risk underflows."""
+    sweeps, every, high = Sweeps(system, system.rate_index), np.arange(len(time)), np.log(time)
+    risk = sweeps.log_probability(FALSE, hazards.log_cumulative(every, high)[sweeps.rows])
+    result, draws = np.full((len(sweeps.rows), len(time)), np.nan), every[np.isfinite(risk)]
+
+    def integrand(draw: NDArray, u: NDArray) -> tuple[NDArray, NDArray]:
+        at = np.repeat(draw, u.shape[1]), u.ravel()
+        logs = hazards.log_cumulative(*at)[sweeps.rows]
+        density = logs - log_chances(logs)[0] + sweeps.log_sensitivity(logs)[1] - risk[at[0]]
+        values = np.exp(density) * hazards.growth(*at)[sweeps.rows]
+        return values.reshape(-1, *u.shape), np.ones(len(draw))
+
+    if len(draws):
+        least = risk[draws] + np.log(TOLERANCE / len(result) / 100)
+        low = log_life(system, hazards.chosen(draws), least)
+        parts = np.maximum(integrate(integrand, draws, low, high[draws]).totals(), 0)
+        result[:, draws] = parts / parts.sum(axis=0)
+    return result
 
 
 def independence_error(
@@ -160,10 +202,10 @@ def independence_error(
     >>> round(result["ratio"].item(), 1)
     10.8
     """
-    cases = as_cases(system, t, rates, weibull_shape, survived, occurred)
+    cases = as_cases(wired := wiring(system), t, rates, weibull_shape, survived, occurred)
     rows = {name: i for i, name in enumerate(system.components)}
-    true = Sweeps(system, cases.rows)
-    naive = Sweeps(without_shocks(system), rows)
+    true = Sweeps(wired, cases.rows)
+    naive = Sweeps(wiring(without_shocks(system)), rows)
     hits = [(rows[name], cases.rows[s]) for s, victims in system.shocks.items() for name in victims]
     totals = csr_array((np.ones(len(hits)), tuple(zip(*hits, strict=True))))
 
@@ -178,6 +220,14 @@ def independence_error(
 
     names = ("unreliability", "independent", "error", "ratio")
     result = cases.map(compare, len(names))
+    cases.refuse_underflow(small := result[1] < _LEAST_RISK, "the ratio to the independent risk")
+    if (again := cases.not_at_zero(np.flatnonzero(small))).size:
+        logs = cases.log_hazard(again)
+        hit = ([cases.rows[shock] for shock in wired.hit_by[name]] for name in naive.shocks)
+        summed = np.array([np.logaddexp.reduce(logs[own]) for own in hit])
+        with np.errstate(invalid="ignore", over="ignore"):
+            risk = true.log_probability(FALSE, logs[true.rows])
+            result[3, again] = np.exp(risk - naive.log_probability(FALSE, summed))
     return xr.Dataset({name: cases.label(result[i], name) for i, name in enumerate(names)})
 
 

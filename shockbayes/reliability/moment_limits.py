@@ -12,8 +12,8 @@ from flint import arb
 from shockbayes.errors import whole_number
 from shockbayes.numerics.precision import precision
 from shockbayes.priors import BetaPrior
-from shockbayes.reliability.families import Families, Family
-from shockbayes.systems.system import System
+from shockbayes.reliability.minimal_sets import Families, Family
+from shockbayes.systems.system import System, wiring
 
 _BITS = 1200  # alternating sums of numbers near 1 then resolve any double
 
@@ -34,8 +34,8 @@ Levels = Mapping[Literal["components", "shocks"], PartMoments]
 
 def from_independent_rates(system: System, moment: Callable[[str, int], Any]) -> Levels:
     """Both levels, from the moments of the chance of being spared by each rate's shock."""
-    rate_of = {shock: system.rate_names[i] for shock, i in system._rate_index.items()}
-    used = {name: [rate_of[s] for s in shocks] for name, shocks in system._hit_by.items()}
+    rate_of = {shock: system.rate_names[i] for shock, i in wiring(system).rate_index.items()}
+    used = {name: [rate_of[s] for s in shocks] for name, shocks in wiring(system).hit_by.items()}
 
     def component(name: str, m: int) -> Any:
         return math.prod(moment(r, m * used[name].count(r)) for r in dict.fromkeys(used[name]))

@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 from scipy.stats import binomtest
 
 from shockbayes.errors import check_prob, whole_number
-from shockbayes.reliability.hazards import as_cases
-from shockbayes.systems.parameters import one_number
-from shockbayes.systems.system import System
+from shockbayes.parameters import one_number
+from shockbayes.systems.cases import as_cases
+from shockbayes.systems.system import System, wiring
 
 _STATES_AT_ONCE = 2**25
 
@@ -81,17 +81,14 @@ def monte_carlo(
         With ``reliability``, ``unreliability``, ``standard_error``, ``interval(prob)``,
         ``failures`` and ``size``.
     """
-    hazard = as_cases(system, t, rates, weibull_shape, survived, occurred).single()
+    hazard = as_cases(wired := wiring(system), t, rates, weibull_shape, survived, occurred).single()
     size, rng = whole_number(size, "size", 2), np.random.default_rng(rng)
-    batch, working = max(1024, _STATES_AT_ONCE // (len(hazard) + len(system.structure._gates))), 0
+    batch, working = max(1024, _STATES_AT_ONCE // (len(hazard) + len(wired.gates.rows))), 0
     for start in range(0, size, batch):
         count = min(batch, size - start)
         spared = {s: rng.random(count) >= -math.expm1(-h) for s, h in hazard.items()}
-        alive = {
-            name: reduce(np.logical_and, (spared[shock] for shock in shocks))
-            for name, shocks in system._hit_by.items()
-        }
-        working += int(system.structure._fold(alive, _at_least).sum())
+        alive = wired.per_component(spared, lambda each: reduce(np.logical_and, each))
+        working += int(wired.gates.fold(alive, _at_least).sum())
     return Estimate(size - working, size)
 
 

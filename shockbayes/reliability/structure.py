@@ -2,7 +2,7 @@
 
 from shockbayes.errors import TooLargeError, whole_number
 from shockbayes.systems.structure import Structure, k_of_n, series
-from shockbayes.systems.system import MAX_SETS, System, as_system
+from shockbayes.systems.system import MAX_SETS, System, as_system, wiring
 
 
 def shock_system(system: System) -> System:
@@ -20,17 +20,17 @@ def shock_system(system: System) -> System:
     """
     parts: dict[str, str | Structure] = {
         name: series(*shocks) if len(shocks) > 1 else name
-        for name, shocks in as_system(system)._hit_by.items()
+        for name, shocks in wiring(system).hit_by.items()
     }
-    structure = system.structure._fold(parts, lambda k, inputs: k_of_n(k, *inputs))
-    return System(structure, shared_rates=system._shared, max_nodes=system._max_nodes)
+    structure = wiring(system).gates.fold(parts, lambda k, inputs: k_of_n(k, *inputs))
+    return System(structure, shared_rates=wiring(system).shared, max_nodes=wiring(system).max_nodes)
 
 
 def without_shocks(system: System) -> System:
     """The same structure with independent components."""
     if len(system.shocks) == len(system.components):
         return system
-    return System(system.structure, max_nodes=system._max_nodes)
+    return System(system.structure, max_nodes=wiring(system).max_nodes)
 
 
 def signed_domination(system: System, *, max_sets: int = MAX_SETS) -> dict[frozenset[str], int]:
@@ -59,8 +59,8 @@ def signed_domination(system: System, *, max_sets: int = MAX_SETS) -> dict[froze
     position = {name: i for i, name in enumerate(system.components)}
     # φ = high + x (low - high). No node has more terms than the root.
     terms: list[dict[tuple[int, ...], int]] = [{}, {(): 1}]
-    for variable, low, high in plain._diagram.nodes[2:]:
-        own, alive, dead = position[plain._order[variable]], terms[low], terms[high]
+    for variable, low, high in wiring(plain).diagram.nodes[2:]:
+        own, alive, dead = position[wiring(plain).order[variable]], terms[low], terms[high]
         gains = {key: alive.get(key, 0) - dead.get(key, 0) for key in alive.keys() | dead.keys()}
         terms.append(dead | {(*key, own): gain for key, gain in gains.items() if gain})
         if len(terms[-1]) > max_sets:
@@ -68,5 +68,7 @@ def signed_domination(system: System, *, max_sets: int = MAX_SETS) -> dict[froze
                 f"the signed domination has more than {max_sets:,} sets. Reliability does not "
                 f"need them; to list them all the same, raise max_sets=."
             )
-    found = sorted((len(key), sorted(key), c) for key, c in terms[plain._diagram.root].items())
+    found = sorted(
+        (len(key), sorted(key), c) for key, c in terms[wiring(plain).diagram.root].items()
+    )
     return {frozenset(system.components[i] for i in key): c for _, key, c in found}

@@ -1,20 +1,16 @@
-"""Groups of like components that fail together, and the factors that analysts quote for them.
-
-A group's rates are named like ``"pump 2 of 3"``, and the names are all that records the group. So
-it survives any way of storing the system, even where the structure lacks some members.
-"""
+"""Groups of like components that fail together, and the factors that analysts quote for them."""
 
 import math
-import re
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import combinations
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
-from scipy.special import logsumexp
+from scipy.special import softmax
 
+from shockbayes import parameters
 from shockbayes.errors import (
     InputError,
     TooLargeError,
@@ -23,18 +19,16 @@ from shockbayes.errors import (
     unknown,
     whole_number,
 )
-from shockbayes.systems import parameters
+from shockbayes.hazards.family import all_powers
+from shockbayes.systems.cases import shock_hazards
 from shockbayes.systems.structure import as_name, as_names
-
-if TYPE_CHECKING:
-    from shockbayes.systems.system import System
+from shockbayes.systems.wiring import Wiring, group_rate_name
 
 MAX_SHOCKS = 1024
 
 Groups = dict[str, tuple[str, ...]]
 
 _MODELS = ("alpha", "beta")
-_RATE_NAME = re.compile(r"(.+) ([1-9]\d*) of ([1-9]\d*)")
 
 
 def group_shocks(
@@ -55,29 +49,29 @@ def group_shocks(
         }
         if len(shocks) < math.comb(n, size):
             raise InputError(f"a '+' in the names {listing(members)} is ambiguous: rename them.")
-        yield size, f"{group} {size} of {n}", shocks
+        yield size, group_rate_name(group, size, n), shocks
 
 
 def extended(
-    system: "System", group: str, members: Iterable[str], model: str, max_shocks: int
+    system: Wiring, group: str, members: Iterable[str], model: str, max_shocks: int
 ) -> tuple[Groups, Groups]:
     """The common shocks and the shared rates of `system` with one more group."""
     group, members = as_name(group), as_names(members, "members")
-    known = system._hit_by
+    known = system.hit_by
     raise_faults([unknown("component", m, known) for m in members if m not in known], group)
     if len(members) < 2:
         raise InputError(f"the group {group!r} needs two or more members, not {listing(members)}.")
     if model not in _MODELS:
         raise InputError(unknown("model", model, _MODELS))
-    if group in _groups(system):
+    if group in system.groups:
         raise InputError(f"there is already a group {group!r}: choose another name.")
 
-    common, shared = dict(system._common), dict(system._shared)
-    for rate, sharing in system._shared.items():
+    common, shared = dict(system.common), dict(system.shared)
+    for rate, sharing in system.shared.items():
         if set(sharing).isdisjoint(members):
             continue
-        if match := _RATE_NAME.fullmatch(rate):
-            raise InputError(f"{listing(members)} overlap the group {match[1]!r}: merge the two.")
+        if held := [name for name, other in system.groups.items() if rate in other.rates.values()]:
+            raise InputError(f"{listing(members)} overlap the group {held[0]!r}: merge the two.")
         if others := [shock for shock in sharing if shock not in members]:
             raise InputError(
                 f"members of {group!r} share the rate {rate!r} with {listing(others)}, but a group "
@@ -96,53 +90,44 @@ def extended(
     return common, shared
 
 
-def alpha_factors(system: "System", group: str, rates: Any, t: Any, shape: Any) -> xr.DataArray:
+def alpha_factors(system: Wiring, group: str, rates: Any, t: Any, shape: Any) -> xr.DataArray:
     """The share of events that fail exactly 1, 2, ... members."""
     given, events = _log_events(system, group, rates, t, shape)
-    shares = np.exp(events - logsumexp(events, axis=-1, keepdims=True))
-    return given.label(shares, "alpha_factor", multiplicity=np.arange(1, shares.shape[-1] + 1))
+    shares = softmax(events, axis=-1)
+    sizes = np.arange(1, shares.shape[-1] + 1)
+    return given.label(shares, "alpha_factor", multiplicity=sizes)
 
 
-def beta_factor(system: "System", group: str, rates: Any, t: Any, shape: Any) -> Any:
+def beta_factor(system: Wiring, group: str, rates: Any, t: Any, shape: Any) -> Any:
     """The share of a member's failures that also fail another."""
     given, events = _log_events(system, group, rates, t, shape)
-    failures = events + np.log(np.arange(1, events.shape[-1] + 1))
-    shares = np.exp(failures - logsumexp(failures, axis=-1, keepdims=True))
+    shares = softmax(events + np.log(np.arange(1, events.shape[-1] + 1)), axis=-1)
     return given.wrap(shares[..., 1:].sum(axis=-1), "beta_factor")
 
 
-def _groups(system: "System") -> dict[str, tuple[int, dict[int, int]]]:
-    """Each group's number of members, and the position of its rate for each size of subset."""
-    groups: dict[str, tuple[int, dict[int, int]]] = {}
-    for column, name in enumerate(system.rate_names):
-        if name in system._shared and (match := _RATE_NAME.fullmatch(name)):
-            size, n = int(match[2]), int(match[3])
-            if size <= n and groups.setdefault(match[1], (n, {}))[0] == n:
-                groups[match[1]][1][size] = column
-    return groups
-
-
 def _log_events(
-    system: "System", group: str, rates: Any, t: Any, weibull_shape: Any
+    system: Wiring, group: str, rates: Any, t: Any, shape: Any
 ) -> tuple[parameters.Named, NDArray]:
     """The log of the total hazard of the shocks that hit 1, 2, ... members, on the last axis."""
-    if not (groups := _groups(system)):
+    if not system.groups:
         raise InputError("this system has no common-cause group: add one by with_common_cause.")
-    if not isinstance(group, str) or group not in groups:
-        raise InputError(unknown("group", group if isinstance(group, str) else "", groups))
-    n, column_of = groups[group]
-    given, shapes = parameters.rates_and_shapes(rates, weibull_shape, system.rate_names)
-    rate, shape = (array[..., list(column_of.values())] for array in (given.values, shapes))
-    if t is None and (shape != shape[..., :1]).any():
+    if not isinstance(group, str) or group not in system.groups:
+        raise InputError(unknown("group", group if isinstance(group, str) else "", system.groups))
+    hazards, (n, names) = shock_hazards(system, rates, shape), system.groups[group]
+    rows = [system.rate_names.index(name) for name in names.values()]
+    shape = hazards.shapes[rows]
+    if t is None and ((shape != shape[0]).any() or not all_powers(hazards.families)):
         raise InputError(
-            f"the Weibull shapes of {group!r} differ, so its factors change with age: give t=, "
-            f"and they refer to the shocks expected by then."
+            f"the shapes of {group!r} differ, so its factors change with age: give t=, and they "
+            f"refer to the shocks expected by then."
         )
-    if not rate.any(axis=-1).all():
+    if (never := hazards.rates[rows].max(axis=0) == 0).any():
+        hazards.refuse_underflow(never, f"a factor of {group!r}")
         raise InputError(f"every rate of {group!r} is zero, so it has no factors.")
-    log_time = 0 if t is None else np.log(parameters.one_number(t, "t", positive=True))
-    subsets = [math.log(math.comb(n, size)) for size in column_of]
-    events = np.full((*rate.shape[:-1], n), -np.inf)
-    with np.errstate(divide="ignore"):
-        events[..., [size - 1 for size in column_of]] = subsets + shape * (np.log(rate) + log_time)
-    return given, events
+    log_time = 0 if t is None else math.log(parameters.one_number(t, "t", positive=True))
+    logs = hazards.log_cumulative(np.arange(len(hazards)), np.full(len(hazards), log_time))
+    events = np.full((len(hazards), n), -np.inf)
+    events[:, [size - 1 for size in names]] = logs[rows].T + [
+        math.log(math.comb(n, size)) for size in names
+    ]
+    return hazards.rate, events.reshape(*hazards.axes, n)

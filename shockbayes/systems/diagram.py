@@ -16,8 +16,6 @@ from shockbayes.errors import TooLargeError
 
 FALSE, TRUE = 0, 1
 
-_VALUES_AT_ONCE = 2**19  # keeps the table of node values in cache
-
 
 def too_many_nodes(max_nodes: int) -> TooLargeError:
     """The error for a diagram or circuit past the limit."""
@@ -87,25 +85,9 @@ class Diagram:
         return (low, high) if own == variable else (node, node)
 
     @cached_property
-    def _levels(self) -> list[tuple[int, NDArray, NDArray, NDArray]]:
+    def levels(self) -> list[tuple[int, NDArray, NDArray, NDArray]]:
+        """From the bottom up: each variable, its nodes, and their low and high children."""
         variable, low, high = np.array(self.nodes).T
         order = 2 + np.argsort(-variable[2:], kind="stable")
         levels = np.split(order, 1 + np.flatnonzero(np.diff(variable[order])))
         return [(variable[at[0]], at, low[at], high[at]) for at in levels if len(at)]
-
-    @property
-    def batch(self) -> int:
-        """How many cases to give `probability` at once."""
-        return max(1, _VALUES_AT_ONCE // (len(self.nodes) + self.nodes[FALSE][0]))
-
-    def probability(self, outcome: int, false: NDArray, true: NDArray) -> NDArray:
-        """The probability of `outcome`, from that of each variable being false and true.
-
-        Both are ``(variable, case)``. Only sums and products of them occur, so a tiny result
-        keeps its digits.
-        """
-        value = np.zeros((len(self.nodes), false.shape[1]))
-        value[outcome] = 1
-        for variable, at, low, high in self._levels:
-            value[at] = false[variable] * value[low] + true[variable] * value[high]
-        return value[self.root]

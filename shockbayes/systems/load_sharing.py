@@ -1,51 +1,79 @@
-"""The reliability of a system of two load-sharing components, given their four rates."""
+"""Freund's pair: when one component fails, the other's rate changes."""
 
-from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from collections.abc import Sequence
 
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
 from scipy.special import exprel
 
-from shockbayes.errors import InputError
-from shockbayes.systems import parameters
-
-if TYPE_CHECKING:
-    from shockbayes.systems.system import System
-
-
-def pair_rate_names(components: Sequence[str]) -> tuple[str, ...]:
-    """The names of the rates while both work, and then of those alone."""
-    return (*components, *(f"{name} alone" for name in components))
+from shockbayes.errors import InputError, listing
+from shockbayes.hazards import Hazards
+from shockbayes.hazards.draws import HazardDraws
+from shockbayes.hazards.parsing import as_draws, names_in
+from shockbayes.parameters import Named
+from shockbayes.systems.structure import Structure
+from shockbayes.systems.wiring import Wiring
 
 
-def shares_load(system: "System", rates: Any) -> bool:
-    """Whether these are the rates of the Freund model for the system's components."""
-    pair = system.components
-    if len(pair) != 2 or system.rate_names != pair or len(set(pair_rate_names(pair))) != 4:
+def alone(component: str) -> str:
+    """The name of a component's rate once its partner has failed."""
+    return f"{component} alone"
+
+
+def pair_rate_names(components: Sequence[str] | Wiring) -> tuple[str, ...]:
+    """Each component's rate while both work, and then each one's rate alone."""
+    if isinstance(components, Wiring):
+        if components.rate_names != components.components:
+            raise InputError("load sharing has no common shocks or shared rates: remove them.")
+        components = components.components
+    names = (*components, *map(alone, components))
+    if len(components) != 2 or len(set(names)) != 4:
+        raise InputError(
+            f"load sharing is for two components, not {listing(components)}: pick them with "
+            f"read_lifetimes(table, components)."
+        )
+    return names
+
+
+def applies(system: Wiring, hazards: Hazards) -> bool:
+    """Whether these are the rates of Freund's model. Then the system must be the pair."""
+    others = set(names_in(hazards)).difference(system.rate_names)
+    if not others or others.isdisjoint(map(alone, system.components)):
         return False
-    draws = parameters.posterior_of(rates)
-    if isinstance(rates, Mapping | pd.Series) and draws is None:
-        names = rates.keys()
-    else:
-        names = getattr(rates if draws is None else draws, "indexes", {}).get("rate_name", ())
-    return not set(pair_rate_names(pair)[2:]).isdisjoint(names)
+    if len(system.components) != 2 or system.rate_names != system.components:
+        raise InputError(
+            f"the rates {listing(sorted(others))} are those of a load-sharing pair: use a system "
+            f"of its two components, with no common shocks or shared rates."
+        )
+    return True
+
+
+def pair_draws(hazards: Hazards, components: Sequence[str]) -> HazardDraws:
+    """Check the four rates."""
+    if hazards.shape is not None:
+        raise InputError("load sharing has constant rates: leave out the shapes.")
+    return as_draws(hazards, pair_rate_names(components))
+
+
+def pair_lives(rate: NDArray, rng: np.random.Generator) -> NDArray:
+    """Both lives as ``(component, record)``, from rates of ``(record, rate_name)``."""
+    with np.errstate(divide="ignore", over="ignore"):  # a rate of zero: never
+        waits = (rng.standard_exponential(rate.shape) / rate).T
+    together, first = waits[:2], waits[:2].min(axis=0)
+    return np.where(together == first, first, first + waits[2:])
 
 
 def pair_probability(
-    system: "System", works: bool, time: NDArray, rates: Any, shape: Any
-) -> tuple[parameters.Named, NDArray]:
-    """The checked rates, and the chance that the system's working is `works` by draw and time."""
-    if shape is not None:
-        raise InputError("load sharing has constant rates: leave out weibull_shape.")
-    pair = system.components
-    given, _ = parameters.rates_and_shapes(rates, None, pair_rate_names(pair))
+    structure: Structure, works: bool, time: NDArray, hazards: Hazards
+) -> tuple[Named, NDArray]:
+    """The checked rates, and the chance that the pair's working is `works` by draw and time."""
+    pair = structure.components
+    given = pair_draws(hazards, pair).rate
     hazard = np.multiply.outer(np.moveaxis(given.values, -1, 0), time)
     total = hazard[0] + hazard[1]
     result = np.exp(-total) if works else 0 * total
     for first in (0, 1):
-        if not system.structure.works([pair[first]]):
+        if not structure.works([pair[first]]):
             chance = 0 if works else exprel(-total)
         else:
             chance = (_one_stage if works else _both_stages)(total, hazard[3 - first])

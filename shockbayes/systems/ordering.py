@@ -8,7 +8,7 @@ from operator import or_
 
 from shockbayes.errors import TooLargeError
 from shockbayes.systems.diagram import at_least, workspace
-from shockbayes.systems.structure import Structure
+from shockbayes.systems.structure import Structure, gates_of
 
 Order = tuple[str, ...]
 HitBy = Mapping[str, Sequence[str]]
@@ -47,7 +47,7 @@ def _size(structure: Structure, hit_by: HitBy, order: Order) -> float:
     with suppress(TooLargeError), workspace(len(order), budget + budget // 4) as manager:
         spared = {shock: manager.not_var(i) for i, shock in enumerate(order)}
         alive = {c: at_least(len(hit), [spared[s] for s in hit]) for c, hit in hit_by.items()}
-        works = structure._fold(alive, at_least)
+        works = gates_of(structure).fold(alive, at_least)
         # Near capacity a background thread collects garbage, and success depends on its timing.
         if manager.num_inner_nodes() <= budget and not manager.gc_count():
             return works.node_count()
@@ -63,7 +63,7 @@ def _linked(structure: Structure, hit_by: HitBy, shocks: Order) -> Order:
     bit = {shock: 1 << i for i, shock in enumerate(shocks)}
     below: dict[str | int, int] = {c: sum(bit[s] for s in hit) for c, hit in hit_by.items()}
     height = dict.fromkeys(below, 0)
-    for gate, (_, parts) in enumerate(structure._gates):
+    for gate, (_, parts) in enumerate(gates_of(structure).rows):
         height[gate] = 1 + max(height[part] for part in parts)
         below[gate] = reduce(or_, (below[part] for part in parts))
     placed = 0
@@ -90,7 +90,7 @@ def _linked(structure: Structure, hit_by: HitBy, shocks: Order) -> Order:
                 yield waiting.pop(costs.index(min(costs)))
 
     order: dict[str, None] = {}
-    stack = [arrange(structure._gates[-1][1])]
+    stack = [arrange(gates_of(structure).rows[-1][1])]
     while stack:
         part = next(stack[-1], None)
         if part is None:
@@ -99,5 +99,5 @@ def _linked(structure: Structure, hit_by: HitBy, shocks: Order) -> Order:
             order |= dict.fromkeys(hit_by[part])
             placed |= below[part]
         else:
-            stack.append(arrange(structure._gates[part][1]))
+            stack.append(arrange(gates_of(structure).rows[part][1]))
     return tuple(order)

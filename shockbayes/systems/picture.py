@@ -9,10 +9,9 @@ from functools import reduce
 from html import escape
 from operator import or_
 from textwrap import shorten
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
-if TYPE_CHECKING:
-    from shockbayes.systems.system import System
+from shockbayes.systems.wiring import Wiring
 
 FONT, SMALL_FONT, RADIUS = 9.0, 7.0, 5.5
 INK, BLOCK, SUMMARY = "#222222", "#deebf7", "#f0f0f0"
@@ -75,7 +74,7 @@ class Picture:
         return "\n".join([*parts, "</svg>"])
 
 
-def picture(system: "System", max_blocks: int | None = None) -> Picture:
+def picture(system: Wiring, max_blocks: int | None = None) -> Picture:
     """The system in at most `max_blocks` blocks, or else in as many as fit a page."""
     layout = _Layout(system)
     for blocks in [max_blocks] if max_blocks else range(_MOST_BLOCKS, 1, -1):
@@ -119,16 +118,16 @@ class _Block:
 class _Layout:
     """Unfolds the gates from the top. Common shocks that share a rate share a numbered mark."""
 
-    def __init__(self, system: "System") -> None:
-        self.gates, self.picture = system.structure._gates, Picture()
+    def __init__(self, system: Wiring) -> None:
+        self.gates, self.picture = system.gates.rows, Picture()
         by_rate: dict[str, list[str]] = {}
-        for shock in system._common:
-            by_rate.setdefault(system.rate_names[system._rate_index[shock]], []).append(shock)
+        for shock in system.common:
+            by_rate.setdefault(system.rate_of[shock], []).append(shock)
         self.unmarked = sum(map(len, list(by_rate.values())[len(_COLOURS) :]))
         self.legend = []
         self.marks: dict[str | int, int] = dict.fromkeys(system.components, 0)
         for i, (rate, shocks) in enumerate(list(by_rate.items())[: len(_COLOURS)]):
-            victims = [system._common[shock] for shock in shocks]
+            victims = [system.common[shock] for shock in shocks]
             lists = " | ".join(", ".join(map(_cut, hit)) for hit in victims)
             self.legend.append(f"{_cut(shocks[0] if len(shocks) == 1 else rate)}: {lists}")
             for name in set().union(*victims):

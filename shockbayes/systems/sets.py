@@ -7,7 +7,7 @@ from oxidd.bdd import BDDFunction
 from shockbayes.errors import TooLargeError
 from shockbayes.systems.diagram import FALSE, TRUE, Diagram, at_least, workspace
 from shockbayes.systems.ordering import shock_order
-from shockbayes.systems.structure import Structure
+from shockbayes.systems.structure import Structure, gates_of
 
 
 def minimal_sets(
@@ -17,7 +17,7 @@ def minimal_sets(
     order = _order(structure)
     with workspace(len(order), max_nodes) as manager:
         alive = manager.var if kind == "path" else manager.not_var
-        works = structure._fold({name: alive(i) for i, name in enumerate(order)}, at_least)
+        works = gates_of(structure).fold({name: alive(i) for i, name in enumerate(order)}, at_least)
         diagram = Diagram.of(works if kind == "path" else ~works)
 
     def holds(node: int, members: int) -> bool:
@@ -50,7 +50,9 @@ def fatal_sets(
     position = {name: i for i, name in enumerate(_order(structure))}
     with workspace(len(position), max_nodes) as manager:
         dead = {name: manager.var(i) for name, i in position.items()}
-        works = structure._fold({name: ~is_dead for name, is_dead in dead.items()}, at_least)
+        works = gates_of(structure).fold(
+            {name: ~is_dead for name, is_dead in dead.items()}, at_least
+        )
         curable = _works_with_one_repair(works)
         for victims in shocks:
             if len(victims) > 1:

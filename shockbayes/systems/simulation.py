@@ -1,51 +1,48 @@
 """Simulated records: draw every shock's arrival and see what it destroys."""
 
-from typing import TYPE_CHECKING, Any
+from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 from shockbayes.errors import InputError, whole_number
-from shockbayes.systems.parameters import numbers, rates_and_shapes
+from shockbayes.hazards.draws import HazardDraws
+from shockbayes.parameters import numbers
+from shockbayes.systems.wiring import Wiring
 
-if TYPE_CHECKING:
-    from shockbayes.systems.system import System
 
-
-def draw_lives(
-    system: "System", rates: Any, weibull_shape: Any, size: int, rng: Any
-) -> dict[str, NDArray]:
-    """Each component's life in `size` records, from rates as a user gives them."""
-    rate, shape = rates_and_shapes(rates, weibull_shape, system._rate_names)
-    full = (whole_number(size, "size", 0), len(system._rate_names))
-    if shape.shape not in (full, full[1:]):
+def unit_hazards(hazards: HazardDraws, size: int) -> HazardDraws:
+    """Require one value a rate, or one for each of `size` records; and give the second."""
+    full = (whole_number(size, "size", 0), len(hazards.families))
+    if hazards.shape.shape not in (full, full[1:]):
         raise InputError(
             f"rates must have one value a rate, or one for each of the {size} records. "
             f"To simulate from a fit, use sample_predictive(model, idata)."
         )
-    both = np.broadcast_to(rate.values, full), np.broadcast_to(shape, full)
-    return component_lives(system, *both, np.random.default_rng(rng))
+    rate, shape = (np.broadcast_to(a, full) for a in (hazards.rate.values, hazards.shape))
+    return HazardDraws.of(hazards.families, rate, shape)
 
 
-def component_lives(
-    system: "System", rate: NDArray, shape: NDArray, rng: np.random.Generator
-) -> dict[str, NDArray]:
-    """Each component's life, from rates and Weibull shapes of ``(record, rate_name)``."""
-    arrival = {}
-    for shock, column in system._rate_index.items():
-        with np.errstate(divide="ignore", over="ignore"):  # a rate of zero: never
-            unit = rng.standard_exponential(len(rate)) ** (1 / shape[:, column])
-            arrival[shock] = unit / rate[:, column]
-    return {
-        name: np.min([arrival[shock] for shock in shocks], axis=0)
-        for name, shocks in system._hit_by.items()
+def component_lives(system: Wiring, hazards: HazardDraws, rng: Any) -> dict[str, NDArray]:
+    """Each component's life, in a record for each draw."""
+    rng = np.random.default_rng(rng)
+    arrival = {
+        shock: hazards.only(column).arrival(rng.standard_exponential(len(hazards)))[0]
+        for shock, column in system.rate_index.items()
     }
+    return system.per_component(arrival, partial(np.min, axis=0))
 
 
-def autopsy_table(system: "System", lives: dict[str, NDArray], censor_at: Any) -> pd.DataFrame:
+def system_life(system: Wiring, lives: dict[str, NDArray]) -> NDArray:
+    """When the system fails, given when its components do."""
+    return system.gates.fold(lives, lambda k, parts: np.sort(parts, axis=0)[-k])
+
+
+def autopsy_table(system: Wiring, lives: dict[str, NDArray], censor_at: Any) -> pd.DataFrame:
     """What a full inspection finds at failure, or at `censor_at` if that comes first."""
-    life = system.structure._fold(lives, lambda k, parts: np.sort(parts, axis=0)[-k])
+    life = system_life(system, lives)
     time = _observed(life, censor_at)
     dead = np.column_stack([lives[name] <= time for name in system.components])
     patterns, which = np.unique(dead, axis=0, return_inverse=True)

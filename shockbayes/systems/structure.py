@@ -13,6 +13,22 @@ Gate = tuple[int, tuple[str | int, ...]]
 """How many parts must work, and the parts: component names, or positions of earlier gates."""
 
 
+@dataclass(frozen=True)
+class Gates:
+    """A structure laid flat: every distinct gate after those it uses, and last the whole."""
+
+    components: tuple[str, ...]
+    rows: tuple[Gate, ...]
+
+    def fold(self, leaves: Mapping[str, T], at_least: Callable[[int, list[T]], T]) -> T:
+        """Combine one value a component, gate by gate, into the value of the whole."""
+        values: list[T] = []
+        for k, parts in self.rows:
+            inputs = [leaves[part] if isinstance(part, str) else values[part] for part in parts]
+            values.append(at_least(k, inputs))
+        return values[-1]
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Structure:
     """Works while at least `k` of its `parts` work. Nothing here recurses, so depth is free."""
@@ -21,7 +37,7 @@ class Structure:
     parts: tuple["str | Structure", ...]
 
     @cached_property
-    def _flat(self) -> tuple[tuple[str, ...], tuple[Gate, ...]]:
+    def _gates(self) -> Gates:
         components: dict[str, None] = {}
         gates: dict[Gate, int] = {}
         position: dict[int, int] = {}
@@ -38,39 +54,26 @@ class Structure:
                 stack.pop()
                 parts = tuple(p if isinstance(p, str) else position[id(p)] for p in node.parts)
                 position[id(node)] = gates.setdefault((node.k, parts), len(gates))
-        return tuple(components), tuple(gates)
+        return Gates(tuple(components), tuple(gates))
 
     @property
     def components(self) -> tuple[str, ...]:
         """Component names in order of first appearance."""
-        return self._flat[0]
-
-    @property
-    def _gates(self) -> tuple[Gate, ...]:
-        """Every distinct gate, after the gates it uses. The last is the whole structure."""
-        return self._flat[1]
-
-    def _fold(self, leaves: Mapping[str, T], at_least: Callable[[int, list[T]], T]) -> T:
-        """Combine one value a component, gate by gate, into the value of the whole."""
-        values: list[T] = []
-        for k, parts in self._gates:
-            inputs = [leaves[part] if isinstance(part, str) else values[part] for part in parts]
-            values.append(at_least(k, inputs))
-        return values[-1]
+        return self._gates.components
 
     def works(self, dead: Collection[str]) -> bool:
         """Whether the structure works with these components dead and the rest alive."""
         alive = {name: name not in dead for name in self.components}
-        return self._fold(alive, lambda k, parts: sum(parts) >= k)
+        return self._gates.fold(alive, lambda k, parts: sum(parts) >= k)
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Structure) and self._gates == other._gates
+        return isinstance(other, Structure) and self._gates == gates_of(other)
 
     def __hash__(self) -> int:
-        return hash(self._gates)
+        return hash(self._gates.rows)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return from_gates, (self._gates,)
+        return from_gates, (self._gates.rows,)
 
     def __repr__(self) -> str:
         def spell(k: int, parts: list[str]) -> str:
@@ -78,7 +81,12 @@ class Structure:
             body = ", ".join(parts)
             return f"{head}{body if len(body) <= 300 else '...'})"
 
-        return self._fold({name: repr(name) for name in self.components}, spell)
+        return self._gates.fold({name: repr(name) for name in self.components}, spell)
+
+
+def gates_of(structure: Structure) -> Gates:
+    """What inner code sees of a structure."""
+    return structure._gates
 
 
 def from_gates(gates: Iterable[Gate]) -> Structure:

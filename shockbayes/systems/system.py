@@ -1,7 +1,7 @@
 """A structure together with the shocks that destroy its components."""
 
-from collections.abc import Iterable, Mapping, Sequence
-from functools import cached_property, partial
+from collections.abc import Iterable, Mapping
+from functools import partial
 from os import PathLike
 from types import MappingProxyType
 from typing import Any, Literal
@@ -9,15 +9,15 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 import xarray as xr
-from numpy.typing import ArrayLike
-from oxidd.bdd import BDDFunction, BDDManager
+from numpy.typing import ArrayLike, NDArray
 
-from shockbayes.errors import InputError, raise_faults, unknown, whole_number
-from shockbayes.systems import common_cause, probabilities, sets, simulation
-from shockbayes.systems.diagram import FALSE, TRUE, Diagram, at_least, workspace
-from shockbayes.systems.ordering import shock_order
+from shockbayes import parameters
+from shockbayes.errors import InputError, raise_faults, unknown
+from shockbayes.systems import cases, common_cause, sets, simulation
+from shockbayes.systems.diagram import FALSE, TRUE
 from shockbayes.systems.picture import picture
-from shockbayes.systems.structure import Structure, as_names, named_groups, series
+from shockbayes.systems.structure import Structure, as_names, series
+from shockbayes.systems.wiring import Wiring
 
 MAX_NODES = 4_000_000
 MAX_SETS = 100_000
@@ -62,52 +62,28 @@ class System:
         *,
         max_nodes: int = MAX_NODES,
     ) -> None:
-        self._structure = structure if isinstance(structure, Structure) else series(structure)
-        self._max_nodes = whole_number(max_nodes, "max_nodes", 1)
-        self._common = named_groups(shocks, "shocks", "component", self.components)
-        self._shocks = {name: frozenset([name]) for name in self.components}
-        self._shocks |= {name: frozenset(hit) for name, hit in self._common.items()}
-        self._shared = named_groups(shared_rates, "shared_rates", "shock", self._shocks)
-
-        group_of: dict[str, str] = {}
-        for group, members in self._shared.items():
-            for shock in members:
-                if group_of.setdefault(shock, group) != group:
-                    raise InputError(
-                        f"shared_rates: {shock!r} is in both {group_of[shock]!r} and {group!r}, "
-                        f"but a shock has one rate: remove it from one."
-                    )
-        columns: dict[str, int] = {}
-        self._rate_index = {
-            shock: columns.setdefault(group_of.get(shock, shock), len(columns))
-            for shock in self._shocks
-        }
-        self._rate_names = tuple(columns)
-
-        self._hit_by: dict[str, list[str]] = {name: [] for name in self.components}
-        for shock in reversed(self._shocks):
-            for name in self._shocks[shock]:
-                self._hit_by[name].append(shock)
+        whole = structure if isinstance(structure, Structure) else series(structure)
+        self._wiring = Wiring(whole, shocks, shared_rates, max_nodes)
 
     @property
     def structure(self) -> Structure:
         """Which components must work."""
-        return self._structure
+        return self._wiring.structure
 
     @property
     def components(self) -> tuple[str, ...]:
         """Component names, in order of first appearance in the structure."""
-        return self._structure.components
+        return self._wiring.components
 
     @property
     def shocks(self) -> Mapping[str, frozenset[str]]:
         """Every shock, own shocks first, and the components it destroys."""
-        return MappingProxyType(self._shocks)
+        return MappingProxyType(self._wiring.shocks)
 
     @property
     def rate_names(self) -> tuple[str, ...]:
         """The shocks, with those that share a rate replaced by their group."""
-        return self._rate_names
+        return self._wiring.rate_names
 
     def reliability(self, t: ArrayLike, rates: Any, *, weibull_shape: Any = None) -> Any:
         """The probability that the system still works at time `t`.
@@ -115,9 +91,9 @@ class System:
         Parameters
         ----------
         t : float or sequence of float
-        rates : mapping, DataArray or fit
+        rates : mapping, DataArray, Hazards or fit
             By rate name, over ``rate_name``, or what `fit` returned. For a pair, they may be the
-            four rates of `models.freund`.
+            four rates of `models.freund`. A fit of a larger system serves for a part of it.
         weibull_shape : float, mapping or DataArray, optional
             Makes a shock's cumulative hazard ``(rate * t) ** shape``. A fit brings its own.
 
@@ -126,21 +102,22 @@ class System:
         DataArray, float or ndarray
             Labelled if `rates` is, with a last dimension ``time`` if `t` is a sequence.
         """
-        return probabilities.at_times(self, TRUE, "reliability", t, rates, weibull_shape)
+        return self._state(TRUE, "reliability", t, rates, weibull_shape)
 
     def unreliability(self, t: ArrayLike, rates: Any, *, weibull_shape: Any = None) -> Any:
         """The probability of failure by time `t`, to full precision however small it is.
 
         The arguments are those of `reliability`.
         """
-        return probabilities.at_times(self, FALSE, "unreliability", t, rates, weibull_shape)
+        return self._state(FALSE, "unreliability", t, rates, weibull_shape)
 
     def failure_probability(self, occurred: Any) -> Any:
         """The probability that the system is down, from that of each shock having occurred.
 
         `occurred` is a mapping by shock, or a DataArray over ``shock``.
         """
-        return probabilities.of_failure(self, occurred)
+        given = cases.from_chances(self._wiring, occurred, "occurred")
+        return given.given.wrap(given.probability(self._wiring, FALSE), "failure_probability")
 
     def with_common_cause(
         self,
@@ -173,8 +150,8 @@ class System:
         >>> pumps.rate_names
         ('pump 1 of 3', 'pump 2 of 3', 'pump 3 of 3')
         """
-        common, shared = common_cause.extended(self, group, members, model, max_shocks)
-        return System(self._structure, common, shared, max_nodes=self._max_nodes)
+        common, shared = common_cause.extended(self._wiring, group, members, model, max_shocks)
+        return System(self._wiring.structure, common, shared, max_nodes=self._wiring.max_nodes)
 
     def alpha_factors(
         self, group: str, rates: Any, *, t: float | None = None, weibull_shape: Any = None
@@ -197,7 +174,7 @@ class System:
         DataArray
             Over the draws and ``multiplicity``, which is k.
         """
-        return common_cause.alpha_factors(self, group, rates, t, weibull_shape)
+        return common_cause.alpha_factors(self._wiring, group, rates, t, weibull_shape)
 
     def beta_factor(
         self, group: str, rates: Any, *, t: float | None = None, weibull_shape: Any = None
@@ -207,19 +184,21 @@ class System:
         This is also the beta of the multiple Greek letter model. The arguments are those of
         `alpha_factors`, and the result is labelled if `rates` is.
         """
-        return common_cause.beta_factor(self, group, rates, t, weibull_shape)
+        return common_cause.beta_factor(self._wiring, group, rates, t, weibull_shape)
 
     def minimal_paths(self, *, max_sets: int = MAX_SETS) -> list[frozenset[str]]:
         """The minimal sets of components that keep the system working, smallest first."""
-        return sets.minimal_sets(self._structure, "path", self._max_nodes, max_sets)
+        return sets.minimal_sets(self._wiring.structure, "path", self._wiring.max_nodes, max_sets)
 
     def minimal_cuts(self, *, max_sets: int = MAX_SETS) -> list[frozenset[str]]:
         """The minimal sets of components whose failure stops the system, smallest first."""
-        return sets.minimal_sets(self._structure, "cut", self._max_nodes, max_sets)
+        return sets.minimal_sets(self._wiring.structure, "cut", self._wiring.max_nodes, max_sets)
 
     def fatal_sets(self, *, max_sets: int = MAX_SETS) -> list[frozenset[str]]:
         """The sets of components that can be dead at the moment the system fails."""
-        return sets.fatal_sets(self._structure, self._shocks.values(), self._max_nodes, max_sets)
+        return sets.fatal_sets(
+            self._wiring.structure, self._wiring.shocks.values(), self._wiring.max_nodes, max_sets
+        )
 
     def critical_shocks(self, failed: Iterable[str]) -> frozenset[str]:
         """The shocks that can have been the fatal one when exactly `failed` are dead.
@@ -228,12 +207,18 @@ class System:
         """
         names = as_names(failed, "failed")
         raise_faults(
-            [unknown("component", n, self._hit_by) for n in names if n not in self._hit_by]
+            [
+                unknown("component", n, self._wiring.hit_by)
+                for n in names
+                if n not in self._wiring.hit_by
+            ]
         )
-        dead, works = frozenset(names), self._structure.works
+        dead, works = frozenset(names), self._wiring.structure.works
         if works(dead):
             return frozenset()
-        return frozenset(s for s, hit in self._shocks.items() if hit <= dead and works(dead - hit))
+        return frozenset(
+            s for s, hit in self._wiring.shocks.items() if hit <= dead and works(dead - hit)
+        )
 
     def simulate_autopsy(
         self,
@@ -256,8 +241,8 @@ class System:
         censor_at : float or sequence of float, optional
             When a system that still works is inspected: one time, or one a record.
         """
-        lives = simulation.draw_lives(self, rates, weibull_shape, size, rng)
-        return simulation.autopsy_table(self, lives, censor_at)
+        lives = self._lives(rates, weibull_shape, size, rng)
+        return simulation.autopsy_table(self._wiring, lives, censor_at)
 
     def simulate_lifetimes(
         self,
@@ -273,42 +258,23 @@ class System:
         With `censor_at`, a column ``<name>_event`` is 1 for a failure and 0 for a survivor. The
         arguments are those of `simulate_autopsy`.
         """
-        lives = simulation.draw_lives(self, rates, weibull_shape, size, rng)
+        lives = self._lives(rates, weibull_shape, size, rng)
         return simulation.lifetime_table(lives, censor_at)
 
-    def _alive(self, manager: BDDManager, order: Sequence[str]) -> dict[str, BDDFunction]:
-        """Each component's being alive, if only these shocks, one a variable, can have occurred."""
-        alive = dict.fromkeys(self.components, manager.true())
-        for variable, shock in reversed(list(enumerate(order))):
-            spared = manager.not_var(variable)
-            for name in self._shocks[shock]:
-                alive[name] &= spared
-        return alive
+    def _state(self, outcome: int, name: str, t: Any, rates: Any, weibull_shape: Any) -> Any:
+        time = parameters.times(t)
+        given, values = cases.state_probability(self._wiring, outcome, time, rates, weibull_shape)
+        return given.wrap(values, name, time)
 
-    @cached_property
-    def _order(self) -> tuple[str, ...]:
-        """The shock that each variable of a diagram stands for."""
-        return shock_order(self._structure, self._hit_by)
-
-    @cached_property
-    def _diagram(self) -> Diagram:
-        """The system works, as a function of which shocks have occurred."""
-        with workspace(len(self._order), self._max_nodes) as manager:
-            return Diagram.of(self._structure._fold(self._alive(manager, self._order), at_least))
-
-    def _key(self) -> tuple[Any, ...]:
-        return (
-            self._structure,
-            tuple(self._shocks.items()),
-            self._rate_names,
-            *self._rate_index.values(),
-        )
+    def _lives(self, rates: Any, weibull_shape: Any, size: int, rng: Any) -> dict[str, NDArray]:
+        hazards = cases.shock_hazards(self._wiring, rates, weibull_shape)
+        return simulation.component_lives(self._wiring, simulation.unit_hazards(hazards, size), rng)
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, System) and self._key() == other._key()
+        return isinstance(other, System) and _key(self._wiring) == _key(wiring(other))
 
     def __hash__(self) -> int:
-        return hash(self._key())
+        return hash(_key(self._wiring))
 
     def __setattr__(self, name: str, value: object) -> None:
         if not name.startswith("_"):
@@ -316,20 +282,29 @@ class System:
         super().__setattr__(name, value)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        build = partial(System, max_nodes=self._max_nodes)
-        return build, (self._structure, self._common, self._shared)
+        build = partial(System, max_nodes=self._wiring.max_nodes)
+        return build, (self._wiring.structure, self._wiring.common, self._wiring.shared)
 
     def __repr__(self) -> str:
-        extras = {"shocks": self._common, "shared_rates": self._shared}
+        extras = {"shocks": self._wiring.common, "shared_rates": self._wiring.shared}
         spelt = [
             f"{key}={groups if len(str(groups)) <= 600 else f'<{len(groups):,} of them>'}"
             for key, groups in extras.items()
             if groups
         ]
-        return f"System({', '.join([repr(self._structure), *spelt])})"
+        return f"System({', '.join([repr(self._wiring.structure), *spelt])})"
 
     def _repr_svg_(self) -> str:
-        return picture(self).svg()
+        return picture(self._wiring).svg()
+
+
+def wiring(system: object) -> Wiring:
+    """What inner code sees of a user's `System`."""
+    return as_system(system)._wiring
+
+
+def _key(system: Wiring) -> tuple[Any, ...]:
+    return system.structure, tuple(system.shocks.items()), tuple(system.rate_of.values())
 
 
 def as_system(system: object) -> System:

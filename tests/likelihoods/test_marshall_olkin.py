@@ -9,9 +9,10 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import shockbayes as sb
-from shockbayes.inputs.marshall_olkin import as_shock_lifetimes
+from shockbayes.evidence.lifetimes import as_shock_lifetimes
 from shockbayes.likelihoods import marshall_olkin_logp
 from shockbayes.likelihoods.expression import records_logp
+from shockbayes.systems.system import wiring
 from tests import oracle
 from tests.cases import EYES, GOALS, evaluate, retinopathy, uefa, value_and_gradient
 
@@ -27,7 +28,7 @@ def by_definition(system, row, rate, shape):
     end = {name: row[name] for name in system.components}
     fails = {name for name in system.components if row[f"{name}_event"]}
     moments, total = sorted({end[name] for name in fails}), 0
-    rate, shape = ({s: v[i] for s, i in system._rate_index.items()} for v in (rate, shape))
+    rate, shape = ({s: v[i] for s, i in wiring(system).rate_index.items()} for v in (rate, shape))
     for killers in permutations(system.shocks, len(moments)):
         arrives = dict(zip(killers, moments, strict=True))
         life = {
@@ -91,7 +92,9 @@ def test_the_sum_for_sampling_equals_the_rows_and_does_not_grow_with_them():
     assert len(few.summed_program(exponential=True)) == len(many.summed_program(exponential=True))
     point = np.linspace(0.1, 1, len(rates))
     rows, total = (
-        value_and_gradient(lambda v, s=summed: records_logp(few, v, summed=s), len(rates))(point)
+        value_and_gradient(
+            lambda v, s=summed: records_logp(few, sb.Hazards(v), summed=s), len(rates)
+        )(point)
         for summed in (False, True)
     )
     assert_allclose(np.append(*total), np.append(*rows), rtol=1e-11)

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import shockbayes as sb
-from shockbayes.reliability import sweeps
+from shockbayes.systems import sweeps
 from tests import oracle
 from tests.cases import SYSTEMS, as_fit
 from tests.reliability import brute

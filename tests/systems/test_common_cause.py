@@ -7,6 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import shockbayes as sb
+from shockbayes.systems.system import wiring
 from tests.cases import PUMPS, as_fit
 
 BRIDGE = sb.from_paths([list(path) for path in ("ad", "be", "ace", "bcd")])
@@ -28,7 +29,7 @@ def test_against_repyability(structure, expected):
 def test_every_subset_has_a_shock():
     assert len(set(FOUR.shocks.values())) == len(FOUR.shocks) == 1 + 15
     assert FOUR.rate_names == ("valve", *(f"pump {k} of 4" for k in range(1, 5)))
-    for shock, column in FOUR._rate_index.items():
+    for shock, column in wiring(FOUR).rate_index.items():
         assert column == (shock != "valve") * len(FOUR.shocks[shock])
     assert pickle.loads(pickle.dumps(FOUR)) == FOUR
 

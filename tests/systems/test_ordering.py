@@ -7,13 +7,14 @@ from hypothesis import given
 
 import shockbayes as sb
 from shockbayes.systems.ordering import _linked
+from shockbayes.systems.system import wiring
 from tests import oracle
 
 
 @given(oracle.models())
 def test_every_shock_is_placed_once(model):
     system = model.system
-    order = _linked(system.structure, system._hit_by, tuple(system.shocks))
+    order = _linked(system.structure, wiring(system).hit_by, tuple(system.shocks))
     assert sorted(order) == sorted(system.shocks)
 
 
@@ -32,7 +33,7 @@ def test_sets_of_a_structure_that_is_reordered():
     left, right = [f"l{i}" for i in range(7)], [f"r{i}" for i in range(7)]
     cuts = [{a, b} for a, b in zip(left, right, strict=True)]
     system = sb.System(sb.series(sb.parallel(*left, *right), sb.from_cuts(cuts)))
-    assert system._order != system.components
+    assert wiring(system).order != system.components
     assert system.minimal_cuts() == cuts
     assert set(system.minimal_paths()) == set(map(frozenset, product(*cuts)))
     fatal = {s for s in oracle.subsets(left + right) if sum(cut <= s for cut in cuts) == 1}

@@ -7,6 +7,7 @@ from hypothesis import given
 
 import shockbayes as sb
 from shockbayes.systems.picture import picture
+from shockbayes.systems.system import wiring
 from tests import oracle
 from tests.cases import PUMPS
 
@@ -26,7 +27,7 @@ def test_the_plot_and_the_notebook_show_the_same():
 
 @given(oracle.models())
 def test_every_block_has_its_own_place(model):
-    shapes = picture(model.system)
+    shapes = picture(wiring(model.system))
     assert len(shapes.boxes) == sum(map(len, model.paths))
     for x, y, width, height, _ in shapes.boxes:
         assert 0 < x < x + width < shapes.width
@@ -49,7 +50,7 @@ def test_a_large_system_fits_a_page(deep):
     for i, name in enumerate(names[:1500] if deep else []):
         structure = (sb.series if i % 2 else sb.parallel)(name, structure)
     system = sb.System(structure, {f"s{i}": names[i::30] for i in range(30)})
-    shapes, shown = picture(system), words(system)
+    shapes, shown = picture(wiring(system)), words(system)
     assert shapes.width < 800
     assert shapes.height < 650
     assert shown[-1] == "common shocks not shown: 22"

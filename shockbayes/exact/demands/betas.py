@@ -22,6 +22,7 @@ from shockbayes.priors import BetaPrior
 from shockbayes.reliability.beta_expansion import Expansion, Tally
 from shockbayes.reliability.moment_limits import Levels
 from shockbayes.reliability.uncertain import beta_levels
+from shockbayes.systems.system import wiring
 
 
 class BetaMixture(Tested):
@@ -87,10 +88,10 @@ class BetaMixture(Tested):
         system, priors = self.problem.system, self.problem.prior
         simple, coupling = Demands(demands.rates), {}
         for name, tally in demands.components.items():
-            if tally.failed and len(system._hit_by[name]) > 1:
+            if tally.failed and len(wiring(system).hit_by[name]) > 1:
                 coupling[name], tally = Tally(failed=tally.failed), Tally(passed=tally.passed)
-            for shock in system._hit_by[name]:
-                simple += Demands({self.names[system._rate_index[shock]]: tally})
+            for shock in wiring(system).hit_by[name]:
+                simple += Demands({self.names[wiring(system).rate_index[shock]]: tally})
         betas = {n: priors[n].updated(**tally._asdict()) for n, tally in simple.rates.items()}
         return priors | betas, coupling, _log_evidence(priors, simple.rates)
 

@@ -8,11 +8,11 @@ import numpy as np
 
 from shockbayes.circuits.circuit import Circuit, Pattern, Status, build_circuits
 from shockbayes.circuits.program import Pieces
-from shockbayes.circuits.records import Evidence
 from shockbayes.errors import InputError, raise_faults, unknown, whole_number
+from shockbayes.evidence.base import Evidence
 from shockbayes.reliability.beta_expansion import Tally
 from shockbayes.systems.diagram import FALSE, TRUE
-from shockbayes.systems.system import System
+from shockbayes.systems.system import System, wiring
 
 Outcome = Mapping[str, int]
 
@@ -51,7 +51,9 @@ class Demands:
         size, found = len(system.rate_names), []
         parts = [([system.rate_names.index(name)], tally) for name, tally in self.rates.items()]
         for name, tally in self.components.items():
-            parts.append(([system._rate_index[s] for s in system._hit_by[name]], tally))
+            parts.append(
+                ([wiring(system).rate_index[s] for s in wiring(system).hit_by[name]], tally)
+            )
         for rates, tally in parts:
             spared = tuple(np.bincount(rates, minlength=size).tolist())
             any_hit = tuple((r, i + 1 if i else FALSE, TRUE, FALSE) for i, r in enumerate(rates))
@@ -71,7 +73,7 @@ def as_demands(
 ) -> Demands:
     """Check the four kinds of test."""
     rate_of = {name: name for name in system.rate_names}
-    rate_of |= {shock: system.rate_names[i] for shock, i in system._rate_index.items()}
+    rate_of |= {shock: system.rate_names[i] for shock, i in wiring(system).rate_index.items()}
     demands = Demands(
         components=_tallies(components, "component", system.components),
         real=_tally({} if whole is None else whole, "system_tests"),

@@ -22,11 +22,11 @@ from shockbayes.exact.posterior import (
 )
 from shockbayes.exact.updating import as_knowledge
 from shockbayes.experts import mtp2
+from shockbayes.parameters import one_number
 from shockbayes.priors import BetaPrior, betas_by_name
 from shockbayes.reliability.beta_expansion import Tally
 from shockbayes.reliability.moment_limits import Levels, beta_from_bounds, bound_table
 from shockbayes.reliability.uncertain import Source, as_source, beta_from_moments, moment_series
-from shockbayes.systems.parameters import one_number
 from shockbayes.systems.system import MAX_SETS, System
 
 NEEDS_TIME = "this prior is on rates: give mission_time=, the time a test must last."

@@ -17,6 +17,7 @@ from shockbayes.exact.routes import Route
 from shockbayes.exact.shocks import ShockPosterior
 from shockbayes.exact.updating import as_knowledge
 from shockbayes.reliability.moment_limits import Levels, PartMoments, from_independent_rates
+from shockbayes.systems.system import wiring
 
 
 class TestedRates(RateSolution, Tested):
@@ -50,7 +51,7 @@ class TestedRates(RateSolution, Tested):
 
         def moment(name: str, m: int) -> Any:
             return self.spared_for(
-                (self.names[system._rate_index[s]] for s in system._hit_by[name]), m
+                (self.names[wiring(system).rate_index[s]] for s in wiring(system).hit_by[name]), m
             )
 
         return {"components": PartMoments(moment, independent=False)}

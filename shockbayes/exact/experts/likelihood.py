@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.special import gammaincinv
 
 from shockbayes.errors import InputError, listing
+from shockbayes.evidence.bench_tests import as_bench_tests
 from shockbayes.exact.experts.reliabilities import Shock, certificate, log_reliability_density
 from shockbayes.exact.factors import Solved
 from shockbayes.exact.opinions import Opinion
@@ -22,10 +23,10 @@ from shockbayes.exact.shocks import ShockPosterior
 from shockbayes.exact.updating import Knowledge
 from shockbayes.experts.association import Reliabilities, reliabilities
 from shockbayes.experts.reports import one_number
-from shockbayes.inputs.bench import as_bench_tests
 from shockbayes.numerics.logs import log_gamma_integral
 from shockbayes.priors import GammaPrior
 from shockbayes.systems import System
+from shockbayes.systems.system import wiring
 
 
 @dataclass
@@ -41,11 +42,11 @@ class ExpertLikelihood:
 
     def rate_of(self, shock: str) -> str:
         """The name of a shock's rate."""
-        return self.system.rate_names[self.system._rate_index[shock]]
+        return wiring(self.system).rate_of[shock]
 
     def add(self, name: str, count: float, exposure: float, log_constant: float = 0.0) -> None:
         """Multiply in a gamma kernel, for a shock or a rate."""
-        known = self.system._rate_index
+        known = wiring(self.system).rate_index
         at = known[name] if name in known else self.system.rate_names.index(name)
         self.count[at] += count
         self.exposure[at] += exposure

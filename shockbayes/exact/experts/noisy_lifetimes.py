@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from scipy import stats
 from scipy.special import gammaln, logsumexp, softmax
 
+from shockbayes import parameters
 from shockbayes.errors import TooLargeError, whole_number
 from shockbayes.exact.experts.likelihood import ExpertLikelihood
 from shockbayes.exact.posterior import (
@@ -25,7 +26,8 @@ from shockbayes.experts.panel import Panel
 from shockbayes.numerics.logs import log_gamma_integral
 from shockbayes.numerics.mixed import MixedMarginal
 from shockbayes.priors import GammaPrior, by_name, gamma_parameters
-from shockbayes.systems import System, parameters
+from shockbayes.systems import System
+from shockbayes.systems.system import wiring
 
 MAX_DRAWS = 5_000_000
 
@@ -86,7 +88,7 @@ class SampledPosterior(Posterior):
     def component_reliability(self, t: ArrayLike) -> xr.DataArray:
         """The probability that each component outlives `t`, over ``component``."""
         system, time = self._solution.system, parameters.times(t)
-        shock_rates = self._solution.draws.values[:, list(system._rate_index.values())]
+        shock_rates = self._solution.draws.values[:, list(wiring(system).rate_index.values())]
         totals = shock_rates @ hit_matrix(system).T
         values = np.transpose([np.exp(-at * totals).mean(axis=0) for at in time.ravel()])
         return by_component(values.reshape(-1, *time.shape), system.components, time)
@@ -165,7 +167,7 @@ class _Sampler:
         self, system: System, reports: LifetimeReports, prior: NDArray, rng: np.random.Generator
     ) -> None:
         self._reports, self._prior, self._rng, self._hits = reports, prior, rng, hit_matrix(system)
-        self._rate = list(system._rate_index.values())
+        self._rate = list(wiring(system).rate_index.values())
         self.events = np.bincount(self._rate) * reports.seen.shape[1]
         life = (reports.totals / reports.seen.sum(axis=1, keepdims=True)).mean()
         self._proposal = np.array([0 * prior[0] + 1, (prior[1] + 2 * life) / (prior[0] + 1)])

@@ -10,6 +10,7 @@ import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 from scipy.stats import qmc
 
+from shockbayes import parameters
 from shockbayes.errors import InputError, TooLargeError
 from shockbayes.exact.experts.likelihood import ExpertLikelihood, ExpertPosterior, ExpertSolution
 from shockbayes.exact.opinions import Opinion, exponentials
@@ -25,7 +26,7 @@ from shockbayes.experts.noisy import TotalReports, as_total_reports
 from shockbayes.experts.panel import Panel
 from shockbayes.numerics.tabulated import Marginal
 from shockbayes.priors import GammaPrior
-from shockbayes.systems import System, parameters, series
+from shockbayes.systems import System, series
 
 _DEPTH = 45
 _LEAST_ORDERED = 1e-3

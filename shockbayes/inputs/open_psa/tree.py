@@ -15,9 +15,9 @@ from shockbayes.inputs.open_psa.gates import read_structure
 from shockbayes.inputs.open_psa.groups import Group, probability
 from shockbayes.inputs.open_psa.model import Model
 from shockbayes.inputs.open_psa.rates import Rate, common_time, priors, rate_of, shared_rates
+from shockbayes.parameters import one_number
 from shockbayes.priors import GammaPrior
 from shockbayes.systems.common_cause import MAX_SHOCKS, group_shocks
-from shockbayes.systems.parameters import one_number
 from shockbayes.systems.structure import Structure
 from shockbayes.systems.system import MAX_NODES, System
 

@@ -7,16 +7,17 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
+from shockbayes.evidence.bench_tests import as_bench_tests
 from shockbayes.exact.experts.likelihood import ExpertLikelihood
 from shockbayes.exact.updating import as_knowledge
 from shockbayes.experts.noisy import hit_matrix
 from shockbayes.experts.reports import one_number
-from shockbayes.inputs.bench import as_bench_tests
 from shockbayes.models.informed import opinions_logp
 from shockbayes.models.variables import known_rates
 from shockbayes.saved import note
 from shockbayes.systems import System
 from shockbayes.systems.diagram import TRUE
+from shockbayes.systems.system import wiring
 
 
 def coords(system: System) -> dict[str, Any]:
@@ -43,7 +44,7 @@ def prior_rates(
 
 def by_shock(system: System, rate: Any) -> Any:
     """Each shock's rate."""
-    return rate[list(system._rate_index.values())]
+    return rate[list(wiring(system).rate_index.values())]
 
 
 def experts_logp(likelihood: ExpertLikelihood, rate: Any) -> Any:
@@ -68,9 +69,9 @@ def add_reliabilities(system: System, rate: Any, mission_time: float | None) -> 
     totals = (hit_matrix(system) * hazard).sum(axis=1)
     pm.Deterministic("component_reliability", pt.exp(-totals), dims="component")
 
-    diagram, position = system._diagram, {shock: i for i, shock in enumerate(system.shocks)}
+    diagram, position = wiring(system).diagram, {shock: i for i, shock in enumerate(system.shocks)}
     value = pt.as_tensor(np.eye(1, len(diagram.nodes), TRUE)[0])
-    for variable, at, low, high in diagram._levels:
-        own = hazard[position[system._order[variable]]]
+    for variable, at, low, high in diagram.levels:
+        own = hazard[position[wiring(system).order[variable]]]
         value = value[at].set(pt.exp(-own) * value[low] - pt.expm1(-own) * value[high])
     pm.Deterministic("system_reliability", value[diagram.root])

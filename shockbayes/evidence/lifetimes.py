@@ -9,11 +9,12 @@ from numpy.typing import NDArray
 
 from shockbayes.circuits.circuit import first_arrival
 from shockbayes.circuits.program import Pieces
-from shockbayes.circuits.records import Records
 from shockbayes.errors import listing
+from shockbayes.evidence.base import Records
+from shockbayes.hazards.draws import HazardDraws
 from shockbayes.inputs.lifetimes import Lifetimes, as_lifetimes
 from shockbayes.systems import simulation
-from shockbayes.systems.system import System, as_system
+from shockbayes.systems.system import System, as_system, wiring
 
 _SPARED, _SUSPECT = 1, 2
 
@@ -40,9 +41,9 @@ class ShockLifetimes(LifetimeRecords):
 
     system: System
 
-    def simulate(self, rate: NDArray, shape: NDArray, censor_at: NDArray, rng: Any) -> pd.DataFrame:
+    def simulate(self, hazards: HazardDraws, censor_at: NDArray, rng: Any) -> pd.DataFrame:
         """Every component's own life."""
-        lives = simulation.component_lives(self.system, rate, shape, rng)
+        lives = simulation.component_lives(wiring(self.system), hazards, rng)
         return simulation.lifetime_table(lives, censor_at)
 
     def like(self, table: pd.DataFrame) -> "ShockLifetimes":
@@ -81,7 +82,7 @@ def as_shock_lifetimes(table: Any, system: System) -> ShockLifetimes:
     order = np.argsort(record, kind="stable")
     keys = roles[order].view(f"V{len(system.shocks)}").ravel()
     _, first, which = np.unique(keys, return_index=True, return_inverse=True)
-    rate, size = np.array(list(system._rate_index.values())), len(system.rate_names)
+    rate, size = np.array(list(wiring(system).rate_index.values())), len(system.rate_names)
     circuits = tuple(
         first_arrival(
             rate[role == _SUSPECT].tolist(), np.bincount(rate[role == _SPARED], None, size)

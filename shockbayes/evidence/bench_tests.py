@@ -4,11 +4,13 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from shockbayes import parameters
 from shockbayes.circuits.circuit import first_arrival
 from shockbayes.circuits.program import Pieces
-from shockbayes.circuits.records import Evidence
 from shockbayes.errors import InputError, raise_faults, unknown, whole_number
-from shockbayes.systems import System, parameters
+from shockbayes.evidence.base import Evidence
+from shockbayes.systems import System
+from shockbayes.systems.system import wiring
 
 
 def as_bench_tests(
@@ -18,7 +20,7 @@ def as_bench_tests(
     if not all(isinstance(given, Mapping | None) for given in (counts, time_on_test)):
         raise InputError("counts and time_on_test must be mappings by shock, such as {'A': 2}.")
     counts, time_on_test = counts or {}, time_on_test or {}
-    column = {name: i for i, name in enumerate(system.rate_names)} | system._rate_index
+    column = {name: i for i, name in enumerate(system.rate_names)} | wiring(system).rate_index
     faults = [
         unknown("shock", name, column) for name in {**counts, **time_on_test} if name not in column
     ]

@@ -9,10 +9,11 @@ from numpy.typing import NDArray
 
 from shockbayes.circuits.circuit import first_arrival
 from shockbayes.circuits.program import Pieces
+from shockbayes.evidence.lifetimes import LifetimeRecords
+from shockbayes.hazards.draws import HazardDraws
 from shockbayes.inputs.lifetimes import Lifetimes, as_lifetimes
-from shockbayes.inputs.marshall_olkin import LifetimeRecords
 from shockbayes.systems import simulation
-from shockbayes.systems.freund import freund_rate_names, pair_lives
+from shockbayes.systems.load_sharing import pair_lives, pair_rate_names
 
 # A spell together ends with A's failure, B's, or neither; a spell alone with a failure or none.
 _SPELLS = (
@@ -31,9 +32,11 @@ _SPELLS = (
 class PairLifetimes(LifetimeRecords):
     """Lifetimes under load sharing. A record has a spell together, and perhaps one alone."""
 
-    def simulate(self, rate: NDArray, shape: NDArray, censor_at: NDArray, rng: Any) -> pd.DataFrame:
+    def simulate(self, hazards: HazardDraws, censor_at: NDArray, rng: Any) -> pd.DataFrame:
         """Both components' lives."""
-        lives = dict(zip(self.lifetimes.components, pair_lives(rate, rng), strict=True))
+        lives = dict(
+            zip(self.lifetimes.components, pair_lives(hazards.rate.values, rng), strict=True)
+        )
         return simulation.lifetime_table(lives, censor_at)
 
     def like(self, table: pd.DataFrame) -> "PairLifetimes":
@@ -44,7 +47,7 @@ class PairLifetimes(LifetimeRecords):
 def as_pair_lifetimes(table: Any) -> PairLifetimes:
     """Check a `lifetimes` argument for the Freund model."""
     lifetimes = as_lifetimes(table, None)
-    names = freund_rate_names(lifetimes.components)
+    names = pair_rate_names(lifetimes.components)
     _refuse_unfit(lifetimes)
     time, event, rows = lifetimes.time, lifetimes.event, np.arange(len(lifetimes.time))
     first = np.where(time[:, 0] == time[:, 1], event[:, 1], time[:, 1] < time[:, 0]).astype(int)

@@ -6,7 +6,7 @@ from functools import cached_property
 
 from shockbayes.errors import TooLargeError, whole_number
 from shockbayes.reliability.structure import shock_system
-from shockbayes.systems.system import System
+from shockbayes.systems.system import System, wiring
 
 Family = list[frozenset[str]]
 
@@ -33,7 +33,7 @@ class Families:
     @cached_property
     def shock_paths(self) -> Family | None:
         """The shocks that hit each minimal path (Proposition 1 of Gåsemyr)."""
-        hit_by = self._system._hit_by
+        hit_by = wiring(self._system).hit_by
         return self.paths and [frozenset(s for i in path for s in hit_by[i]) for path in self.paths]
 
     @cached_property

@@ -1,4 +1,4 @@
-"""Rates and times as users hand them over, turned into plain arrays."""
+"""Numbers and labelled arrays as users hand them over, turned into plain arrays."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -12,11 +12,7 @@ from numpy.typing import NDArray
 
 from shockbayes.errors import InputError, check_names, listing
 
-_BY_DEMAND = "probabilities from pass/fail tests: use the result's reliability, or survived="
-_NO_RATES: dict[Any, str] = {
-    "survival": f"which holds {_BY_DEMAND}",
-    "weibull_shape": "which belongs in weibull_shape=",
-}
+DRAW_DIMS = ("chain", "draw", "sample")
 
 
 @dataclass(frozen=True)
@@ -105,19 +101,7 @@ def named(given: Any, names: Sequence[str], dim: str, what: str, **limits: Any) 
             labelled = list(xr.align(*labelled, join="exact"))
         given = xr.Dataset(dict(zip(names, labelled, strict=True))).to_dataarray(dim)
     if not isinstance(given, xr.DataArray) or dim not in given.indexes:
-        cure = " For an exact posterior, pass its .rvs(4000)." if hasattr(given, "rvs") else ""
-        found = type(given).__name__
-        if isinstance(given, xr.DataArray):
-            found = f"one labelled along {listing(list(given.indexes)) or 'nothing'}"
-        raise InputError(
-            f"{what} must be a mapping by {kind} name or a DataArray labelled along {dim!r}, "
-            f"not {found}.{cure}"
-        )
-    if what in ("rate", "rates") and given.name in _NO_RATES:
-        raise InputError(
-            f"{what} is an array named {given.name!r}, {_NO_RATES[given.name]}. If you have turned "
-            f"it into rates, .rename('rate')."
-        )
+        raise unlabelled(given, dim, what)
     if not given.indexes[dim].is_unique:
         raise InputError(f"{what} names a {kind} twice: give each one value.")
     check_names(list(given.indexes[dim]), names, kind, what)
@@ -125,48 +109,32 @@ def named(given: Any, names: Sequence[str], dim: str, what: str, **limits: Any) 
     return Named(numbers(ordered.values, what, **limits), ordered.isel({dim: 0}, drop=True))
 
 
-def posterior_of(fit: Any) -> xr.Dataset | None:
-    """The draws in a fit of either PyMC line, or None if this is no fit."""
-    draws = getattr(fit, "posterior", fit)
-    if isinstance(draws, xr.DataTree):
-        draws = draws.to_dataset()
-    if not isinstance(draws, xr.Dataset):
-        return None
-    if "rate" not in draws and "survival" in draws:
-        raise InputError(f"these draws have no rates, but {_BY_DEMAND}.")
-    if "rate" not in draws or "rate_name" not in draws["rate"].indexes:
-        raise InputError(
-            "these draws have no variable 'rate' labelled along 'rate_name': give your model one, "
-            "with coords={'rate_name': system.rate_names}."
-        )
-    return draws
+def unlabelled(given: Any, dim: str, what: str) -> InputError:
+    """The error for values that do not say which is which."""
+    cure = " For an exact posterior, pass its .rvs(4000)." if hasattr(given, "rvs") else ""
+    found = type(given).__name__
+    if isinstance(given, xr.DataArray):
+        found = f"one labelled along {listing(list(given.indexes)) or 'nothing'}"
+    return InputError(
+        f"{what} must be a mapping by {dim.removesuffix('_name')} name or a DataArray labelled "
+        f"along {dim!r}, not {found}.{cure}"
+    )
 
 
-def rates_and_shapes(rates: Any, weibull_shape: Any, names: Sequence[str]) -> tuple[Named, NDArray]:
-    """Rates from a mapping, DataArray or fit, and Weibull shapes of the same array shape."""
-    if (draws := posterior_of(rates)) is not None:
-        rates = draws["rate"]
-        if weibull_shape is None:
-            weibull_shape = draws.get("weibull_shape")
-    rate = named(rates, names, "rate_name", "rates")
-    if weibull_shape is None:
-        return rate, np.broadcast_to(1.0, rate.values.shape)
-    for_all = isinstance(weibull_shape, xr.DataArray) and "rate_name" not in weibull_shape.dims
-    if for_all or np.isscalar(weibull_shape):
-        weibull_shape = dict.fromkeys(names, weibull_shape)
-    shape = named(weibull_shape, names, "rate_name", "weibull_shape", positive=True)
-    with _same_draws("rates and weibull_shape"):
-        if rate.frame is not None and shape.frame is not None:
+def together(first: Named, second: Named, what: str) -> tuple[Named, NDArray]:
+    """Both over the same draws."""
+    with _same_draws(what):
+        if first.frame is not None and second.frame is not None:
             both = [
-                xr.DataArray(n.values, frame.coords, (*frame.dims, "rate_name"))
-                for n, frame in [(rate, rate.frame), (shape, shape.frame)]
+                xr.DataArray(n.values, frame.coords, (*frame.dims, "name_"))
+                for n, frame in [(first, first.frame), (second, second.frame)]
             ]
             both = list(xr.broadcast(*xr.align(*both, join="exact")))
-            first, second = (array.transpose(..., "rate_name") for array in both)
-            return Named(first.values, first.isel(rate_name=0, drop=True)), second.values
-        if rate.values.ndim == 1 and shape.values.ndim > 1:  # only the shapes have draws
-            rate = Named(np.broadcast_to(rate.values, shape.values.shape), shape.frame)
-        return rate, np.broadcast_to(shape.values, rate.values.shape)
+            one, other = (array.transpose(..., "name_") for array in both)
+            return Named(one.values, one.isel(name_=0, drop=True)), other.values
+        if first.values.ndim == 1 and second.values.ndim > 1:  # only the second has draws
+            first = Named(np.broadcast_to(first.values, second.values.shape), second.frame)
+        return first, np.broadcast_to(second.values, first.values.shape)
 
 
 @contextmanager

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from shockbayes.circuits.kernel import _LARGEST_EXPONENT, _exp_pair
+from shockbayes.numerics.elementary import LARGEST_EXPONENT, exp_pair
 from shockbayes.numerics.jit import njit
 
 _index: Any = np.uint64  # numba need not test an unsigned index for wrapping round
@@ -26,8 +26,8 @@ def _split(hazard: NDArray, first: int, count: int, survived: NDArray, occurred:
     for row in range(len(hazard)):
         given, s, f = hazard[row, first : first + count], survived[row], occurred[row]
         for j in range(_index(count)):
-            kept, less_one = _exp_pair(-min(given[j], _LARGEST_EXPONENT))
-            s[j], f[j] = kept * (given[j] < _LARGEST_EXPONENT), 0.0 - less_one
+            kept, less_one = exp_pair(-min(given[j], LARGEST_EXPONENT))
+            s[j], f[j] = kept * (given[j] < LARGEST_EXPONENT), 0.0 - less_one
 
 
 @njit
@@ -36,20 +36,6 @@ def chances(hazard: NDArray) -> tuple[NDArray, NDArray]:
     survived, occurred = np.empty_like(hazard), np.empty_like(hazard)
     _split(hazard, 0, hazard.shape[1], survived, occurred)
     return survived, occurred
-
-
-@njit
-def hazards(log_rate: NDArray, shape: NDArray, draw: NDArray, log_time: NDArray) -> NDArray:
-    """``(rate * time) ** shape`` as ``(rate_name, case)``, for a draw and a time in each case."""
-    result = np.empty((len(log_rate), len(draw)))
-    for row in range(len(result)):
-        own = result[row]
-        for j in range(_index(len(own))):
-            own[j] = shape[row, _index(draw[j])] * (log_rate[row, _index(draw[j])] + log_time[j])
-        for j in range(_index(len(own))):
-            exponent = min(max(own[j], -_LARGEST_EXPONENT), _LARGEST_EXPONENT)
-            own[j] = _exp_pair(exponent)[0] * (own[j] > -_LARGEST_EXPONENT)
-    return result
 
 
 @njit

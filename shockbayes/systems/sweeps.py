@@ -1,4 +1,4 @@
-"""A system's decision diagram, laid out for the kernel."""
+"""The one evaluator of reliability: a system's decision diagram, laid out for the kernel."""
 
 from collections import defaultdict
 from collections.abc import Mapping
@@ -7,45 +7,75 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from shockbayes.reliability import kernel
+from shockbayes.numerics.logs import log_complement
 from shockbayes.systems.diagram import FALSE, TRUE
-from shockbayes.systems.system import System
+from shockbayes.systems.wiring import Wiring
 
 _MOST_PAIRS = 200_000
+_VALUES_AT_ONCE = 2**19
+
+
+def log_chances(log_hazard: NDArray) -> tuple[NDArray, NDArray]:
+    """Minus the log probability of not having occurred, and the log of that of having occurred."""
+    with np.errstate(over="ignore"):
+        hazard = np.exp(log_hazard)
+    return hazard, np.where(log_hazard < -40, log_hazard, log_complement(-hazard))
 
 
 class Sweeps:
     """Evaluates a system at cumulative hazards of ``(row, case)``, given each shock's row."""
 
-    def __init__(self, system: System, rows: Mapping[str, int]) -> None:
-        self._diagram = system._diagram
+    def __init__(self, system: Wiring, rows: Mapping[str, int]) -> None:
+        self._diagram = system.diagram
         self._nodes = np.array(self._diagram.nodes, np.uint32)
-        self.shocks = system._order
+        self.shocks = system.order
         self.rows = np.array([rows[shock] for shock in self.shocks], np.uint32)
 
     def probability(self, outcome: int, hazard: NDArray) -> NDArray:
         """The probability that the system is up (`TRUE`) or down (`FALSE`)."""
+        from shockbayes.systems import kernel  # numba is slow to import
+
         hazard = np.ascontiguousarray(hazard)
         return kernel.probability(self._nodes, self._diagram.root, self.rows, outcome, hazard)
+
+    def log_probability(self, outcome: int, log_hazard: NDArray) -> NDArray:
+        """Its log however small it is, and slowly, from log hazards of ``(variable, case)``."""
+        result, step = np.empty(log_hazard.shape[1]), 1 + _VALUES_AT_ONCE // len(self._nodes)
+        for start in range(0, len(result), step):
+            logs = log_hazard[:, start : start + step]
+            hazard, occurred = log_chances(logs)
+            value = np.full((len(self._nodes), logs.shape[1]), -np.inf)
+            value[outcome] = 0
+            for i, nodes, low, high in self._diagram.levels:
+                value[nodes] = np.logaddexp(value[low] - hazard[i], value[high] + occurred[i])
+            result[start : start + step] = value[self._diagram.root]
+        return result
+
+    def log_sensitivity(self, log_hazard: NDArray) -> tuple[NDArray, NDArray, NDArray]:
+        """The logs of what `sensitivity` gives, in the same way."""
+
+        def forced(value: float) -> NDArray:
+            held = np.eye(len(log_hazard), dtype=bool)[:, :, None]
+            return np.array(
+                [self.log_probability(FALSE, np.where(h, value, log_hazard)) for h in held]
+            )
+
+        given, without = forced(np.inf), forced(-np.inf)
+        slope = given + log_complement(np.minimum(without - np.maximum(given, -1e300), 0))
+        return self.log_probability(FALSE, log_hazard), slope, without
 
     def log_reliability(self, hazard: NDArray) -> NDArray:
         """The log of the probability that it is up, even where that underflows."""
         plain = self.probability(TRUE, hazard)
         with np.errstate(divide="ignore"):
-            result, small = np.log(plain), np.flatnonzero(plain < 1e-250)
-            for start in range(0, len(small), self._diagram.batch):
-                at = small[start : start + self._diagram.batch]
-                own = hazard[:, at][self.rows]
-                occurred = np.log(-np.expm1(-own))
-                value = np.zeros((len(self._nodes), len(at)))
-                value[FALSE] = -np.inf
-                for i, nodes, low, high in self._diagram._levels:
-                    value[nodes] = np.logaddexp(value[low] - own[i], value[high] + occurred[i])
-                result[at] = value[self._diagram.root]
+            result, small = np.log(plain), plain < 1e-250
+            result[small] = self.log_probability(TRUE, np.log(hazard[:, small][self.rows]))
         return result
 
     def sensitivity(self, hazard: NDArray, *, prevent: bool) -> tuple[NDArray, NDArray, NDArray]:
         """Unreliability and, by `shocks`, its slope and its value with that shock prevented."""
+        from shockbayes.systems import kernel
+
         (nodes, steps), hazard = self._slopes, np.ascontiguousarray(hazard)
         return kernel.sensitivity(nodes, self._diagram.root, self.rows, steps, hazard, prevent)
 

@@ -1,0 +1,90 @@
+"""What every kind of data offers to the models, the exact posteriors and the checks."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from shockbayes.circuits.program import Pieces
+from shockbayes.hazards.draws import HazardDraws
+from shockbayes.hazards.family import Family, all_powers, matching_weibull
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    """Checked data, as a likelihood in terms of the rates `rate_names`.
+
+    Its `pieces` are all that a kind of data has to supply. The kernels run them, and the closed
+    form reads its terms from them.
+    """
+
+    rate_names: tuple[str, ...]
+    pieces: Pieces
+    first_arrivals: bool
+    """Whether every circuit is from `first_arrival`."""
+
+    def __len__(self) -> int:
+        return self.pieces.records
+
+    @property
+    def ages(self) -> NDArray:
+        """How long each record was observed, if at all."""
+        return self.pieces.time
+
+    @cached_property
+    def program(self) -> NDArray:
+        """The kernel's array for one value a record."""
+        return self.pieces.program(len(self.rate_names))
+
+    @cached_property
+    def piece_program(self) -> NDArray:
+        """The kernel's array for one value a piece, each with parameters of its own."""
+        apart = replace(self.pieces, record=np.arange(len(self.pieces.record)))
+        return apart.program(len(self.rate_names))
+
+    def summed_program(self, *, exponential: bool) -> NDArray:
+        """The kernel's array for the total, where all records have the same rates."""
+        rates, linear = len(self.rate_names), self.first_arrivals
+        return self.pieces.summed(rates, exponential=exponential, first_arrivals=linear)
+
+    def pointwise(self, log_rate: NDArray, shape: NDArray, families: Sequence[Family]) -> NDArray:
+        """Each record's log-likelihood at one point, given as `kernel.evaluate` takes it."""
+        from shockbayes.circuits.kernel import evaluate  # numba is slow to import
+
+        no_gradient, record = np.empty(0), self.pieces.record
+        if all_powers(families):
+            return evaluate(log_rate, shape, no_gradient, self.program)[0]
+        log_rate, shape = (x if len(x) == 1 else x[record] for x in (log_rate, shape))
+        local = matching_weibull(families, log_rate, shape, np.log(self.pieces.time)[:, None])
+        logs = evaluate(*map(np.ascontiguousarray, local), no_gradient, self.piece_program)[0]
+        return np.bincount(record, logs, len(self))
+
+    def log_likelihood(
+        self, log_rate: NDArray, shape: NDArray, families: Sequence[Family]
+    ) -> NDArray:
+        """The total at each of many points, which are ``(point, rate_name)``."""
+        rows = zip(*(np.ascontiguousarray(x)[:, None] for x in (log_rate, shape)), strict=True)
+        return np.array([self.pointwise(logs, own, families).sum() for logs, own in rows])
+
+
+@dataclass(frozen=True, eq=False)
+class Records(Evidence, ABC):
+    """Evidence that is a table, which `fit` stores and `sample_predictive` draws again."""
+
+    @abstractmethod
+    def table(self) -> pd.DataFrame:
+        """The records in their standard columns."""
+
+    @abstractmethod
+    def simulate(
+        self, hazards: HazardDraws, censor_at: NDArray, rng: np.random.Generator
+    ) -> pd.DataFrame:
+        """A table of this kind, with a record for each draw."""
+
+    @abstractmethod
+    def like(self, table: pd.DataFrame) -> "Records":
+        """A simulated table of as many records, checked and observed as these were."""

@@ -1,0 +1,106 @@
+"""`Hazards`: each rate with its family and shape, as a user gives them."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Self
+
+import xarray as xr
+
+from shockbayes.errors import InputError
+from shockbayes.hazards import fits
+from shockbayes.hazards.registry import FamilyLike, mentioned
+
+
+@dataclass(frozen=True, eq=False)
+class Hazards:
+    """When shocks arrive. It is accepted wherever rates are.
+
+    Each argument is one value for all rates, a mapping by rate name, a DataArray over
+    ``rate_name``, or an array whose last axis follows ``system.rate_names``. In `likelihoods`
+    the numbers may be PyTensor variables.
+
+    Parameters
+    ----------
+    rate
+        One over the scale of each shock's time.
+    family : {"exponential", "weibull"}
+        A Weibull's cumulative hazard is ``(rate * t) ** shape``. A rate that a mapping leaves out
+        is exponential.
+    shape : optional
+        For the families that have one. Where a mapping leaves a rate out, it is 1.
+    fraction : None
+        Every unit is open to every shock, and any other value is refused.
+
+    See Also
+    --------
+    System.reliability, likelihoods.autopsy_potential
+
+    Examples
+    --------
+    >>> import shockbayes as sb
+    >>> device = sb.System(sb.series("surge", "wear"))
+    >>> hazards = Hazards({"surge": 1 / 450, "wear": 1 / 340}, {"wear": "weibull"}, {"wear": 4.3})
+    >>> round(device.reliability(200, hazards), 4)
+    0.5789
+    """
+
+    rate: Any
+    family: FamilyLike = "exponential"
+    shape: Any = None
+    fraction: Any = None
+
+    def __post_init__(self) -> None:
+        shaped = [family for family in mentioned(self.family) if family.has_shape]
+        if isinstance(self.rate, Hazards) or fits.posterior_of(self.rate) is not None:
+            raise InputError("rate must be the rates alone: for a fit, use Hazards.from_fit.")
+        if shaped and self.shape is None:
+            raise InputError(f"the family {shaped[0]} needs a shape: give shape=.")
+        if not shaped and self.shape is not None:
+            raise InputError("exponential shocks have no shape: add family='weibull'.")
+        if self.fraction is not None:
+            raise InputError("shocks that threaten only some units are not supported: no fraction.")
+
+    @classmethod
+    def from_fit(cls, idata: Any, at: Mapping[str, Any] | None = None) -> Self:
+        """The draws of a fit, with their families and shapes.
+
+        Parameters
+        ----------
+        idata : fit
+            From `fit` or `read_fit`; or a Dataset of its draws, thinned or averaged as you like.
+        at : None
+            These fits have the same rates in all conditions, and any other value is refused.
+        """
+        if (draws := fits.posterior_of(idata)) is None:
+            cure = "pass its .rvs(4000)" if hasattr(idata, "rvs") else "pass what fit returned"
+            raise InputError(f"expected a fit, not {type(idata).__name__}: {cure}.")
+        if at:
+            raise InputError("this fit has no covariates or groups: leave out at=.")
+        rate, shapes = fits.rate_and_shapes(draws)
+        if not shapes:
+            return cls(rate)
+        names = list(rate.indexes["rate_name"])
+        each = {
+            name: (family, column)
+            for family, shape in shapes.items()
+            for name, column in fits.by_rate_name(shape, names).items()
+        }
+        if len(shapes) == 1 and len(each) == len(names):
+            [(family, shape)] = shapes.items()
+            return cls(rate, family.name, shape)
+        return cls(
+            rate,
+            {name: family.name for name, (family, _) in each.items()},
+            {name: column for name, (_, column) in each.items()},
+        )
+
+    def __repr__(self) -> str:
+        def brief(value: Any) -> str:
+            if isinstance(value, Mapping):
+                return "{" + ", ".join(f"{k!r}: {brief(v)}" for k, v in value.items()) + "}"
+            if isinstance(value, xr.DataArray):
+                return f"<{', '.join(f'{dim}: {n}' for dim, n in value.sizes.items())}>"
+            return repr(value)
+
+        given = (f"{key}={brief(value)}" for key, value in vars(self).items() if value is not None)
+        return f"Hazards({', '.join(given)})"

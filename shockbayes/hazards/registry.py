@@ -1,0 +1,44 @@
+"""The families, by the names that users give them."""
+
+from collections.abc import Iterable, Mapping, Sequence
+
+from shockbayes.errors import InputError, raise_faults, strangers, unknown
+from shockbayes.hazards.exponential import Exponential
+from shockbayes.hazards.family import Family
+from shockbayes.hazards.weibull import Weibull
+
+FAMILIES: dict[str, Family] = {
+    "exponential": Exponential(),
+    "weibull": Weibull(),
+}
+
+FamilyLike = str | Mapping[str, str] | Sequence[str]
+
+
+def as_family(name: object) -> Family:
+    """The family of this name, in any letter case."""
+    if not isinstance(name, str) or name.casefold() not in FAMILIES:
+        raise InputError(unknown("family", name, FAMILIES))
+    return FAMILIES[name.casefold()]
+
+
+def mentioned(family: object) -> list[Family]:
+    """The families in a `family` argument."""
+    if isinstance(family, Mapping):
+        family = family.values()
+    if isinstance(family, str) or not isinstance(family, Iterable):
+        family = [family]
+    return [as_family(name) for name in family]
+
+
+def as_families(family: object, names: Sequence[str]) -> tuple[Family, ...]:
+    """Each rate's family. One that a mapping leaves out is exponential."""
+    if isinstance(family, Mapping):
+        raise_faults(strangers("rate", family, names), "family")
+        family = [family.get(name, "exponential") for name in names]
+    found = mentioned(family)
+    if not isinstance(family, str) and len(found) != len(names):
+        raise InputError(
+            f"family lists {len(found)} for {len(names)} rates: give a mapping by rate name."
+        )
+    return tuple(found * (len(names) // len(found)))

@@ -1,0 +1,24 @@
+"""Shocks whose rate rises or falls as a power of age."""
+
+from typing import Any
+
+from shockbayes.hazards.family import Family
+
+
+class Weibull(Family):
+    """``F = 1 - exp(-(rate * t) ** shape)``. Its scale η is ``1 / rate``, and β is the shape."""
+
+    name = "weibull"
+    is_power = True
+
+    def log_hazard(self, z: Any, xp: Any) -> Any:
+        """The score itself."""
+        return z
+
+    def slope(self, z: Any, xp: Any) -> Any:
+        """One."""
+        return xp.ones_like(z)
+
+    def score(self, log_hazard: Any, xp: Any) -> Any:
+        """The log hazard itself."""
+        return log_hazard
