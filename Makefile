@@ -1,14 +1,20 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
+OLDEST = .venv-oldest
 
-.PHONY: example test lint docs notebooks
+.PHONY: example test oldest lint docs notebooks
 
 example: $(VENV)/.installed
 	$(BIN)/shockbayes fit examples/pumps.toml examples/returns.csv --out results --overwrite --seed 1
 
 test: $(VENV)/.installed
 	$(BIN)/pytest -n 2 --dist loadfile
+
+# The tests with every dependency at its lower bound. Use Python 3.11, the oldest allowed.
+# The warning is from the oldest Matplotlib's calls to the newest pyparsing.
+oldest: $(OLDEST)/.installed
+	$(OLDEST)/bin/pytest -n 2 --dist loadfile -W ignore::pyparsing.PyparsingDeprecationWarning
 
 lint: $(VENV)/.installed
 	$(BIN)/ruff check
@@ -27,4 +33,10 @@ notebooks: $(VENV)/.installed
 $(VENV)/.installed: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
 	$(BIN)/pip install --quiet --editable ".[dev]"
+	touch $@
+
+$(OLDEST)/.installed: pyproject.toml
+	$(PYTHON) -m venv --clear $(OLDEST)
+	sed -n '/^dependencies = /,/^]/s/^ *"\([^>]*\)>=\([^"]*\)".*/\1==\2/p' $< > $(OLDEST)/pins.txt
+	$(OLDEST)/bin/pip install --quiet --constraint $(OLDEST)/pins.txt --editable ".[test]"
 	touch $@
