@@ -36,7 +36,7 @@ _LABEL = re.compile(
 _ANY_WORD = re.compile(rf"\b(?:{_WORDS}|{'|'.join(_DOUBTFUL)})\b")
 _NO_DIGITS = str.maketrans("123456789", "0" * 9)
 _MOST_LABELS = 200  # checking each takes a pass over the table
-_CHANCE_SUMS = 3  # so few times may add up to the next by chance
+_BY_CHANCE = 4  # rows and significant digits so few that times may just happen to add up
 
 
 def names_a_summary(text: str) -> bool:
@@ -64,8 +64,11 @@ def check_summaries(
     found += [(*label, "") for label in own if fold(label[1]) not in taken]
     uses = Counter(text for _, text, *_ in found)
     found = [label for label in found if uses[label[1]] == 1 or re.fullmatch(_WORDS, label[2])]
+    if all(at < len(rows) - 1 for at, *_ in found):
+        times = [values for name, values in ours.items() if name != "count"]
+        _check_last(times, [values for values, _ in others], rows, source)
     if not found:
-        return _check_last(ours.values(), [values for values, _ in others], rows, source)
+        return
     figures = [f for values in ours.values() for f in _figures(values)]
     record = np.ones(len(rows), bool)
     record[[at for at, *_ in found]] = False
@@ -134,8 +137,6 @@ def _check_last(
     if len(rows) < 3:
         return
     unnamed = any(to_cell(v[-1]) == "" != to_cell(v[-2]) and to_cell(v[0]) != "" for v in others)
-    if len(rows) - 1 <= _CHANCE_SUMS and not unnamed:
-        return
     for values in ours:
         if not any(end[-1] > end[0] for end in _figures(values[-2:])):
             continue
@@ -143,7 +144,9 @@ def _check_last(
             with np.errstate(all="ignore"):
                 total = np.nansum(above := column[:-1])
                 fits = abs(total - column[-1]) <= 1e-9 * total < np.inf
-            if fits and len(set(above[above > 0])) > 1:
+            digits = len(f"{total:.6e}".partition("e")[0].rstrip("0").replace(".", ""))
+            unlikely = unnamed or (len(above) > 2 and len(above) + digits > _BY_CHANCE)
+            if fits and unlikely and len(set(above[above > 0])) > 1:
                 return warn(
                     source,
                     f"row {rows[-1]} is read as a record, but its {column[-1]:g} is the sum of "

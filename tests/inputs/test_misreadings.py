@@ -63,7 +63,7 @@ def test_subtotals_a_total_on_top_and_a_total_in_the_index(read):
         sb.exact.autopsy(SERIES, frame)
 
 
-@pytest.mark.parametrize("last", ["Total,600", "Average,7", "Max,340", "Count,3", ",550"])
+@pytest.mark.parametrize("last", ["Total,600", "Average,7", "Max,340", "Count,3", ",550", "Razem,550"])
 def test_a_possible_summary_is_read_with_a_warning(read, last):
     with pytest.warns(UserWarning, match="row 5.* is read as a record"):
         table = read(f"unit,time\nu1,120\nu2,340\nu3,90\n{last}\n")
@@ -77,11 +77,15 @@ def test_a_possible_summary_is_read_with_a_warning(read, last):
         "load,time\nmin,10\naverage,20\nmax,30\nmin,5\naverage,50\nmax,8",
         "fitter,time\nAnn,120\nBo,340\nMax,90",
         "note,time\nx,120\ntotally worn,340\nsummer,460",
-        "time\n10\n20\n30",
+        "time\n10\n20\n30\n60",
     ],
 )
 def test_records_that_only_sound_like_summaries(read, content):
     assert len(read(content)) == content.count("\n")
+
+
+def test_a_last_count_may_be_the_sum_of_the_others(read):
+    assert len(read("time,count\n1,1\n2,2\n3,1\n4,8\n5,12")) == 24
 
 
 def test_an_average_among_the_experts(save):
