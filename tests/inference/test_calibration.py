@@ -93,6 +93,7 @@ def test_observed_variables_and_a_prior_with_a_potential():
 
 def test_simulated_autopsies_skip_the_same_components():
     design = pd.DataFrame({"time": 1.0, "failed": ["A;B", "", "A"], "unknown": ["", "", "B;C"]})
+    design["status"] = "failed"
     full = design.assign(failed="B;C", unknown="")
     seen = as_autopsies(design, PUMPS).like(full).table()
     assert seen[["failed", "unknown"]].values.tolist() == [["B;C", ""], ["", ""], ["none", "B;C"]]

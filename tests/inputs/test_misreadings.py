@@ -63,7 +63,9 @@ def test_subtotals_a_total_on_top_and_a_total_in_the_index(read):
         sb.exact.autopsy(SERIES, frame)
 
 
-@pytest.mark.parametrize("last", ["Total,600", "Average,7", "Max,340", "Count,3", ",550", "Razem,550"])
+@pytest.mark.parametrize(
+    "last", ["Total,600", "Average,7", "Max,340", "Count,3", ",550", "Razem,550"]
+)
 def test_a_possible_summary_is_read_with_a_warning(read, last):
     with pytest.warns(UserWarning, match="row 5.* is read as a record"):
         table = read(f"unit,time\nu1,120\nu2,340\nu3,90\n{last}\n")
