@@ -26,7 +26,11 @@ def add_to_group(fit: Any, name: str, more: xr.Dataset) -> None:
     group = get_group(fit, name)
     # A user's own variables may have a dimension of the same name, with other labels.
     clashes = [d for d in more.dims if d in group.dims and not group[d].equals(more[d])]
-    group = group.assign(more.rename({dim: f"{dim}_index" for dim in clashes}))
+    set_group(fit, name, group.assign(more.rename({dim: f"{dim}_index" for dim in clashes})))
+
+
+def set_group(fit: Any, name: str, group: xr.Dataset) -> None:
+    """Add or replace a group of an InferenceData or DataTree."""
     if PYMC_6:
         fit[name] = xr.DataTree(group)
     elif name in fit:

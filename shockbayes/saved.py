@@ -146,6 +146,11 @@ def _mark(posterior: Any, system: System | None) -> None:
     return fits.mark(posterior, struck)
 
 
+def system_of(attrs: Mapping[str, Any]) -> System | None:
+    """The system in a posterior's attributes, if they are from `fit` and have just one."""
+    return _read_system(json.loads(attrs.get(_ATTRIBUTE, "{}")).get("system"))
+
+
 @cache
 def _versions() -> dict[str, str]:
     ours = {"shockbayes": __version__, "python": platform.python_version()}

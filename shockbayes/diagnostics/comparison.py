@@ -16,6 +16,7 @@ from shockbayes._compat import get_group
 from shockbayes.diagnostics.health import effective_size, sampler_health
 from shockbayes.diagnostics.verdict import ROWS_SHOWN, Verdict
 from shockbayes.errors import InputError, check_level, listing
+from shockbayes.hazards.registry import FAMILIES
 
 _QUANTILES = (0.05, 0.5, 0.95)
 
@@ -68,7 +69,7 @@ def check_draws(idata: Any, exact: Exact, *, level: float = 0.001) -> DrawCheck:
     -------
     DrawCheck
         With ``verdict``, ``reason`` and ``table``. Draws with divergences, an R-hat above 1.01 or
-        fewer than 400 effective draws are "inconclusive".
+        fewer than 400 effective draws are "inconclusive", and a stuck chain is named.
     """
     check_level(level)
     sampled = matching_draws(idata, exact)
@@ -101,17 +102,23 @@ def matching_draws(idata: Any, exact: Exact) -> xr.DataArray:
     if not isinstance(exact, Exact) or not hasattr(idata, "posterior"):
         raise InputError("pass what fit returned, and then what a function in exact returned.")
     draws, mean = get_group(idata, "posterior"), exact.mean()
-    if mean.name not in draws or mean.dims[0] not in draws[mean.name].indexes:
+    # A named model puts its name first, as in plant::rate.
+    found = [name for name in draws.data_vars if str(name).endswith(f"::{mean.name}")]
+    if mean.name not in draws and len(found) > 1:
+        raise InputError(f"these draws have {listing(found)}: fit each of those models on its own.")
+    name = mean.name if mean.name in draws or not found else found[0]
+    if name not in draws or mean.dims[0] not in draws[name].indexes:
         raise InputError(
             f"these draws have no variable {mean.name!r} labelled along {mean.dims[0]!r}: fit the "
             f"model of the same name as the exact posterior, or give your own model that variable."
         )
-    if "weibull_shape" in draws or draws[mean.name].ndim != 3:
+    prefix = name.removesuffix(mean.name)
+    if any(prefix + f.variable in draws for f in FAMILIES.values()) or draws[name].ndim != 3:
         raise InputError(
             "the exact posterior is for exponential shocks with the same rates in every record, "
             "and this fit is not: compare a fit of the exponential model."
         )
-    return draws[mean.name].transpose("chain", "draw", ...)
+    return draws[name].transpose("chain", "draw", ...)
 
 
 def _compare(draws: dict[str, NDArray], exact: Exact) -> Iterator[_Row]:

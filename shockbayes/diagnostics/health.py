@@ -12,6 +12,8 @@ from shockbayes._compat import get_group
 MOST_R_HAT = 1.01
 FEWEST_EFFECTIVE_DRAWS = 400
 
+_APART = 1.05  # an R-hat that is worth tracing to one chain
+
 
 @dataclass(frozen=True)
 class Health:
@@ -20,6 +22,8 @@ class Health:
     r_hat: float
     ess: float
     divergences: int
+    stuck: tuple[str, ...] = ()
+    """A sentence for each way in which some chains are stuck."""
 
     @property
     def problems(self) -> list[str]:
@@ -35,7 +39,7 @@ class Health:
                 not self.ess >= FEWEST_EFFECTIVE_DRAWS
             ),
         }
-        return [sign for sign, seen in signs.items() if seen]
+        return [*self.stuck, *(sign for sign, seen in signs.items() if seen)]
 
     def __str__(self) -> str:
         return (
@@ -53,12 +57,40 @@ def sampler_health(fit: Any, names: list[str]) -> Health:
         series += list(np.moveaxis(values.reshape(*values.shape[:2], -1), -1, 0))
     r_hat, ess = np.transpose([_mixing(chains) for chains in series] or [_mixing(np.ones((1, 1)))])
     diverging = get_group(fit, "sample_stats").get("diverging", 0)
-    return Health(float(r_hat.max()), float(ess.min()), int(np.sum(diverging)))
+    stuck = []
+    if series and r_hat.max() > MOST_R_HAT:
+        stuck = _stuck(np.array(series), r_hat, draws["chain"].values)
+    return Health(float(r_hat.max()), float(ess.min()), int(np.sum(diverging)), tuple(stuck))
 
 
 def effective_size(chains: NDArray) -> float:
     """How many independent draws would give as good a mean as these ``(chain, draw)`` values."""
     return float(az.ess(chains, method="mean"))
+
+
+def _stuck(series: NDArray, r_hat: NDArray, labels: NDArray) -> list[str]:
+    """Name the chains that stand still, or else one that keeps away from all the others."""
+    count = series.shape[2]
+    moves = (series[..., 1:] != series[..., :-1]).any(axis=0)
+    longest = np.array([np.diff(np.flatnonzero([True, *moved, True])).max() for moved in moves])
+    if (still := longest >= max(count / 5, 20)).any():
+        which = ", ".join(map(str, labels[still]))
+        return [
+            f"{f'chains {which} are' if still.sum() > 1 else f'chain {which} is'} stuck, at one "
+            f"point for {longest.max():,} of {count:,} draws; fit again with target_accept=0.99 "
+            f"and more tune."
+        ]
+    if len(labels) < 3 or not _APART < r_hat.max() < np.inf:
+        return []
+    worst = series[r_hat.argmax()]
+    without = np.array([_mixing(np.delete(worst, i, axis=0))[0] for i in range(len(labels))])
+    if (without < 1 + (r_hat.max() - 1) / 4).sum() != 1:
+        return []
+    return [
+        f"chain {labels[without.argmin()]} is stuck away from the others; fit again with more tune "
+        f"and more chains. If some still keep apart, the posterior has several modes, and dropping "
+        f"those chains would hide one: give the rates that differ firmer priors."
+    ]
 
 
 def _mixing(chains: NDArray) -> tuple[float, float]:

@@ -2,6 +2,7 @@
 
 from concurrent.futures import Executor, as_completed
 from functools import partial
+from importlib.metadata import version
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,8 @@ from rich.progress import track
 
 from shockbayes.diagnostics.ranks import DRAWS_RANKED, Calibration, judge
 from shockbayes.errors import InputError, check_level, whole_number
-from shockbayes.inference.compiled import suits_sampler
+from shockbayes.inference.compiled import knows_nutpie, suits_sampler
+from shockbayes.inference.faults import check_shapes, in_brief
 from shockbayes.inference.pickling import pack
 from shockbayes.inference.potentials import element_names, record_potentials, values_of
 from shockbayes.inference.prior import prior_draws
@@ -83,7 +85,7 @@ def calibrate(
                 ranks[i], diverged = result()
                 divergences += diverged
             except Exception as error:
-                failures[i] = f"{type(error).__name__}: {error}"
+                failures[i] = f"{type(error).__name__}: {in_brief(error)}."
     finally:
         finished.close()
     names = [
@@ -101,6 +103,12 @@ def _data_names(model: pm.Model, censor_at: Any) -> list[str]:
     potentials = record_potentials(model)
     if not suits_sampler(model):
         raise InputError("calibration needs a model whose free variables are all continuous.")
+    if not knows_nutpie():
+        raise RuntimeError(
+            f"calibrate does not know how to drive nutpie {version('nutpie')}: upgrade shockbayes, "
+            f"or install nutpie 0.16.11."
+        )
+    check_shapes(model)
     if not potentials and not model.observed_RVs:
         raise InputError(
             "the model has no records or observed variables to simulate: compare it with its exact "

@@ -1,6 +1,6 @@
 """A model compiled for nutpie, to be sampled with its own data or with other data."""
 
-import dataclasses
+import inspect
 import math
 from collections.abc import Mapping
 from typing import Any
@@ -12,13 +12,31 @@ import pymc as pm
 import pytensor
 import pytensor.tensor as pt
 from numpy.typing import NDArray
-from nutpie.compile_pymc import CompiledPyMCModel
 from pymc.initial_point import make_initial_point_fn
 from pymc.pytensorf import rewrite_pregrad
 from pytensor.graph.replace import graph_replace
 
+from shockbayes.errors import InputError
 from shockbayes.inference import callbacks
+from shockbayes.inference.faults import length_fault
 from shockbayes.likelihoods.lock import pytensor_lock
+
+# What we put in nutpie's compiled model, and what only its own swapping of data reads.
+_FILLED = {"compiled_logp_func", "compiled_expand_func", "initial_point_func", "user_data", "dims"}
+_FILLED |= {"shared_data", "n_expanded", "shape_info", "_coords", "_n_dim", "_shapes"}
+_UNREAD = {"logp_func", "expand_func", "shared_var_keys"}
+
+
+def knows_nutpie() -> bool:
+    """Whether we can fill in nutpie's compiled model, for which it has no public call."""
+    fields = _fields()
+    needed = {name for name, field in fields.items() if field.default is field.empty}
+    return fields.keys() >= _FILLED and needed <= _FILLED | _UNREAD
+
+
+def _fields() -> Mapping[str, inspect.Parameter]:
+    kind = getattr(getattr(nutpie, "compile_pymc", None), "CompiledPyMCModel", None)
+    return inspect.signature(kind).parameters if kind else {}
 
 
 def suits_sampler(model: pm.Model) -> bool:
@@ -46,6 +64,8 @@ class Sampler:
             once = pytensor.function([flat], values, mode="FAST_COMPILE")
             with np.errstate(all="ignore"):
                 self._shapes = dict(zip(stored, map(np.shape, once(self._start(0))), strict=True))
+            if fault := length_fault(model, self._shapes):
+                raise InputError(fault)
             self._expand = callbacks.callback(
                 callbacks.EXPAND, flat, [_joined(values)], self._shared
             )
@@ -74,9 +94,9 @@ class Sampler:
             "_n_dim": self._size,
             "_shapes": shapes,
         }
-        # The other fields are for swapping data and for hiding variables, and vary by release.
-        fields = {f.name: known.get(f.name) for f in dataclasses.fields(CompiledPyMCModel)}
-        running = nutpie.sample(CompiledPyMCModel(**fields), blocking=False, **options)
+        unread = dict.fromkeys(_UNREAD & _fields().keys())
+        compiled = nutpie.compile_pymc.CompiledPyMCModel(**known, **unread)
+        running = nutpie.sample(compiled, blocking=False, **options)
         try:
             return running.wait()
         except BaseException:  # left to itself, nutpie answers Ctrl-C with ragged chains

@@ -20,6 +20,7 @@ from shockbayes.errors import InputError, listing, unknown
 from shockbayes.evidence.base import Records
 from shockbayes.hazards.draws import HazardDraws
 from shockbayes.hazards.family import Family
+from shockbayes.likelihoods.lock import pytensor_lock
 from shockbayes.likelihoods.op import CircuitLogp
 
 _VALUES_AT_ONCE = 2_000_000
@@ -64,6 +65,21 @@ class RecordPotential:
         """The kernel's log rates and shapes, draw by draw, chain after chain."""
         free = self.depends_on
         values = [values_of(self.model, variable, draws) for variable in free]
+        compute = self._compile(free)
+        count = draws.sizes["chain"] * draws.sizes["draw"]
+        common = all(parameter.type.shape[0] in (0, 1) for parameter in self.inputs)
+        size = len(self.records.rate_names) * (1 if common else max(len(self.records), 1))
+        for start in range(0, count, step := 1 + _VALUES_AT_ONCE // size):
+            with pytensor_lock(), np.errstate(divide="ignore"):  # a rate that underflowed to zero
+                results = compute(*(value[start : start + step] for value in values))
+            stacked = [
+                np.broadcast_to(r, (min(step, count - start), *r.shape[-2:])) for r in results
+            ]
+            yield from zip(*map(np.ascontiguousarray, stacked), strict=True)
+
+    @pytensor_lock()
+    def _compile(self, free: list[Any]) -> Any:
+        """The inputs, as a function of a stack of values of each free variable."""
         data = {rv: self.model.rvs_to_values[rv].astype(rv.dtype) for rv in self.model.observed_RVs}
         blanks = [variable.type() for variable in free]
         swaps = data | dict(zip(free, blanks, strict=True))
@@ -71,17 +87,7 @@ class RecordPotential:
         stacks = [pt.tensor(dtype=blank.dtype, shape=(None, *blank.type.shape)) for blank in blanks]
         outputs = vectorize_graph(outputs, dict(zip(blanks, stacks, strict=True)))
         # The graph is small and runs a few times, so compiling it would not pay.
-        compute = pytensor.function(stacks, outputs, mode="FAST_COMPILE", on_unused_input="ignore")
-        count = draws.sizes["chain"] * draws.sizes["draw"]
-        common = all(parameter.type.shape[0] in (0, 1) for parameter in self.inputs)
-        size = len(self.records.rate_names) * (1 if common else max(len(self.records), 1))
-        for start in range(0, count, step := 1 + _VALUES_AT_ONCE // size):
-            with np.errstate(divide="ignore"):  # a rate that underflowed to zero
-                results = compute(*(value[start : start + step] for value in values))
-            stacked = [
-                np.broadcast_to(r, (min(step, count - start), *r.shape[-2:])) for r in results
-            ]
-            yield from zip(*map(np.ascontiguousarray, stacked), strict=True)
+        return pytensor.function(stacks, outputs, mode="FAST_COMPILE", on_unused_input="ignore")
 
     def simulate(self, draws: xr.Dataset, censor_at: NDArray, rng: Any) -> pd.DataFrame:
         """A table like the records for each draw, one below the other."""
@@ -105,6 +111,12 @@ def values_of(model: pm.Model, variable: Any, draws: xr.Dataset) -> NDArray:
         labels = model.coords.get(dim) or ()
         if dim == "rate_name" and dim in values.dims and tuple(values[dim].values) != labels:
             raise InputError(f"the draws are not over the rates {listing(labels)}: {cure}")
+        places = {label: i for i, label in enumerate(values.indexes.get(dim, ()))}
+        if any(places.get(label, i) != i for i, label in enumerate(labels)):
+            raise InputError(
+                f"the draws have {dim!r} in the order {listing(places)}, and the model in the "
+                f"order {listing(labels)}: give the model the same coords as the fit's."
+            )
     count = values.shape[0] * values.shape[1]
     return values.values.astype(variable.dtype).reshape(count, *values.shape[2:])
 
@@ -139,6 +151,8 @@ def chosen_potential(model: pm.Model, name: str | None) -> RecordPotential:
         raise InputError("the model has no records: add them with a potential from likelihoods.")
     if name is None and len(potentials) > 1:
         raise InputError(f"the model has the potentials {listing(potentials)}: choose with name=.")
+    if f"{model.prefix}::{name}" in potentials:
+        name = f"{model.prefix}::{name}"
     if name is not None and name not in potentials:
         raise InputError(unknown("potential", name, potentials))
     return potentials[name or next(iter(potentials))]

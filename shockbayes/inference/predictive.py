@@ -1,5 +1,6 @@
 """Prior and posterior predictive records, which PyMC cannot draw from a potential."""
 
+from copy import deepcopy
 from typing import Any
 
 import numpy as np
@@ -9,8 +10,11 @@ from numpy.typing import ArrayLike
 
 from shockbayes import _compat
 from shockbayes.errors import InputError, whole_number
+from shockbayes.inference.faults import explained
+from shockbayes.inference.groups import add_predictive
 from shockbayes.inference.potentials import chosen_potential, record_potentials
 from shockbayes.inference.prior import choose, prior_draws
+from shockbayes.inference.provenance import check_fit
 from shockbayes.systems import simulation
 
 
@@ -22,6 +26,7 @@ def sample_predictive(
     censor_at: ArrayLike | None = None,
     name: str | None = None,
     random_seed: np.random.Generator | int | None = None,
+    extend_inferencedata: bool | None = None,
 ) -> pd.DataFrame:
     """Simulate the model's table of records again, once for each of several draws.
 
@@ -33,6 +38,7 @@ def sample_predictive(
     idata : fit, optional
         With it the records are posterior predictive. Without it they are prior predictive: the
         model's records are left out, and all else counts, such as a posterior used as the prior.
+        It may be a fit of other records, but not of another system or family.
     draws : int
         How many tables to simulate.
     censor_at : float or sequence of float, optional
@@ -40,6 +46,11 @@ def sample_predictive(
     name : str, optional
         The potential to simulate, if the model has several.
     random_seed : Generator or int, optional
+    extend_inferencedata : bool, optional
+        Whether to store the times in `idata` too, as the group ``posterior_predictive`` that
+        ArviZ plots. Without `censor_at`, those are censored as the real records were. By default
+        they are stored unless the group is PyMC's to fill, for the model's observed variables.
+        They never are if the fit is of other records.
 
     Returns
     -------
@@ -53,9 +64,15 @@ def sample_predictive(
     if idata is None:
         chosen = prior_draws(model, [p.name for p in record_potentials(model)], draws, rng)
     elif source := _compat.get_group(idata, "posterior"):
+        check_fit(potential, source)
         chosen = choose(source, draws, rng)
     else:
         raise InputError("idata has no posterior: pass what fit returned, or None for the prior.")
-    table = potential.simulate(chosen, ends, rng)
+    with explained(model):
+        table = potential.simulate(chosen, ends, rng)
     table.index = pd.MultiIndex.from_product([range(draws), range(size)], names=["draw", "record"])
+    if idata is not None and extend_inferencedata is not False:
+        # A copy, so that storing does not change what the caller's generator gives next.
+        censoring = deepcopy(rng) if censor_at is None else None
+        add_predictive(idata, potential, table, censoring, replace=bool(extend_inferencedata))
     return table

@@ -11,7 +11,9 @@ from pytensor.graph.traversal import ancestors
 
 from shockbayes import _compat
 from shockbayes.errors import InputError
+from shockbayes.inference.faults import explained
 from shockbayes.inference.sampling import sample
+from shockbayes.likelihoods.lock import pytensor_lock
 
 
 def prior_draws(model: pm.Model, data: Collection[str], draws: int, rng: Any) -> xr.Dataset:
@@ -27,7 +29,11 @@ def prior_draws(model: pm.Model, data: Collection[str], draws: int, rng: Any) ->
         # Forward sampling would ignore what else the model knows. A fifth of the draws is kept.
         options = {"draws": max(1000, draws * 5 // 4), "random_seed": rng, "progressbar": False}
         return choose(_compat.get_group(sample(rest, options), "posterior"), draws, rng)
-    free = model.free_RVs
+    with explained(model), pytensor_lock():
+        return _forward(model.free_RVs, draws, rng)
+
+
+def _forward(free: list[Any], draws: int, rng: Any) -> xr.Dataset:
     parents = set(ancestors([x for rv in free for x in rv.owner.inputs]))
     if parents.isdisjoint(free):  # all at once, which is far quicker
         batches = [change_dist_size(rv, draws, expand=True) for rv in free]

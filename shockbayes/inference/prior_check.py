@@ -11,6 +11,7 @@ from shockbayes import _compat
 from shockbayes.errors import InputError
 from shockbayes.inference.potentials import element_names, record_potentials, values_of
 from shockbayes.inference.prior import prior_draws
+from shockbayes.inference.provenance import check_fit
 
 _LEAST_MOVED = 0.1
 _PRIOR_DRAWS = 4000
@@ -46,6 +47,8 @@ def check_prior(
         )
     if not (after := _compat.get_group(idata, "posterior")):
         raise InputError("idata has no posterior: pass what fit returned.")
+    for potential in record_potentials(model):
+        check_fit(potential, after)
     posteriors = [values_of(model, variable, after) for variable in model.free_RVs]
     before = prior_draws(model, data, _PRIOR_DRAWS, np.random.default_rng(random_seed))
     rows = {}

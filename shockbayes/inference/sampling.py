@@ -1,4 +1,4 @@
-"""`fit`: PyMC's sampler, and the groups that ArviZ needs but a potential does not fill."""
+"""`fit`: PyMC's sampler, with our defaults and with the records stored beside the draws."""
 
 import inspect
 import logging
@@ -12,14 +12,17 @@ import nutpie
 import pandas as pd
 import pymc as pm
 import xarray as xr
-from pandas.api.types import is_numeric_dtype
 from pymc.backends.arviz import find_constants, find_observations
+from pytensor.graph.traversal import ancestors
 
 from shockbayes import _compat, saved
 from shockbayes.diagnostics.health import sampler_health
-from shockbayes.errors import InputError, raise_faults, unknown, whole_number
-from shockbayes.inference.compiled import Sampler, suits_sampler
-from shockbayes.inference.potentials import RecordPotential, record_potentials
+from shockbayes.errors import InputError, listing, raise_faults, unknown, whole_number
+from shockbayes.inference import groups, provenance
+from shockbayes.inference.compiled import Sampler, knows_nutpie, suits_sampler
+from shockbayes.inference.faults import check_shapes, explained
+from shockbayes.inference.potentials import record_potentials
+from shockbayes.likelihoods.lock import pytensor_lock
 
 _log = logging.getLogger("shockbayes")
 
@@ -62,6 +65,7 @@ def fit(model: pm.Model, *, log_likelihood: bool | None = None, **kwargs: Any) -
         `read_fit`; the seed is drawn afresh if none is given. Signs of poor sampling are logged.
     """
     potentials = record_potentials(model)
+    _warn_of_outer_data(model)
     if kwargs.get("var_names") is not None:
         needed = [variable.name for potential in potentials for variable in potential.depends_on]
         kwargs["var_names"] = list(dict.fromkeys([*kwargs["var_names"], *needed]))
@@ -75,7 +79,9 @@ def fit(model: pm.Model, *, log_likelihood: bool | None = None, **kwargs: Any) -
         if stat.dtype == object and pd.api.types.infer_dtype(stat.values.ravel()) in _TEXT:
             result.sample_stats[name] = stat.fillna("").astype(str)  # netCDF cannot hold None
     systems = [cast(Any, p.records).system for p in potentials if hasattr(p.records, "system")]
-    saved.describe(result.posterior, model, systems)
+    with pytensor_lock():  # a prior is put into words from its graph
+        saved.describe(result.posterior, model, systems)
+    result.posterior.attrs.update(provenance.attributes(potentials))
     if isinstance(kwargs["random_seed"], Integral):
         result.posterior.attrs["random_seed"] = str(kwargs["random_seed"])  # any size, in netCDF
     draws = _compat.get_group(result, "posterior")
@@ -87,12 +93,13 @@ def fit(model: pm.Model, *, log_likelihood: bool | None = None, **kwargs: Any) -
             values * 8e-9,
         )
     if log_likelihood and model.observed_RVs:
-        pm.compute_log_likelihood(result, model=model, progressbar=False)
+        with pytensor_lock():
+            pm.compute_log_likelihood(result, model=model, progressbar=False)
     for potential in potentials:
         dim = "record" if len(potentials) == 1 else f"{potential.name}_record"
-        _compat.add_to_group(result, "observed_data", _observed(potential, dim))
+        _compat.add_to_group(result, "observed_data", groups.observed(potential, dim))
         if log_likelihood:
-            _compat.add_to_group(result, "log_likelihood", _pointwise(potential, draws, dim))
+            _compat.add_to_group(result, "log_likelihood", groups.pointwise(potential, draws, dim))
     return result
 
 
@@ -109,9 +116,11 @@ def sample(model: pm.Model, kwargs: dict[str, Any]) -> Any:
     if options.get("nuts_sampler") == "nutpie":
         known = [*inspect.signature(pm.sample).parameters, "target_accept", "nuts"]
         raise_faults([unknown("argument", key, known) for key in kwargs if key not in known], "fit")
-        result = _with_nutpie(model, options, [] if chosen else [_FIRST_TARGET])
+        with explained(model):
+            result = _with_nutpie(model, options, [] if chosen else [_FIRST_TARGET])
     else:
-        result = pm.sample(model=model, **options)
+        with explained(model), pytensor_lock():
+            result = pm.sample(model=model, **options)
     if all(
         options.get(key, True) for key in ("return_inferencedata", "compute_convergence_checks")
     ):
@@ -130,6 +139,18 @@ def nutpie_settings(options: dict[str, Any]) -> dict[str, Any]:
     return settings | {"target_accept": target, "save_warmup": False}
 
 
+def _warn_of_outer_data(model: pm.Model) -> None:
+    """A model made in another's block does not hold what is added to that block afterwards."""
+    own, outer = {*model.potentials, *model.observed_RVs}, model.root
+    others = [term for term in (*outer.potentials, *outer.observed_RVs) if term not in own]
+    if left := [t.name for t in others if not set(model.free_RVs).isdisjoint(ancestors([t]))]:
+        _log.warning(
+            "This model was made inside another's with block, and its fit leaves out %s, which "
+            "only that one holds. To count them, fit the outer model.",
+            listing(left),
+        )
+
+
 def _with_nutpie(model: pm.Model, options: dict[str, Any], first_targets: list[float]) -> Any:
     """`pm.sample` compiles on every call, so it gets only the calls that need more from it."""
     settings, seed = nutpie_settings(options), options["random_seed"]
@@ -137,8 +158,11 @@ def _with_nutpie(model: pm.Model, options: dict[str, Any], first_targets: list[f
         options.keys() - _PLAIN - _COUNTS
         or not isinstance(seed, Integral | np.random.Generator)
         or not suits_sampler(model)
+        or not knows_nutpie()
     ):
-        result = pm.sample(model=model, **_compat.nutpie_options(options))
+        check_shapes(model)  # at which nutpie would panic
+        with pytensor_lock():
+            result = pm.sample(model=model, **_compat.nutpie_options(options))
         logp = result.sample_stats["logp"]
         if logp.count() < settings.get("chains", 1) * settings["draws"]:
             raise KeyboardInterrupt  # nutpie has swallowed it, and returned ragged chains
@@ -159,7 +183,9 @@ def _with_nutpie(model: pm.Model, options: dict[str, Any], first_targets: list[f
         target_accept=target,
     )
     for group, find in [("observed_data", find_observations), ("constant_data", find_constants)]:
-        if values := find(model):
+        with pytensor_lock():
+            values = find(model)
+        if values:
             _compat.add_to_group(result, group, _labelled(values, model))
     return result
 
@@ -172,25 +198,3 @@ def _labelled(values: dict[str, Any], model: pm.Model) -> xr.Dataset:
     data = xr.Dataset(variables)
     labels = {dim: pd.Index(model.coords.get(dim) or range(n)) for dim, n in data.sizes.items()}
     return data.assign_coords({dim: at.to_flat_index() for dim, at in labels.items()})
-
-
-def _observed(potential: RecordPotential, dim: str) -> xr.Dataset:
-    table = potential.records.table()
-    columns = {
-        name: column.to_numpy(None if is_numeric_dtype(column) else str)
-        for name, column in table.items()
-    }
-    # netCDF takes a slash in a name for a group.
-    variables = {f"{potential.name}_{n}".replace("/", "_"): (dim, c) for n, c in columns.items()}
-    return xr.Dataset(variables, {dim: np.arange(len(table))})
-
-
-def _pointwise(potential: RecordPotential, draws: xr.Dataset, dim: str) -> xr.Dataset:
-    coords = {"chain": draws["chain"].values, "draw": draws["draw"].values}
-    coords[dim] = np.arange(len(potential.records))
-    values = np.empty([len(labels) for labels in coords.values()])
-    for at, (log_rate, shape) in zip(
-        np.ndindex(values.shape[:2]), potential.parameters(draws), strict=True
-    ):
-        values[at] = potential.records.pointwise(log_rate, shape, potential.families)
-    return xr.Dataset({potential.name: (tuple(coords), values)}, coords)

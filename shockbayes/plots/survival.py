@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
-from scipy import stats
 
 from shockbayes.errors import InputError
 from shockbayes.exact.posterior import interval_levels
@@ -52,6 +51,7 @@ def kaplan_meier(
     ndarray of Axes
     """
     from shockbayes.inference import sample_predictive
+    from shockbayes.inference.censoring import observation_ends, survival_curve
     from shockbayes.inference.potentials import chosen_potential
 
     levels, rng = list(interval_levels(prob).values()), np.random.default_rng(random_seed)
@@ -62,7 +62,13 @@ def kaplan_meier(
     observed = _lives(records.table(), components)
     end = 1.01 * records.ages.max()
     simulated = sample_predictive(
-        model, idata, draws=draws, censor_at=end, name=name, random_seed=rng
+        model,
+        idata,
+        draws=draws,
+        censor_at=end,
+        name=name,
+        random_seed=rng,
+        extend_inferencedata=False,
     )
 
     axes = panels(len(observed), ax, 3.1)
@@ -71,9 +77,9 @@ def kaplan_meier(
     ):
         time, failed = observed[title]
         grid = np.linspace(0, time.max(), 300)
-        ends = _censoring(time, failed, draws, rng)
+        ends = np.minimum(observation_ends(time, failed, draws, rng), time.max())
         curves = [
-            _curve(np.minimum(life, seen), life <= seen, grid)
+            survival_curve(np.minimum(life, seen), life <= seen, grid)
             for life, seen in zip(lives.reshape(ends.shape), ends, strict=True)
         ]
         low, middle, high = np.quantile(curves, levels, axis=0)
@@ -81,7 +87,9 @@ def kaplan_meier(
         panel.fill_between(grid, low, high, color=SAMPLED, alpha=0.6, linewidth=0, label=label)
         panel.plot(grid, middle, color=SAMPLED, linewidth=1, label="their median")
         steps = np.unique([0, *time])
-        panel.step(steps, _curve(time, failed, steps), where="post", color=EXACT, label="observed")
+        panel.step(
+            steps, survival_curve(time, failed, steps), where="post", color=EXACT, label="observed"
+        )
         panel.set(title=literal(title), xlabel=with_unit("time", time_unit), ylabel="survival")
         panel.margins(x=0)
         panel.set_ylim(0, 1.02)
@@ -104,19 +112,3 @@ def _lives(table: pd.DataFrame, components: tuple[str, ...] | None) -> dict[str,
         first = time.min(axis=1)
         lives["first of all failures"] = first, (failed & (time == first[:, None])).any(axis=1)
     return lives
-
-
-def _censoring(time: NDArray, failed: NDArray, draws: int, rng: np.random.Generator) -> NDArray:
-    """When each record's observation ends, as ``(draw, record)``.
-
-    For a failure that is unknown, and is drawn from the Kaplan-Meier curve of the censoring.
-    """
-    steps = np.unique(time)
-    watched = _curve(time, ~failed, steps)
-    level = np.append(1, watched)[np.searchsorted(steps, time)] * rng.random((draws, len(time)))
-    later = steps[np.minimum(np.searchsorted(-watched, -level), len(steps) - 1)]
-    return np.where(failed, later, time)
-
-
-def _curve(time: NDArray, failed: NDArray, at: NDArray) -> NDArray:
-    return stats.ecdf(stats.CensoredData.right_censored(time, ~failed)).sf.evaluate(at)

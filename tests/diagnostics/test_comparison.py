@@ -146,6 +146,22 @@ def test_poor_draws_are_inconclusive(draws, spoil, diverging, reason):
     assert reason in repr(check)
 
 
+@pytest.mark.parametrize(
+    ("chains", "spoil", "reason"),
+    [
+        ([2], lambda x: x[:, :1], "chain 2 is stuck, at one point for 500 of 500 draws; fit again"),
+        ([0, 3], lambda x: x[:, np.minimum(range(500), 200)], "chains 0, 3 are stuck, at one"),
+        ([1], lambda x: 3 * x, "chain 1 is stuck away from the others; fit again"),
+        ([0, 1], lambda x: 3 * x, "R-hat is"),
+    ],
+)
+def test_a_stuck_chain_is_named(draws, chains, spoil, reason):
+    spoilt = {name: values.copy() for name, values in draws.items()}
+    for values in spoilt.values():
+        values[chains] = spoil(values[chains])
+    assert sb.check_draws(as_fit(spoilt), EXACT).reason.startswith(reason)
+
+
 def test_a_weibull_fit_is_refused(draws):
     with pytest.raises(sb.InputError, match="exponential"):
         sb.check_draws(as_fit(draws, weibull_shape=np.ones((4, 500, 2))), EXACT)

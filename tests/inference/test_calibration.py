@@ -9,6 +9,7 @@ from distributed import Client
 import shockbayes as sb
 from shockbayes.evidence.autopsies import as_autopsies
 from shockbayes.inference import replication
+from shockbayes.inference.potentials import RecordPotential
 from tests.cases import PUMP_PRIOR, PUMPS, RETURNS
 
 QUICK = {"draws": 300, "tune": 150, "random_seed": 0, "progressbar": False}
@@ -97,3 +98,35 @@ def test_simulated_autopsies_skip_the_same_components():
     full = design.assign(failed="B;C", unknown="")
     seen = as_autopsies(design, PUMPS).like(full).table()
     assert seen[["failed", "unknown"]].values.tolist() == [["B;C", ""], ["", ""], ["none", "B;C"]]
+
+
+def weibull_model():
+    priors = {"prior": sb.GammaPrior(4, 4), "shape_prior": sb.GammaPrior(8, 4)}
+    return sb.models.autopsy(PUMPS, RETURNS, family="weibull", **priors)
+
+
+def covariate_model():
+    with pm.Model(coords={"rate_name": PUMPS.rate_names}) as model:
+        load = pm.Data("x", np.linspace(-1, 1, len(RETURNS)))
+        rate = pm.LogNormal("rate", dims="rate_name") * pm.math.exp(pm.Normal("b") * load)[:, None]
+        sb.likelihoods.autopsy_potential("field", PUMPS, RETURNS, rate)
+    return model
+
+
+@pytest.mark.parametrize(
+    ("build", "column"), [(weibull_model, "weibull_shape[controller]"), (covariate_model, "b")]
+)
+def test_weibull_shapes_and_rates_by_record(build, column, monkeypatch):
+    model = build()
+    study = sb.calibrate(model, 50, censor_at=2, **QUICK)
+    assert (study.verdict, study.failures) == ("agree", {})
+    assert column in study.ranks
+
+    def wrong(self, *arguments):
+        """The times go to the wrong records, and are too spread out."""
+        table = simulate(self, *arguments)[::-1]
+        return table.assign(time=table["time"] ** 2)
+
+    simulate = RecordPotential.simulate
+    monkeypatch.setattr(RecordPotential, "simulate", wrong)
+    assert sb.calibrate(model, 15, censor_at=2, **QUICK).verdict == "disagree"

@@ -1,0 +1,94 @@
+"""The groups that ArviZ needs, but that PyMC does not fill for a potential."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import NDArray
+from pandas.api.types import is_numeric_dtype
+
+from shockbayes import _compat
+from shockbayes.inference.censoring import observation_ends
+from shockbayes.inference.potentials import RecordPotential
+
+_OURS = {"made_by": "shockbayes"}
+
+
+def observed(potential: RecordPotential, dim: str) -> xr.Dataset:
+    """The records, with a variable for each column."""
+    table = potential.records.table()
+    columns = {
+        name: column.to_numpy(None if is_numeric_dtype(column) else str)
+        for name, column in table.items()
+    }
+    variables = {_stored_name(potential, name): (dim, column) for name, column in columns.items()}
+    return xr.Dataset(variables, {dim: np.arange(len(table))})
+
+
+def pointwise(potential: RecordPotential, draws: xr.Dataset, dim: str) -> xr.Dataset:
+    """The log-likelihood of each record in each draw."""
+    coords = {"chain": draws["chain"].values, "draw": draws["draw"].values}
+    coords[dim] = np.arange(len(potential.records))
+    values = np.empty([len(labels) for labels in coords.values()])
+    for at, (log_rate, shape) in zip(
+        np.ndindex(values.shape[:2]), potential.parameters(draws), strict=True
+    ):
+        values[at] = potential.records.pointwise(log_rate, shape, potential.families)
+    return xr.Dataset({potential.name: (tuple(coords), values)}, coords)
+
+
+def add_predictive(
+    idata: Any,
+    potential: RecordPotential,
+    simulated: pd.DataFrame,
+    rng: np.random.Generator | None,
+    *,
+    replace: bool,
+) -> None:
+    """Store simulated times beside the fit's own records. With `rng`, censor them as those were."""
+    seen, table = _compat.get_group(idata, "observed_data"), potential.records.table()
+    names = {column: _stored_name(potential, column) for column in table}
+    if not len(table) or not all(name in seen for name in names.values()):
+        return
+    (dim,) = seen[next(iter(names.values()))].dims
+    records = observed(potential, dim)
+    if not all(seen[name].variable.equals(records[name].variable) for name in records):
+        return
+    group = _compat.get_group(idata, "posterior_predictive")
+    # PyMC would not add its own draws of observed variables to a group that exists.
+    if not replace and (potential.model.observed_RVs or (group and group.attrs != _OURS)):
+        return
+
+    chains = _compat.get_group(idata, "posterior")["chain"].values
+    draws = np.arange(max(len(simulated) // len(table) // len(chains), 1))
+    stored = xr.Dataset(coords={"chain": chains, "draw": draws, dim: seen[dim].values}, attrs=_OURS)
+    for column, (failed, timed) in _outcomes(potential, table).items():
+        time = table[column].to_numpy(float)
+        lives = np.resize(simulated[column].to_numpy(float), (len(chains) * len(draws), len(time)))
+        if rng is not None and timed.any():
+            ends = observation_ends(time[timed], failed[timed], len(lives), rng)
+            lives[:, timed] = np.minimum(lives[:, timed], ends)
+        lives[:, ~timed] = time[~timed]
+        stored[names[column]] = ("chain", "draw", dim), lives.reshape(len(chains), len(draws), -1)
+    labels = [name for name in names.values() if name not in stored]
+    if group.attrs == _OURS and all(group[d].equals(stored[d]) for d in ("chain", "draw")):
+        stored = group.assign(stored)  # the model's other tables
+    _compat.set_group(idata, "posterior_predictive", stored)
+    # ArviZ plots every variable, and can plot only the times.
+    _compat.set_group(idata, "observed_data", seen.set_coords(labels))
+
+
+def _outcomes(
+    potential: RecordPotential, table: pd.DataFrame
+) -> dict[str, tuple[NDArray, NDArray]]:
+    """For each column of times: which are failures, and which are that or a survivor's age."""
+    if lifetimes := getattr(potential.records, "lifetimes", None):
+        columns = zip(lifetimes.event.T, lifetimes.time.T > 0, strict=True)
+        return dict(zip(lifetimes.components, columns, strict=True))
+    timed = table["status"].isin(["failed", "working"]) & (table["time"] > 0)
+    return {"time": ((table["status"] == "failed").to_numpy(), timed.to_numpy())}
+
+
+def _stored_name(potential: RecordPotential, column: str) -> str:
+    return f"{potential.name}_{column}".replace("/", "_")  # netCDF takes a slash for a group

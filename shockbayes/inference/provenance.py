@@ -1,0 +1,87 @@
+"""Whether a fit's draws mean, in a given model, what they meant in their own."""
+
+import json
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from shockbayes import saved
+from shockbayes.errors import InputError
+from shockbayes.hazards.registry import FAMILIES
+from shockbayes.inference.potentials import RecordPotential
+from shockbayes.systems import System
+from shockbayes.systems.system import wiring
+
+_ATTRIBUTE = "shockbayes_records"
+_CURE = "pass a fit of this model, or of the same system and family on other records."
+
+
+def attributes(potentials: Sequence[RecordPotential]) -> dict[str, str]:
+    """What a fit records of its tables: the family of each, and whether it used the structure."""
+    facts = [{"family": _family(p), "structure": _uses_structure(p)} for p in potentials]
+    return {_ATTRIBUTE: json.dumps(facts)}
+
+
+def check_fit(potential: RecordPotential, draws: xr.Dataset) -> None:
+    """Refuse the draws of another family or system. A fit from elsewhere says less of itself."""
+    tables = json.loads(draws.attrs.get(_ATTRIBUTE, "[]"))
+    families, theirs = {table["family"] for table in tables}, saved.system_of(draws.attrs)
+    if not tables:
+        families = _shaped(draws) - _shaped(potential.model.named_vars)
+    if families and (family := _family(potential)) not in families:
+        raise InputError(
+            f"the fit is of the {' and '.join(sorted(families))} model, but {potential.name!r} is "
+            f"of the {family} model: {_CURE}"
+        )
+    if theirs is None or (ours := getattr(potential.records, "system", None)) == theirs:
+        return
+    structure = _uses_structure(potential) and (not tables or any(t["structure"] for t in tables))
+    if ours is None or not _alike(ours, theirs, structure):
+        raise InputError(
+            f"the fit is of another system than {potential.name!r} is: {_CURE} To try its rates "
+            f"on another system, give them to that system's reliability or simulate_autopsy."
+        )
+
+
+def _family(potential: RecordPotential) -> str:
+    """What the parameters mean, in words that fits store."""
+    if not hasattr(potential.records, "system"):
+        return "Freund"
+    if len(set(potential.families)) == 1:
+        return potential.families[0].name
+    pairs = zip(potential.records.rate_names, potential.families, strict=True)
+    return "/".join(sorted(f"{family.name}({name})" for name, family in pairs))
+
+
+def _shaped(variables: Any) -> set[str]:
+    """The families whose shapes are among these variables."""
+    names = {name.rpartition("::")[2] for name in variables}
+    return {family.name for family in FAMILIES.values() if family.variable in names}
+
+
+def _uses_structure(potential: RecordPotential) -> bool:
+    """The components' own lifetimes do not depend on how they are joined."""
+    return not hasattr(potential.records, "lifetimes")
+
+
+def _alike(ours: System, theirs: System, structure: bool) -> bool:
+    """Whether two systems differ only in how they are written."""
+    if _hits(ours) != _hits(theirs):
+        return False
+    if not structure:
+        return True
+    # Two different polynomials do not meet at a point taken at random.
+    values = np.random.default_rng(0).uniform(0.2, 1, len(ours.rate_names))
+    rates, times = dict(zip(ours.rate_names, values, strict=True)), [1 / len(values), 1]
+    first, second = (
+        [s.reliability(times, rates), s.unreliability(times, rates)] for s in (ours, theirs)
+    )
+    return np.allclose(first, second, rtol=1e-10, atol=0)
+
+
+def _hits(system: System) -> set[Any]:
+    """Each shock's rate and victims."""
+    rate_of = wiring(system).rate_of
+    return {(rate_of[shock], frozenset(victims)) for shock, victims in system.shocks.items()}
