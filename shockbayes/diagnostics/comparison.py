@@ -103,7 +103,7 @@ def matching_draws(idata: Any, exact: Exact) -> xr.DataArray:
         raise InputError("pass what fit returned, and then what a function in exact returned.")
     draws, mean = get_group(idata, "posterior"), exact.mean()
     # A named model puts its name first, as in plant::rate.
-    found = [name for name in draws.data_vars if str(name).endswith(f"::{mean.name}")]
+    found = [name for name in map(str, draws) if name.endswith(f"::{mean.name}")]
     if mean.name not in draws and len(found) > 1:
         raise InputError(f"these draws have {listing(found)}: fit each of those models on its own.")
     name = mean.name if mean.name in draws or not found else found[0]

@@ -52,7 +52,7 @@ def add_predictive(
     if not len(table) or not all(name in seen for name in names.values()):
         return
     (dim,) = seen[next(iter(names.values()))].dims
-    records = observed(potential, dim)
+    records = observed(potential, str(dim))
     if not all(seen[name].variable.equals(records[name].variable) for name in records):
         return
     group = _compat.get_group(idata, "posterior_predictive")
