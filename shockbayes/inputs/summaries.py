@@ -137,6 +137,7 @@ def _check_last(
     if len(rows) < 3:
         return
     unnamed = any(to_cell(v[-1]) == "" != to_cell(v[-2]) and to_cell(v[0]) != "" for v in others)
+    by_chance = _BY_CHANCE if others else _BY_CHANCE + 2  # another column may hold a label
     for values in ours:
         if not any(end[-1] > end[0] for end in _figures(values[-2:])):
             continue
@@ -145,7 +146,7 @@ def _check_last(
                 total = np.nansum(above := column[:-1])
                 fits = abs(total - column[-1]) <= 1e-9 * total < np.inf
             digits = len(f"{total:.6e}".partition("e")[0].rstrip("0").replace(".", ""))
-            unlikely = unnamed or (len(above) > 2 and len(above) + digits > _BY_CHANCE)
+            unlikely = unnamed or (len(above) > 2 and len(above) + digits > by_chance)
             if fits and unlikely and len(set(above[above > 0])) > 1:
                 return warn(
                     source,

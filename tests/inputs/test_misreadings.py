@@ -79,7 +79,8 @@ def test_a_possible_summary_is_read_with_a_warning(read, last):
         "load,time\nmin,10\naverage,20\nmax,30\nmin,5\naverage,50\nmax,8",
         "fitter,time\nAnn,120\nBo,340\nMax,90",
         "note,time\nx,120\ntotally worn,340\nsummer,460",
-        "time\n10\n20\n30\n60",
+        "unit,time\na,10\nb,20\nc,30\nd,60",
+        "time\n0.3\n0.9\n1.4\n2.6",
     ],
 )
 def test_records_that_only_sound_like_summaries(read, content):
