@@ -13,6 +13,8 @@ __all__ = [
     "GammaPrior",
     "Hazards",
     "InputError",
+    "LogNormalPrior",
+    "SharesPrior",
     "System",
     "TooLargeError",
     "calibrate",
@@ -43,10 +45,10 @@ if TYPE_CHECKING:
     from shockbayes import exact, experts, likelihoods, models, plots, reliability
     from shockbayes.diagnostics import check_draws
     from shockbayes.errors import InputError, TooLargeError
-    from shockbayes.hazards import Hazards
+    from shockbayes.hazards.hazards import Hazards
     from shockbayes.inference import calibrate, check_prior, fit, sample_predictive
     from shockbayes.inputs import read_autopsy, read_lifetimes, read_open_psa, read_system
-    from shockbayes.priors import BetaPrior, GammaPrior
+    from shockbayes.priors import BetaPrior, GammaPrior, LogNormalPrior, SharesPrior
     from shockbayes.saved import read_fit
     from shockbayes.systems import System, from_cuts, from_paths, k_of_n, parallel, series
     from shockbayes.systems.freund import simulate_freund
@@ -55,10 +57,10 @@ else:
     _HOMES = {
         "diagnostics": ["check_draws"],
         "errors": ["InputError", "TooLargeError"],
-        "hazards": ["Hazards"],
+        "hazards.hazards": ["Hazards"],
         "inference": ["calibrate", "check_prior", "fit", "sample_predictive"],
         "inputs": ["read_autopsy", "read_lifetimes", "read_open_psa", "read_system"],
-        "priors": ["BetaPrior", "GammaPrior"],
+        "priors": ["BetaPrior", "GammaPrior", "LogNormalPrior", "SharesPrior"],
         "saved": ["read_fit"],
         "systems": ["System", "from_cuts", "from_paths", "k_of_n", "parallel", "series"],
         "systems.freund": ["simulate_freund"],

@@ -4,7 +4,7 @@ import json
 import platform
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from functools import cache
 from importlib.metadata import version
 from os import PathLike
@@ -16,8 +16,12 @@ import xarray as xr
 
 from shockbayes import __version__, _compat
 from shockbayes.errors import InputError
+from shockbayes.evidence.problem import Problem
 from shockbayes.hazards import fits
-from shockbayes.priors import JEFFREYS, BetaPrior, GammaPrior
+from shockbayes.priors import GammaPrior
+from shockbayes.priors.gamma import JEFFREYS
+from shockbayes.priors.parsing import as_argument
+from shockbayes.priors.stored import read_joint, read_priors, write_joint, write_priors
 from shockbayes.systems import System
 from shockbayes.systems.structure import from_gates
 from shockbayes.systems.system import wiring
@@ -27,7 +31,6 @@ FORMAT = 1
 _ATTRIBUTE = "shockbayes"
 _NOTES = "_shockbayes_notes"
 _PACKAGES = ("pymc", "pytensor", "nutpie", "arviz", "numba", "numpy")
-_FAMILIES: dict[str, Any] = {"gamma": GammaPrior, "beta": BetaPrior}
 
 
 @dataclass(frozen=True, repr=False)
@@ -40,11 +43,13 @@ class SavedFit:
         Whichever the installed PyMC uses.
     system : System or None
         None for the Freund model, which has no structure, and for a model of several systems.
-    prior : dict or str
-        The priors by rate name, defaults included, or ``"jeffreys"``. Any other prior, such as an
-        earlier posterior or one in a model of your own, is described in words.
+    prior : dict, SharesPrior or str
+        As a model takes it, defaults included; or ``"jeffreys"``. ``prior[name]`` answers for every
+        rate: under a shares prior, with the gamma of that rate's mean and variance, whose ``joint``
+        is the `SharesPrior`. Any other prior, such as an earlier posterior or one in a model of
+        your own, is described in words.
     shape_prior : dict or None
-        Those of the Weibull shapes.
+        Each shape's prior or known value.
     time_unit : str or None
         Known only for a fit by the command.
     random_seed : int or None
@@ -55,8 +60,8 @@ class SavedFit:
 
     idata: Any
     system: System | None
-    prior: dict[str, Any] | str
-    shape_prior: dict[str, GammaPrior] | None
+    prior: Any
+    shape_prior: dict[str, Any] | None
     time_unit: str | None
     random_seed: int | None
     versions: dict[str, str]
@@ -97,11 +102,12 @@ def read_fit(path: str | PathLike[str]) -> SavedFit:
         if content["format"] <= FORMAT:
             seed = attributes.get("random_seed")
             _mark(tree["posterior"], system := _read_system(content["system"]))
+            prior, shape_prior = _read_prior(content)
             return SavedFit(
                 _compat.from_tree(tree),
                 system,
-                _read_priors(content["prior"]),
-                _read_priors(content["shape_prior"]),
+                prior,
+                shape_prior,
                 content.get("time_unit"),
                 None if seed is None else int(seed),
                 content["versions"],
@@ -115,21 +121,29 @@ def read_fit(path: str | PathLike[str]) -> SavedFit:
 
 
 def note(**facts: Any) -> None:
-    """Have fits of the current model record its ``system``, ``time_unit`` or priors."""
+    """Have fits of the current model record its ``problem`` and ``time_unit``.
+
+    A model whose variable is not the shocks' rates has no `Problem`, and notes its ``system`` and
+    ``prior``.
+    """
     vars(pm.Model.get_context()).setdefault(_NOTES, {}).update(facts)
+
+
+def problem_of(model: pm.Model) -> Problem | None:
+    """What one of our models of rates was built from."""
+    return vars(model).get(_NOTES, {}).get("problem")
 
 
 def describe(posterior: Any, model: pm.Model, systems: Sequence[System]) -> None:
     """Record the making of a fit of this model, whose records are of these systems."""
     notes = vars(model).get(_NOTES, {})
-    known = {*systems, notes.get("system")} - {None}
-    prior = notes.get("prior") or "\n".join(map(pm.printing.str_for_dist, model.free_RVs))
+    problem = problem_of(model)
+    known = {*systems, notes.get("system"), problem.system if problem else None} - {None}
     system = known.pop() if len(known) == 1 else None
     content = {
         "format": FORMAT,
         "system": system and _write_system(system),
-        "prior": _write_priors(prior),
-        "shape_prior": _write_priors(notes.get("shape_prior")),
+        **(_write_prior(problem) if problem else _describe_prior(model, notes.get("prior"))),
         "time_unit": notes.get("time_unit"),
         "versions": _versions(),
     }
@@ -177,18 +191,29 @@ def _read_system(content: dict[str, Any] | None) -> System | None:
     )
 
 
-def _write_priors(priors: Mapping[str, Any] | str | None) -> Any:
-    if not isinstance(priors, Mapping):
-        return priors
-    if JEFFREYS in priors.values():
-        return "jeffreys"
+def _write_prior(problem: Problem) -> dict[str, Any]:
+    """``joint_prior`` has all of it. The other two are for releases that know only gammas."""
+    prior, rates = problem.prior, problem.prior.gammas or repr(as_argument(problem.prior))
+    data = [f"{sum(map(len, problem.earlier)):,} earlier records"] * bool(problem.earlier)
+    if data := data + ["expert opinion"] * bool(problem.opinions):
+        rates = f"{rates}, updated by {' and '.join(data)}:\n{problem.start}"
+    plain = all(isinstance(shape, GammaPrior) for shape in prior.shapes.values())
     return {
-        name: {"family": "beta" if isinstance(prior, BetaPrior) else "gamma", **asdict(prior)}
-        for name, prior in priors.items()
+        "prior": write_priors(rates),
+        "shape_prior": write_priors(prior.shapes or None) if plain else None,
+        "joint_prior": None if JEFFREYS in prior.singles.values() else write_joint(prior),
+        "updated": bool(data),
     }
 
 
-def _read_priors(content: Any) -> Any:
-    if not isinstance(content, dict):
-        return content
-    return {name: _FAMILIES[p.pop("family")](**p) for name, p in content.items()}
+def _describe_prior(model: pm.Model, noted: Any) -> dict[str, Any]:
+    prior = noted or "\n".join(map(pm.printing.str_for_dist, model.free_RVs))
+    return {"prior": write_priors(prior), "shape_prior": None}
+
+
+def _read_prior(content: dict[str, Any]) -> tuple[Any, Any]:
+    rates, shapes = read_priors(content["prior"]), read_priors(content["shape_prior"])
+    if content.get("joint_prior") is None:
+        return rates, shapes
+    joint = read_joint(content["joint_prior"])
+    return rates if content["updated"] else as_argument(joint), joint.shapes or None

@@ -10,7 +10,7 @@ from mkdocs.config.defaults import MkDocsConfig
 from mkdocs.structure.files import File, Files
 
 import shockbayes
-from shockbayes.exact.freund import FreundPredictive
+from shockbayes.exact.load_sharing import FreundPredictive
 from shockbayes.exact.predictive import ShockPredictive
 
 _UNANNOTATED = [ShockPredictive, FreundPredictive]  # no return annotation names these

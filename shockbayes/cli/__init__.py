@@ -9,9 +9,11 @@ from pathlib import Path
 from typing import Any, cast
 
 import click
+from click.core import ParameterSource
 
 from shockbayes import __version__
 from shockbayes.errors import InputError, TooLargeError
+from shockbayes.hazards.registry import FAMILIES
 
 # Error messages name Python arguments as their cures; these are the same cures as flags.
 _CALL = r"(?:read_\w+\(\.\.\., )?"
@@ -78,10 +80,10 @@ def _limits(context: Any, option: Any, values: tuple[str, ...]) -> dict[str, int
 @click.option("--time-unit", metavar="UNIT", help="Such as hours, if SYSTEM does not say.")
 @click.option(
     "--family",
-    type=click.Choice(["exponential", "weibull"]),
+    type=click.Choice(list(FAMILIES)),
     default="exponential",
     show_default=True,
-    help="The distribution of the time to each shock.",
+    help="The distribution of the time to each shock, in place of the system file's.",
 )
 @click.option(
     "--draws", type=click.IntRange(10), metavar="N", default=1000, help="Draws a chain (1000)."
@@ -138,6 +140,9 @@ def fit(**options: Any) -> None:
     with the exact posterior. Exits with 2 if the input cannot be used.
     """
     from shockbayes.cli.run import run
+
+    if click.get_current_context().get_parameter_source("family") is ParameterSource.DEFAULT:
+        options["family"] = None  # the system file's
 
     try:
         with _plain_warnings():

@@ -9,7 +9,8 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from shockbayes.cli.problem import Problem
+from shockbayes.cli.job import Job
+from shockbayes.hazards.registry import FAMILIES
 from shockbayes.systems.system import wiring
 
 _DRAWS = ["chain", "draw"]
@@ -20,22 +21,23 @@ def say(label: str, text: str) -> None:
     click.echo(f"{label}: {text}")
 
 
-def tables(problem: Problem, idata: Any, mission: NDArray, moved: pd.Series) -> pd.DataFrame:
+def tables(job: Job, idata: Any, mission: NDArray, moved: pd.Series) -> pd.DataFrame:
     """Print the posterior of each quantity, and return them all as one table."""
-    system, unit, draws = problem.system, problem.time_unit, idata.posterior
+    system, unit, draws = job.system, job.time_unit, idata.posterior
     titles = {
         "rate": f"Rates (1/{unit})" if unit else "Rates",
-        "weibull_shape": "Weibull shapes",
+        **(shapes := {f.variable: f"{f.name.capitalize()} shapes" for f in FAMILIES.values()}),
         "load_factor": "Load factors (rate alone over rate together)",
     }
     summaries = {name: _summary(draws[name]) for name in titles if name in draws}
-    for name in summaries.keys() & {"rate", "weibull_shape"} if len(moved) else ():
-        summaries[name]["moved"] = moved.reindex(f"{name}[" + summaries[name].index + "]").values
+    for name in summaries.keys() & {"rate", *shapes} if len(moved) else ():
+        own = moved.rename(lambda label: label.removeprefix("unknown_"))
+        summaries[name]["moved"] = own.reindex(f"{name}[" + summaries[name].index + "]").values
     if "load_factor" in summaries:
         summaries["load_factor"]["P(>1)"] = (draws["load_factor"] > 1).mean(_DRAWS).values
 
     if groups := list(wiring(system).groups):
-        at = {"t": mission[-1]} if "weibull_shape" in draws and mission[-1] else {}
+        at = {"t": mission[-1]} if job.problem.prior.shapes and mission[-1] else {}
         when = f", at {mission[-1]:g} {unit or ''}".rstrip() if at else ""
         titles["alpha_factor"] = f"Alpha factors (non-staggered{when})"
         titles["beta_factor"] = f"Beta factors{when}"

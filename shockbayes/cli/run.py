@@ -13,9 +13,11 @@ from numpy.typing import NDArray
 import shockbayes as sb
 from shockbayes import parameters
 from shockbayes.cli import output, report
-from shockbayes.cli.problem import Problem, load, only
+from shockbayes.cli.job import load, only
 from shockbayes.cli.report import say
 from shockbayes.errors import listing
+from shockbayes.evidence.problem import Problem
+from shockbayes.priors.gamma import JEFFREYS
 
 _VERDICT = "Verdict against the exact posterior"
 
@@ -29,7 +31,7 @@ def run(
     seed: int | None,
     times: tuple[float, ...],
     time_unit: str | None,
-    family: str,
+    family: str | None,
     draws: int,
     target_accept: float | None,
     mission_time: float | None,
@@ -39,9 +41,8 @@ def run(
 ) -> None:
     """Read, fit, report and save."""
     tree_options = {"mission_time": mission_time, "top": top}
-    problem = load(system, records, model, time_unit, limits, tree_options, reading)
-    if problem.kind == "freund" and family != "exponential":
-        raise sb.InputError("load sharing has constant rates: leave out --family.")
+    job = load(system, records, model, family, time_unit, limits, tree_options, reading)
+    problem = job.problem
     asked = times or ([mission_time] if mission_time else None)
     mission = parameters.times(asked) if asked else _round_times(problem.ages)
     if out:
@@ -49,44 +50,47 @@ def run(
 
     from shockbayes import saved
     from shockbayes.diagnostics.health import sampler_health
+    from shockbayes.models.freund import freund_model
+    from shockbayes.models.variables import as_model
 
     logging.getLogger("pymc").setLevel(logging.WARNING)
     warnings.filterwarnings("ignore", "PyTensor could not link to a BLAS")  # we call none
-    with problem.build(sb.models, family=family) as built:
-        saved.note(system=problem.system, time_unit=problem.time_unit)
-    say("Records", problem.about_records)
-    say("Prior", problem.about_prior)
+    with (as_model if problem.system else freund_model)(problem) as built:
+        saved.note(system=job.system, time_unit=job.time_unit)
+    say("Records", job.about_records)
+    say("Prior", job.about_prior)
     options: dict[str, Any] = {"target_accept": target_accept} if target_accept else {}
     options |= {"progressbar": sys.stderr.isatty(), "compute_convergence_checks": False}
     idata = sb.fit(built, random_seed=seed, draws=draws, **options)
     seed = int(idata.posterior.attrs["random_seed"])
 
     change = pd.DataFrame({"moved": [], "prior_only": []})
-    if problem.prior != "jeffreys":
+    if JEFFREYS not in problem.prior.singles.values():
         change = sb.check_prior(built, idata, random_seed=seed)
-    summary = report.tables(problem, idata, mission, change["moved"])
+    summary = report.tables(job, idata, mission, change["moved"])
     if unmoved := list(change.index[change["prior_only"].astype(bool)]):
         say("Resting on the prior alone", f"{listing(unmoved)}. These data say little about them.")
     health = sampler_health(idata, [rv.name for rv in built.free_RVs])
     say("Sampler", f"{health}; seed {seed}.")
     for fault in health.problems:
         say("Warning", fault.replace("target_accept", "--target-accept"))
-    if exact := _exact(problem, family, limits):
+    if exact := _exact(problem, limits):
         check = sb.check_draws(idata, exact)
         say(_VERDICT, f"{check.verdict}: {check.reason}")
     if out:
         curve = np.linspace(0, max(mission.max(), problem.ages.max()), 200)
-        figures = output.figures(problem.system, idata, exact, curve, problem.time_unit)
+        figures = output.figures(job.system, idata, exact, curve, job.time_unit)
         say(f"Written to {out}", ", ".join(output.save(out, idata, summary, figures)))
 
 
-def _exact(problem: Problem, family: str, limits: dict[str, int]) -> Any:
+def _exact(problem: Problem, limits: dict[str, int]) -> Any:
+    from shockbayes.exact.routes import Route
+    from shockbayes.exact.twins import solve
+
     try:
-        if family == "exponential":
-            return problem.build(sb.exact, **only(limits, "terms", "points"))
-        reason = "Weibull shocks have no exact posterior"
-    except sb.TooLargeError as error:
-        reason = str(error).partition(". ")[0]
+        return solve(problem, Route(**only(limits, "terms", "points")))
+    except (sb.InputError, sb.TooLargeError) as error:
+        reason = str(error).partition(". ")[0].partition(": sample")[0]
     say(_VERDICT, f"none, because {reason}.")
     return None
 

@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -35,6 +36,28 @@ class Evidence:
         """How long each record was observed, if at all."""
         return self.pieces.time
 
+    @property
+    def constant_rates(self) -> set[str]:
+        """The rates for which this likelihood holds only if their shocks are exponential."""
+        return set()
+
+    @property
+    def most_events(self) -> float:
+        """A high guess at how many shocks have occurred in all."""
+        struck = [len({node[0] for node in circuit.nodes}) for circuit in self.pieces.circuits]
+        return float(np.array(struck, float)[self.pieces.which] @ self.pieces.repeats)
+
+    def proves(self, name: str) -> bool:
+        """Whether these data are impossible if that rate is zero."""
+        absent = self.rate_names.index(name)
+        for which in np.unique(self.pieces.which):
+            value = [False, True]
+            for rate, later, earlier, fatal in self.pieces.circuits[which].nodes:
+                value.append(value[later] or (rate != absent and (value[earlier] or value[fatal])))
+            if not value[-1]:
+                return True
+        return False
+
     @cached_property
     def program(self) -> NDArray:
         """The kernel's array for one value a record."""
@@ -59,7 +82,7 @@ class Evidence:
         if all_powers(families):
             return evaluate(log_rate, shape, no_gradient, self.program)[0]
         log_rate, shape = (x if len(x) == 1 else x[record] for x in (log_rate, shape))
-        local = matching_weibull(families, log_rate, shape, np.log(self.pieces.time)[:, None])
+        local = matching_weibull(families, log_rate, shape, np.log(self.pieces.time)[:, None], np)
         logs = evaluate(*map(np.ascontiguousarray, local), no_gradient, self.piece_program)[0]
         return np.bincount(record, logs, len(self))
 
@@ -67,8 +90,20 @@ class Evidence:
         self, log_rate: NDArray, shape: NDArray, families: Sequence[Family]
     ) -> NDArray:
         """The total at each of many points, which are ``(point, rate_name)``."""
+        if all_powers(families):
+            from shockbayes.circuits.lanes import Lanes
+
+            plain = not any(family.has_shape for family in families)
+            if plain not in self._lanes:
+                kind = {"exponential": plain, "first_arrivals": self.first_arrivals}
+                self._lanes[plain] = Lanes(self.pieces, len(self.rate_names), **kind)
+            return self._lanes[plain](log_rate, shape)
         rows = zip(*(np.ascontiguousarray(x)[:, None] for x in (log_rate, shape)), strict=True)
         return np.array([self.pointwise(logs, own, families).sum() for logs, own in rows])
+
+    @cached_property
+    def _lanes(self) -> dict[bool, Any]:
+        return {}
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,6 +1,7 @@
 """Bench tests: how often each shock was seen, in how much time."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -13,10 +14,22 @@ from shockbayes.systems import System
 from shockbayes.systems.system import wiring
 
 
+@dataclass(frozen=True, eq=False)
+class BenchTests(Evidence):
+    """Counts and total times, which are all that matters of shocks at a constant rate."""
+
+    tested: frozenset[str]
+
+    @property
+    def constant_rates(self) -> set[str]:
+        """Those that were tested."""
+        return set(self.tested)
+
+
 def as_bench_tests(
     system: System, counts: Mapping[str, int] | None, time_on_test: Mapping[str, float] | None
-) -> tuple[Evidence, ...]:
-    """The likelihood ``rate ** count * exp(-rate * time)`` of each shock; no batch if none."""
+) -> BenchTests | None:
+    """The likelihood ``rate ** count * exp(-rate * time)`` of each shock, if any."""
     if not all(isinstance(given, Mapping | None) for given in (counts, time_on_test)):
         raise InputError("counts and time_on_test must be mappings by shock, such as {'A': 2}.")
     counts, time_on_test = counts or {}, time_on_test or {}
@@ -34,7 +47,7 @@ def as_bench_tests(
     ]
     raise_faults(faults, "bench tests")
     if not counts:
-        return ()
+        return None
 
     seen = np.array([whole_number(count, f"counts[{name!r}]", 0) for name, count in counts.items()])
     time = parameters.numbers(
@@ -48,6 +61,6 @@ def as_bench_tests(
         for name, count in counts.items()
     )
     each, repeats = np.arange(len(circuits)), np.maximum(seen, 1)
-    return (
-        Evidence(system.rate_names, Pieces(circuits, each, each, repeats, time / repeats), True),
-    )
+    pieces = Pieces(circuits, each, each, repeats, time / repeats)
+    tested = frozenset(system.rate_names[column[name]] for name in counts)
+    return BenchTests(system.rate_names, pieces, True, tested)

@@ -2,8 +2,7 @@
 
 from shockbayes.exact import experts
 from shockbayes.exact.demand_tests import demand_tests
-from shockbayes.exact.freund import freund
 from shockbayes.exact.posterior import Posterior
-from shockbayes.exact.shocks import autopsy, marshall_olkin
+from shockbayes.exact.twins import autopsy, freund, marshall_olkin
 
 __all__ = ["Posterior", "autopsy", "demand_tests", "experts", "freund", "marshall_olkin"]

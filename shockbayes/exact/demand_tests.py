@@ -4,10 +4,10 @@ from collections.abc import Mapping
 from typing import Any
 
 from shockbayes.errors import whole_number
+from shockbayes.evidence.demands import Outcome, as_demands
 from shockbayes.exact import routes
 from shockbayes.exact.demands.betas import BetaMixture, BetaPosterior
-from shockbayes.exact.demands.outcomes import Outcome, as_demands
-from shockbayes.exact.demands.procedure import as_problem
+from shockbayes.exact.demands.procedure import as_demand_problem
 from shockbayes.exact.demands.rates import MissionPosterior
 from shockbayes.exact.demands.states import StatesAfterTests, TestedStates
 from shockbayes.exact.demands.totals import TotalsAfterTests
@@ -62,7 +62,7 @@ def demand_tests(
     route = routes.Route("auto", limit or routes.MAX_TERMS, max_points)
     if isinstance(prior, TotalsPosterior):
         return TotalsAfterTests(system, prior, demands, mission_time, route)
-    problem = as_problem(system, prior, demands, mission_time)
+    problem = as_demand_problem(system, prior, demands, mission_time)
     if problem.kind == "rates":
         return MissionPosterior(problem, route)
     if problem.kind == "betas":

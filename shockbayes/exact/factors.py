@@ -21,7 +21,7 @@ from scipy.cluster.hierarchy import DisjointSet
 from shockbayes.circuits.circuit import Circuit
 from shockbayes.errors import TooLargeError
 from shockbayes.evidence.base import Evidence
-from shockbayes.exact.opinions import Opinion
+from shockbayes.evidence.opinions import Opinion
 from shockbayes.numerics.tabulated import Marginal
 from shockbayes.priors import GammaPrior
 from shockbayes.systems.diagram import FALSE, TRUE

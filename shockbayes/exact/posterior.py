@@ -8,7 +8,9 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
+from shockbayes import parameters
 from shockbayes.errors import InputError, check_prob, unknown, whole_number
+from shockbayes.evidence.problem import handed_on
 
 
 class Solution(ABC):
@@ -57,9 +59,13 @@ class Posterior(ABC):
     """
 
     _solution: Any
+    _not_a_prior: str
+    """Why it cannot be a prior for rates, if it cannot."""
 
-    def __init__(self, solution: Solution) -> None:
-        self._solution = solution
+    def __init__(self, solution: Solution, mission_time: float | None = None) -> None:
+        if mission_time is not None:
+            mission_time = parameters.one_number(mission_time, "mission_time", positive=True)
+        self._solution, self._mission_time = solution, mission_time
 
     @property
     def method(self) -> str:
@@ -116,6 +122,7 @@ class Posterior(ABC):
         """The probability that a new system works, averaged over the posterior.
 
         It takes a time `t` where the posterior is of rates, and none where it is for one mission.
+        By default `t` is the ``mission_time`` that was given, if any.
         """
 
     @abstractmethod
@@ -125,6 +132,11 @@ class Posterior(ABC):
     @abstractmethod
     def component_reliability(self, *args: Any, **kwargs: Any) -> xr.DataArray:
         """The probability that each of its components works, over ``component``."""
+
+    def _times(self, t: Any) -> NDArray:
+        if t is None and self._mission_time is None:
+            raise InputError("give the time t: this posterior has no mission_time.")
+        return parameters.times(self._mission_time if t is None else t)
 
     def _moments(self) -> pd.DataFrame:
         return pd.DataFrame({"mean": self.mean().to_series(), "sd": self.std().to_series()})
@@ -139,6 +151,11 @@ class Posterior(ABC):
 def solution_of(posterior: Posterior) -> Any:
     """The `Solution` behind a result. This is inner code's only way in."""
     return posterior._solution
+
+
+@handed_on.register
+def _refuse_as_prior(prior: Posterior) -> None:
+    raise InputError(prior._not_a_prior)
 
 
 def interval_levels(prob: float) -> dict[str, float]:

@@ -104,7 +104,7 @@ def system_state(system: System, solution: RateSolution, outcome: int, t: ArrayL
         except ArithmeticError:  # the terms cancel: take the evidence of one more record
             status = "working" if outcome == TRUE else "found failed"
             record = as_autopsies(pd.DataFrame({"time": [time], "status": status}), system)
-            more = RateSolution(solution.knowledge, [record], solution.route)
+            more = RateSolution(solution.posterior.plus(one_more=record), solution.route)
             return math.exp(more.log_evidence)
 
     result = np.vectorize(at, otypes=[float])(parameters.times(t))

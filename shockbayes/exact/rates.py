@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from fractions import Fraction
 from functools import cached_property
@@ -13,22 +13,27 @@ from flint import arb
 from numpy.typing import NDArray
 from scipy.linalg import block_diag
 
-from shockbayes.evidence.base import Evidence
+from shockbayes.errors import InputError
+from shockbayes.evidence.problem import Problem, handed_on
 from shockbayes.exact.closed_form.draws import Sampler
 from shockbayes.exact.factors import Density, Solved, exactly
-from shockbayes.exact.posterior import Posterior, Solution
+from shockbayes.exact.posterior import Posterior, Solution, solution_of
 from shockbayes.exact.routes import Route
-from shockbayes.exact.updating import Knowledge
 from shockbayes.numerics.precision import DOUBLE_BITS, ball, precision, refine, settled
 from shockbayes.numerics.tabulated import Marginal
 
 
 class RateSolution(Solution):
-    """Independent `blocks` of rates. Its `knowledge` is `start` with the new evidence."""
+    """Independent `blocks` of rates. `posterior` is the problem as the next prior."""
 
-    def __init__(self, start: Knowledge, new: Sequence[Evidence], route: Route) -> None:
-        self.names, self.route, batches = tuple(start.gammas), route, (*start.batches, *new)
-        density = Density(start.gammas, start.opinions)
+    def __init__(self, problem: Problem, route: Route) -> None:
+        self.names, self.route, batches = problem.rate_names, route, problem.batches
+        if (gammas := problem.prior.gammas) is None or problem.prior.shapes:
+            raise InputError(
+                "exact posteriors are for exponential shocks with gamma priors: sample this model "
+                "with fit(), and check it with calibrate()."
+            )
+        density = Density(gammas, problem.opinions)
         route.absorb(density, batches)
         self.blocks = [route.solve(block) for block in density.blocks()]
         self.block_of = {name: block for block in self.blocks for name in block.names}
@@ -38,19 +43,15 @@ class RateSolution(Solution):
         self._marginals: dict[str, Marginal] = {}
 
         with precision(128):
-            priors = [
-                (ball(exactly(p.shape)), ball(exactly(p.rate))) for p in start.gammas.values()
-            ]
+            priors = [(ball(exactly(p.shape)), ball(exactly(p.rate))) for p in gammas.values()]
             integrals = ball(sum((block.log_integral for block in self.blocks), Fraction()))
             kernels = float(integrals + sum(a * b.log() - a.lgamma() for a, b in priors))
-        self.knowledge = replace(
-            start, batches=batches, log_evidence=kernels + density.log_constant
-        )
-        self.log_evidence = self.knowledge.log_evidence - start.log_evidence
+        self.posterior = problem.as_prior(kernels + density.log_constant)
+        self.log_evidence = self.posterior.log_evidence - problem.log_evidence
         self.method = max(block.method for block in self.blocks)
-        rounded = np.nansum(np.abs([1, kernels, density.log_constant, start.log_evidence]))
+        rounded = np.nansum(np.abs([1, kernels, density.log_constant, problem.log_evidence]))
         self.error = float(sum(block.error for block in self.blocks) + 4 * math.ulp(1) * rounded)
-        for opinion in (opinion for opinion in start.opinions if opinion.coarser):
+        for opinion in (opinion for opinion in problem.opinions if opinion.coarser):
             at = [self.names.index(name) for name in opinion.names]
             self.method, centre, spread = "quadrature", self.mean[at].sum(), self.sd[at].sum()
             self.error += opinion.error(np.array([centre / 2, centre, centre + 3 * spread]))
@@ -107,6 +108,7 @@ class RateSolution(Solution):
 class RatePosterior(Posterior):
     """The joint posterior of some rates. It can be the ``prior`` for more records."""
 
-    @property
-    def _knowledge(self) -> Knowledge:
-        return self._solution.knowledge
+
+@handed_on.register
+def _handed_on(prior: RatePosterior) -> Problem:
+    return replace(solution_of(prior).posterior, start=repr(prior))

@@ -21,7 +21,8 @@ from shockbayes.experts.questions import COLUMNS, event, joined
 from shockbayes.experts.reports import Background, as_background
 from shockbayes.inputs.files import MAX_BYTES
 from shockbayes.inputs.table import load_table
-from shockbayes.priors import GammaPrior, by_name
+from shockbayes.priors import GammaPrior
+from shockbayes.priors.gamma import by_name
 from shockbayes.systems.system import System, as_system
 
 _log = logging.getLogger("shockbayes")

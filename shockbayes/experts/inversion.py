@@ -16,7 +16,8 @@ from scipy.stats import qmc
 from shockbayes.experts.answers import Answer
 from shockbayes.experts.noisy import hit_matrix
 from shockbayes.experts.questions import joined, leading_shocks, question_sets
-from shockbayes.priors import GammaPrior, gamma_parameters
+from shockbayes.priors import GammaPrior
+from shockbayes.priors.gamma import gamma_parameters
 from shockbayes.systems.system import System, wiring
 
 _ROUNDING = 1e-7  # of a scale, relative to it

@@ -16,7 +16,8 @@ from shockbayes.experts.panel import (
     merged_blocks,
 )
 from shockbayes.experts.reports import by_expert, checked_cells, one_number
-from shockbayes.priors import GammaPrior, by_name
+from shockbayes.priors import GammaPrior
+from shockbayes.priors.gamma import by_name
 from shockbayes.systems.system import System, as_system
 
 LONGEST = "longest"

@@ -128,4 +128,4 @@ class HazardDraws:
 
     def _each(self, method: str, values: NDArray) -> NDArray:
         with np.errstate(all="ignore"):
-            return np.ascontiguousarray(by_family(self.families, method, values.T).T)
+            return np.ascontiguousarray(by_family(self.families, method, values.T, np).T)

@@ -1,10 +1,8 @@
-"""What a family of distributions has to say about itself."""
+"""What a family of distributions has to say about itself. It imports nothing, for the command."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import Any
-
-import numpy as np
 
 
 class Family(ABC):
@@ -46,12 +44,12 @@ class Family(ABC):
         return hash(self.name)
 
 
-def by_family(families: Sequence[Family], method: str, values: Any, xp: Any = np) -> Any:
+def by_family(families: Sequence[Family], method: str, values: Any, xp: Any) -> Any:
     """Apply each rate's own `method` along the last axis of `values`."""
     first, *others = dict.fromkeys(families)
     result = getattr(first, method)(values, xp)
     for family in others:
-        own = np.array([each == family for each in families])
+        own = [each == family for each in families]
         result = xp.where(own, getattr(family, method)(values, xp), result)
     return result
 
@@ -62,7 +60,7 @@ def all_powers(families: Sequence[Family]) -> bool:
 
 
 def matching_weibull(
-    families: Sequence[Family], log_rate: Any, shape: Any, log_time: Any, xp: Any = np
+    families: Sequence[Family], log_rate: Any, shape: Any, log_time: Any, xp: Any
 ) -> tuple[Any, Any]:
     """The log rates and shapes of Weibulls with the same S, F and f at these times.
 

@@ -1,14 +1,18 @@
-"""System files: the structure, shocks, shared rates and priors in TOML."""
+"""System files: the structure, shocks, groups, families and priors in TOML."""
 
 from dataclasses import dataclass
+from functools import partial
 from os import PathLike
-from typing import Any, Literal
+from typing import Any
 
 from shockbayes.errors import InputError, raise_faults, unknown, whole_number
+from shockbayes.hazards.registry import as_families
+from shockbayes.inputs import prior_tables
 from shockbayes.inputs.files import decode, read_bytes
-from shockbayes.inputs.toml import parse_toml
-from shockbayes.priors import GammaPrior, by_name
+from shockbayes.inputs.toml import build, parse_toml
+from shockbayes.priors.parsing import rate_priors, shape_priors
 from shockbayes.systems import System, from_cuts, from_paths, k_of_n, parallel, series
+from shockbayes.systems.common_cause import MAX_SHOCKS
 from shockbayes.systems.load_sharing import pair_rate_names
 from shockbayes.systems.structure import Structure
 from shockbayes.systems.system import MAX_NODES, wiring
@@ -19,7 +23,7 @@ MAX_DEPTH = 5_000
 
 MODELS = ("autopsy", "marshall-olkin", "freund")
 
-_TABLES = ("structure", "shocks", "shared_rates", "prior")
+_TABLES = ("structure", "shocks", "shared_rates", "common_cause", "prior", "shape_prior", "family")
 _KEYS = ("format", "model", "time_unit", *_TABLES)
 _GATES: dict[str, Any] = {
     "series": lambda series_of: series(*series_of),
@@ -28,22 +32,18 @@ _GATES: dict[str, Any] = {
     "paths": from_paths,
     "cuts": from_cuts,
 }
-_PRIORS: dict[str, Any] = {
-    "shape rate": GammaPrior,
-    "mean error_factor": GammaPrior.from_mean,
-    "lower upper": GammaPrior.from_quantiles,
-    "lower upper probabilities": GammaPrior.from_quantiles,
-}
 
 
 @dataclass(frozen=True)
 class SystemFile:
-    """What a system file holds. `prior` and `time_unit` are None where it gives none."""
+    """What a system file holds. The priors and `time_unit` are None where it gives none."""
 
     system: System
-    prior: GammaPrior | dict[str, GammaPrior] | Literal["jeffreys"] | None
+    prior: Any
     model: str
     time_unit: str | None
+    family: str | dict[str, str] = "exponential"
+    shape_prior: Any = None
 
 
 def read_system(
@@ -53,6 +53,7 @@ def read_system(
     max_bytes: int = MAX_BYTES,
     max_depth: int = MAX_DEPTH,
     max_nodes: int = MAX_NODES,
+    max_shocks: int = MAX_SHOCKS,
 ) -> SystemFile:
     """Read a system and its priors from a TOML file. Nothing in it is run as code.
 
@@ -67,24 +68,27 @@ def read_system(
         The most brackets and braces open at once. A nested structure opens two.
     max_nodes : int
         As in `System`.
+    max_shocks : int
+        As in `System.with_common_cause`.
 
     Returns
     -------
     object
-        With ``.system``; ``.prior``, which the models take as it is; ``.model``, one of
-        ``"autopsy"``, ``"marshall-olkin"`` and ``"freund"``; and ``.time_unit``.
+        With ``.system``; ``.prior``, ``.family`` and ``.shape_prior``, which the models take as
+        they are; ``.model``, one of ``"autopsy"``, ``"marshall-olkin"`` and ``"freund"``; and
+        ``.time_unit``.
     """
     text = decode(read_bytes(path, max_bytes), str(path), encoding)
     content = parse_toml(text, str(path), whole_number(max_depth, "max_depth", 1))
     try:
-        return _read(content, max_nodes)
+        return _read(content, max_nodes, max_shocks)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     except RecursionError:  # in quoting a wrong value
         raise InputError(f"{path}: has deeply nested lists or tables outside its gates.") from None
 
 
-def _read(content: dict[str, Any], max_nodes: int) -> SystemFile:
+def _read(content: dict[str, Any], max_nodes: int, max_shocks: int) -> SystemFile:
     _refuse_misplaced(content)
     if type(content.get("format")) is not int or content["format"] < FORMAT:
         raise InputError(f"the first line must be: format = {FORMAT}")
@@ -98,18 +102,30 @@ def _read(content: dict[str, Any], max_nodes: int) -> SystemFile:
     structure, shocks, shared = (content.get(key) for key in _TABLES[:3])
     system = System(_structure(structure), shocks, shared, max_nodes=max_nodes)
 
+    system = _with_groups(system, content.get("common_cause", {}), max_shocks)
     given = content.get("model", MODELS[0])
     if (model := str(given).casefold().replace("_", "-")) not in MODELS:
         raise InputError(unknown("model", given, MODELS))
     names = pair_rate_names(wiring(system)) if model == "freund" else system.rate_names
-    return SystemFile(system, _prior(content.get("prior"), names, model), model, unit)
+    prior = prior_tables.rate_prior(content.get("prior"), names, model)
+    if prior != "jeffreys":
+        rate_priors(prior, names, None if model == "freund" else wiring(system))
+    family, shapes = (
+        content.get("family"),
+        prior_tables.shape_prior(content.get("shape_prior"), names),
+    )
+    # Without a family in the file, the call or the command may still give one.
+    shape_priors(shapes, names, as_families("weibull" if family is None else family, names))
+    if isinstance(prior, dict):
+        prior = {name: prior[name] for name in names if name in prior} | prior
+    return SystemFile(system, prior, model, unit, family or "exponential", shapes)
 
 
 def _refuse_misplaced(content: dict[str, Any]) -> None:
     """TOML puts a line into the table above it, which surprises those who add one at the end."""
     for name in _TABLES:
         table = content.get(name)
-        for key in ("format", "model", "time_unit", "prior"):
+        for key in ("format", "model", "time_unit", "prior", "shape_prior", "family"):
             if isinstance(table, dict) and isinstance(table.get(key), str | int):
                 raise InputError(f"{key} is inside [{name}]: move it above the first [heading].")
 
@@ -133,44 +149,15 @@ def _structure(top: Any) -> Any:
                         f'{{ parallel = ["A", "B"] }}.'
                     )
     for parts, i in reversed(tables):
-        parts[i] = _build(parts[i], _GATES, "structure")
-    return holder[0] if isinstance(holder[0], str | Structure) else _build(top, _GATES, "structure")
+        parts[i] = build(parts[i], _GATES, "structure")
+    return holder[0] if isinstance(holder[0], str | Structure) else build(top, _GATES, "structure")
 
 
-def _prior(given: Any, names: tuple[str, ...], model: str) -> Any:
-    if given is None:
-        return None
-    jeffreys = isinstance(given, str) and given.casefold() == "jeffreys"
-    alone = isinstance(given, dict) and any(
-        name not in names and name.removesuffix(" alone") in names for name in given
-    )
-    if (jeffreys or alone) and model != "freund":
-        what = '"jeffreys"' if jeffreys else 'a rate "alone"'
-        raise InputError(f'prior: {what} is for load sharing: put model = "freund" below format.')
-    if jeffreys:
-        return "jeffreys"
-    if not isinstance(given, dict) or not any(isinstance(v, dict) for v in given.values()):
-        return _build(given, _PRIORS, "prior")
-    priors, faults = {}, []
-    for name, table in given.items():
-        try:
-            priors[name] = _build(table, _PRIORS, f"prior {name!r}")
-        except InputError as error:
-            faults.append(str(error))
-    raise_faults(faults)
-    return by_name(priors, names)
-
-
-def _build(table: Any, forms: dict[str, Any], what: str) -> Any:
-    """Call the form whose keys are exactly those of the table."""
-    if isinstance(table, dict):
-        known = dict.fromkeys(" ".join(forms).split())
-        raise_faults([unknown("key", key, known) for key in table if key not in known], what)
-        for keys, build in forms.items():
-            if set(keys.split()) == table.keys():
-                try:
-                    return build(*(table[key] for key in keys.split()))
-                except InputError as error:
-                    raise InputError(f"{what}: {str(error).removeprefix(what + ': ')}") from None
-    choices = "; ".join(keys.replace(" ", " and ") for keys in forms)
-    raise InputError(f"{what} must be a table with one of these sets of keys: {choices}.")
+def _with_groups(system: System, groups: Any, max_shocks: int) -> System:
+    if not isinstance(groups, dict):
+        raise InputError("common_cause must hold a table a group, such as [common_cause.pump].")
+    for name, table in groups.items():
+        add = partial(system.with_common_cause, name, max_shocks=max_shocks)
+        forms = {"members": add, "members model": lambda hit, model, add=add: add(hit, model=model)}
+        system = build(table, forms, f"common_cause {name!r}")
+    return system

@@ -6,7 +6,7 @@ import threading
 import tomllib
 from typing import Any
 
-from shockbayes.errors import InputError, TooLargeError
+from shockbayes.errors import InputError, TooLargeError, raise_faults, unknown
 from shockbayes.inputs.cells import quote
 
 _MAX_KEY_PARTS = 16  # tomllib's memory grows with the square of a dotted key's length
@@ -83,3 +83,18 @@ def _explained(error: Exception, text: str) -> str:
     else:
         cure = "check its quotes, commas and brackets; a name with spaces or accents needs quotes"
     return f"{error}. The line is {quote(line.strip())}: {cure}."
+
+
+def build(table: Any, forms: dict[str, Any], what: str) -> Any:
+    """Call the form whose keys are exactly those of the table."""
+    if isinstance(table, dict):
+        known = dict.fromkeys(" ".join(forms).split())
+        raise_faults([unknown("key", key, known) for key in table if key not in known], what)
+        for keys, build in forms.items():
+            if set(keys.split()) == table.keys():
+                try:
+                    return build(*(table[key] for key in keys.split()))
+                except InputError as error:
+                    raise InputError(f"{what}: {str(error).removeprefix(what + ': ')}") from None
+    choices = "; ".join(keys.replace(" ", " and ") for keys in forms)
+    raise InputError(f"{what} must be a table with one of these sets of keys: {choices}.")

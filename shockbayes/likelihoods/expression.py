@@ -13,8 +13,8 @@ import xarray as xr
 from shockbayes import parameters
 from shockbayes.errors import InputError, check_names, listing
 from shockbayes.evidence.base import Evidence
-from shockbayes.hazards import Hazards
 from shockbayes.hazards.family import all_powers, matching_weibull
+from shockbayes.hazards.hazards import Hazards
 from shockbayes.hazards.parsing import as_hazards, by_rate, families_and_shapes, shape_argument
 from shockbayes.likelihoods.op import CircuitLogp
 from shockbayes.likelihoods.swappable import swappable

@@ -1,18 +1,14 @@
 """Shock rates from autopsy records."""
 
 from collections.abc import Mapping
-from typing import Literal
 
 import pandas as pd
 import pymc as pm
 
-from shockbayes.evidence.autopsies import as_autopsies
-from shockbayes.evidence.bench_tests import as_bench_tests
-from shockbayes.exact.updating import PriorLike
-from shockbayes.hazards.parsing import as_hazards
-from shockbayes.likelihoods.expression import records_logp
-from shockbayes.models.building import new_model
-from shockbayes.models.variables import ShapePrior, rates, weibull_shapes
+from shockbayes.evidence.arguments import autopsy_problem
+from shockbayes.hazards.registry import FamilyLike
+from shockbayes.models.variables import as_model
+from shockbayes.priors.parsing import PriorLike, ShapePrior
 from shockbayes.systems import System
 
 
@@ -23,7 +19,7 @@ def autopsy(
     *,
     counts: Mapping[str, int] | None = None,
     time_on_test: Mapping[str, float] | None = None,
-    family: Literal["exponential", "weibull"] = "exponential",
+    family: FamilyLike = "exponential",
     shape_prior: ShapePrior = None,
 ) -> pm.Model:
     """The model of a system's shock rates, given its autopsy records.
@@ -33,15 +29,17 @@ def autopsy(
     system : System
     records : DataFrame
         An autopsy table; see `read_autopsy`.
-    prior : GammaPrior, mapping or exact posterior, optional
-        One prior for every rate, one for each rate name, or a result of `exact`. The default is
-        ``GammaPrior(1, mean time of the records)``, and is logged.
+    prior : GammaPrior, LogNormalPrior, SharesPrior, mapping or exact posterior, optional
+        One prior for all rates; a mapping by rate name and common-cause group; or a result of
+        `exact`. Rates left without get the default, which is logged.
     counts, time_on_test : mapping, optional
         Bench tests, by shock or rate name: how many failures were seen, and in what total time.
-    family : {"exponential", "weibull"}
-        Under "weibull", a shock's cumulative hazard is ``(rate * t) ** weibull_shape``.
-    shape_prior : GammaPrior or mapping, optional
-        For the Weibull shapes. The default is ``GammaPrior(4, 3)``, and is logged.
+    family : {"exponential", "weibull"} or mapping
+        For all rates, or by rate name, where those left out are exponential. Under "weibull", a
+        shock's cumulative hazard is ``(rate * t) ** weibull_shape``.
+    shape_prior : GammaPrior, LogNormalPrior, float or mapping, optional
+        For all shapes, or by rate name. A number is a known shape. Shapes left without get the
+        default, which is logged.
 
     Returns
     -------
@@ -49,12 +47,6 @@ def autopsy(
         With ``rate``, and perhaps ``weibull_shape``, over ``rate_name``, and the potential
         ``autopsy``.
     """
-    checked = as_autopsies(records, system)
-    bench = as_bench_tests(system, counts, time_on_test)
-    with new_model({"rate_name": system.rate_names}) as model:
-        rate = rates(prior, [checked], bench)
-        shape = weibull_shapes(family, shape_prior, system.rate_names, bench)
-        pm.Potential(
-            "autopsy", records_logp(checked, as_hazards(rate, shape, arrays=True), summed=True)
-        )
-    return model
+    return as_model(
+        autopsy_problem(system, records, prior, counts, time_on_test, family, shape_prior)
+    )

@@ -9,21 +9,19 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from shockbayes.errors import InputError, check_names
+from shockbayes.evidence.demands import Demands, Outcome, Tally, as_demands
 from shockbayes.exact.demands import states
-from shockbayes.exact.demands.outcomes import Demands, Outcome, as_demands
-from shockbayes.exact.demands.procedure import NEEDS_TIME, Problem, as_problem
+from shockbayes.exact.demands.procedure import NEEDS_TIME, DemandProblem, as_demand_problem
 from shockbayes.exact.demands.totals import require_component_tests
 from shockbayes.exact.posterior import (
     solution_of,
 )
-from shockbayes.hazards.parsing import as_hazards
-from shockbayes.likelihoods.expression import records_logp
+from shockbayes.hazards.hazards import Hazards
 from shockbayes.likelihoods.lock import pytensor_lock
 from shockbayes.models.beta import beta_hazards
 from shockbayes.models.building import new_model
-from shockbayes.models.variables import rates
+from shockbayes.models.variables import add_problem, batch_logp, hazards_in
 from shockbayes.parameters import one_number
-from shockbayes.reliability.beta_expansion import Tally
 from shockbayes.saved import note
 from shockbayes.systems.structure import series
 from shockbayes.systems.system import System, as_system
@@ -77,7 +75,7 @@ def demand_tests(
     demands = as_demands(as_system(system), shock_tests, component_tests, opinion, system_tests)
     if isinstance(prior, pm.Model):
         return _extended(system, prior, demands, mission_time)
-    problem = as_problem(system, prior, demands, mission_time)
+    problem = as_demand_problem(system, prior, demands, mission_time)
     with new_model() as model:
         logp = (_by_state if problem.kind == "states" else _by_shock)(problem, model)
         _add_tests(logp, problem.demands)
@@ -109,41 +107,38 @@ def _extended(system: System, prior: pm.Model, demands: Demands, mission_time: A
     labels = list(prior.coords[dim] or ())
     names = system.rate_names if variable == "rate" else tuple(system.shocks)
     check_names(labels, names, dim.removesuffix("_name"), "the model given as prior")
-    order = [labels.index(name) for name in names]
     with pytensor_lock(), prior.copy() as model:
         note(system=system)
-        rate, shape = model[variable], model.named_vars.get("weibull_shape")
-        rate = pt.exp(pt.log(rate)[order])  # index the logs, which do not underflow
-        shape = shape if shape is None or not shape.ndim else shape[order]
+        hazards = hazards_in(model, variable, labels)
         if variable == "rate":
-            _add_tests(partial(_logp, system, time, rate, shape), demands)
+            _add_tests(partial(_logp, system, time, hazards, labels), demands)
         else:
             require_component_tests(demands)
-            pm.Potential("demand_tests", _logp(System(series(*names)), time, rate, shape, demands))
+            apart = System(series(*names))
+            pm.Potential("demand_tests", _logp(apart, time, hazards, labels, demands))
     return model
 
 
-def _logp(system: System, time: float, rate: Any, shape: Any, demands: Demands) -> Any:
-    if not len(tests := demands.evidence(system, time)):
-        return pt.zeros(())
-    return records_logp(tests, as_hazards(rate, shape, arrays=True), summed=True, in_prior=True)
+def _logp(system: System, time: float, hazards: Hazards, names: Any, demands: Demands) -> Any:
+    tests = demands.evidence(system, time)
+    return batch_logp(tests, hazards, names) if len(tests) else pt.zeros(())
 
 
-def _by_shock(problem: Problem, model: pm.Model) -> _Logp:
+def _by_shock(problem: DemandProblem, model: pm.Model) -> _Logp:
     """Add the shocks' variable, and return the log-likelihood as a function of the outcomes."""
     system, time = problem.system, problem.time
     seen = problem.demands.evidence(system, time)
-    model.add_coord("rate_name", system.rate_names)
     if problem.kind == "rates":
-        rate = rates(problem.prior, [seen])
+        hazards = add_problem(problem.prior, seen.ages)
     else:
+        model.add_coord("rate_name", system.rate_names)
         passed, failed = np.array([(p.passed, p.failed) for p in problem.prior.values()]).T
-        rate = beta_hazards("hazard", passed, failed, seen.pieces.repeats.sum())
-        pm.Deterministic("survival", pt.exp(-rate), dims="rate_name")
-    return partial(_logp, system, time, rate, None)
+        hazards = Hazards(beta_hazards("hazard", passed, failed, seen.pieces.repeats.sum()))
+        pm.Deterministic("survival", pt.exp(-hazards.rate), dims="rate_name")
+    return partial(_logp, system, time, hazards, system.rate_names)
 
 
-def _by_state(problem: Problem, model: pm.Model) -> _Logp:
+def _by_state(problem: DemandProblem, model: pm.Model) -> _Logp:
     """The same for the states' variable, whose prior is a Dirichlet times a polynomial."""
     model.add_coord("state", solution_of(problem.prior).names)
     base, powers, logs = states.as_polynomial(problem.prior)

@@ -2,16 +2,16 @@
 
 import pandas as pd
 import pymc as pm
+import pytensor.tensor as pt
 
-from shockbayes.evidence.load_sharing import as_pair_lifetimes
-from shockbayes.exact.updating import FreundPrior
-from shockbayes.hazards import Hazards
-from shockbayes.likelihoods.expression import records_logp
+from shockbayes.evidence.arguments import freund_problem
+from shockbayes.evidence.problem import Problem
 from shockbayes.models.building import new_model
-from shockbayes.models.variables import rates
+from shockbayes.models.variables import add_problem
+from shockbayes.priors.parsing import PriorLike
 
 
-def freund(lifetimes: pd.DataFrame, prior: FreundPrior = None) -> pm.Model:
+def freund(lifetimes: pd.DataFrame, prior: PriorLike = None) -> pm.Model:
     """Freund's model: each of two components has one rate while both work, and another alone.
 
     Each rate contributes ``rate ** failures * exp(-rate * exposure)`` to the likelihood, from
@@ -31,10 +31,12 @@ def freund(lifetimes: pd.DataFrame, prior: FreundPrior = None) -> pm.Model:
         For columns ``A`` and ``B``: ``rate`` over ``A``, ``B``, ``A alone`` and ``B alone``;
         ``load_factor`` over ``component``; and the potential ``freund``.
     """
-    records = as_pair_lifetimes(lifetimes)
-    coords = {"rate_name": records.rate_names, "component": records.lifetimes.components}
-    with new_model(coords) as model:
-        rate = rates(prior, [records], jeffreys=True)
-        pm.Potential("freund", records_logp(records, Hazards(rate), summed=True))
-        pm.Deterministic("load_factor", rate[2:] / rate[:2], dims="component")
+    return freund_model(freund_problem(lifetimes, prior))
+
+
+def freund_model(problem: Problem) -> pm.Model:
+    """The same from checked arguments."""
+    with new_model({"component": problem.rate_names[:2]}) as model:
+        logs = pt.log(add_problem(problem).rate)  # whose difference does not underflow
+        pm.Deterministic("load_factor", pt.exp(logs[2:] - logs[:2]), dims="component")
     return model

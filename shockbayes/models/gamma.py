@@ -77,6 +77,20 @@ class _Jeffreys(pm.Continuous):
         return pt.switch(value < 0, -np.inf, -pt.log(value))
 
 
+def stretch(log: Any, slope: Any, knee: Any) -> Any:
+    """From a log to the scale of `StretchedLog`."""
+    depth = slope * pt.softplus(knee - log)
+    return pt.log(slope) - depth - pt.log1mexp(-depth)
+
+
+def unstretch(value: Any, slope: Any, knee: Any) -> tuple[Any, Any]:
+    """Back to the log; and the log of that map's slope."""
+    log_slope = pt.log(slope)
+    depth = pt.softplus(log_slope - value) / slope
+    rest = pt.log1mexp(-depth)
+    return knee - depth - rest, -(pt.softplus(value - log_slope) + log_slope + rest)
+
+
 class StretchedLog(Transform):
     """The log above `knee`; below it, one unit spans ``1 / slope`` units of log.
 
@@ -91,24 +105,15 @@ class StretchedLog(Transform):
 
     def forward(self, value: Any, *inputs: Any) -> Any:
         """From a rate to the sampler's scale."""
-        slope, knee = self._parameters(inputs)
-        depth = slope * pt.softplus(knee - pt.log(value))
-        return pt.log(slope) - depth - pt.log1mexp(-depth)
+        return stretch(pt.log(value), *self._parameters(inputs))
 
     def backward(self, value: Any, *inputs: Any) -> Any:
         """From the sampler's scale to a rate."""
-        return pt.exp(self._log(value, inputs)[0])
+        return pt.exp(unstretch(value, *self._parameters(inputs))[0])
 
     def log_jac_det(self, value: Any, *inputs: Any) -> Any:
         """The log of the slope of `backward`."""
-        log, depth = self._log(value, inputs)
-        log_slope = pt.log(self._parameters(inputs)[0])
-        return log - (pt.softplus(value - log_slope) + log_slope + pt.log1mexp(-depth))
-
-    def _log(self, value: Any, inputs: Any) -> tuple[Any, Any]:
-        slope, knee = self._parameters(inputs)
-        depth = pt.softplus(pt.log(slope) - value) / slope
-        return knee - depth - pt.log1mexp(-depth), depth
+        return pt.add(*unstretch(value, *self._parameters(inputs)))
 
     def _parameters(self, inputs: Any) -> tuple[Any, Any]:
         return self._fixed

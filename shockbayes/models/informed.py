@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,44 +12,37 @@ from pymc.logprob.abstract import _logprob
 from pytensor.gradient import disconnected_grad
 from pytensor.tensor.random.op import RandomVariable
 
-from shockbayes.exact.opinions import Opinion
-from shockbayes.exact.posterior import (
-    solution_of,
-)
+from shockbayes.evidence.opinions import Opinion
+from shockbayes.evidence.problem import Problem
 from shockbayes.exact.rates import RateSolution
 from shockbayes.exact.routes import Route
-from shockbayes.exact.updating import Knowledge
+from shockbayes.hazards.registry import FAMILIES
 from shockbayes.models.gamma import StretchedLog, gamma_logp
-from shockbayes.priors import gamma_parameters
+from shockbayes.priors.gamma import gamma_parameters
+from shockbayes.priors.joint import JointPrior
 
 _NEVER = -1e30  # a log weight of zero whose gradient is not NaN
 
 
-def informed_rates(knowledge: Knowledge, ages: NDArray, source: Any) -> pt.TensorVariable:
-    """The variable ``rate`` under the gammas and opinions. `source` is their posterior.
+def informed_rates(problem: Problem, ages: NDArray) -> pt.TensorVariable:
+    """The variable ``rate`` under a problem's gammas and opinions.
 
     A potential would do for the density, but forward sampling ignores potentials.
     """
-    if source is None or knowledge.batches:
-        solution = RateSolution(replace(knowledge, batches=(), log_evidence=0.0), [], Route())
-    else:
-        solution = solution_of(source)
-    names, log_total = list(knowledge.gammas), solution.knowledge.log_evidence
-    shape, rate = gamma_parameters(knowledge.gammas)
-    order = [solution.names.index(name) for name in names]
+    names, gammas = problem.rate_names, problem.prior.gammas or {}
+    plain = JointPrior(names, (FAMILIES["exponential"],) * len(names), gammas)
+    solution = RateSolution(Problem(problem.system, plain, opinions=problem.opinions), Route())
+    log_total, (shape, rate) = solution.log_evidence, gamma_parameters(gammas)
 
     def logp(value: Any) -> Any:
-        gammas = gamma_logp(value, shape, rate).sum()
-        return gammas + opinions_logp(knowledge.opinions, names, value) - log_total
+        density = gamma_logp(value, shape, rate).sum()
+        return density + opinions_logp(problem.opinions, names, value) - log_total
 
-    def draw(size: int, rng: np.random.Generator) -> NDArray:
-        return solution.draw(size, rng)[:, order]
-
-    start = solution.mean[order] * (1 + 1 / shape)
+    start = solution.mean * (1 + 1 / shape)
     if shape.min() >= 1:
-        return joint_rates(logp, draw, start)
+        return joint_rates(logp, solution.draw, start)
     stretched = StretchedLog(np.minimum(shape, 1), -np.log(rate + ages.sum()))
-    return joint_rates(logp, draw, start, stretched)
+    return joint_rates(logp, solution.draw, start, stretched)
 
 
 def joint_rates(

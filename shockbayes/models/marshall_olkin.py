@@ -1,20 +1,14 @@
 """Shock rates from each component's own lifetime."""
 
 from collections.abc import Mapping
-from typing import Literal
 
 import pandas as pd
 import pymc as pm
 
-from shockbayes.evidence.autopsies import as_autopsies
-from shockbayes.evidence.base import Records
-from shockbayes.evidence.bench_tests import as_bench_tests
-from shockbayes.evidence.lifetimes import as_shock_lifetimes
-from shockbayes.exact.updating import PriorLike
-from shockbayes.hazards.parsing import as_hazards
-from shockbayes.likelihoods.expression import records_logp
-from shockbayes.models.building import new_model
-from shockbayes.models.variables import ShapePrior, rates, weibull_shapes
+from shockbayes.evidence.arguments import marshall_olkin_problem
+from shockbayes.hazards.registry import FamilyLike
+from shockbayes.models.variables import as_model
+from shockbayes.priors.parsing import PriorLike, ShapePrior
 from shockbayes.systems import System
 
 
@@ -26,7 +20,7 @@ def marshall_olkin(
     records: pd.DataFrame | None = None,
     counts: Mapping[str, int] | None = None,
     time_on_test: Mapping[str, float] | None = None,
-    family: Literal["exponential", "weibull"] = "exponential",
+    family: FamilyLike = "exponential",
     shape_prior: ShapePrior = None,
 ) -> pm.Model:
     """The model of a system's shock rates, given its components' lifetimes.
@@ -47,15 +41,8 @@ def marshall_olkin(
         With ``rate``, and perhaps ``weibull_shape``, over ``rate_name``; the potential
         ``marshall_olkin``; and ``autopsy`` if there are `records`.
     """
-    tables: dict[str, Records] = {"marshall_olkin": as_shock_lifetimes(lifetimes, system)}
-    if records is not None:
-        tables["autopsy"] = as_autopsies(records, system)
-    bench = as_bench_tests(system, counts, time_on_test)
-    with new_model({"rate_name": system.rate_names}) as model:
-        rate = rates(prior, list(tables.values()), bench)
-        shape = weibull_shapes(family, shape_prior, system.rate_names, bench)
-        for name, table in tables.items():
-            pm.Potential(
-                name, records_logp(table, as_hazards(rate, shape, arrays=True), summed=True)
-            )
-    return model
+    return as_model(
+        marshall_olkin_problem(
+            system, lifetimes, prior, records, counts, time_on_test, family, shape_prior
+        )
+    )

@@ -1,7 +1,6 @@
-"""The prior side of a model: rates and Weibull shapes."""
+"""A `Problem` as PyMC variables: its shapes and rates, and a potential for each batch of data."""
 
-import logging
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -9,80 +8,114 @@ import pymc as pm
 import pytensor.tensor as pt
 from numpy.typing import NDArray
 
-from shockbayes.errors import InputError, unknown
-from shockbayes.evidence.base import Evidence
-from shockbayes.exact.updating import Knowledge, resolve_prior
-from shockbayes.hazards import Hazards
+from shockbayes.evidence.base import Evidence, Records
+from shockbayes.evidence.problem import Problem
+from shockbayes.hazards.family import Family
+from shockbayes.hazards.hazards import Hazards
+from shockbayes.hazards.registry import FAMILIES
 from shockbayes.likelihoods.expression import records_logp
 from shockbayes.likelihoods.swappable import swappable
+from shockbayes.models.building import new_model
 from shockbayes.models.gamma import gamma_rates
-from shockbayes.models.informed import informed_rates
-from shockbayes.priors import GammaPrior, by_name, gamma_parameters
+from shockbayes.models.informed import informed_rates, opinions_logp
+from shockbayes.models.joint import joint_variable
+from shockbayes.priors import GammaPrior, LogNormalPrior
+from shockbayes.priors.gamma import gamma_parameters
+from shockbayes.priors.joint import JointPrior, Single, take
 from shockbayes.saved import note
 
-ShapePrior = GammaPrior | Mapping[str, GammaPrior] | None
 
-DEFAULT_SHAPE_PRIOR = GammaPrior(4, 3)
-
-_log = logging.getLogger("shockbayes")
-
-
-def rates(
-    prior: Any,
-    tables: Sequence[Evidence],
-    bench: Sequence[Evidence] = (),
-    *,
-    jeffreys: bool = False,
-) -> pt.TensorVariable:
-    """The variable ``rate``. Earlier batches and bench tests are potentials that LOO leaves out."""
-    knowledge = resolve_prior(prior, tables, jeffreys=jeffreys)
-    return known_rates(knowledge, np.concatenate([batch.ages for batch in tables]), bench, prior)
+def as_model(problem: Problem) -> pm.Model:
+    """The model of a problem."""
+    with new_model() as model:
+        add_problem(problem)
+    return model
 
 
-def known_rates(
-    knowledge: Knowledge, ages: NDArray, bench: Sequence[Evidence] = (), source: Any = None
-) -> pt.TensorVariable:
-    """The same from a checked prior, for data of these ages. `source` is the prior as given."""
-    names = list(knowledge.gammas)
-    note(prior=_in_words(knowledge, source) or knowledge.gammas)
-    ages = np.concatenate([ages, *(batch.ages for batch in (*knowledge.batches, *bench))])
-    if knowledge.opinions:
-        rate = informed_rates(knowledge, ages, source)
+def add_problem(problem: Problem, ages: Sequence[float] | NDArray = ()) -> Hazards:
+    """Add the priors and the data to the current model. `ages` are those of data still to come.
+
+    Only tables are the model's records. Other batches count as the prior, which LOO leaves out.
+    """
+    prior, ages = problem.prior, np.concatenate([problem.ages, ages])
+    pm.modelcontext(None).add_coord("rate_name", prior.names)
+    note(problem=problem)
+    if (gammas := prior.gammas) is None:
+        shape = _shapes(prior)
+        events = sum(batch.most_events for batch in problem.batches)
+        rate = joint_variable("rate", prior, shape, ages.sum(), events, "rate_name")
+        if problem.opinions:
+            pm.Potential("earlier_experts", opinions_logp(problem.opinions, prior.names, rate))
     else:
-        rate = gamma_rates("rate", *gamma_parameters(knowledge.gammas), ages)
-    known = {f"earlier_batch_{i}": batch for i, batch in enumerate(knowledge.batches, 1)}
-    known |= dict(zip(["bench_tests"], bench, strict=False))
-    for name, batch in known.items():
-        order = [names.index(name) for name in batch.rate_names]
-        theirs = pt.exp(pt.log(rate)[order])  # index the logs, which do not underflow
-        pm.Potential(name, records_logp(batch, Hazards(theirs), summed=True, in_prior=True))
-    return rate
+        if problem.opinions:
+            rate = informed_rates(problem, ages)
+        else:
+            rate = gamma_rates("rate", *gamma_parameters(gammas), ages)
+        shape = _shapes(prior)
+    hazards = Hazards(rate, [family.name for family in prior.families], shape)
+    for i, batch in enumerate(problem.earlier, 1):
+        pm.Potential(f"earlier_batch_{i}", batch_logp(batch, hazards, prior.names))
+    for name, batch in sorted(problem.evidence.items(), key=lambda x: isinstance(x[1], Records)):
+        pm.Potential(name, batch_logp(batch, hazards, prior.names, not isinstance(batch, Records)))
+    return hazards
 
 
-def weibull_shapes(
-    family: str, prior: ShapePrior, names: Sequence[str], bench: Sequence[Evidence]
+def batch_logp(
+    batch: Evidence, hazards: Hazards, names: Sequence[str], in_prior: bool = True
 ) -> Any:
-    """The variable ``weibull_shape``, or None for exponential shocks."""
-    if family not in ("exponential", "weibull"):
-        raise InputError(unknown("family", family, ["exponential", "weibull"]))
-    if family == "exponential":
-        if prior is not None:
-            raise InputError("exponential shocks have no shape: add family='weibull'.")
-        return None
-    if bench:
-        raise InputError(
-            "counts and a total time do not determine a Weibull likelihood: give each tested "
-            "component's time as a row of a lifetime table."
-        )
-    if prior is None:
-        prior = DEFAULT_SHAPE_PRIOR
-        _log.warning("No shape_prior was given, so every Weibull shape has %r.", prior)
-    note(shape_prior=(priors := by_name(prior, names, "shape_prior")))
-    return pm.Gamma("weibull_shape", *map(swappable, gamma_parameters(priors)), dims="rate_name")
+    """A batch's log-likelihood, under vectors of rates and shapes in the order of `names`."""
+    if (order := [names.index(name) for name in batch.rate_names]) != sorted(order):
+        rate = pt.exp(pt.log(hazards.rate)[order])  # index the logs, which do not underflow
+        shape = None if hazards.shape is None else hazards.shape[order]
+        hazards = Hazards(rate, [hazards.family[i] for i in order], shape)  # type: ignore[index]
+    return records_logp(batch, hazards, summed=True, in_prior=in_prior)
 
 
-def _in_words(knowledge: Knowledge, source: Any) -> str | None:
-    """A prior that is more than its gammas."""
-    data = [f"{sum(map(len, knowledge.batches)):,} earlier records"] * bool(knowledge.batches)
-    data += ["expert opinion"] * bool(knowledge.opinions)
-    return f"{knowledge.gammas}, updated by {' and '.join(data)}:\n{source!r}" if data else None
+def hazards_in(model: pm.Model, variable: str, names: Sequence[str]) -> Hazards:
+    """A model's rates, which are over `names`, with the families of the shapes that it has."""
+    families, shape = ["exponential"] * len(names), pt.ones(len(names))
+    for family in (f for f in FAMILIES.values() if f.variable in model):
+        own = model.coords.get(_dim(family)) or names
+        at = [names.index(name) for name in own]
+        shape = shape[at].set(model[family.variable])
+        families = [family.name if i in at else other for i, other in enumerate(families)]
+    return Hazards(model[variable], families, None if set(families) == {"exponential"} else shape)
+
+
+def _shapes(prior: JointPrior) -> Any:
+    """Each family's variable ``<family>_shape``; and all shapes in one vector, if there are any."""
+    vector, model = None, pm.modelcontext(None)
+    for family in (f for f in dict.fromkeys(prior.families) if f.has_shape):
+        names = [n for n, f in zip(prior.names, prior.families, strict=True) if f == family]
+        dim = "rate_name" if len(names) == len(prior.names) else _dim(family)
+        model.add_coord(dim, names)
+        free = {n: p for n in names if isinstance(p := prior.shapes[n], Single)}
+        if len(free) == len(names):
+            own = _unknown(family.variable, free, dim)
+        else:
+            own = swappable(take(prior.known_shapes, prior.columns(names)))
+            if free:
+                model.add_coord(free_dim := f"unknown_{_dim(family)}", list(free))
+                unknown = _unknown(f"unknown_{family.variable}", free, free_dim)
+                own = own[[names.index(name) for name in free]].set(unknown)
+            own = pm.Deterministic(family.variable, own, dims=dim)
+        if dim == "rate_name":
+            return own
+        vector = (pt.ones(len(prior.names)) if vector is None else vector)[prior.columns(names)]
+        vector = vector.set(own)
+    return vector
+
+
+def _dim(family: Family) -> str:
+    """The dimension of a family's shapes, where only some rates have it."""
+    return f"{family.name}_rate_name"
+
+
+def _unknown(name: str, priors: dict[str, Any], dim: str) -> Any:
+    if all(isinstance(prior, GammaPrior) for prior in priors.values()):
+        return pm.Gamma(name, *map(swappable, gamma_parameters(priors)), dims=dim)
+    if all(isinstance(prior, LogNormalPrior) for prior in priors.values()):
+        mu, sigma = zip(*((np.log(p.median), p.sigma) for p in priors.values()), strict=True)
+        return pm.LogNormal(name, swappable(mu), swappable(sigma), dims=dim)
+    plain = JointPrior(tuple(priors), (FAMILIES["exponential"],) * len(priors), priors)
+    return joint_variable(name, plain, None, 0, 0, dim)

@@ -8,29 +8,18 @@ rate is integrated out after its last shock. Every weight is positive, so nothin
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from shockbayes.errors import TooLargeError
+from shockbayes.evidence.demands import Tally
 from shockbayes.numerics.logs import log_binomial, log_rising, merge, spread
 from shockbayes.priors import BetaPrior
 from shockbayes.systems.diagram import FALSE, TRUE
 from shockbayes.systems.system import System, wiring
 
 MAX_TERMS = 5_000_000
-
-
-class Tally(NamedTuple):
-    """How many tests were passed and failed."""
-
-    passed: int = 0
-    failed: int = 0
-
-    def plus(self, other: "Tally") -> "Tally":
-        """Both runs of tests together."""
-        return Tally(self.passed + other.passed, self.failed + other.failed)
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,8 @@ import pandas as pd
 from flint import arb
 
 from shockbayes.errors import InputError, unknown, whole_number
-from shockbayes.priors import BetaPrior, betas_by_name
+from shockbayes.priors import BetaPrior
+from shockbayes.priors.beta import betas_by_name
 from shockbayes.reliability.beta_expansion import MAX_TERMS, Expansion, Tally
 from shockbayes.reliability.moment_limits import (
     Levels,

@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from shockbayes.errors import InputError, listing
-from shockbayes.hazards import Hazards
+from shockbayes.hazards.hazards import Hazards
 from shockbayes.hazards.parsing import as_hazards, names_in
 from shockbayes.systems import simulation
 from shockbayes.systems.load_sharing import alone, pair_draws, pair_lives

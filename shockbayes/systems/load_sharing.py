@@ -7,8 +7,8 @@ from numpy.typing import NDArray
 from scipy.special import exprel
 
 from shockbayes.errors import InputError, listing
-from shockbayes.hazards import Hazards
 from shockbayes.hazards.draws import HazardDraws
+from shockbayes.hazards.hazards import Hazards
 from shockbayes.hazards.parsing import as_draws, names_in
 from shockbayes.parameters import Named
 from shockbayes.systems.structure import Structure

@@ -16,10 +16,10 @@ from scipy.optimize import linprog
 from scipy.special import digamma, logsumexp
 
 from shockbayes.errors import TooLargeError
+from shockbayes.evidence.opinions import Opinion
 from shockbayes.exact.closed_form.doubles import MixtureInDoubles
 from shockbayes.exact.closed_form.terms import expand
 from shockbayes.exact.factors import Block, Factor, Solved, log_basis
-from shockbayes.exact.opinions import Opinion
 from shockbayes.numerics.logs import log_gamma_draws
 
 _LEAST_ACCEPTED = 1e-4

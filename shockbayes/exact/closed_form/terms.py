@@ -11,8 +11,8 @@ from flint import fmpz_mpoly_ctx
 from numpy.typing import NDArray
 
 from shockbayes.errors import TooLargeError
+from shockbayes.evidence.opinions import Opinion
 from shockbayes.exact.factors import Block, too_many_terms
-from shockbayes.exact.opinions import Opinion
 from shockbayes.numerics.precision import ball, objects
 
 # For each term allowed in the result: the products of terms allowed in one step, and in all.

@@ -11,8 +11,8 @@ from scipy import stats
 from scipy.sparse import csr_array
 
 from shockbayes.errors import InputError
-from shockbayes.exact.demands.outcomes import Demands
-from shockbayes.exact.demands.procedure import Problem, Procedure, Tested
+from shockbayes.evidence.demands import Demands
+from shockbayes.exact.demands.procedure import DemandProblem, Procedure, Tested
 from shockbayes.exact.posterior import (
     by_component,
 )
@@ -30,7 +30,7 @@ class BetaMixture(Tested):
 
     variable, method = "survival", "closed form"
 
-    def __init__(self, problem: Problem, max_terms: int) -> None:
+    def __init__(self, problem: DemandProblem, max_terms: int) -> None:
         self.problem, self._max_terms, self.names = problem, max_terms, problem.system.rate_names
         self._betas, self._coupling, log_conjugate = self._conjugate(problem.demands)
         whole = problem.demands.whole
@@ -111,7 +111,7 @@ class BetaMixture(Tested):
             )
         return beta_levels(self.problem.system, self._betas)
 
-    def redone(self, problem: Problem) -> "BetaMixture":
+    def redone(self, problem: DemandProblem) -> "BetaMixture":
         """The solution of another problem."""
         return BetaMixture(problem, self._max_terms)
 

@@ -11,7 +11,9 @@ import pandas as pd
 import xarray as xr
 
 from shockbayes.errors import InputError, check_names
-from shockbayes.exact.demands.outcomes import Demands
+from shockbayes.evidence.arguments import as_problem
+from shockbayes.evidence.demands import Demands, Tally
+from shockbayes.evidence.problem import Problem
 from shockbayes.exact.experts.noisy_lifetimes import SampledPosterior
 from shockbayes.exact.experts.noisy_totals import TotalsPosterior
 from shockbayes.exact.experts.states import StatePosterior
@@ -20,11 +22,10 @@ from shockbayes.exact.posterior import (
     Solution,
     solution_of,
 )
-from shockbayes.exact.updating import as_knowledge
 from shockbayes.experts import mtp2
 from shockbayes.parameters import one_number
-from shockbayes.priors import BetaPrior, betas_by_name
-from shockbayes.reliability.beta_expansion import Tally
+from shockbayes.priors import BetaPrior, SharesPrior
+from shockbayes.priors.beta import betas_by_name
 from shockbayes.reliability.moment_limits import Levels, beta_from_bounds, bound_table
 from shockbayes.reliability.uncertain import Source, as_source, beta_from_moments, moment_series
 from shockbayes.systems.system import MAX_SETS, System
@@ -33,10 +34,11 @@ NEEDS_TIME = "this prior is on rates: give mission_time=, the time a test must l
 
 
 @dataclass(frozen=True)
-class Problem:
+class DemandProblem:
     """A prior of one of three kinds, and all the tests since then.
 
-    `given` are those among them that count as prior knowledge: opinion, and earlier batches.
+    `given` are those among them that count as prior knowledge: opinion, and earlier batches. A
+    prior on rates is a `Problem`.
     """
 
     system: System
@@ -47,7 +49,9 @@ class Problem:
     given: Demands
 
 
-def as_problem(system: System, prior: Any, demands: Demands, mission_time: Any) -> Problem:
+def as_demand_problem(
+    system: System, prior: Any, demands: Demands, mission_time: Any
+) -> DemandProblem:
     """Check the prior against the tests and the mission time."""
     given = Demands(imaginary=demands.imaginary)
     time = None if mission_time is None else one_number(mission_time, "mission_time", positive=True)
@@ -75,25 +79,24 @@ def as_problem(system: System, prior: Any, demands: Demands, mission_time: Any) 
         check_names(components, system.components, "component", "the states prior")
         if demands.rates:
             raise InputError("the states model has no shocks: give component_tests= instead.")
-    elif not isinstance(prior, Mapping) and not hasattr(prior, "mean"):
+    elif not isinstance(prior, Mapping | SharesPrior | Problem) and not hasattr(prior, "mean"):
         raise InputError(
             f"prior must be a BetaPrior(passed, failed), a GammaPrior, a mapping of either by "
             f"rate name, or a result of exact, not {type(prior).__name__}."
         )
     else:
-        as_knowledge(prior, system.rate_names)
-        prior = dict(prior) if isinstance(prior, Mapping) else prior
+        prior = prior if isinstance(prior, Problem) else as_problem(system, prior)
     if kind == "rates" and time is None:
         raise InputError(NEEDS_TIME)
     if kind != "rates" and time is not None:
         raise InputError("this prior is already for one mission: drop mission_time=.")
-    return Problem(system, kind, prior, time or 1.0, demands, given)
+    return DemandProblem(system, kind, prior, time or 1.0, demands, given)
 
 
 class Tested(Solution):
     """The solution of a `problem`. `log_total` is the log chance of all its outcomes."""
 
-    problem: Problem
+    problem: DemandProblem
     log_total: float
 
     @abstractmethod
@@ -105,7 +108,7 @@ class Tested(Solution):
         """What the bounds need, or an error if none of them holds."""
 
     @abstractmethod
-    def redone(self, problem: Problem) -> "Tested":
+    def redone(self, problem: DemandProblem) -> "Tested":
         """The solution of another problem, under the same limits."""
 
     def chance(self, more: Demands) -> float:

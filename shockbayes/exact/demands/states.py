@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from scipy.special import logsumexp
 
 from shockbayes.errors import InputError
-from shockbayes.exact.demands.outcomes import Demands
-from shockbayes.exact.demands.procedure import Problem, Procedure, Tested, require_mtp2
+from shockbayes.evidence.demands import Demands
+from shockbayes.exact.demands.procedure import DemandProblem, Procedure, Tested, require_mtp2
 from shockbayes.exact.experts.states import DirichletMixture, StatePosterior
 from shockbayes.exact.posterior import (
     solution_of,
@@ -23,7 +23,7 @@ from shockbayes.reliability.moment_limits import Levels, PartMoments
 class TestedStates(DirichletMixture, Tested):
     """The joint states' probabilities: still a mixture of Dirichlets."""
 
-    def __init__(self, problem: Problem, max_terms: int) -> None:
+    def __init__(self, problem: DemandProblem, max_terms: int) -> None:
         self.problem, self._max_terms, prior = problem, max_terms, solution_of(problem.prior)
         mixture = self._mixture(problem.demands)
         super().__init__(prior.components, prior.working, system_works(problem), *mixture)
@@ -79,7 +79,7 @@ class TestedStates(DirichletMixture, Tested):
 
         return {"components": PartMoments(moment, independent=len(self.components) == 1)}
 
-    def redone(self, problem: Problem) -> "TestedStates":
+    def redone(self, problem: DemandProblem) -> "TestedStates":
         """The solution of another problem."""
         return TestedStates(problem, self._max_terms)
 
@@ -95,14 +95,14 @@ class StatesAfterTests(StatePosterior, Procedure):
         return draws.sum("state").rename("reliability")
 
 
-def system_works(problem: Problem) -> NDArray:
+def system_works(problem: DemandProblem) -> NDArray:
     """Whether the system works in each of the prior's states."""
     prior = solution_of(problem.prior)
     names, works = np.array(prior.components), problem.system.structure.works
     return np.array([works(set(names[~state])) for state in prior.working])
 
 
-def outcomes(problem: Problem, demands: Demands) -> list[tuple[NDArray, int]]:
+def outcomes(problem: DemandProblem, demands: Demands) -> list[tuple[NDArray, int]]:
     """For each outcome that was seen, the states that give it, and how often it was."""
     prior, found = solution_of(problem.prior), []
     tested = [

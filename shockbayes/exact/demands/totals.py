@@ -5,8 +5,8 @@ from typing import Any, NoReturn
 import pandas as pd
 
 from shockbayes.errors import InputError, check_names
-from shockbayes.exact.demands.outcomes import Demands
-from shockbayes.exact.demands.procedure import as_problem
+from shockbayes.evidence.demands import Demands
+from shockbayes.exact.demands.procedure import as_demand_problem
 from shockbayes.exact.demands.rates import MissionPosterior
 from shockbayes.exact.experts.noisy_totals import Totals, TotalsPosterior
 from shockbayes.exact.posterior import (
@@ -33,7 +33,7 @@ class TotalsAfterTests(TotalsPosterior):
         check_names(old.components, system.components, "component", "the noisy_totals prior")
         require_component_tests(demands)
         each = MissionPosterior(
-            as_problem(System(series(*old.names)), old.each, demands, time), route
+            as_demand_problem(System(series(*old.names)), old.each, demands, time), route
         )
         super().__init__(Totals(each, old.components, old.summed))
         self._system, self._rates = system, solution_of(each)

@@ -5,14 +5,15 @@ from collections.abc import Mapping
 
 import pandas as pd
 
+from shockbayes.evidence.arguments import as_problem
 from shockbayes.exact.experts.likelihood import ExpertLikelihood, ExpertPosterior, ExpertSolution
-from shockbayes.exact.updating import PriorLike, as_knowledge
 from shockbayes.experts.panel import (
     Panel,
     as_panel,
     block_arrays,
 )
 from shockbayes.experts.reports import Background, as_exposures
+from shockbayes.priors.parsing import PriorLike
 from shockbayes.systems import System
 
 
@@ -25,6 +26,7 @@ def conjugate(
     background: Background | None = None,
     counts: Mapping[str, int] | None = None,
     time_on_test: Mapping[str, float] | None = None,
+    mission_time: float | None = None,
 ) -> ExpertPosterior:
     """The true posterior of ``models.experts.conjugate(...)``: independent gammas.
 
@@ -43,8 +45,10 @@ def conjugate(
     0.05
     """
     likelihood = conjugate_likelihood(system, exposures, panel, background)
-    start = as_knowledge(prior, system.rate_names)
-    return ExpertPosterior(ExpertSolution(start, likelihood.with_tests(counts, time_on_test)))
+    start = as_problem(system, prior)
+    return ExpertPosterior(
+        ExpertSolution(start, likelihood.with_tests(counts, time_on_test)), mission_time
+    )
 
 
 def conjugate_likelihood(

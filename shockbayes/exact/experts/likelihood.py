@@ -11,16 +11,16 @@ from scipy.special import gammaincinv
 
 from shockbayes.errors import InputError, listing
 from shockbayes.evidence.bench_tests import as_bench_tests
+from shockbayes.evidence.opinions import Opinion
+from shockbayes.evidence.problem import Problem
 from shockbayes.exact.experts.reliabilities import Shock, certificate, log_reliability_density
 from shockbayes.exact.factors import Solved
-from shockbayes.exact.opinions import Opinion
 from shockbayes.exact.posterior import (
     solution_of,
 )
 from shockbayes.exact.rates import RateSolution
 from shockbayes.exact.routes import Route
 from shockbayes.exact.shocks import ShockPosterior
-from shockbayes.exact.updating import Knowledge
 from shockbayes.experts.association import Reliabilities, reliabilities
 from shockbayes.experts.reports import one_number
 from shockbayes.numerics.logs import log_gamma_integral
@@ -66,17 +66,19 @@ class ExpertSolution(RateSolution):
     """A system's shock rates, given the experts."""
 
     def __init__(
-        self, start: Knowledge, experts: ExpertLikelihood, route: Route | None = None
+        self, start: Problem, experts: ExpertLikelihood, route: Route | None = None
     ) -> None:
         # The gamma kernels join the priors, so that models which start from here need no potential.
         self.system, gammas, log_constant = experts.system, {}, experts.log_constant
-        gains = zip(start.gammas.items(), experts.count, experts.exposure, strict=True)
+        if (before := start.prior.gammas) is None:
+            raise InputError("the experts' exact posteriors need gamma priors: use the twin model.")
+        gains = zip(before.items(), experts.count, experts.exposure, strict=True)
         for (name, old), count, exposure in gains:
             gammas[name] = new = GammaPrior(old.shape + count, old.rate + exposure)
             log_constant += log_gamma_integral(new.shape, new.rate)
             log_constant -= log_gamma_integral(old.shape, old.rate)
-        informed = replace(start, gammas=gammas, opinions=(*start.opinions, *experts.opinions))
-        super().__init__(informed, [], route or Route())
+        prior, opinions = replace(start.prior, singles=gammas), (*start.opinions, *experts.opinions)
+        super().__init__(replace(start, prior=prior, opinions=opinions), route or Route())
         self.log_evidence += float(log_constant)
 
     def independent_shocks(self) -> list[Shock] | None:
@@ -99,8 +101,8 @@ class ExpertSolution(RateSolution):
 class ExpertPosterior(ShockPosterior):
     """The posterior of a system's shock rates, given the experts. It can be the next ``prior``."""
 
-    def __init__(self, solution: ExpertSolution) -> None:
-        super().__init__(solution.system, solution)
+    def __init__(self, solution: ExpertSolution, mission_time: float | None = None) -> None:
+        super().__init__(solution.system, solution, mission_time)
 
     def reliability_pdf(self, *p: ArrayLike, mission_time: float) -> Any:
         """The joint density of the components' reliabilities at `mission_time`.
@@ -138,7 +140,7 @@ def _reliabilities(posterior: ExpertPosterior, mission_time: float | None) -> Re
     if all(len(shock.victims) == 1 for shock in shocks):
         gap, proof = None, "the reliabilities are independent."
     else:
-        gap = "the rates are not gamma distributed." if solution.knowledge.opinions else None
+        gap = "the rates are not gamma distributed." if solution.posterior.opinions else None
         gap = gap or certificate(system, shapes)
         proof = "any two shocks are nested or disjoint, and no inner one has a shape below 1."
     log_density = partial(log_reliability_density, time=time, shocks=shocks)

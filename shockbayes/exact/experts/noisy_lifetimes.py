@@ -11,7 +11,6 @@ from numpy.typing import ArrayLike, NDArray
 from scipy import stats
 from scipy.special import gammaln, logsumexp, softmax
 
-from shockbayes import parameters
 from shockbayes.errors import TooLargeError, whole_number
 from shockbayes.exact.experts.likelihood import ExpertLikelihood
 from shockbayes.exact.posterior import (
@@ -25,7 +24,8 @@ from shockbayes.experts.noisy import LifetimeReports, as_lifetime_reports, hit_m
 from shockbayes.experts.panel import Panel
 from shockbayes.numerics.logs import log_gamma_integral
 from shockbayes.numerics.mixed import MixedMarginal
-from shockbayes.priors import GammaPrior, by_name, gamma_parameters
+from shockbayes.priors import GammaPrior
+from shockbayes.priors.gamma import by_name, gamma_parameters
 from shockbayes.systems import System
 from shockbayes.systems.system import wiring
 
@@ -77,17 +77,25 @@ class SampledPosterior(Posterior):
         "with model: likelihoods.autopsy_potential('autopsy', system, records, model['rate'])."
     )
 
-    def reliability(self, t: ArrayLike) -> Any:
+    def reliability(self, t: ArrayLike | None = None) -> Any:
         """The probability that a new system still works at time `t`, averaged over the rates."""
-        return self._solution.system.reliability(t, self._solution.draws).mean("draw").values[()]
+        return (
+            self._solution.system.reliability(self._times(t), self._solution.draws)
+            .mean("draw")
+            .values[()]
+        )
 
-    def unreliability(self, t: ArrayLike) -> Any:
+    def unreliability(self, t: ArrayLike | None = None) -> Any:
         """The probability that it has failed by `t`."""
-        return self._solution.system.unreliability(t, self._solution.draws).mean("draw").values[()]
+        return (
+            self._solution.system.unreliability(self._times(t), self._solution.draws)
+            .mean("draw")
+            .values[()]
+        )
 
-    def component_reliability(self, t: ArrayLike) -> xr.DataArray:
+    def component_reliability(self, t: ArrayLike | None = None) -> xr.DataArray:
         """The probability that each component outlives `t`, over ``component``."""
-        system, time = self._solution.system, parameters.times(t)
+        system, time = self._solution.system, self._times(t)
         shock_rates = self._solution.draws.values[:, list(wiring(system).rate_index.values())]
         totals = shock_rates @ hit_matrix(system).T
         values = np.transpose([np.exp(-at * totals).mean(axis=0) for at in time.ravel()])
@@ -110,6 +118,7 @@ def noisy_lifetimes(
     precision: float | Mapping[str, float],
     counts: Mapping[str, int] | None = None,
     time_on_test: Mapping[str, float] | None = None,
+    mission_time: float | None = None,
     max_draws: int = MAX_DRAWS,
     rng: np.random.Generator | int | None = 0,
 ) -> SampledPosterior:
@@ -153,7 +162,10 @@ def noisy_lifetimes(
     log_evidence = logsumexp(log_weights) - math.log(drawn)
     log_evidence += (log_gamma_integral(*tested) - log_gamma_integral(*first)).sum()
     return SampledPosterior(
-        _GammaSample(system, tested[0] + sampler.events, rates, effective, float(log_evidence), rng)
+        _GammaSample(
+            system, tested[0] + sampler.events, rates, effective, float(log_evidence), rng
+        ),
+        mission_time,
     )
 
 

@@ -10,17 +10,16 @@ import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 from scipy.stats import qmc
 
-from shockbayes import parameters
 from shockbayes.errors import InputError, TooLargeError
+from shockbayes.evidence.arguments import as_problem
+from shockbayes.evidence.opinions import Opinion, exponentials
 from shockbayes.exact.experts.likelihood import ExpertLikelihood, ExpertPosterior, ExpertSolution
-from shockbayes.exact.opinions import Opinion, exponentials
 from shockbayes.exact.posterior import (
     Posterior,
     Solution,
     solution_of,
 )
 from shockbayes.exact.routes import MAX_POINTS, Route
-from shockbayes.exact.updating import Knowledge
 from shockbayes.experts.association import Reliabilities, reliabilities
 from shockbayes.experts.noisy import TotalReports, as_total_reports
 from shockbayes.experts.panel import Panel
@@ -62,13 +61,14 @@ class TotalsPosterior(Posterior):
         f"rules that out and gives shock rates."
     )
 
-    def component_reliability(self, t: ArrayLike) -> xr.DataArray:
+    def component_reliability(self, t: ArrayLike | None = None) -> xr.DataArray:
         """The probability that each component outlives `t`, over ``component``."""
-        return self._solution.each.component_reliability(t)[: len(self._solution.components)]
+        return self._solution.each.component_reliability(self._times(t))[
+            : len(self._solution.components)
+        ]
 
-    def reliability(self, t: ArrayLike) -> float:
+    def reliability(self, t: ArrayLike | None = None) -> float:
         """Refuse, since these rates need not be those of any shock model."""
-        parameters.times(t)
         raise InputError(
             f"the system's reliability needs shock rates, and here {_ORDER} (with probability "
             f"{1 - self.order_probability:.2g}). Pass ordered=True to noisy_totals."
@@ -102,7 +102,7 @@ class _Ordered(ExpertSolution):
     """The shock rates, where every total rate holds its common rates."""
 
     def __init__(self, system: System, reports: TotalReports, route: Route) -> None:
-        super().__init__(Knowledge(reports.gammas), _likelihood(system, reports), route)
+        super().__init__(as_problem(system, reports.gammas), _likelihood(system, reports), route)
         self._free = _free_totals(system, reports)
         self.order_probability = min(1, math.exp(self.log_evidence - self._free.log_evidence))
 
@@ -129,6 +129,7 @@ def noisy_totals(
     *,
     precision: float | Mapping[str, float],
     ordered: bool = False,
+    mission_time: float | None = None,
     max_points: int = MAX_POINTS,
 ) -> TotalsPosterior | OrderedPosterior:
     """The true posterior of ``models.experts.noisy_totals(...)``, by quadrature.
@@ -143,8 +144,10 @@ def noisy_totals(
     """
     checked = as_total_reports(system, reports, observations, prior, precision, ordered)
     if checked.gives_shock_rates:
-        return OrderedPosterior(_Ordered(system, checked, Route(max_points=max_points)))
-    return TotalsPosterior(_free_totals(system, checked))
+        return OrderedPosterior(
+            _Ordered(system, checked, Route(max_points=max_points)), mission_time
+        )
+    return TotalsPosterior(_free_totals(system, checked), mission_time)
 
 
 def ordered_draws(totals: Callable[[int], NDArray], summed: NDArray, size: int) -> NDArray:
@@ -163,7 +166,7 @@ def ordered_draws(totals: Callable[[int], NDArray], summed: NDArray, size: int) 
 def _free_totals(system: System, reports: TotalReports) -> Totals:
     alone = replace(reports, summed=np.eye(len(system.shocks), dtype=bool))
     experts = _likelihood(System(series(*system.shocks)), alone)
-    each = ExpertPosterior(ExpertSolution(Knowledge(reports.gammas), experts))
+    each = ExpertPosterior(ExpertSolution(as_problem(experts.system, reports.gammas), experts))
     return Totals(each, system.components, reports.summed)
 
 

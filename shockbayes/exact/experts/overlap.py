@@ -9,13 +9,14 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from shockbayes.errors import TooLargeError, whole_number
+from shockbayes.evidence.arguments import as_problem
+from shockbayes.evidence.opinions import Opinion, exponentials
 from shockbayes.exact.experts.likelihood import ExpertLikelihood, ExpertPosterior, ExpertSolution
 from shockbayes.exact.experts.polytope import Polytope
-from shockbayes.exact.opinions import Opinion, exponentials
-from shockbayes.exact.updating import PriorLike, as_knowledge
 from shockbayes.experts.layout import Layout
 from shockbayes.experts.panel import Panel, as_panel
 from shockbayes.experts.reports import as_exposures
+from shockbayes.priors.parsing import PriorLike
 from shockbayes.systems import System
 
 # The rule is refined to `_TIGHT` for rates far beyond those that the experts suggest. Where that
@@ -32,6 +33,7 @@ def overlap(
     *,
     counts: Mapping[str, int] | None = None,
     time_on_test: Mapping[str, float] | None = None,
+    mission_time: float | None = None,
     max_points: int = 30_000_000,
 ) -> ExpertPosterior:
     """The true posterior of ``models.experts.overlap(...)``.
@@ -47,7 +49,7 @@ def overlap(
     """
     table, _ = as_exposures(system, exposures, as_panel(panel), "shock times")
     start, max_points = (
-        as_knowledge(prior, system.rate_names),
+        as_problem(system, prior),
         whole_number(max_points, "max_points", 1),
     )
     layout, likelihood = Layout(panel), ExpertLikelihood(system).with_tests(counts, time_on_test)
@@ -61,7 +63,7 @@ def overlap(
             likelihood.add(shock, size, point.sum(), log_volume)
         else:
             _integrate(likelihood, shock, Polytope(layout, own.values, max_points), size)
-    return ExpertPosterior(ExpertSolution(start, likelihood))
+    return ExpertPosterior(ExpertSolution(start, likelihood), mission_time)
 
 
 def _integrate(likelihood: ExpertLikelihood, shock: str, polytope: Polytope, size: int) -> None:

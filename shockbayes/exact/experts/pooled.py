@@ -8,10 +8,11 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from shockbayes.errors import InputError, raise_faults, unknown
+from shockbayes.evidence.arguments import as_problem
+from shockbayes.evidence.opinions import Opinion
 from shockbayes.exact.experts.likelihood import ExpertLikelihood, ExpertPosterior, ExpertSolution
-from shockbayes.exact.opinions import Opinion
-from shockbayes.exact.updating import PriorLike, as_knowledge
 from shockbayes.experts.reports import as_exposures, one_number
+from shockbayes.priors.parsing import PriorLike
 from shockbayes.systems import System
 
 
@@ -23,6 +24,7 @@ def pooled(
     *,
     counts: Mapping[str, int] | None = None,
     time_on_test: Mapping[str, float] | None = None,
+    mission_time: float | None = None,
 ) -> ExpertPosterior:
     """The true posterior of ``models.experts.pooled(...)``, in closed form.
 
@@ -32,8 +34,10 @@ def pooled(
         As from `exact.autopsy`, and with ``reliability_pdf(*p, mission_time=)``.
     """
     likelihood = pooled_likelihood(system, exposures, shared)
-    start = as_knowledge(prior, system.rate_names)
-    return ExpertPosterior(ExpertSolution(start, likelihood.with_tests(counts, time_on_test)))
+    start = as_problem(system, prior)
+    return ExpertPosterior(
+        ExpertSolution(start, likelihood.with_tests(counts, time_on_test)), mission_time
+    )
 
 
 def pooled_likelihood(system: System, exposures: pd.DataFrame, shared: Any) -> ExpertLikelihood:

@@ -6,11 +6,11 @@ import pandas as pd
 import pymc as pm
 
 from shockbayes.exact.experts.conjugate import conjugate_likelihood
-from shockbayes.exact.updating import PriorLike
 from shockbayes.experts.panel import Panel
 from shockbayes.experts.reports import Background
 from shockbayes.models.building import new_model
-from shockbayes.models.experts.parts import add_reliabilities, coords, experts_logp, prior_rates
+from shockbayes.models.experts.variables import add_reliabilities, coords, experts_logp, prior_rates
+from shockbayes.priors.parsing import PriorLike
 from shockbayes.systems import System
 
 

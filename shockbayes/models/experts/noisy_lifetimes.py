@@ -7,17 +7,17 @@ import pandas as pd
 import pymc as pm
 import pytensor.tensor as pt
 
-from shockbayes.exact.updating import PriorLike
 from shockbayes.experts.noisy import as_lifetime_reports, hit_matrix
 from shockbayes.experts.panel import Panel
 from shockbayes.models.building import new_model
-from shockbayes.models.experts.parts import (
+from shockbayes.models.experts.variables import (
     add_reliabilities,
     by_shock,
     coords,
     largest,
     prior_rates,
 )
+from shockbayes.priors.parsing import PriorLike
 from shockbayes.systems import System
 
 

@@ -13,9 +13,10 @@ from shockbayes.experts.noisy import TotalReports, as_total_reports
 from shockbayes.experts.panel import Panel
 from shockbayes.experts.reports import one_number
 from shockbayes.models.building import new_model
-from shockbayes.models.experts.parts import add_reliabilities, coords
+from shockbayes.models.experts.variables import add_reliabilities, coords
 from shockbayes.models.informed import joint_rates
-from shockbayes.priors import GammaPrior, gamma_parameters
+from shockbayes.priors import GammaPrior
+from shockbayes.priors.gamma import gamma_parameters
 from shockbayes.saved import note
 from shockbayes.systems import System
 

@@ -10,18 +10,18 @@ from numpy.typing import NDArray
 from scipy.linalg import null_space
 from scipy.special import gammaln
 
-from shockbayes.exact.updating import PriorLike
 from shockbayes.experts.layout import Layout
 from shockbayes.experts.panel import Panel, as_panel
 from shockbayes.experts.reports import as_exposures
 from shockbayes.models.building import new_model
-from shockbayes.models.experts.parts import (
+from shockbayes.models.experts.variables import (
     add_reliabilities,
     by_shock,
     coords,
     largest,
     prior_rates,
 )
+from shockbayes.priors.parsing import PriorLike
 from shockbayes.systems import System
 
 

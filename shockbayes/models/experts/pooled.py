@@ -6,9 +6,9 @@ import pandas as pd
 import pymc as pm
 
 from shockbayes.exact.experts.pooled import pooled_likelihood
-from shockbayes.exact.updating import PriorLike
 from shockbayes.models.building import new_model
-from shockbayes.models.experts.parts import add_reliabilities, coords, experts_logp, prior_rates
+from shockbayes.models.experts.variables import add_reliabilities, coords, experts_logp, prior_rates
+from shockbayes.priors.parsing import PriorLike
 from shockbayes.systems import System
 
 

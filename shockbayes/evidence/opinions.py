@@ -42,6 +42,10 @@ class Opinion:
             return make_interp_spline(at, self._log(at), 7)(flat).reshape(np.shape(u))
         return self._log(flat).reshape(np.shape(u))
 
+    def log_likelihood(self, log_rate: NDArray) -> NDArray:
+        """Its log at points, whose last axis holds the logs of its own rates."""
+        return self.log(np.maximum(np.logaddexp.reduce(log_rate, axis=-1), -1e6))
+
     def on_grid(self, nodes: Sequence[NDArray]) -> NDArray:
         """Its log on a tensor grid of the log rates."""
         return self.log(reduce(np.logaddexp.outer, nodes))

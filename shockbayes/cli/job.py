@@ -1,5 +1,6 @@
-"""From the command's files and options to a model and its exact twin."""
+"""From the command's files and options to a `Problem`."""
 
+import logging
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,46 +11,39 @@ from numpy.typing import NDArray
 
 import shockbayes as sb
 from shockbayes.errors import InputError, listing
+from shockbayes.evidence.arguments import autopsy_problem, freund_problem, marshall_olkin_problem
+from shockbayes.evidence.problem import Problem
 from shockbayes.inputs.lifetimes import as_lifetimes
 from shockbayes.inputs.system_file import SystemFile
 from shockbayes.inputs.table import CARRIED
+from shockbayes.priors import defaults
 from shockbayes.systems.load_sharing import pair_rate_names
 from shockbayes.systems.system import wiring
 
 
 @dataclass(frozen=True)
-class Problem:
-    """Checked inputs. `kind` is the model's name, and the last two describe the data and prior."""
+class Job:
+    """A problem, and what the command knows besides. The last two describe the data and prior."""
 
-    kind: str
+    problem: Problem
     system: sb.System
-    table: pd.DataFrame
-    ages: NDArray
-    prior: Any
+    """The problem's own, or how a load-sharing pair is connected."""
     time_unit: str | None
     about_records: str
     about_prior: str
-
-    def build(self, package: Any, **options: Any) -> Any:
-        """Call this model's function in `models` or `exact`."""
-        if self.kind == "freund":
-            return package.freund(self.table, self.prior)
-        function = getattr(package, self.kind.replace("-", "_"))
-        return function(self.system, self.table, self.prior, **options)
 
 
 def load(
     systems: Sequence[Path],
     records: Path,
     model: str | None,
+    family: str | None,
     time_unit: str | None,
     limits: Mapping[str, int],
     tree_options: Mapping[str, Any],
     reading: Mapping[str, Any],
-) -> Problem:
+) -> Job:
     """Read the system and the records."""
-    from shockbayes.exact.updating import default_prior
-
     if records.suffix.casefold() == ".toml" or _is_tree(records):
         raise InputError(
             f"{records} is taken for the table: give the system first, then the table."
@@ -59,7 +53,6 @@ def load(
     if time_unit and unit and time_unit.casefold() != unit.casefold():
         raise InputError(f"{systems[0]}: its rates are per {unit!r}, so leave out --time-unit.")
     unit = unit or time_unit
-    names = pair_rate_names(wiring(system)) if kind == "freund" else system.rate_names
 
     reading = {**reading, "time_unit": unit, **only(limits, "bytes")}
     table, ages, about_records = _read_records(records, system, kind, reading)
@@ -68,14 +61,28 @@ def load(
     if carried := table.attrs[CARRIED]:
         about_records += f" Columns not used: {listing(carried)}."
 
-    prior: Any = described.prior
-    default, about_prior = default_prior(ages), f"from {', '.join(map(str, systems))}."
-    if prior is None:
-        prior, about_prior = default, f"none given, so every rate has {default!r}."
-    elif _is_tree(systems[0]) and (rest := [name for name in names if name not in prior]):
-        prior = dict.fromkeys(rest, default) | prior
-        about_prior += f" It has none for {listing(rest)}, so each has {default!r}."
-    return Problem(kind, system, table, ages, prior, unit, about_records, about_prior + unused)
+    problem = _problem(kind, described, table, family or described.family)
+    sources = ", ".join(map(str, systems))
+    given = described.prior is not None or described.shape_prior is not None
+    about = [f"from {sources}."] * given + [defaults.in_words(problem.prior)]
+    return Job(problem, system, unit, about_records, " ".join(filter(None, about)) + unused)
+
+
+def _problem(kind: str, file: SystemFile, table: pd.DataFrame, family: Any) -> Problem:
+    quiet = logging.Filter("nothing")  # the report says which defaults were used
+    (log := logging.getLogger("shockbayes")).addFilter(quiet)
+    try:
+        if kind != "freund":
+            check = autopsy_problem if kind == "autopsy" else marshall_olkin_problem
+            return check(
+                file.system, table, file.prior, family=family, shape_prior=file.shape_prior
+            )
+        pair_rate_names(wiring(file.system))
+        if family != "exponential" or file.shape_prior is not None:
+            raise InputError("load sharing has constant rates: leave out --family and any shapes.")
+        return freund_problem(table, file.prior)
+    finally:
+        log.removeFilter(quiet)
 
 
 def only(limits: Mapping[str, int], *names: str) -> dict[str, Any]:
@@ -91,9 +98,9 @@ def _read_system(
     paths: Sequence[Path], limits: Mapping[str, int], tree_options: Mapping[str, Any]
 ) -> tuple[SystemFile, str]:
     """The system, and what to say of figures in it that the fit does not use."""
-    sizes = only(limits, "bytes", "depth", "nodes")
+    sizes = only(limits, "bytes", "depth", "nodes", "shocks")
     if all(map(_is_tree, paths)):
-        tree = sb.read_open_psa(*paths, **tree_options, **sizes, **only(limits, "shocks"))
+        tree = sb.read_open_psa(*paths, **tree_options, **sizes)
         return SystemFile(tree.system, tree.prior, "autopsy", None), _about_point_values(tree)
     if len(paths) > 1:
         raise InputError(

@@ -13,34 +13,17 @@ from scipy import special, stats
 
 from shockbayes import parameters
 from shockbayes.errors import whole_number
-from shockbayes.evidence.load_sharing import as_pair_lifetimes
 from shockbayes.exact.posterior import (
     by_component,
     interval_levels,
 )
 from shockbayes.exact.rates import RatePosterior, RateSolution
-from shockbayes.exact.routes import Route
-from shockbayes.exact.updating import FreundPrior, resolve_prior
 from shockbayes.numerics.tanh_sinh import log_integral
 from shockbayes.systems import simulation
 from shockbayes.systems.freund import survives_alone
 from shockbayes.systems.load_sharing import pair_lives
 
 LogFunction = Callable[..., NDArray]
-
-
-def freund(lifetimes: pd.DataFrame, prior: FreundPrior = None) -> "FreundPosterior":
-    """The true posterior of ``models.freund(lifetimes, prior)``: four independent gammas.
-
-    Returns
-    -------
-    Posterior
-        As from `autopsy`, with ``load_factors()`` too. Its ``reliability`` and ``unreliability``
-        need ``structure=``.
-    """
-    records = as_pair_lifetimes(lifetimes)
-    start = resolve_prior(prior, [records], jeffreys=True)
-    return FreundPosterior(RateSolution(start, [records], Route()))
 
 
 class FreundPosterior(RatePosterior):

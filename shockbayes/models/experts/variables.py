@@ -3,20 +3,19 @@
 from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
+from shockbayes.evidence.arguments import as_problem
 from shockbayes.evidence.bench_tests import as_bench_tests
+from shockbayes.evidence.demands import Demands, Tally
 from shockbayes.exact.experts.likelihood import ExpertLikelihood
-from shockbayes.exact.updating import as_knowledge
 from shockbayes.experts.noisy import hit_matrix
 from shockbayes.experts.reports import one_number
+from shockbayes.hazards.hazards import Hazards
 from shockbayes.models.informed import opinions_logp
-from shockbayes.models.variables import known_rates
-from shockbayes.saved import note
+from shockbayes.models.variables import add_problem, batch_logp
 from shockbayes.systems import System
-from shockbayes.systems.diagram import TRUE
 from shockbayes.systems.system import wiring
 
 
@@ -37,9 +36,8 @@ def prior_rates(
     time_on_test: Mapping[str, float] | None,
 ) -> pt.TensorVariable:
     """The variable ``rate`` before the experts speak, for exposures of about this size."""
-    note(system=system)
     bench = as_bench_tests(system, counts, time_on_test)
-    return known_rates(as_knowledge(prior, system.rate_names), np.array([exposure]), bench, prior)
+    return add_problem(as_problem(system, prior, bench=bench), [exposure]).rate
 
 
 def by_shock(system: System, rate: Any) -> Any:
@@ -65,13 +63,9 @@ def add_reliabilities(system: System, rate: Any, mission_time: float | None) -> 
     """Add ``component_reliability`` and ``system_reliability``, if there is a mission time."""
     if mission_time is None:
         return
-    hazard = one_number(mission_time, "mission_time") * by_shock(system, rate)
-    totals = (hit_matrix(system) * hazard).sum(axis=1)
+    time = one_number(mission_time, "mission_time")
+    totals = (hit_matrix(system) * time * by_shock(system, rate)).sum(axis=1)
     pm.Deterministic("component_reliability", pt.exp(-totals), dims="component")
-
-    diagram, position = wiring(system).diagram, {shock: i for i, shock in enumerate(system.shocks)}
-    value = pt.as_tensor(np.eye(1, len(diagram.nodes), TRUE)[0])
-    for variable, at, low, high in diagram.levels:
-        own = hazard[position[wiring(system).order[variable]]]
-        value = value[at].set(pt.exp(-own) * value[low] - pt.expm1(-own) * value[high])
-    pm.Deterministic("system_reliability", value[diagram.root])
+    passing = Demands(real=Tally(passed=1)).evidence(system, time)
+    works = batch_logp(passing, Hazards(rate), system.rate_names)
+    pm.Deterministic("system_reliability", pt.exp(works))

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -10,11 +10,21 @@ from shockbayes.circuits.circuit import Circuit, Pattern, Status, build_circuits
 from shockbayes.circuits.program import Pieces
 from shockbayes.errors import InputError, raise_faults, unknown, whole_number
 from shockbayes.evidence.base import Evidence
-from shockbayes.reliability.beta_expansion import Tally
 from shockbayes.systems.diagram import FALSE, TRUE
 from shockbayes.systems.system import System, wiring
 
 Outcome = Mapping[str, int]
+
+
+class Tally(NamedTuple):
+    """How many tests were passed and failed."""
+
+    passed: int = 0
+    failed: int = 0
+
+    def plus(self, other: "Tally") -> "Tally":
+        """Both runs of tests together."""
+        return Tally(self.passed + other.passed, self.failed + other.failed)
 
 
 @dataclass(frozen=True)
@@ -73,7 +83,7 @@ def as_demands(
 ) -> Demands:
     """Check the four kinds of test."""
     rate_of = {name: name for name in system.rate_names}
-    rate_of |= {shock: system.rate_names[i] for shock, i in wiring(system).rate_index.items()}
+    rate_of |= wiring(system).rate_of
     demands = Demands(
         components=_tallies(components, "component", system.components),
         real=_tally({} if whole is None else whole, "system_tests"),

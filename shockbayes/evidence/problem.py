@@ -1,0 +1,75 @@
+"""`Problem`: a system, a prior and evidence. The models, `exact`, `fit` and the checks read it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import singledispatch
+
+import numpy as np
+from numpy.typing import NDArray
+
+from shockbayes.evidence.base import Evidence
+from shockbayes.evidence.opinions import Opinion
+from shockbayes.priors.joint import JointPrior
+from shockbayes.systems import System
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """Everything that a posterior of rates and shapes follows from.
+
+    A posterior used as a prior is a problem with more evidence. It hands that on rather than its
+    mixture, whose signed weights cannot be evaluated in doubles.
+    """
+
+    system: System | None
+    """None for a load-sharing pair, whose lives need no structure."""
+    prior: JointPrior
+    evidence: Mapping[str, Evidence] = field(default_factory=dict)
+    """The new data, by the names of their potentials."""
+    earlier: tuple[Evidence, ...] = ()
+    opinions: tuple[Opinion, ...] = ()
+    log_evidence: float = 0.0
+    """That of the earlier data and the opinions together; NaN if it is not known."""
+    start: str = ""
+    """The posterior that was given as the prior, as it prints."""
+
+    @property
+    def rate_names(self) -> tuple[str, ...]:
+        """The order of the rates in every array."""
+        return self.prior.names
+
+    @property
+    def batches(self) -> tuple[Evidence, ...]:
+        """The earlier data and the new."""
+        return (*self.earlier, *self.evidence.values())
+
+    @property
+    def ages(self) -> NDArray:
+        """How long each record of all batches was observed."""
+        return np.concatenate([np.empty(0), *(batch.ages for batch in self.batches)])
+
+    def plus(self, **evidence: Evidence | None) -> "Problem":
+        """With more new data."""
+        given = {name: batch for name, batch in evidence.items() if batch is not None}
+        return replace(self, evidence={**self.evidence, **given})
+
+    def as_prior(self, log_evidence: float) -> "Problem":
+        """With all its data counted as earlier. `log_evidence` is that of all."""
+        return replace(self, evidence={}, earlier=self.batches, log_evidence=log_evidence)
+
+    def log_likelihood(self, log_rate: NDArray, shape: NDArray) -> NDArray:
+        """That of all batches and opinions, at points ``(point, rate_name)``."""
+        total, prior = np.zeros(len(log_rate)), self.prior
+        for batch in self.batches:
+            at = prior.columns(batch.rate_names)
+            families = [prior.families[i] for i in at]
+            total += batch.log_likelihood(log_rate[:, at], shape[:, at], families)
+        for opinion in self.opinions:
+            total += opinion.log_likelihood(log_rate[:, prior.columns(opinion.names)])
+        return total
+
+
+@singledispatch
+def handed_on(prior: object) -> Problem | None:
+    """What a posterior hands on as a prior, or None if this is no posterior. `exact` fills it."""
+    return None

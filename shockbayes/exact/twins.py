@@ -1,0 +1,105 @@
+"""The exact twins of the models of records."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+
+from shockbayes.evidence.arguments import autopsy_problem, freund_problem, marshall_olkin_problem
+from shockbayes.evidence.problem import Problem
+from shockbayes.exact.load_sharing import FreundPosterior
+from shockbayes.exact.rates import RateSolution
+from shockbayes.exact.routes import MAX_POINTS, MAX_TERMS, Method, Route
+from shockbayes.exact.shocks import ShockPosterior
+from shockbayes.hazards.registry import FamilyLike
+from shockbayes.priors.parsing import PriorLike, ShapePrior
+from shockbayes.systems import System
+
+
+def autopsy(
+    system: System,
+    records: pd.DataFrame,
+    prior: PriorLike = None,
+    *,
+    counts: Mapping[str, int] | None = None,
+    time_on_test: Mapping[str, float] | None = None,
+    family: FamilyLike = "exponential",
+    shape_prior: ShapePrior = None,
+    method: Method = "auto",
+    max_terms: int = MAX_TERMS,
+    max_points: int = MAX_POINTS,
+) -> ShockPosterior:
+    """The true posterior of ``models.autopsy(system, records, prior)``, for exponential shocks.
+
+    It is a mixture of products of gamma distributions, with weights of either sign (section 2 of
+    Gåsemyr and Natvig). Where that has too many terms, up to six coupled rates are integrated on
+    a grid instead.
+
+    Parameters
+    ----------
+    system, records, prior, counts, time_on_test, family, shape_prior
+        As in `models.autopsy`.
+    method : {"auto", "closed form", "quadrature"}
+        The route. By default each block of coupled rates takes the one that suits it.
+    max_terms, max_points : int
+        The largest mixture and the largest grid to build.
+
+    Returns
+    -------
+    Posterior
+        With ``mean()``, ``std()``, ``cov()``, ``summary()``, ``marginal(name)``, ``rvs(size)``,
+        ``reliability(t)``, ``predictive`` and ``log_evidence``. It can be the next ``prior``.
+
+    Examples
+    --------
+    >>> import shockbayes as sb
+    >>> pair = sb.System(sb.parallel("A", "B"))
+    >>> posterior = autopsy(pair, pd.DataFrame({"time": [1.0]}), sb.GammaPrior(1, 5))
+    >>> posterior.mean().to_series().round(4).to_dict()
+    {'A': 0.35, 'B': 0.35}
+    """
+    problem = autopsy_problem(system, records, prior, counts, time_on_test, family, shape_prior)
+    return solve(problem, Route(method, max_terms, max_points))
+
+
+def marshall_olkin(
+    system: System,
+    lifetimes: pd.DataFrame,
+    prior: PriorLike = None,
+    *,
+    records: pd.DataFrame | None = None,
+    counts: Mapping[str, int] | None = None,
+    time_on_test: Mapping[str, float] | None = None,
+    family: FamilyLike = "exponential",
+    shape_prior: ShapePrior = None,
+    method: Method = "auto",
+    max_terms: int = MAX_TERMS,
+    max_points: int = MAX_POINTS,
+) -> ShockPosterior:
+    """The true posterior of ``models.marshall_olkin(...)``, for exponential shocks.
+
+    Lifetimes alone give a gamma mixture with positive weights, whose size is polynomial in the
+    rows. The other arguments and the result are those of `autopsy`.
+    """
+    problem = marshall_olkin_problem(
+        system, lifetimes, prior, records, counts, time_on_test, family, shape_prior
+    )
+    return solve(problem, Route(method, max_terms, max_points))
+
+
+def freund(lifetimes: pd.DataFrame, prior: PriorLike = None) -> FreundPosterior:
+    """The true posterior of ``models.freund(lifetimes, prior)``: four independent gammas.
+
+    Returns
+    -------
+    Posterior
+        As from `autopsy`, with ``load_factors()`` too. Its ``reliability`` and ``unreliability``
+        need ``structure=``.
+    """
+    return solve(freund_problem(lifetimes, prior), Route())
+
+
+def solve(problem: Problem, route: Route) -> Any:
+    """The posterior of a problem."""
+    solution = RateSolution(problem, route)
+    return ShockPosterior(problem.system, solution) if problem.system else FreundPosterior(solution)

@@ -1,0 +1,147 @@
+"""From the `prior` and `shape_prior` of a call to one `JointPrior`, and back."""
+
+import math
+from collections.abc import Mapping, Sequence
+from numbers import Real
+from typing import Any
+
+from shockbayes.errors import InputError, listing, raise_faults, strangers, unknown
+from shockbayes.hazards.family import Family
+from shockbayes.priors.checks import positive
+from shockbayes.priors.joint import JointPrior, Shares, Single
+from shockbayes.priors.shares import Share, SharesPrior, with_shocks
+from shockbayes.systems.wiring import Wiring
+
+PriorLike = Any
+"""A prior for all rates, a mapping of priors, a result of `exact`, or None for the default."""
+ShapePrior = Single | float | Mapping[str, Single | float] | None
+
+_KINDS = "GammaPrior(shape, rate), LogNormalPrior(median, error_factor)"
+
+
+def rate_priors(
+    prior: Any, names: Sequence[str], system: Wiring | None
+) -> tuple[dict[str, Single], list[Shares]]:
+    """The priors that were given, which may leave some rates without."""
+    if isinstance(prior := {} if prior is None else prior, Single):
+        return dict.fromkeys(names, prior), []
+    if isinstance(prior, SharesPrior):
+        groups = system.groups if system else {}
+        if isinstance(prior.weights, Mapping):
+            return {}, [_by_rate(prior, prior.weights, names, system)]
+        if len(groups) != 1:
+            raise InputError(
+                "listed weights are for a common-cause group: give the prior under the group's "
+                "name, as in {'pump': SharesPrior(...)}, or give the weights by rate name."
+            )
+        prior = dict.fromkeys(groups, prior)
+    if not isinstance(prior, Mapping):
+        raise InputError(
+            f"prior must be a {_KINDS}, a SharesPrior(total, weights) or a mapping of them by rate "
+            f"name, not {type(prior).__name__}."
+        )
+    singles, shares, members = {}, [], dict[SharesPrior, list[str]]()
+    raise_faults(
+        strangers("rate", (n for n, p in prior.items() if not isinstance(p, SharesPrior)), names),
+        "prior",
+    )
+    for name, value in prior.items():
+        if isinstance(value, Share):
+            members.setdefault(value.joint, []).append(name)
+        elif isinstance(value, Single):
+            singles[name] = value
+        elif isinstance(value, SharesPrior):
+            shares.append(_by_group(name, value, system))
+        else:
+            raise InputError(f"prior: {name!r} needs a {_KINDS}, not {value!r}.")
+    for joint, own in members.items():
+        weights: Any = joint.weights
+        if strays := [name for name in own if name not in weights]:
+            raise InputError(f"prior: {listing(strays)} have another rate's share: give a prior.")
+        shares.append(_by_rate(joint, {name: weights[name] for name in own}, names, system))
+    covered = [*singles, *(name for part in shares for name in part.names)]
+    if len(set(covered)) < len(covered):
+        twice = [name for name in names if covered.count(name) > 1]
+        raise InputError(f"prior: {listing(twice)} have their group's prior too: remove one.")
+    return {name: singles[name] for name in names if name in singles}, shares
+
+
+def _by_rate(
+    prior: SharesPrior, weights: Mapping[str, float], names: Sequence[str], system: Wiring | None
+) -> Shares:
+    raise_faults(strangers("rate", weights, names), "weights")
+    own = tuple(name for name in names if name in weights)
+    shocks = tuple(len(system.shocks_at(name)) if system else 1 for name in own)
+    return Shares(own, tuple(weights[name] for name in own), shocks, prior.total, prior.at)
+
+
+def _by_group(name: str, prior: SharesPrior, system: Wiring | None) -> Shares:
+    if not system or not system.groups:
+        raise InputError(
+            f"prior: {name!r} is no common-cause group. Add one by with_common_cause, or give the "
+            f"SharesPrior itself as the prior, with weights by rate name."
+        )
+    if name not in system.groups:
+        raise InputError(f"prior: {unknown('group', name, system.groups)}")
+    size, rates = system.groups[name]
+    own, weights = tuple(rates[k] for k in sorted(rates)), prior.weights
+    if isinstance(weights, Mapping):
+        weights = [weights[n] for n in own] if weights.keys() == set(own) else []
+    if len(weights) != len(own):
+        raise InputError(f"prior: {name!r} needs {len(own)} weights, for {listing(own)}.")
+    shocks = tuple(math.comb(size, k) for k in sorted(rates))
+    return Shares(own, tuple(weights), shocks, prior.total, prior.at, name)
+
+
+def shape_priors(
+    prior: Any, names: Sequence[str], families: Sequence[Family]
+) -> dict[str, Single | float]:
+    """The shapes' priors or known values that were given, which may leave some without."""
+    shaped = [name for name, family in zip(names, families, strict=True) if family.has_shape]
+    if prior is None:
+        return {}
+    if not shaped:
+        raise InputError("exponential shocks have no shape: add family='weibull'.")
+    given = prior if isinstance(prior, Mapping) else dict.fromkeys(shaped, prior)
+    raise_faults(strangers("rate", given, names), "shape_prior")
+    if plain := [name for name in given if name not in shaped]:
+        raise InputError(f"shape_prior: {listing(plain)} are exponential: give them a family.")
+    for value in given.values():
+        if not isinstance(value, Single | Real):
+            raise InputError(
+                f"shape_prior must be a {_KINDS}, a known number or a mapping of them by rate "
+                f"name, not {value!r}."
+            )
+    return {
+        name: value if isinstance(value, Single) else positive(value, "value", "known shape")
+        for name in shaped
+        if (value := given.get(name)) is not None
+    }
+
+
+class PriorsByName(dict[str, Any]):
+    """Priors by rate name and by group. The names of a group's rates answer too."""
+
+    def __init__(self, given: Mapping[str, Any], in_groups: Mapping[str, Share]) -> None:
+        super().__init__(given)
+        self._in_groups = dict(in_groups)
+
+    def __missing__(self, name: str) -> Share:
+        return self._in_groups[name]
+
+
+def as_argument(prior: JointPrior) -> PriorsByName | SharesPrior:
+    """The `prior` argument that gives these rate priors again, defaults included."""
+    given: dict[str, Any] = dict(prior.singles)
+    in_groups: dict[str, Share] = {}
+    for part in prior.shares:
+        weights, shocks = (
+            dict(zip(part.names, x, strict=True)) for x in (part.weights, part.shocks)
+        )
+        joint = with_shocks(SharesPrior(part.total, weights, at=part.at), shocks)
+        if len(part.names) == len(prior.names) and not prior.default_rates and not part.group:
+            return joint
+        (in_groups if part.group else given).update({name: joint[name] for name in part.names})
+        if part.group:
+            given[part.group] = SharesPrior(part.total, part.weights, at=part.at)
+    return PriorsByName({n: given[n] for n in prior.names if n in given} | given, in_groups)
