@@ -37,9 +37,17 @@ def explained(model: pm.Model) -> Iterator[None]:
 
 
 def check_shapes(model: pm.Model) -> None:
-    """Refuse a model whose `pm.Data` do not fit together."""
+    """Refuse data that do not fit together, or an index that PyTensor 3 would read past the end."""
+    graph = ancestors([*model.basic_RVs, *model.potentials])
+    indexed = [v for v in graph if v.owner and type(v.owner.op).__name__.startswith("AdvancedSub")]
     with _uncompiled():
-        if model.data_vars and (fault := _shape_fault(model)):
+        try:
+            if indexed and not model.data_vars:  # far quicker than the search
+                _at(model, sum(variable.sum() for variable in indexed), _start(model))
+            suspect = bool(model.data_vars)
+        except Exception:
+            suspect = True
+        if suspect and (fault := _shape_fault(model)):
             raise InputError(fault)
 
 
@@ -81,7 +89,7 @@ def _shape_fault(model: pm.Model) -> str | None:
         what = "the starting point" if variable is None else repr(variable.name)
         return (
             f"{what} cannot be computed ({in_brief(error)}){_data_in(model, variable)}: give each "
-            f"pm.Data one value for each record or observation, and indices that are in range."
+            f"array one value for each record or observation, and indices from 0 that are in range."
         )
     return length_fault(model, shapes)
 

@@ -113,6 +113,7 @@ def sample(model: pm.Model, kwargs: dict[str, Any]) -> Any:
         if not chosen:
             options["target_accept"] = TARGET_ACCEPT
     options |= kwargs
+    check_shapes(model)
     if options.get("nuts_sampler") == "nutpie":
         known = [*inspect.signature(pm.sample).parameters, "target_accept", "nuts"]
         raise_faults([unknown("argument", key, known) for key in kwargs if key not in known], "fit")
@@ -160,7 +161,6 @@ def _with_nutpie(model: pm.Model, options: dict[str, Any], first_targets: list[f
         or not suits_sampler(model)
         or not knows_nutpie()
     ):
-        check_shapes(model)  # at which nutpie would panic
         with pytensor_lock():
             result = pm.sample(model=model, **_compat.nutpie_options(options))
         logp = result.sample_stats["logp"]

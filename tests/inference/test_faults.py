@@ -57,6 +57,15 @@ def test_data_that_do_not_match_their_labels_are_named():
         sb.fit(model, **QUICK)
 
 
+@pytest.mark.parametrize("held", [np.array, functools.partial(pm.Data, "x")])
+def test_an_index_past_the_end_is_refused(held):
+    with pm.Model(coords=COORDS | {"plant": ["N", "E"]}) as model:
+        rate = pm.LogNormal("rate", -9, dims=("plant", "rate_name"))
+        sb.likelihoods.autopsy_potential("field", PUMPS, RETURNS, rate[held([1, 2] * 12)])
+    with pytest.raises(sb.InputError, match=r"'field' cannot.*index 2.*from 0"):
+        sb.fit(model, **QUICK)
+
+
 def test_an_impossible_start_is_named():
     with pytest.raises(sb.InputError, match=r"start from.*'field' is -inf.*initval") as caught:
         sb.fit(with_data(-np.ones(len(RETURNS)), scaled), **QUICK)
