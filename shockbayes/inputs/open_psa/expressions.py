@@ -7,12 +7,20 @@ from dataclasses import dataclass, replace
 from functools import reduce
 from operator import sub, truediv
 
-from shockbayes.errors import InputError
+from shockbayes.errors import InputError, listing
 from shockbayes.inputs.open_psa.distributions import DEVIATES, Deviate, read_deviate
 from shockbayes.inputs.open_psa.document import Element
 from shockbayes.inputs.open_psa.model import Model, refusal
 
 _NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?")
+_SAME_UNIT = ("parameter", "define-parameter", "add", "sub", "min", "max", "mean")
+_RATES_FOR = {
+    "hours": ["hours-1"],
+    "years": ["years-1"],
+    "demands": ["demands"],
+    None: ["hours-1", "years-1", "fit", "demands"],
+}
+"""By a time's unit, the units of the rates that it can multiply."""
 
 
 def _failed_by(scale: float, shape: float, start: float, time: float) -> float:
@@ -63,6 +71,8 @@ class Value:
     """The parameter that it is."""
     exponential: tuple["Value", "Value"] | None = None
     """The rate and the time, if it is the chance of failure at a constant rate."""
+    unit: str | None = None
+    """The unit that it is stated to have, unless it is a pure number."""
 
 
 class Expressions:
@@ -74,7 +84,13 @@ class Expressions:
         """Every distribution met, and the parameter that it defines."""
         self.units: dict[str, Element] = {}
         """Each unit that a parameter states, and where first."""
+        self.clashes: list[str] = []
+        """Notes on units that do not go together."""
         self.values = model.fold(roots, self._inputs, self._combine)
+
+    def clash(self, element: Element, what: str) -> None:
+        """Note units that do not go together."""
+        self.clashes.append(f"{element.place}: units clash: {what}. None is converted.")
 
     def _inputs(self, element: Element) -> list[Element]:
         if unit := element.attributes.get("unit"):
@@ -95,13 +111,31 @@ class Expressions:
         try:
             value = self._evaluate(element, parts)
             if math.isfinite(value.number):
-                return value
+                return replace(value, unit=self._unit(element, parts))
         except InputError:
             raise
         except (ArithmeticError, ValueError):
             pass
         given = ", ".join(f"{part.number:g}" for part in parts[:8]) or element["value"]
         raise element.fault(f"<{element.tag}> of {given} has no finite value: correct it.")
+
+    def _unit(self, element: Element, parts: list[Value]) -> str | None:
+        """An element's unit, where it states one or its arguments must share it."""
+        tag, units = element.tag, [part.unit for part in parts]
+        if tag == "exponential":
+            rate, time = units
+            if time not in _RATES_FOR or (rate and rate not in _RATES_FOR[time]):
+                self.clash(
+                    element,
+                    f"a rate in {rate or 'no unit'} is taken over a time in {time or 'no unit'}",
+                )
+            return None
+        if (own := element.attributes.get("unit", "").strip()) in ("", "bool", "int", "float"):
+            own = ""
+        alike = units if tag in _SAME_UNIT else units[:1] + units[2:] if tag == "Weibull" else []
+        if len(stated := list(dict.fromkeys(filter(None, [own, *alike])))) > 1:
+            self.clash(element, f"<{tag}> mixes {listing(stated)}")
+        return stated[0] if stated and tag != "Weibull" else None
 
     def _evaluate(self, element: Element, parts: list[Value]) -> Value:
         tag, numbers = element.tag, [part.number for part in parts]

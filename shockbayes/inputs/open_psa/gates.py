@@ -14,8 +14,11 @@ _REFERENCES = ("gate", "basic-event", "house-event", "event")
 _FORMULAS = ("and", "or", "atleast", *_REFERENCES, "constant")
 
 
-def read_structure(model: Model, top: str | None, source: str) -> tuple[str, Structure]:
-    """The top gate's name and structure. It is `top`, or the one gate that no other uses."""
+def read_structure(model: Model, top: str | None, source: str) -> tuple[str, Structure | bool]:
+    """The top gate's name, and its structure or else whether it always occurs.
+
+    It is `top`, or the one gate that no other uses.
+    """
     gates = model.of_kind("gate")
     if not gates:
         raise InputError(f"{source}: no gate is defined: pass the file with the fault tree too.")
@@ -31,11 +34,7 @@ def read_structure(model: Model, top: str | None, source: str) -> tuple[str, Str
         top, *others = tops = [name for name, gate in gates.items() if gate not in used]
         if others:
             raise InputError(f"{source}: the top gates are {listing(tops)}: choose one with top=.")
-    if isinstance(result := values[gates[top]], bool):
-        raise gates[top].fault(
-            f"{top!r} {'always' if result else 'never'} occurs, whatever fails: check the house "
-            f"events and constants."
-        )
+    result = values[gates[top]]
     return top, series(result) if isinstance(result, str) else result
 
 

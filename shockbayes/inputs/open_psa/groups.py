@@ -65,7 +65,7 @@ class Group:
         name = model.defined[element].name
         return cls(element, name, names, total.children[0], dict(sorted(factors.items())))
 
-    def shares(self, values: Mapping[Element, Value]) -> dict[int, float]:
+    def shares(self, values: Mapping[Element, Value], notes: list[str]) -> dict[int, float]:
         """By size, one subset's share of the total. Common shocks with none are left out."""
         factors = [probability(factor, values, "a factor") for factor in self.factors.values()]
         n, kind = len(self.members), self.element["model"]
@@ -74,11 +74,16 @@ class Group:
         if kind == "MGL":
             reached = accumulate([1.0, *factors], mul)
             weights = [part * (1 - more) for part, more in zip(reached, [*factors, 0], strict=True)]
-        elif abs(sum(factors) - 1) > _ROUNDING:
+        elif not any(factors) or (kind == "phi-factor" and abs(sum(factors) - 1) > _ROUNDING):
             raise self.element.fault(f"the factors must sum to 1, not {sum(factors):g}.")
         elif kind == "phi-factor":
             return {k: factor for k, factor in enumerate(factors, 1) if factor or k == 1}
         else:
+            if abs(sum(factors) - 1) > _ROUNDING:
+                notes.append(
+                    f"{self.element.place}: the alpha factors of {self.name!r} sum to "
+                    f"{sum(factors):g}, not 1. Only their ratios are used."
+                )
             mean_size = sum(k * factor for k, factor in enumerate(factors, 1))
             weights = [k * factor / mean_size for k, factor in enumerate(factors, 1)]
         return {

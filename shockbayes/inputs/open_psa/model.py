@@ -45,6 +45,11 @@ def refusal(element: Element, expected: Iterable[str]) -> InputError:
     return element.fault(f"in this place, {unknown('element', element.tag, expected)}")
 
 
+def _kind_asked(reference: Element) -> str:
+    typed = reference.tag == "event" and "type" in reference.attributes
+    return reference["type"] if typed else reference.tag
+
+
 @dataclass(frozen=True)
 class Definition:
     """Something named. A private one's `name` is its whole path."""
@@ -77,17 +82,20 @@ class Model:
         return {what.name: element for element, what in self.defined.items() if what.kind == kind}
 
     def find(self, reference: Element) -> Element | None:
-        """What a reference names: in its own container, else public, else by a whole path."""
+        """What a reference names: in its own container, else public, else by a whole path.
+
+        Something of another kind does not hide what it asks for.
+        """
         space = "parameter" if reference.tag == "parameter" else "event"
         name, paths = reference.attributes.get("name", "").strip(), self._paths[space]
-        return paths.get(reference.scope + name) or self._names[space].get(name) or paths.get(name)
+        places = paths.get(reference.scope + name), self._names[space].get(name), paths.get(name)
+        found, kind = filter(None, places), _kind_asked(reference)
+        return min(found, key=lambda element: self.defined[element].kind != kind, default=None)
 
     def resolve(self, reference: Element) -> Element:
         """Require that a reference names something of its kind."""
         reference.expect(0, 0)
-        name, kind, found = reference["name"], reference.tag, self.find(reference)
-        if kind == "event":
-            kind = reference.attributes.get("type", kind).strip()
+        name, kind, found = reference["name"], _kind_asked(reference), self.find(reference)
         if found is None:
             self._misses += 1
             kinds = _KINDS[:3] if kind == "event" else [kind]

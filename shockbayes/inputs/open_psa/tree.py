@@ -115,10 +115,26 @@ def read_open_psa(
     limits = whole_number(max_shocks, "max_shocks", 1), whole_number(max_nodes, "max_nodes", 1)
     model = Model([parse(path, encoding, *sizes) for path in paths])
     top, structure = read_structure(model, top, ", ".join(map(str, paths)))
-    tree = _Reader(model, structure, mission_time).tree(top, *limits)
+    if isinstance(structure, bool):
+        tree = _constant_tree(model.of_kind("gate")[top], top, structure, mission_time)
+    else:
+        tree = _Reader(model, structure, mission_time).tree(top, *limits)
     if tree.notes:
         _log.warning("\n".join(_first(tree.notes)))
     return tree
+
+
+def _constant_tree(gate: Element, top: str, occurs: bool, mission_time: float | None) -> FaultTree:
+    """A system needs a component, so the top event stands as its only one."""
+    note = (
+        f"{gate.place}: {top!r} {'always' if occurs else 'never'} occurs, whatever fails, so it is "
+        f"the system's only component. Check the house events and constants."
+    )
+    try:
+        system = System(top)
+    except InputError as error:
+        raise gate.fault(str(error)) from None
+    return FaultTree(system, {top: float(occurs)}, None, None, {}, (note,), top, mission_time)
 
 
 class _Reader:
@@ -183,7 +199,7 @@ class _Reader:
             {name: rate.mean for name, rate in rates.items()} or None,
             prior or None,
             {name: deviate.frozen() for deviate, name in deviates.items()},
-            (*self.notes, *self.unit_notes(), *notes),
+            (*self.expressions.clashes, *self.notes, *self.unit_notes(), *notes),
             top,
             self.mission_time,
         )
@@ -192,6 +208,8 @@ class _Reader:
         """An event's probability, and its rate if it has one."""
         value = self.values[element]
         number = probability(element, self.values, f"the probability of {self.owners[element]!r}")
+        if value.unit not in (None, "demands"):
+            self.expressions.clash(element, f"a probability is given in {value.unit!r}")
         rate = rate_of(value, self.mission_time)
         self.reduced |= value.random - {rate.scaled if rate else None}
         if value.exponential:
@@ -205,7 +223,7 @@ class _Reader:
 
     def add_group(self, group: Group, max_shocks: int) -> None:
         """Add the shocks that hit some member in the tree."""
-        (total, rate), shares = self.chance(group.total), group.shares(self.values)
+        (total, rate), shares = self.chance(group.total), group.shares(self.values, self.notes)
         self.reduced.update(*(self.values[factor].random for factor in group.factors.values()))
         if rate and len(shares) > 1:
             self.notes.append(

@@ -56,6 +56,7 @@ AB, PAIR = events(a=0.1, b=0.2), gate("top", tag("and", "a", "b"))
         (PAIR + group("MGL", "abc", 0.1, {3: 0.1}), 3, "level 2 is missing"),
         (PAIR + group("MGL", "ab", 0.1, [2]), 3, "a factor must be from 0 to 1"),
         (PAIR + group("phi-factor", "ab", 0.1, [0.5, 0.1]), 3, "sum to 1, not 0.6"),
+        (PAIR + group("alpha-factor", "ab", 0.1, [0, 0]), 3, "sum to 1, not 0"),
         (PAIR + "<define-gate name='x'>", 4, "not valid XML (mismatched tag)"),
     ],
 )

@@ -1,5 +1,6 @@
 import math
 import pickle
+from pathlib import Path
 
 import pytest
 from hypothesis import given
@@ -50,11 +51,10 @@ def test_against_brute_force(read, made):
         if top in true:
             terms.append(math.prod(p if e in occurred else 1 - p for e, p in CHANCES.items()))
     files = "".join(gate(name, formula(*g)) for name, g in made.items()), HOUSES + events(**CHANCES)
+    tree = read(*files, top=top)
+    assert chance(tree) == pytest.approx(sum(terms), rel=1e-12)
     if len(terms) in (0, 2 ** len(CHANCES)):
-        with pytest.raises(sb.InputError, match="always occurs" if terms else "never occurs"):
-            read(*files, top=top)
-    else:
-        assert chance(read(*files, top=top)) == pytest.approx(sum(terms), rel=1e-12)
+        assert ("always occurs" if terms else "never occurs") in tree.notes[0]
 
 
 def test_a_house_event_switches_between_branches(read):
@@ -227,8 +227,52 @@ def test_units_and_blank_events_are_reported(read):
     body = gate("top", tag("or", "a", "b")) + events(a=X) + define("basic-event", "b")
     tree = read(body + define("parameter", "x", 0.5, unit="years-1"))
     assert tree.probabilities == {"a": 0.5}
-    assert "no probability for 'b'" in tree.notes[0]
-    assert "'years-1' is not converted" in tree.notes[1]
+    assert "a probability is given in 'years-1'" in tree.notes[0]
+    assert "no probability for 'b'" in tree.notes[1]
+    assert "'years-1' is not converted" in tree.notes[2]
+
+
+def stated(unit):
+    return parameter(f"in {unit}")
+
+
+@pytest.mark.parametrize(
+    ("expression", "clash"),
+    [
+        (tag("exponential", stated("hours-1"), stated("hours")), None),
+        (tag("exponential", stated("years-1"), stated("years")), None),
+        (tag("exponential", stated("hours-1"), TIME), None),
+        (tag("mul", stated("hours-1"), stated("hours")), None),
+        (tag("add", stated("demands"), stated("float")), None),
+        (tag("exponential", stated("hours-1"), stated("years")), "a time in years"),
+        (tag("exponential", stated("fit"), stated("hours")), "a rate in fit"),
+        (tag("exponential", stated("hours"), TIME), "a rate in hours is"),
+        (tag("exponential", 1, stated("hours-1")), "a time in hours-1"),
+        (tag("exponential", tag("add", stated("hours-1"), stated("fit")), TIME), "<add> mixes"),
+        (tag("Weibull", stated("years"), 2, 0, stated("hours")), "'years', 'hours'"),
+        (tag("parameter", name="in hours", unit="demands"), "'demands', 'hours'"),
+    ],
+)
+def test_units_that_clash(read, caplog, expression, clash):
+    units = "hours", "hours-1", "years", "years-1", "fit", "demands", "float"
+    data = "".join(define("parameter", f"in {unit}", 0.1, unit=unit) for unit in units)
+    read(either(a=expression) + data, mission_time=1)
+    assert caplog.text.count("units clash") == bool(clash)
+    assert not clash or clash in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("name", "scram", "note"),
+    [
+        ("alpha_rounded", 0.0347265, "sum to 0.99"),
+        ("shadowed_gate", 0.325, ""),
+        ("constant_top", 0, "never occurs"),
+    ],
+)
+def test_files_that_scram_solves(name, scram, note):
+    tree = sb.read_open_psa(Path(__file__).parent / f"files/{name}.xml")
+    assert chance(tree) == pytest.approx(scram, rel=2e-6, abs=0)
+    assert note in "".join(tree.notes)
 
 
 @pytest.mark.parametrize("nested", [False, True])
