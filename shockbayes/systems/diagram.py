@@ -1,5 +1,6 @@
 """Binary decision diagrams: built with OxiDD, kept as plain tuples."""
 
+import os
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -16,6 +17,10 @@ from shockbayes.errors import TooLargeError
 
 FALSE, TRUE = 0, 1
 
+_MOST_NODES = 2**31  # OxiDD numbers them in 32 bits
+_NODE_BYTES = 64  # a node, and its share of hash tables that grow
+_STACK, _SPARE, _AMPLE = 2**24, 2**28, 2**34  # bytes
+
 
 def too_many_nodes(max_nodes: int) -> TooLargeError:
     """The error for a diagram or circuit past the limit."""
@@ -27,13 +32,37 @@ def too_many_nodes(max_nodes: int) -> TooLargeError:
 
 @contextmanager
 def workspace(variables: int, max_nodes: int) -> Iterator[BDDManager]:
-    """A short-lived OxiDD manager. None is kept, so systems pickle and processes fork safely."""
-    manager = BDDManager(max_nodes + variables, min(max_nodes, 2**18), 1)
-    manager.add_vars(variables)
+    """A short-lived OxiDD manager. None is kept, so systems pickle and processes fork safely.
+
+    OxiDD reserves room for all its nodes at once, and aborts the process if there is none. So it is
+    asked for no more than can be had.
+    """
+    if not _can_reserve(_AMPLE):  # each manager's idle thread would take a stack of 1 GiB
+        os.environ.setdefault("OXIDD_STACK_SIZE", str(_STACK))
+    nodes = min(max_nodes, _MOST_NODES)
+    while nodes and not _can_reserve(_SPARE + _NODE_BYTES * (nodes + variables)):
+        nodes //= 2
     try:
+        if not nodes:
+            raise MemoryError
+        manager = BDDManager(nodes + variables, min(nodes, 2**18), 1)
+        manager.add_vars(variables)
         yield manager
-    except DDMemoryError:
-        raise too_many_nodes(max_nodes) from None
+    except MemoryError as error:
+        if isinstance(error, DDMemoryError) and nodes == max_nodes:
+            raise too_many_nodes(max_nodes) from None
+        raise TooLargeError(
+            "this system's decision diagram needs more memory than the process may have. Free some "
+            "or raise its limit, or estimate by reliability.monte_carlo."
+        ) from None
+
+
+def _can_reserve(size: int) -> bool:
+    try:
+        np.empty(size, np.uint8)  # no page of it is touched
+    except MemoryError:
+        return False
+    return True
 
 
 def at_least(k: int, parts: Sequence[BDDFunction]) -> BDDFunction:
