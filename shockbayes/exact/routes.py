@@ -11,6 +11,7 @@ from shockbayes.evidence.base import Evidence
 from shockbayes.exact.closed_form.mixture import Mixture
 from shockbayes.exact.closed_form.terms import STEP, multiply_out
 from shockbayes.exact.factors import Block, Density, Solved, too_many_terms
+from shockbayes.exact.quadrature.conditional import ConditionalGrid, common_axes
 from shockbayes.exact.quadrature.grid import TOLERANCES, Grid
 
 Method = Literal["auto", "closed form", "quadrature"]
@@ -68,6 +69,14 @@ class Route:
             "closed form": lambda: Mixture(block, self.max_terms),
             "quadrature": lambda: Grid(block, self.max_points),
         }
+        if common_axes(block) and self.method != "closed form":  # of which there is none
+            if not block.factors and len(block.names) > _SMALL_GRID:
+                try:
+                    return ConditionalGrid(block, self.max_points)
+                except TooLargeError:
+                    if len(block.names) not in TOLERANCES:
+                        raise
+            return routes["quadrature"]()
         if self.method != "auto":
             return routes[self.method]()
         errors = []

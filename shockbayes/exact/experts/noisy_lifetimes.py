@@ -34,6 +34,7 @@ MAX_DRAWS = 5_000_000
 _WANTED, _FEWEST = 100_000, 20_000  # effective draws: several times those of a usual fit
 _PILOT_ROUNDS, _PILOT_DRAWS, _VALUES_AT_ONCE = 4, 40_000, 2**19
 _MARGINAL_TERMS = 2000
+_KEPT = 1_000_000  # draws held at once, so that memory does not grow with max_draws
 
 
 class _GammaSample(Solution):
@@ -142,24 +143,10 @@ def noisy_lifetimes(
 
     for _ in range(_PILOT_ROUNDS):
         sampler.adapt(*sampler.draw(_PILOT_DRAWS))
-    parts = [sampler.draw(min(max_draws, 2 * _WANTED))]
-    while True:
-        log_weights = np.concatenate([logs for _, logs in parts])
-        weights = softmax(log_weights)
-        effective, drawn = 1 / (weights @ weights), len(weights)
-        if effective * max_draws / drawn < _FEWEST:
-            raise TooLargeError(
-                f"importance sampling keeps {effective / drawn:.0e} of its draws here, too few "
-                f"within {max_draws:,}. Sample the model with fit(), or raise max_draws=."
-            )
-        if effective >= _WANTED or drawn >= max_draws:
-            break
-        parts.append(sampler.draw(min(max_draws - drawn, max(drawn // 3, _WANTED))))
-
+    sums, log_weights, effective, log_evidence = _weighted_draws(sampler, max_draws, rng)
     marks = (np.arange(4 * _WANTED) + rng.random()) / (4 * _WANTED)
-    chosen = np.minimum(np.searchsorted(np.cumsum(weights), marks), drawn - 1)
-    rates = tested[1] + np.vstack([times for times, _ in parts])[chosen]
-    log_evidence = logsumexp(log_weights) - math.log(drawn)
+    chosen = np.minimum(np.searchsorted(np.cumsum(softmax(log_weights)), marks), len(sums) - 1)
+    rates = tested[1] + sums[chosen]
     log_evidence += (log_gamma_integral(*tested) - log_gamma_integral(*first)).sum()
     return SampledPosterior(
         _GammaSample(
@@ -227,3 +214,29 @@ class _Sampler:
     def _log_density(self, gamma: NDArray, sums: NDArray) -> NDArray:
         after = log_gamma_integral(gamma[0] + self.events, gamma[1] + sums)
         return (after - log_gamma_integral(*gamma)).sum(axis=1)
+
+
+def _weighted_draws(
+    sampler: _Sampler, max_draws: int, rng: np.random.Generator
+) -> tuple[NDArray, NDArray, float, float]:
+    """The draws that are kept and their log weights; the effective draws; the log mean weight."""
+    sums, logs = sampler.draw(drawn := min(max_draws, 2 * _WANTED))
+    log_total, log_squares = logsumexp(logs), logsumexp(2 * logs)
+    while True:
+        effective = math.exp(2 * log_total - log_squares)
+        if effective * max_draws / drawn < _FEWEST:
+            raise TooLargeError(
+                f"importance sampling keeps {effective / drawn:.0e} of its draws here, too few "
+                f"within {max_draws:,}. Sample the model with fit(), or raise max_draws=."
+            )
+        if effective >= _WANTED or drawn >= max_draws:
+            effective = min(effective, 1 / (softmax(logs) ** 2).sum())
+            return sums, logs, effective, log_total - math.log(drawn)
+        if len(logs) > _KEPT:  # a light draw stays, at the floor, with a chance to match its weight
+            floor = log_total - math.log(_KEPT)
+            kept = logs + rng.standard_exponential(len(logs)) > floor
+            sums, logs = sums[kept], np.maximum(logs[kept], floor)
+        more, new = sampler.draw(min(max_draws - drawn, max(drawn // 3, _WANTED), _KEPT // 2))
+        sums, logs, drawn = np.vstack([sums, more]), np.append(logs, new), drawn + len(new)
+        log_total = np.logaddexp(log_total, logsumexp(new))
+        log_squares = np.logaddexp(log_squares, logsumexp(2 * new))

@@ -51,16 +51,16 @@ class Grid:
 
     def __init__(self, block: Block, max_points: int) -> None:
         self.block, self.names, self._max_points = block, block.names, max_points
-        if len(block.names) not in TOLERANCES:
+        if self._dimensions not in TOLERANCES:
             raise TooLargeError(
                 f"quadrature takes at most {max(TOLERANCES)} coupled rates, not "
-                f"{len(block.names)}. Sample the model with fit(), or let like parts share a rate."
+                f"{len(block.names)}. Sample the model with fit()."
             )
         self._density = TensorDensity(block)
         self._reach = [block.reach(name) for name in block.names]
         terms = sum(block.factors.values()) + float(sum(block.shape))
         rounding = 16 * math.ulp(1) * (terms + 1) * (1 + abs(np.log(self._density.rate)).max())
-        self._tolerance = wanted = max(TOLERANCES[len(block.names)], 4 * rounding)
+        self._tolerance = wanted = max(TOLERANCES[self._dimensions], 4 * rounding)
         self._expected: dict[tuple, tuple[float, float, float]] = {}
 
         axes = self._pilot({}, 0)
@@ -110,6 +110,21 @@ class Grid:
         log_density = partial(self._on_own_grids, i)
         return Marginal(log_density, centre, width, self.block.modes(name), self._tolerance, bulk)
 
+    @property
+    def _dimensions(self) -> int:
+        return len(self.names)
+
+    def _points(self, sizes: Sequence[int]) -> int:
+        return math.prod(sizes)
+
+    def _sums(self, rules: Sequence[Rule]) -> GridSums:
+        return GridSums(self._density, rules)
+
+    def _zoom(
+        self, axes: list[Axis | None], rules: list[Rule], depth: float, digits: float
+    ) -> list[Axis | None]:
+        return zoom(axes, rules, self._density([x for x, _ in rules]), depth, digits)
+
     def _expect(
         self, powers: Sequence[int], exposures: Sequence[Fraction]
     ) -> tuple[float, float, float]:
@@ -118,13 +133,14 @@ class Grid:
         )
         if fine > 1e-280 and abs(coarse - fine) + lost < self._tolerance * fine:
             return fine, lost, 0
-        far = Grid(self.block.tilted(powers, exposures), self._max_points)  # its mass is elsewhere
+        # The mass of this integrand is elsewhere.
+        far = type(self)(self.block.tilted(powers, exposures), self._max_points)
         return 1, far.error + self.error, float(far.log_integral - self.log_integral)
 
     def _converge(self, axes: Sequence[Axis | None], wanted: float) -> tuple[GridSums, GridSums]:
         """The first two grids in a row that agree, on axes wide enough to hold the mass."""
         for extra_depth in (10, 20, 30, 40):
-            grids = (GridSums(self._density, rules) for rules in self._ever_finer(axes, {}))
+            grids = (self._sums(rules) for rules in self._ever_finer(axes, {}))
             coarse = fine = next(grids)
             if coarse.at_edges < self._tolerance / 4:
                 for finer in grids:
@@ -194,14 +210,13 @@ class Grid:
                     for i, a in enumerate(axes)
                 ]
                 if most <= 9 or (
-                    math.prod(sizes) <= _PILOT_POINTS and density.work(sizes) <= _PILOT_WORK
+                    self._points(sizes) <= _PILOT_POINTS and density.work(sizes) <= _PILOT_WORK
                 ):
                     break
                 most = int(most * 0.9)
             if (budget := budget - density.work(sizes)) < 0:
                 break
-            rules = _rules(axes, fixed, sizes)
-            before, axes = axes, zoom(axes, rules, density([x for x, _ in rules]), depth, digits)
+            before, axes = axes, self._zoom(axes, _rules(axes, fixed, sizes), depth, digits)
             if all(_holds(old, new) for old, new in zip(before, axes, strict=True) if old and new):
                 break
         return axes
@@ -221,10 +236,10 @@ class Grid:
                 yield _rules(axes, fixed, sizes)
 
     def _cost(self, sizes: Sequence[int]) -> float:
-        return max(math.prod(sizes), self._density.work(sizes) / _WORK_PER_POINT)
+        return max(self._points(sizes), self._density.work(sizes) / _WORK_PER_POINT)
 
     def _cheap(self, sizes: Sequence[int]) -> bool:
-        small = math.prod(sizes) <= _CHEAP_POINTS and self._density.work(sizes) <= _CHEAP_WORK
+        small = self._points(sizes) <= _CHEAP_POINTS and self._density.work(sizes) <= _CHEAP_WORK
         return small and self._cost(sizes) <= self._max_points / 8
 
     def _too_large(self, need: str) -> TooLargeError:

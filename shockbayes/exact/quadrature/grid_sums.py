@@ -24,18 +24,7 @@ class GridSums:
         self.shape = tuple(map(len, self.rates))
         size = len(rules)
         wanted = [axes for n in (1, 2) for axes in combinations(range(size), n)]
-        sums = {axes: np.zeros([self.shape[i] for i in axes]) for axes in wanted}
-        top, self._slabs = -math.inf, []
-        for at, logs in density.slabs(rules):
-            if (highest := logs.max()) > top:
-                for total in sums.values():
-                    total *= math.exp(top - highest)
-                top = highest
-            if math.prod(self.shape) <= _KEPT_POINTS:
-                self._slabs.append((at, logs.copy()))
-            logs -= top
-            for axes, part in _margins(np.exp(logs, out=logs), wanted):
-                sums[axes][tuple(at if i == slab_axis(size) else slice(None) for i in axes)] += part
+        top, sums = self._sums(wanted)
         whole = sums[0,].sum()
         self.log_integral = top + math.log(whole)
 
@@ -72,6 +61,23 @@ class GridSums:
             value = np.tensordot(function, value, 1)
         unit = float(np.prod(self.mean ** np.array(powers)))
         return float(value) * unit, lost * norm * unit + 64 * math.ulp(float(value) * unit)
+
+    def _sums(self, wanted: list[tuple[int, ...]]) -> tuple[float, dict[tuple[int, ...], NDArray]]:
+        """A log scale, and in its units the sums over all but the wanted axes."""
+        density, rules, size = self._density, self.rules, len(self.rules)
+        sums = {axes: np.zeros([self.shape[i] for i in axes]) for axes in wanted}
+        top, self._slabs = -math.inf, []
+        for at, logs in density.slabs(rules):
+            if (highest := logs.max()) > top:
+                for total in sums.values():
+                    total *= math.exp(top - highest)
+                top = highest
+            if math.prod(self.shape) <= _KEPT_POINTS:
+                self._slabs.append((at, logs.copy()))
+            logs -= top
+            for axes, part in _margins(np.exp(logs, out=logs), wanted):
+                sums[axes][tuple(at if i == slab_axis(size) else slice(None) for i in axes)] += part
+        return top, sums
 
     @cached_property
     def _core(self) -> tuple[NDArray, list[tuple[NDArray, NDArray] | None]]:

@@ -114,15 +114,19 @@ class TensorDensity:
         slabs = [logs for _, logs in self.slabs([(x, np.zeros(len(x))) for x in nodes])]
         return np.concatenate(slabs, axis=slab_axis(len(nodes)))
 
-    def slabs(self, rules: Sequence[Rule]) -> Iterator[tuple[slice, NDArray]]:
-        """The log of density times weight, for one stretch of the slab axis after another."""
-        nodes, cut = [x for x, _ in rules], slab_axis(len(rules))
+    def kernels(self, rules: Sequence[Rule]) -> list[NDArray]:
+        """On each axis, the log of its gamma kernel times the weight."""
         own = []
         for (x, log_weight), a, b, origin in zip(
             rules, self.shape, self.rate, self._origin, strict=True
         ):
             u = np.minimum(x - origin, 600)
             own.append(a * u - b * math.exp(origin) * np.expm1(u) + log_weight)
+        return own
+
+    def slabs(self, rules: Sequence[Rule]) -> Iterator[tuple[slice, NDArray]]:
+        """The log of density times weight, for one stretch of the slab axis after another."""
+        nodes, cut, own = [x for x, _ in rules], slab_axis(len(rules)), self.kernels(rules)
         steady = reduce(np.add.outer, [np.zeros(1) if i == cut else v for i, v in enumerate(own)])
         self._add(steady, nodes, lambda axes: cut not in axes)
         step = max(1, _SLAB_POINTS // steady.size)

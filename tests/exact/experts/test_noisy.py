@@ -1,3 +1,5 @@
+import sys
+
 import numpy as np
 import pytest
 from scipy import integrate, special
@@ -53,3 +55,16 @@ def test_too_few_draws():
     arguments = lifetimes_arguments(cases("noisy_marshall_olkin")[0]["inputs"])
     with pytest.raises(sb.TooLargeError, match="max_draws="):
         sb.exact.experts.noisy_lifetimes(**arguments, max_draws=1000)
+
+
+def test_draws_are_thinned_to_a_fixed_memory_without_bias(monkeypatch):
+    module = sys.modules[sb.exact.experts.noisy_lifetimes.__module__]
+    case, held, weigh = cases("noisy_marshall_olkin")[0], [], module._weighted_draws
+    monkeypatch.setattr(module, "_KEPT", 30_000)
+    monkeypatch.setattr(module, "_weighted_draws", lambda *a: held.append(weigh(*a)) or held[0])
+    arguments = lifetimes_arguments(case["inputs"])
+    posterior = sb.exact.experts.noisy_lifetimes(**arguments, max_draws=10**12)
+    assert len(held[0][0]) < 46_000
+    mean, expected = posterior.mean().values, case["expected"]
+    error = np.hypot(expected["monte_carlo_se"], mean * posterior.error / 3)
+    assert (abs(mean - expected["mean_theta"]) < 4 * error).all()
