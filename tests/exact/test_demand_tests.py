@@ -107,7 +107,7 @@ def test_priors_on_rates_against_polynomials(data, model):
     true = [float(brute.expect(whole * h**m, moments) / evidence) for m in (1, 2)]
     assert_allclose([posterior.reliability(), *posterior.moments()], [true[0], *true], rtol=1e-10)
     expected = float(mp.log(evidence / brute.expect(opinion, moments)))
-    assert_allclose(posterior.log_evidence, expected, atol=1e-10)
+    assert_allclose(posterior.log_evidence, expected, rtol=0, atol=1e-10)
 
 
 def test_a_marginal_against_quadrature():
@@ -125,13 +125,15 @@ def test_a_marginal_against_quadrature():
 
 
 def test_draws_follow_the_posterior():
-    tests = {"system_tests": outcome(1, 4), "component_tests": {"b": outcome(1, 2)}}
-    posterior = sb.exact.demand_tests(BRIDGE, PRIOR, **tests)
+    tests = {"system_tests": outcome(6, 12), "component_tests": {"1": outcome(5, 4)}}
+    posterior = sb.exact.demand_tests(PAIR, BetaPrior(1, 1), **tests)
     draws, size = posterior.rvs(40_000, rng=0), 40_000
-    for name in PRIOR:
+    for name in PAIR.rate_names:
         assert stats.kstest(draws.sel(rate_name=name), posterior.marginal(name).cdf).pvalue > 1e-4
     sd = posterior.std().values
-    assert_allclose(np.corrcoef(draws.T), posterior.cov() / np.outer(sd, sd), atol=4 / size**0.5)
+    correlation, tolerance = posterior.cov() / np.outer(sd, sd), 4 / size**0.5
+    assert (abs(correlation) > 5 * tolerance).all()  # so that a lost dependence would show
+    assert_allclose(np.corrcoef(draws.T), correlation, atol=tolerance)
 
 
 STARTS = {

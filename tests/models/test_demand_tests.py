@@ -1,3 +1,4 @@
+import arviz as az
 import numpy as np
 import pymc as pm
 import pytest
@@ -25,7 +26,7 @@ def test_draws_agree_with_the_exact_posterior(start, tmp_path):
     check = sb.check_draws(idata, exact)
     assert check.verdict == "agree", check
     draws = idata.posterior["reliability"]
-    assert abs(draws.mean() - exact.reliability()) < 4 * draws.std() / 400**0.5
+    assert abs(draws.mean() - exact.reliability()) < 4 * draws.std() / az.ess(draws.values) ** 0.5
 
     idata.to_netcdf(str(tmp_path / "fit.nc"))
     saved = sb.read_fit(tmp_path / "fit.nc")

@@ -28,7 +28,9 @@ from shockbayes.priors import BetaPrior, SharesPrior
 from shockbayes.priors.beta import betas_by_name
 from shockbayes.reliability.moment_limits import Levels, beta_from_bounds, bound_table
 from shockbayes.reliability.uncertain import Source, as_source, beta_from_moments, moment_series
-from shockbayes.systems.system import MAX_SETS, System
+from shockbayes.systems.diagram import at_least, workspace
+from shockbayes.systems.system import MAX_SETS, System, wiring
+from shockbayes.systems.wiring import Wiring
 
 NEEDS_TIME = "this prior is on rates: give mission_time=, the time a test must last."
 
@@ -63,9 +65,10 @@ def as_demand_problem(
         )
     if isinstance(prior, Procedure):
         old = solution_of(prior).problem
-        if old.kind != "rates" and old.system != system:
+        same = _alike(wiring(old.system), wiring(system))
+        if old.kind != "rates" and not same:
             raise InputError("the posterior given as prior is for another system: use that one.")
-        if old.kind != "rates" or (old.system == system and time in (None, old.time)):
+        if old.kind != "rates" or (same and time in (None, old.time)):
             prior, demands, given = old.prior, old.demands + demands, old.demands + given
             time = old.time if old.kind == "rates" else time
 
@@ -91,6 +94,17 @@ def as_demand_problem(
     if kind != "rates" and time is not None:
         raise InputError("this prior is already for one mission: drop mission_time=.")
     return DemandProblem(system, kind, prior, time or 1.0, demands, given)
+
+
+def _alike(one: Wiring, other: Wiring) -> bool:
+    """Whether two systems differ at most in how they are written down, such as in their order."""
+    if (one.shocks, one.rate_of, {*one.hit_by}) != (other.shocks, other.rate_of, {*other.hit_by}):
+        return False
+    if one.structure == other.structure:
+        return True
+    with workspace(len(one.order), one.max_nodes) as manager:
+        alive = {name: manager.var(i) for i, name in enumerate(one.order)}
+        return one.gates.fold(alive, at_least) == other.gates.fold(alive, at_least)
 
 
 class Tested(Solution):

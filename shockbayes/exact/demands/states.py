@@ -26,7 +26,10 @@ class TestedStates(DirichletMixture, Tested):
     def __init__(self, problem: DemandProblem, max_terms: int) -> None:
         self.problem, self._max_terms, prior = problem, max_terms, solution_of(problem.prior)
         mixture = self._mixture(problem.demands)
-        super().__init__(prior.components, prior.working, system_works(problem), *mixture)
+        components = problem.system.components
+        working = prior.working[:, [prior.components.index(name) for name in components]]
+        super().__init__(components, working, system_works(problem), *mixture)
+        self.names = prior.names
         self.log_total, self.error = self.log_evidence, self.error + prior.error
         self.log_evidence -= self.log_chance(problem.given)
 

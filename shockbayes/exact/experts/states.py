@@ -133,11 +133,14 @@ class StatePosterior(Posterior):
 
     def marginal(self, name: str | tuple[int, ...]) -> MixedMarginal:
         """The distribution of one state's probability."""
-        components = self._solution.components
-        label = state_name(read_state(name, components), components)
-        if label not in self._solution.names:
+        mixture = self._solution
+        if isinstance(name, str) and name in mixture.names:
+            return mixture.marginal(name)
+        state = read_state(name, mixture.components)
+        if not (chosen := (mixture.working == state).all(axis=1)).any():
+            label = state_name(state, mixture.components)
             raise InputError(f"the state {label!r} is impossible: it is not among the reports.")
-        return self._solution.marginal(label)
+        return mixture.beta_mixture(chosen)
 
     def reliability(self) -> float:
         """The probability that the system works."""
