@@ -19,7 +19,7 @@ FALSE, TRUE = 0, 1
 
 _MOST_NODES = 2**31  # OxiDD numbers them in 32 bits
 _NODE_BYTES = 64  # a node, and its share of hash tables that grow
-_STACK, _SPARE, _AMPLE = 2**24, 2**28, 2**34  # bytes
+_STACK, _SPARE, _AMPLE = 2**22, 2**24, 2**34  # bytes
 
 
 def too_many_nodes(max_nodes: int) -> TooLargeError:

@@ -22,7 +22,7 @@ def cap(spare):
 
 for max_nodes in (10**10, 10**30):
     report(max_nodes)
-cap(2**30)
+cap(80 * 2**20)  # about what pandas leaves of 2 GB
 for max_nodes in (4_000_000, 10**10) * 20:
     report(max_nodes)
 """
