@@ -76,7 +76,7 @@ def test_the_models_density_and_its_sampling_scale(options):
     )
     rate = model["rate"]
     inputs = [*rate.owner.inputs[:-1], pm.math.constant(shape)]
-    assert evaluate(pm.logp(rate.owner.op(inputs[-1]), RATE)) == pytest.approx(
+    assert evaluate(pm.logp(rate.owner.op(*inputs[2:]), RATE)) == pytest.approx(
         rate_density(RATE, shape)
     )
     scale = model.rvs_to_transforms[rate]
