@@ -89,7 +89,8 @@ class HazardDraws:
         """The derivatives of those in log time."""
         if all_powers(self.families):
             return self.shapes.take(draw, axis=1)
-        return self.shapes[:, draw] * self._each("slope", self._score(draw, log_time))
+        score = np.maximum(self._score(draw, log_time), -1e100)  # at a rate of zero
+        return self.shapes[:, draw] * self._each("slope", score)
 
     def arrival(self, hazard: NDArray | float) -> NDArray:
         """When each rate's shock reaches this cumulative hazard, as ``(rate_name, draw)``."""

@@ -5,11 +5,15 @@ from collections.abc import Iterable, Mapping, Sequence
 from shockbayes.errors import InputError, raise_faults, strangers, unknown
 from shockbayes.hazards.exponential import Exponential
 from shockbayes.hazards.family import Family
+from shockbayes.hazards.loglogistic import LogLogistic
+from shockbayes.hazards.lognormal import LogNormal
 from shockbayes.hazards.weibull import Weibull
 
 FAMILIES: dict[str, Family] = {
     "exponential": Exponential(),
     "weibull": Weibull(),
+    "lognormal": LogNormal(),
+    "loglogistic": LogLogistic(),
 }
 
 FamilyLike = str | Mapping[str, str] | Sequence[str]

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import gammaln
 
-from shockbayes.hazards.family import Family, by_family
+from shockbayes.hazards.family import Family, by_family, take
 from shockbayes.numerics.logs import log_beta, log_gamma_draws
 from shockbayes.priors.gamma import GammaPrior
 from shockbayes.priors.lognormal import LogNormalPrior
@@ -166,14 +166,6 @@ def log_draws(priors: Sequence[Single], size: int, rng: np.random.Generator) -> 
         else:
             result[:, i] = rng.normal(math.log(prior.median), prior.sigma, size)
     return result
-
-
-def take(values: Any, at: list[int]) -> Any:
-    """These columns of the last axis. A slice, where it will do, compiles faster."""
-    first = at[0] if at else 0
-    if at != list(range(first, first + len(at))):
-        return values[..., at]
-    return values[..., first : first + len(at)]
 
 
 def log_sum(logs: Any, xp: Any) -> Any:

@@ -9,4 +9,4 @@ from tests.test_docs import blocks
 def _the_family_of_the_contributors_guide(monkeypatch):
     names = {}
     exec(blocks(ROOT / "CONTRIBUTING.md", "python")[0], names)
-    monkeypatch.setitem(FAMILIES, "loglogistic", names["LogLogistic"]())
+    monkeypatch.setitem(FAMILIES, "frechet", names["Frechet"]())
