@@ -1,0 +1,1 @@
+"""Posteriors by adaptive importance sampling, where no other route reaches."""

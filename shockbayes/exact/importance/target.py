@@ -1,0 +1,88 @@
+"""A `Problem` in the coordinates in which it is sampled."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from shockbayes.circuits.lanes import Lanes
+from shockbayes.evidence.problem import Problem
+from shockbayes.exact.importance.proposal import Shear
+from shockbayes.hazards.family import all_powers
+
+_LOG_SHAPES = np.linspace(-4, 6, 81)
+_LARGEST_LOG = 150.0  # the fourth power of such a value is still a double
+
+
+class Coordinates:
+    """Each rate's score ``shape * log(rate * T)`` at the oldest age T; then the free log shapes.
+
+    A Weibull's score is its log cumulative hazard, which data fix whatever the shape.
+    """
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem, self._free = problem, problem.prior.free_shapes
+        self._rates, ages = len(self._free), problem.ages
+        self.size = self._rates + int(self._free.sum())
+        self._log_age = math.log(ages.max()) if len(ages) else 0.0
+        self._exposure = np.zeros(len(_LOG_SHAPES))
+        if self._free.any() and len(ages):
+            typical = np.quantile(ages / ages.max(), np.linspace(0, 1, min(len(ages), 1000)))
+            self._exposure = len(ages) * (typical ** np.exp(_LOG_SHAPES)[:, None]).mean(axis=1)
+
+    @property
+    def work(self) -> float:
+        """Roughly the cost of a point, in the units of `Lanes.work`."""
+        families, work = self.problem.prior.families, 1000.0 * self.size
+        plain = not any(family.has_shape for family in families)
+        for batch in self.problem.batches:
+            kind = {"exponential": plain, "first_arrivals": batch.first_arrivals}
+            work += Lanes(batch.pieces, len(batch.rate_names), **kind).work
+        return work if all_powers(families) else 3 * work
+
+    def parameters(self, points: NDArray) -> tuple[NDArray, NDArray]:
+        """The log rates and the shapes, as ``(point, rate_name)``."""
+        shape = np.tile(self.problem.prior.known_shapes, (len(points), 1))
+        shape[:, self._free] = np.exp(points[:, self._rates :])
+        return points[:, : self._rates] / shape - self._log_age, shape
+
+    def draw(self, count: int, rng: np.random.Generator) -> NDArray:
+        """Points from the prior."""
+        log_rate, shape = self.problem.prior.draw(count, rng)
+        return np.hstack([shape * (log_rate + self._log_age), np.log(shape[:, self._free])])
+
+    def log_terms(self, points: NDArray) -> tuple[NDArray, NDArray]:
+        """The log densities of the prior, and the log-likelihoods."""
+        log_rate, shape = self.parameters(points)
+        log_prior = self.problem.prior.log_density(log_rate, shape) - np.log(shape).sum(axis=1)
+        log_likelihood, at = np.full(len(points), -np.inf), log_prior > -1e12
+        log_likelihood[at] = self.problem.log_likelihood(log_rate[at], shape[at])
+        return log_prior, log_likelihood
+
+    def shear(self, power: float) -> Shear:
+        """Turns a score into the log of the events expected, which is all but free of the shape."""
+        return _Shear(self._free, np.log(3 + power * self._exposure))
+
+    def values(self, points: NDArray) -> NDArray:
+        """The rates and the free shapes."""
+        with np.errstate(all="ignore"):
+            log_rate, shape = self.parameters(points)
+        return natural(log_rate, shape[:, self._free])
+
+
+def natural(log_rate: NDArray, shape: NDArray) -> NDArray:
+    """Rates beside shapes. Points without weight may be wild, and are tamed."""
+    logs = np.nan_to_num(log_rate, nan=-np.inf)
+    return np.hstack([np.exp(np.minimum(logs, _LARGEST_LOG)), np.minimum(shape, 1e60)])
+
+
+class _Shear:
+    def __init__(self, free: NDArray, heights: NDArray) -> None:
+        self._at, self._rates, self._heights = np.flatnonzero(free), len(free), heights
+
+    def __call__(self, points: NDArray) -> NDArray | float:
+        if not len(self._at):
+            return 0.0
+        result = np.zeros(points.shape)
+        result[self._at] = np.interp(points[self._rates :], _LOG_SHAPES, self._heights)
+        return result
