@@ -4,6 +4,7 @@ import math
 import warnings
 from typing import Any
 
+import numba
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
@@ -11,17 +12,24 @@ from numpy.typing import NDArray
 from pymc.distributions.distribution import _support_point
 from pymc.logprob.abstract import _logprob
 from pymc.logprob.transforms import Transform
-from pytensor.link.numba.dispatch.basic import generate_fallback_impl, numba_funcify
+from pytensor.gradient import DisconnectedType, grad_not_implemented
+from pytensor.graph.basic import Apply
+from pytensor.link.numba.dispatch.basic import (
+    generate_fallback_impl,
+    numba_funcify,
+    register_funcify_default_op_cache_key,
+)
+from pytensor.tensor.blockwise import Blockwise
 from pytensor.tensor.random.op import RandomVariable
 
+from shockbayes._compat import PullbackOp
+from shockbayes.hazards.family import by_family
 from shockbayes.likelihoods.swappable import swappable
-from shockbayes.models.gamma import stretch, unstretch
+from shockbayes.models import sticks
+from shockbayes.numerics.jit import SOURCE_DIGEST
+from shockbayes.numerics.logs import log_beta
 from shockbayes.priors import GammaPrior
-from shockbayes.priors.joint import JointPrior, Single, Wrap, log_sum, take
-
-# The variable's inputs are a generator, a size, the numbers of its scale and prior, and the shapes.
-_FIRST = 2
-_SLOPE, _KNEE, _START = range(_FIRST, _FIRST + 3)
+from shockbayes.priors.joint import JointPrior, Shares
 
 
 def joint_variable(
@@ -32,111 +40,96 @@ def joint_variable(
     The data's total `exposure`, and a high guess at their number of shock `events`, only tell the
     sampler where to start, and where the posterior of a rate without events falls away.
     """
-    scale = _SamplingScale(prior, exposure, events)
-    shapes = pt.ones(len(prior.names)) if shape is None else shape
-    variable = _JointRV(scale)(*map(swappable, scale.numbers), shapes, name=name)
+    rows, start, log_age = [], *np.full((2, len(prior.names)), np.nan)
+    alone = [Shares((own,), (1.0,), (1.0,), single) for own, single in prior.singles.items()]
+    for part in (*alone, *prior.shares):
+        at = prior.columns(part.names)
+        block, start[at] = _block(part, at, exposure, events * (len(at) > 1))
+        rows, log_age[at] = rows + block, math.log(part.at or np.nan)
+    aged = ~np.isnan(log_age) & [family.has_shape for family in prior.families]
+    scale = _SamplingScale(prior, aged)
+    numbers = map(swappable, (np.array(rows, float), start, np.nan_to_num(log_age)))
+    variable = _JointRV(scale)(*numbers, pt.ones(len(start)) if shape is None else shape, name=name)
     return pm.modelcontext(None).register_rv(variable, name, dims=[dim], default_transform=scale)
+
+
+def _block(part: Shares, at: list[int], exposure: float, events: float) -> tuple[list, NDArray]:
+    """Its rows of the table of `sticks`, and levels to start from.
+
+    Small shares are broken off first, so that only left tails are long. Those are stretched.
+    """
+    total, weights, log_shocks = part.total, np.array(part.weights), np.log(part.shocks)
+    if isinstance(total, GammaPrior):
+        knee, a, b = -math.log(total.rate + exposure), total.shape, -math.log(total.rate)
+        last, constant = (sticks.GAMMA, min(a, 1), knee), -math.lgamma(a)
+        start = knee + math.log(a + 1 + events)
+    else:
+        start, a, b = math.log(total.median), total.sigma, math.log(total.median)
+        last, constant = (sticks.LOGNORMAL, 1, start), -math.log(a * math.sqrt(2 * math.pi))
+    *others, largest = np.argsort(weights, kind="stable")
+    knee = -math.log(weights.sum() + events)
+    rows = [
+        (at[i], sticks.STICK, min(weights[i], 1), knee, log_shocks[i], weights[i], 0, 0, 0)
+        for i in others
+    ]
+    ends = log_shocks[largest], weights[largest], a, b, constant - log_beta(weights)
+    shares = np.log((weights + 1) / (weights + 1).sum())
+    return [*rows, (at[largest], *last, *ends)], start + shares - log_shocks
 
 
 class _SamplingScale(Transform):
     """The log of each rate that has a prior of its own; for shares, a broken stick and the total.
 
     The prior is independent on this scale, and so is the posterior of shocks that are all seen.
-    Each coordinate is stretched to suit its left tail. Small shares are broken off first, so that
-    no right tail is long.
+    Where a rate is `aged`, its level is the log of its cumulative hazard over the age.
     """
 
     name = "log_shares"
 
-    def __init__(self, prior: JointPrior, exposure: float, events: float) -> None:
-        self.prior = prior
-        self._orders = [np.argsort(part.weights, kind="stable").tolist() for part in prior.shares]
-        self._columns = prior.columns(prior.singles)
-        tails = [_tail(single, exposure, 0) for single in prior.singles.values()]
-        for part, order in zip(prior.shares, self._orders, strict=True):
-            self._columns += prior.columns(part.names)
-            weights = np.array(part.weights)[order]
-            knee, rest = -math.log(weights.sum() + events), np.cumsum(weights[::-1] + 1)[-2::-1]
-            starts = np.log((weights[:-1] + 1) / rest)
-            tails += [(min(w, 1), knee, at) for w, at in zip(weights, starts, strict=False)]
-            tails.append(_tail(part.total, exposure, events))
-        self.numbers, self._at = list(np.array(tails, float).T.copy()), dict[bytes, int]()
-        prior.log_rate_density(np.zeros(len(prior.names)), prior.known_shapes, np, self._collect)
-
-    def _collect(self, values: NDArray) -> NDArray:
-        if self._at.setdefault(_key(values), len(self.numbers)) == len(self.numbers):
-            self.numbers.append(np.array(values, float))
-        return values
-
-    def wrapper(self, inputs: Any) -> Wrap:
-        """The prior's numbers are the variable's inputs, so that other data need no compiling."""
-        return lambda values: inputs[_FIRST + self._at[_key(values)]]
+    def __init__(self, prior: JointPrior, aged: NDArray) -> None:
+        self.prior, self._aged = prior, aged
 
     def forward(self, value: Any, *inputs: Any) -> Any:
-        logs, shape, prior, wrap = pt.log(value), inputs[-1], self.prior, self.wrapper(inputs)
-        parts = [take(logs, prior.columns(prior.singles))]
-        for part, order in zip(prior.shares, self._orders, strict=True):
-            own = prior.log_mean_rates(part, logs, shape, pt, wrap)[0]
-            own = take(own + wrap(np.log(part.shocks)), order)
-            later = np.triu(np.ones((len(order),) * 2, bool), 1)[:-1]
-            rest = log_sum(pt.where(later, own[..., None, :], -np.inf), pt)[..., 0]
-            parts += [own[..., :-1] - rest, log_sum(own, pt)]
-        return stretch(_joined(parts), inputs[_SLOPE], inputs[_KNEE])
+        return _run("point", self.levels(pt.log(value), inputs)[0], inputs)
 
     def backward(self, value: Any, *inputs: Any) -> Any:
-        return pt.exp(self._log_rates(unstretch(value, inputs[_SLOPE], inputs[_KNEE])[0], inputs))
+        return pt.exp(self.log_rates(_run("levels", value, inputs), inputs))
 
     def log_jac_det(self, value: Any, *inputs: Any) -> Any:
-        logs, log_slope = unstretch(value, inputs[_SLOPE], inputs[_KNEE])
-        log_rate = self._log_rates(logs, inputs)
-        result, shape, wrap = (log_slope + log_rate).sum(axis=-1), inputs[-1], self.wrapper(inputs)
-        for part in self.prior.shares:
-            result -= self.prior.log_mean_rates(part, log_rate, shape, pt, wrap)[1]
-        return result
+        log_rate = self.log_rates(_run("levels", value, inputs), inputs)
+        terms = _run("log_jacobian", value, inputs) + log_rate - self.levels(log_rate, inputs)[1]
+        return terms.sum(axis=-1)
 
-    def start(self, inputs: Any) -> Any:
-        """Rates to start from."""
-        return pt.exp(self._log_rates(inputs[_START], inputs))
+    def levels(self, log_rate: Any, inputs: Any) -> tuple[Any, Any]:
+        """The levels, and the logs of their derivatives in the log rates."""
+        if not self._aged.any():
+            return log_rate, 0
+        (*_, log_age, shape), families = inputs, self.prior.families
+        z = shape * (log_rate + log_age)
+        level = self._where(by_family(families, "log_hazard", z, pt) - log_age, log_rate)
+        return level, self._where(pt.log(shape * by_family(families, "slope", z, pt)), 0)
 
-    def _log_rates(self, logs: Any, inputs: Any) -> Any:
-        """From log rates, the sticks' log odds and log totals. The sticks' Jacobian is one."""
-        shape, wrap = inputs[-1], self.wrapper(inputs)
-        parts, at = [logs[..., : len(self.prior.singles)]], len(self.prior.singles)
-        for part, order in zip(self.prior.shares, self._orders, strict=True):
-            odds, at = logs[..., at : at + len(order) - 1], at + len(order)
-            own = logs[..., at - 1 : at]
-            if len(order) > 1:
-                left = own - pt.cumsum(pt.softplus(odds), axis=-1)
-                own = take(_joined([odds + left, left[..., -1:]]), np.argsort(order).tolist())
-            own = own - wrap(np.log(part.shocks))
-            parts.append(self.prior.log_rates(part, own, shape, pt, wrap))
-        return take(_joined(parts[not self.prior.singles :]), np.argsort(self._columns).tolist())
+    def log_rates(self, level: Any, inputs: Any) -> Any:
+        """The inverse of `levels`."""
+        if not self._aged.any():
+            return level
+        *_, log_age, shape = inputs
+        z = by_family(self.prior.families, "score", level + log_age, pt)
+        return self._where(z / shape - log_age, level)
 
-
-def _tail(prior: Single, exposure: float, events: float) -> tuple[float, float, float]:
-    """The slope of a log's left tail, the knee where it begins, and a start."""
-    if not isinstance(prior, GammaPrior):
-        return 1, 0, math.log(prior.median)
-    knee = -math.log(prior.rate + exposure)
-    return min(prior.shape, 1), knee, knee + math.log(prior.shape + 1 + events)
-
-
-def _key(values: NDArray) -> bytes:
-    return np.append(np.ndim(values), values).tobytes()
-
-
-def _joined(parts: list[Any]) -> Any:
-    return parts[0] if len(parts) == 1 else pt.concatenate(parts, axis=-1)
+    def _where(self, aged: Any, plain: Any) -> Any:
+        return aged if self._aged.all() else pt.where(self._aged, aged, plain)
 
 
 class _JointRV(RandomVariable):
-    name, dtype = "joint", "floatX"
+    """Its parameters are the table of `sticks`, a start, each rate's log age, and the shapes."""
+
+    name, signature, dtype = "joint", "(n,k),(n),(n),(n)->(n)", "floatX"
     _print_name = "Joint", "\\operatorname{Joint}"
     __props__ = (*RandomVariable.__props__, "scale")
 
     def __init__(self, scale: _SamplingScale, **props: Any) -> None:
-        cores = (f"(m{i})" if values.ndim else "()" for i, values in enumerate(scale.numbers))
-        super().__init__(**props | {"signature": f"{','.join(cores)},(n)->(n)"})
+        super().__init__(**props)
         self.scale = scale
 
     def rng_fn(self, rng: np.random.Generator, *inputs: Any) -> NDArray:
@@ -148,7 +141,7 @@ class _JointRV(RandomVariable):
 
 
 @numba_funcify.register(_JointRV)
-def _for_numba(op: _JointRV, node: Any, **kwargs: Any) -> Any:
+def _draws_for_numba(op: _JointRV, node: Any, **kwargs: Any) -> Any:
     with warnings.catch_warnings():  # NumPy draws these as fast as numba would
         warnings.filterwarnings("ignore", "Numba will use object mode")
         return generate_fallback_impl(op, node=node, **kwargs)
@@ -156,11 +149,57 @@ def _for_numba(op: _JointRV, node: Any, **kwargs: Any) -> Any:
 
 @_logprob.register(_JointRV)
 def _logp(op: _JointRV, values: Any, *inputs: Any, **kwargs: Any) -> Any:
-    logs = pt.log(values[0])
-    density = op.scale.prior.log_rate_density(logs, inputs[-1], pt, op.scale.wrapper(inputs))
-    return pt.switch((values[0] < 0).any(axis=-1), -np.inf, density - logs.sum(axis=-1))
+    level, log_slope = op.scale.levels(logs := pt.log(values[0]), inputs)
+    terms = _run("log_density", level, inputs) + pt.switch(values[0] < 0, 0, log_slope - logs)
+    return terms.sum(axis=-1)
 
 
 @_support_point.register(_JointRV)
 def _start(op: _JointRV, variable: Any, *inputs: Any) -> Any:
-    return op.scale.start(inputs)
+    return pt.exp(op.scale.log_rates(inputs[-3], inputs))
+
+
+def _run(function: str, values: Any, inputs: Any) -> Any:
+    op = _Sticks(function) if values.ndim == 1 else Blockwise(_Sticks(function))
+    return op(values, inputs[-3], inputs[-4])[0]  # any vector will do for the cotangent
+
+
+class _Sticks(PullbackOp):
+    """The function of this name in `sticks`."""
+
+    __props__ = ("function",)
+    gufunc_signature = "(n),(n),(n,k)->(n),(n)"
+
+    def __init__(self, function: str) -> None:
+        self.function = function
+
+    def make_node(self, *inputs: Any) -> Apply:
+        doubles = [pt.as_tensor(x).astype("float64") for x in inputs]
+        return Apply(self, doubles, [doubles[0].type(), doubles[0].type()])
+
+    def perform(self, node: Apply, inputs: Any, outputs: Any) -> None:
+        arrays = (np.array(x, order="C") for x in inputs)
+        outputs[0][0], outputs[1][0] = getattr(sticks, self.function)(*arrays)
+
+    def infer_shape(self, *arguments: Any) -> Any:
+        return arguments[-1][:1] * 2
+
+    def connection_pattern(self, node: Apply) -> list[list[bool]]:
+        return [[position == 0] * 2 for position in range(3)]
+
+    def pullback(self, inputs: Any, outputs: Any, cotangents: Any) -> list[Any]:
+        if isinstance(cotangents[1].type, DisconnectedType) and self.function != "point":
+            gradient = self(inputs[0], cotangents[0], inputs[2])[1]
+        else:
+            gradient = grad_not_implemented(self, 0, inputs[0], "It has first derivatives only.")
+        return [gradient, DisconnectedType()(), DisconnectedType()()]
+
+
+@register_funcify_default_op_cache_key(_Sticks)
+def _for_numba(op: _Sticks, node: Apply, **kwargs: Any) -> tuple[Any, int]:
+    function, flat = getattr(sticks, op.function), np.ascontiguousarray
+
+    def on_sticks(values: Any, cotangent: Any, table: Any) -> Any:
+        return function(flat(values), flat(cotangent), flat(table))
+
+    return numba.njit(on_sticks), SOURCE_DIGEST

@@ -90,6 +90,20 @@ def test_the_models_density_and_its_sampling_scale(options):
     )
 
 
+@pytest.mark.parametrize("options", [{}, WEIBULL], ids=["exponential", "weibull"])
+def test_the_models_gradient(options):
+    model = sb.models.autopsy(SYSTEM, RECORDS, PRIOR, **options)
+    logp, slopes = model.compile_logp(mode="FAST_COMPILE"), model.compile_dlogp(mode="FAST_COMPILE")
+    sizes = {value.name: value.type.shape[0] or 2 for value in model.value_vars}
+
+    def point(x):
+        return dict(zip(sizes, np.split(x, np.cumsum(list(sizes.values()))), strict=False))
+
+    x = np.random.default_rng(1).normal(size=sum(sizes.values()))
+    rises = [logp(point(x + h)) - logp(point(x - h)) for h in 1e-6 * np.eye(len(x))]
+    assert slopes(point(x)) == pytest.approx(np.array(rises) / 2e-6, rel=1e-6, abs=1e-6)
+
+
 def test_forward_draws_of_a_model_give_the_alpha_factors():
     drawn = pm.draw(sb.models.autopsy(SYSTEM, RECORDS, PRIOR)["rate"], 2000, random_seed=1)
     alphas = SYSTEM.alpha_factors("pump", sb.Hazards(drawn))
