@@ -40,7 +40,7 @@ def joint_variable(
     The data's total `exposure`, and a high guess at their number of shock `events`, only tell the
     sampler where to start, and where the posterior of a rate without events falls away.
     """
-    rows, start, log_age = [], *np.full((2, len(prior.names)), np.nan)
+    rows, (start, log_age) = list[tuple](), np.full((2, len(prior.names)), np.nan)
     alone = [Shares((own,), (1.0,), (1.0,), single) for own, single in prior.singles.items()]
     for part in (*alone, *prior.shares):
         at = prior.columns(part.names)
