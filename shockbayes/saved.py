@@ -17,13 +17,13 @@ import xarray as xr
 from shockbayes import __version__, _compat
 from shockbayes.errors import InputError
 from shockbayes.evidence.problem import Problem
+from shockbayes.evidence.stored import read_system, write_problem, write_system
 from shockbayes.hazards import fits
 from shockbayes.priors import GammaPrior
 from shockbayes.priors.gamma import JEFFREYS
 from shockbayes.priors.parsing import as_argument
 from shockbayes.priors.stored import read_joint, read_priors, write_joint, write_priors
 from shockbayes.systems import System
-from shockbayes.systems.structure import from_gates
 from shockbayes.systems.system import wiring
 
 FORMAT = 1
@@ -101,7 +101,7 @@ def read_fit(path: str | PathLike[str]) -> SavedFit:
         content = json.loads(attributes[_ATTRIBUTE])
         if content["format"] <= FORMAT:
             seed = attributes.get("random_seed")
-            _mark(tree["posterior"], system := _read_system(content["system"]))
+            _mark(tree["posterior"], system := read_system(content["system"]))
             prior, shape_prior = _read_prior(content)
             return SavedFit(
                 _compat.from_tree(tree),
@@ -134,6 +134,27 @@ def problem_of(model: pm.Model) -> Problem | None:
     return vars(model).get(_NOTES, {}).get("problem")
 
 
+def note_whole(problem: Problem) -> None:
+    """Say that the current model, as it now stands, has the posterior of this problem."""
+    note(whole=problem, terms=_terms(pm.Model.get_context()))
+
+
+def whole_problem(model: pm.Model) -> Problem | None:
+    """The problem with this model's posterior. There is none if it has gained other terms."""
+    notes = vars(model).get(_NOTES, {})
+    return notes["whole"] if notes.get("terms") == _terms(model) else None
+
+
+def _terms(model: pm.Model) -> set[str]:
+    return {term.name for term in (*model.basic_RVs, *model.potentials)}
+
+
+def noted_system(model: pm.Model) -> System | None:
+    """The system that a model noted, or else its problem's."""
+    problem = problem_of(model)
+    return vars(model).get(_NOTES, {}).get("system") or (problem.system if problem else None)
+
+
 def describe(posterior: Any, model: pm.Model, systems: Sequence[System]) -> None:
     """Record the making of a fit of this model, whose records are of these systems."""
     notes = vars(model).get(_NOTES, {})
@@ -142,11 +163,14 @@ def describe(posterior: Any, model: pm.Model, systems: Sequence[System]) -> None
     system = known.pop() if len(known) == 1 else None
     content = {
         "format": FORMAT,
-        "system": system and _write_system(system),
+        "system": system and write_system(system),
         **(_write_prior(problem) if problem else _describe_prior(model, notes.get("prior"))),
         "time_unit": notes.get("time_unit"),
         "versions": _versions(),
     }
+    if problem:
+        whole, prefix = whole_problem(model), model.prefix and f"{model.prefix}::"
+        content["problem"] = write_problem(whole or problem, prefix) | {"whole": bool(whole)}
     posterior.attrs[_ATTRIBUTE] = json.dumps(content)
     _mark(posterior, system)
 
@@ -162,33 +186,18 @@ def _mark(posterior: Any, system: System | None) -> None:
 
 def system_of(attrs: Mapping[str, Any]) -> System | None:
     """The system in a posterior's attributes, if they are from `fit` and have just one."""
-    return _read_system(json.loads(attrs.get(_ATTRIBUTE, "{}")).get("system"))
+    return read_system(description(attrs).get("system"))
+
+
+def description(attrs: Mapping[str, Any]) -> dict[str, Any]:
+    """What `describe` put in a posterior's attributes, if anything."""
+    return json.loads(attrs.get(_ATTRIBUTE, "{}"))
 
 
 @cache
 def _versions() -> dict[str, str]:
     ours = {"shockbayes": __version__, "python": platform.python_version()}
     return ours | {package: version(package) for package in _PACKAGES}
-
-
-def _write_system(system: System) -> dict[str, Any]:
-    return {
-        "gates": wiring(system).gates.rows,
-        "shocks": wiring(system).common,
-        "shared_rates": wiring(system).shared,
-        "max_nodes": wiring(system).max_nodes,
-    }
-
-
-def _read_system(content: dict[str, Any] | None) -> System | None:
-    if content is None:
-        return None
-    return System(
-        from_gates(content["gates"]),
-        content["shocks"],
-        content["shared_rates"],
-        max_nodes=content["max_nodes"],
-    )
 
 
 def _write_prior(problem: Problem) -> dict[str, Any]:

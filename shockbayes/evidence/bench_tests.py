@@ -19,6 +19,9 @@ class BenchTests(Evidence):
     """Counts and total times, which are all that matters of shocks at a constant rate."""
 
     tested: frozenset[str]
+    system: System
+    given: dict[str, dict]
+    """The other arguments of `as_bench_tests`, as plain numbers."""
 
     @property
     def constant_rates(self) -> set[str]:
@@ -63,4 +66,8 @@ def as_bench_tests(
     each, repeats = np.arange(len(circuits)), np.maximum(seen, 1)
     pieces = Pieces(circuits, each, each, repeats, time / repeats)
     tested = frozenset(system.rate_names[column[name]] for name in counts)
-    return BenchTests(system.rate_names, pieces, True, tested)
+    given = {
+        key: dict(zip(counts, values.tolist(), strict=True))
+        for key, values in [("counts", seen), ("time_on_test", time)]
+    }
+    return BenchTests(system.rate_names, pieces, True, tested, system, given)

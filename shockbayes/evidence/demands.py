@@ -75,7 +75,31 @@ class Demands:
         found = [(circuit, count) for circuit, count in found if count]
         each, repeats = np.arange(len(found)), np.array([count for _, count in found], int)
         pieces = Pieces(tuple(c for c, _ in found), each, each, repeats, np.full(len(found), time))
-        return Evidence(system.rate_names, pieces, first_arrivals=False)
+        return DemandTests(system.rate_names, pieces, False, system, self, time)
+
+
+@dataclass(frozen=True, eq=False)
+class DemandTests(Evidence):
+    """Tests that last `time`, as evidence on rates."""
+
+    system: System
+    demands: Demands
+    time: float
+
+    @property
+    def given(self) -> dict[str, object]:
+        """The other arguments of `as_demand_tests`."""
+        shocks, components = (
+            {name: tally._asdict() for name, tally in tallies.items()}
+            for tallies in (self.demands.rates, self.demands.components)
+        )
+        whole = self.demands.whole._asdict()
+        return {"time": self.time, "shocks": shocks, "components": components, "whole": whole}
+
+
+def as_demand_tests(system: System, time: float, **tests: object) -> Evidence:
+    """Check tests of ``shocks``, ``components`` and the ``whole``."""
+    return as_demands(system, opinion=None, **tests).evidence(system, time)
 
 
 def as_demands(

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from pandas.api.types import is_numeric_dtype
 
 from shockbayes import _compat
+from shockbayes.evidence.stored import stored_name
 from shockbayes.inference.censoring import observation_ends
 from shockbayes.inference.potentials import RecordPotential
 
@@ -91,4 +92,4 @@ def _outcomes(
 
 
 def _stored_name(potential: RecordPotential, column: str) -> str:
-    return f"{potential.name}_{column}".replace("/", "_")  # netCDF takes a slash for a group
+    return stored_name(potential.name, column)

@@ -1,6 +1,7 @@
 """Reliability from pass/fail tests of shocks, components and the whole system."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -10,6 +11,7 @@ import pytensor.tensor as pt
 
 from shockbayes.errors import InputError, check_names
 from shockbayes.evidence.demands import Demands, Outcome, Tally, as_demands
+from shockbayes.evidence.problem import Problem
 from shockbayes.exact.demands import states
 from shockbayes.exact.demands.procedure import NEEDS_TIME, DemandProblem, as_demand_problem
 from shockbayes.exact.demands.totals import require_component_tests
@@ -22,7 +24,7 @@ from shockbayes.models.beta import beta_hazards
 from shockbayes.models.building import new_model
 from shockbayes.models.variables import add_problem, batch_logp, hazards_in
 from shockbayes.parameters import one_number
-from shockbayes.saved import note
+from shockbayes.saved import note, note_whole, problem_of, whole_problem
 from shockbayes.systems.structure import series
 from shockbayes.systems.system import System, as_system
 
@@ -80,7 +82,14 @@ def demand_tests(
         logp = (_by_state if problem.kind == "states" else _by_shock)(problem, model)
         _add_tests(logp, problem.demands)
         note(system=system, **({"prior": problem.prior} if problem.kind == "betas" else {}))
+        if problem.kind == "rates":
+            note_whole(_tested(problem.prior, system, problem.demands, problem.time))
     return model
+
+
+def _tested(problem: Problem, system: System, demands: Demands, time: float) -> Problem:
+    tests = demands.evidence(system, time)
+    return replace(problem, system=system).plus(demand_tests=tests or None)
 
 
 def _add_tests(logp: _Logp, demands: Demands) -> None:
@@ -108,10 +117,13 @@ def _extended(system: System, prior: pm.Model, demands: Demands, mission_time: A
     names = system.rate_names if variable == "rate" else tuple(system.shocks)
     check_names(labels, names, dim.removesuffix("_name"), "the model given as prior")
     with pytensor_lock(), prior.copy() as model:
-        note(system=system)
+        start = problem_of(prior)
+        note(system=system, problem=start and replace(start, system=system))
         hazards = hazards_in(model, variable, labels)
         if variable == "rate":
             _add_tests(partial(_logp, system, time, hazards, labels), demands)
+            if whole := whole_problem(prior):
+                note_whole(_tested(whole, system, demands, time))
         else:
             require_component_tests(demands)
             apart = System(series(*names))

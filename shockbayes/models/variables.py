@@ -22,7 +22,7 @@ from shockbayes.models.joint import joint_variable
 from shockbayes.priors import GammaPrior, LogNormalPrior
 from shockbayes.priors.gamma import gamma_parameters
 from shockbayes.priors.joint import JointPrior, Single, take
-from shockbayes.saved import note
+from shockbayes.saved import note, note_whole
 
 
 def as_model(problem: Problem) -> pm.Model:
@@ -57,6 +57,7 @@ def add_problem(problem: Problem, ages: Sequence[float] | NDArray = ()) -> Hazar
         pm.Potential(f"earlier_batch_{i}", batch_logp(batch, hazards, prior.names))
     for name, batch in sorted(problem.evidence.items(), key=lambda x: isinstance(x[1], Records)):
         pm.Potential(name, batch_logp(batch, hazards, prior.names, not isinstance(batch, Records)))
+    note_whole(problem)
     return hazards
 
 

@@ -9,7 +9,7 @@ from shockbayes.exact.experts.conjugate import conjugate_likelihood
 from shockbayes.experts.panel import Panel
 from shockbayes.experts.reports import Background
 from shockbayes.models.building import new_model
-from shockbayes.models.experts.variables import add_reliabilities, coords, experts_logp, prior_rates
+from shockbayes.models.experts.variables import add_experts, add_reliabilities, coords, prior_rates
 from shockbayes.priors.parsing import PriorLike
 from shockbayes.systems import System
 
@@ -49,6 +49,6 @@ def conjugate(
     likelihood = conjugate_likelihood(system, exposures, panel, background)
     with new_model(coords(system)) as model:
         rate = prior_rates(system, prior, likelihood.exposure.max(), counts, time_on_test)
-        pm.Potential("experts", experts_logp(likelihood, rate))
+        add_experts(likelihood, rate)
         add_reliabilities(system, rate, mission_time)
     return model

@@ -7,7 +7,7 @@ import pymc as pm
 
 from shockbayes.exact.experts.pooled import pooled_likelihood
 from shockbayes.models.building import new_model
-from shockbayes.models.experts.variables import add_reliabilities, coords, experts_logp, prior_rates
+from shockbayes.models.experts.variables import add_experts, add_reliabilities, coords, prior_rates
 from shockbayes.priors.parsing import PriorLike
 from shockbayes.systems import System
 
@@ -50,6 +50,6 @@ def pooled(
     likelihood = pooled_likelihood(system, exposures, shared)
     with new_model(coords(system)) as model:
         rate = prior_rates(system, prior, likelihood.exposure.max(), counts, time_on_test)
-        pm.Potential("experts", experts_logp(likelihood, rate))
+        add_experts(likelihood, rate)
         add_reliabilities(system, rate, mission_time)
     return model

@@ -1,20 +1,24 @@
 """What the expert models have in common."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
 from shockbayes.evidence.arguments import as_problem
 from shockbayes.evidence.bench_tests import as_bench_tests
 from shockbayes.evidence.demands import Demands, Tally
+from shockbayes.evidence.opinions import exponentials
 from shockbayes.exact.experts.likelihood import ExpertLikelihood
 from shockbayes.experts.noisy import hit_matrix
 from shockbayes.experts.reports import one_number
 from shockbayes.hazards.hazards import Hazards
 from shockbayes.models.informed import opinions_logp
 from shockbayes.models.variables import add_problem, batch_logp
+from shockbayes.saved import note_whole, whole_problem
 from shockbayes.systems import System
 from shockbayes.systems.system import wiring
 
@@ -45,12 +49,18 @@ def by_shock(system: System, rate: Any) -> Any:
     return rate[list(wiring(system).rate_index.values())]
 
 
-def experts_logp(likelihood: ExpertLikelihood, rate: Any) -> Any:
-    """The log-likelihood of what the experts have said."""
+def add_experts(likelihood: ExpertLikelihood, rate: Any) -> None:
+    """Add the potential ``experts``: the log-likelihood of what they have said."""
+    problem, names = whole_problem(pm.modelcontext(None)), likelihood.system.rate_names
     logp = (likelihood.count * pt.log(rate) - likelihood.exposure * rate).sum()
     if likelihood.opinions:
-        logp += opinions_logp(likelihood.opinions, likelihood.system.rate_names, rate)
-    return logp + likelihood.log_constant
+        logp += opinions_logp(likelihood.opinions, names, rate)
+    pm.Potential("experts", logp + likelihood.log_constant)
+    if problem:
+        kernels = zip(names, likelihood.exposure, likelihood.count, strict=True)
+        said = [exponentials((name,), np.zeros(1), np.array([z]), n) for name, z, n in kernels]
+        opinions = (*problem.opinions, *said, *likelihood.opinions)
+        note_whole(replace(problem, opinions=opinions, log_evidence=np.nan))
 
 
 def largest(values: Any) -> Any:

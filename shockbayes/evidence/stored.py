@@ -1,0 +1,120 @@
+"""A `Problem` as the plain values of JSON, and back through the checks that it first passed.
+
+Data are kept as a user would give them, and never as circuits, which may change between versions.
+"""
+
+import warnings
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from shockbayes.evidence.autopsies import Autopsies, as_autopsies
+from shockbayes.evidence.base import Records
+from shockbayes.evidence.bench_tests import BenchTests, as_bench_tests
+from shockbayes.evidence.demands import DemandTests, as_demand_tests
+from shockbayes.evidence.lifetimes import ShockLifetimes, as_shock_lifetimes
+from shockbayes.evidence.load_sharing import PairLifetimes, as_pair_lifetimes
+from shockbayes.evidence.opinions import Opinion
+from shockbayes.evidence.problem import Problem
+from shockbayes.priors.joint import JointPrior
+from shockbayes.systems.structure import from_gates
+from shockbayes.systems.system import System, wiring
+
+KINDS: dict[str, tuple[type, Callable[..., Any]]] = {
+    "autopsy": (Autopsies, as_autopsies),
+    "marshall_olkin": (ShockLifetimes, as_shock_lifetimes),
+    "freund": (PairLifetimes, lambda table, system: as_pair_lifetimes(table)),
+    "bench_tests": (BenchTests, as_bench_tests),
+    "demand_tests": (DemandTests, as_demand_tests),
+}
+"""Each kind of data under its stored name, with the function that checks it. That takes the
+`table()` of `Records`, or the mapping ``given`` of any other kind; and the ``system``."""
+
+
+def write_problem(problem: Problem, prefix: str) -> dict[str, Any]:
+    """All but the prior and the new tables, which a fit keeps under its model's `prefix`."""
+    kinds = {kind: name for name, (kind, _) in KINDS.items()}
+    systems: dict[System | None, int] = {problem.system: 0}
+
+    def write(batch: Any, name: str | None = None) -> dict[str, Any]:
+        at = systems.setdefault(getattr(batch, "system", None), len(systems))
+        content = {"kind": kinds[type(batch)], "system": at}
+        if not isinstance(batch, Records):
+            return content | {"given": batch.given}
+        if name is None:
+            return content | {"table": batch.table().to_dict("list")}
+        return content | {"observed": {c: stored_name(prefix + name, c) for c in batch.table()}}
+
+    return {
+        "evidence": {name: write(batch, name) for name, batch in problem.evidence.items()},
+        "earlier": [write(batch) for batch in problem.earlier],
+        "opinions": [_write_opinion(opinion) for opinion in problem.opinions],
+        "log_evidence": repr(float(problem.log_evidence)),
+        "start": problem.start,
+        "systems": [system and write_system(system) for system in systems],
+    }
+
+
+def read_problem(content: dict[str, Any], prior: JointPrior, observed: Mapping) -> Problem:
+    """The inverse of `write_problem`, given the fit's ``observed_data``."""
+    systems = [read_system(system) for system in content["systems"]]
+
+    def read(batch: dict[str, Any]) -> Any:
+        check, system = KINDS[batch["kind"]][1], systems[batch["system"]]
+        if "given" in batch:
+            return check(system, **batch["given"])
+        table = batch.get("table") or {c: observed[n].values for c, n in batch["observed"].items()}
+        return check(pd.DataFrame(table), system)
+
+    with warnings.catch_warnings():  # what is odd in these tables was said when they were fitted
+        warnings.simplefilter("ignore", UserWarning)
+        return Problem(
+            systems[0],
+            prior,
+            {name: read(batch) for name, batch in content["evidence"].items()},
+            tuple(map(read, content.get("earlier", ()))),
+            tuple(map(_read_opinion, content.get("opinions", ()))),
+            float(content.get("log_evidence", 0)),
+            content.get("start", ""),
+        )
+
+
+def stored_name(potential: str, column: str) -> str:
+    """The variable of ``observed_data`` that holds a column of a potential's table."""
+    return f"{potential}_{column}".replace("/", "_")  # netCDF takes a slash for a group
+
+
+def write_system(system: System) -> dict[str, Any]:
+    """All of a system."""
+    return {
+        "gates": wiring(system).gates.rows,
+        "shocks": wiring(system).common,
+        "shared_rates": wiring(system).shared,
+        "max_nodes": wiring(system).max_nodes,
+    }
+
+
+def read_system(content: dict[str, Any] | None) -> System | None:
+    """The inverse of `write_system`."""
+    if content is None:
+        return None
+    return System(
+        from_gates(content["gates"]),
+        content["shocks"],
+        content["shared_rates"],
+        max_nodes=content["max_nodes"],
+    )
+
+
+def _write_opinion(opinion: Opinion) -> dict[str, Any]:
+    terms = {key: x.tolist() for key, x in vars(opinion).items() if isinstance(x, np.ndarray)}
+    coarser = opinion.coarser and _write_opinion(opinion.coarser)
+    return {"names": opinion.names, "terms": terms, "coarser": coarser}
+
+
+def _read_opinion(content: dict[str, Any]) -> Opinion:
+    terms = {key: np.array(values) for key, values in content["terms"].items()}
+    coarser = content["coarser"] and _read_opinion(content["coarser"])
+    return Opinion(tuple(content["names"]), **terms, coarser=coarser)
