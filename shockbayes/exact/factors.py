@@ -6,7 +6,7 @@ rates and their S. Its factors show which rates a record really couples.
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Container, Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
@@ -14,7 +14,7 @@ from operator import add
 from typing import Any, Protocol
 
 import numpy as np
-from flint import fmpz_mpoly_ctx
+from flint import arb, fmpz_mpoly_ctx
 from numpy.typing import NDArray
 from scipy.cluster.hierarchy import DisjointSet
 
@@ -22,6 +22,7 @@ from shockbayes.circuits.circuit import Circuit
 from shockbayes.errors import TooLargeError
 from shockbayes.evidence.base import Evidence
 from shockbayes.evidence.opinions import Opinion
+from shockbayes.exact.ties import Tie
 from shockbayes.numerics.tabulated import Marginal
 from shockbayes.priors import GammaPrior
 from shockbayes.systems.diagram import FALSE, TRUE
@@ -117,6 +118,7 @@ class Block:
     factors: dict[tuple[Factor, Fraction], int]
     """How often each factor occurs at each time."""
     opinions: tuple[Opinion, ...] = ()
+    ties: tuple[Tie, ...] = ()
 
     def tilted(self, powers: Sequence[int | Fraction], exposures: Sequence[Fraction]) -> "Block":
         """The block times ``Π θ ** power * exp(-θ * exposure)``."""
@@ -155,6 +157,20 @@ class Block:
             for key, when in times.items()
         }
 
+    def order(self, names: Container[str]) -> float:
+        """The power of x that the mass goes with, at the least, where these rates are below x."""
+        total = float(sum(a for n, a in zip(self.names, self.shape, strict=True) if n in names))
+        for (factor, n), (count, _, _) in self._tally.items():
+            own = [i for i, name in enumerate(factor.names) if name in names]
+            orders = (sum(key[i][0] + key[i][2] for i in own) for _, key in factor.positive_terms)
+            total += n * count * min(orders)
+        return total
+
+    def exposure(self, tie: Tie) -> float:
+        """The longest exposure of the tie's rates, each over its scale."""
+        rates = zip(self.names, self.rate, strict=True)
+        return max((b + self.reach(n)[2]) / tie.scales[n] for n, b in rates if n in tie.scales)
+
     def modes(self, name: str) -> tuple[float, float]:
         """Two values of a rate between which every mode of its logarithm's density lies.
 
@@ -182,6 +198,20 @@ class Solved(Hashable, Protocol):
 
     def marginal(self, name: str) -> Marginal:
         """One rate's distribution."""
+
+
+def expect_over(
+    block_of: Mapping[str, Any], exposure: Mapping[str, Fraction], power: Mapping[str, int]
+) -> Any:
+    """``E Π θ ** power * exp(-θ * exposure)``, where each rate's block is independent of others."""
+
+    def over(block: Solved) -> Any:
+        exposures = [exposure.get(name, Fraction()) for name in block.names]
+        powers = [power.get(name, 0) for name in block.names]
+        return block.expect(powers, exposures) if any(exposures) or any(powers) else arb(1)
+
+    blocks = dict.fromkeys(block_of[name] for name in [*exposure, *power])
+    return math.prod(map(over, blocks), start=arb(1))
 
 
 class Density:

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 from scipy import special, stats
 
 from shockbayes import parameters
-from shockbayes.errors import whole_number
+from shockbayes.errors import TooLargeError, whole_number
 from shockbayes.exact.posterior import (
     by_component,
     interval_levels,
@@ -31,6 +31,11 @@ class FreundPosterior(RatePosterior):
 
     def __init__(self, solution: RateSolution) -> None:
         super().__init__(solution)
+        if len(solution.blocks) < len(solution.names):
+            raise TooLargeError(
+                "the exact posterior of a load-sharing pair needs independent rates. Give each a "
+                "GammaPrior in place of the SharesPrior, or sample the model with fit()."
+            )
         gammas = np.array([(*b.block.shape, *b.block.rate) for b in solution.blocks], float)
         self._components, self._race = solution.names[:2], _Race(*gammas.T)
         self.predictive = FreundPredictive(self._components, self._race)

@@ -16,7 +16,8 @@ from numpy.typing import ArrayLike
 from shockbayes import parameters
 from shockbayes.errors import InputError, listing, whole_number
 from shockbayes.evidence.autopsies import as_autopsies
-from shockbayes.exact.factors import exactly, too_many_terms
+from shockbayes.exact.factors import exactly, expect_over, too_many_terms
+from shockbayes.exact.quadrature.grid import TOLERANCES
 from shockbayes.exact.rates import RateSolution
 from shockbayes.systems import System
 from shockbayes.systems.diagram import TRUE
@@ -72,6 +73,8 @@ class ShockPredictive:
                 return self._solution.settle(partial(function, until))
             except _TieError:
                 return math.nan
+            except ArithmeticError:  # a far point's own grid may be coarser than the posterior's
+                return self._solution.settle(partial(function, until), max(TOLERANCES.values()))
 
         checked = [parameters.numbers(time, "times") for time in times]
         with np.errstate(invalid="ignore"):  # the NaN of a tie
@@ -112,10 +115,24 @@ def system_state(system: System, solution: RateSolution, outcome: int, t: ArrayL
 
 
 def _on_diagram(system: System, solution: RateSolution, outcome: int, time: Fraction) -> Any:
+    """Under a shares prior, the blocks are independent at each node of its mixture."""
+    given = partial(_expanded, system, solution, outcome, time)
+    if not solution.mixtures:
+        return given({})
+    return max(solution.mixtures, key=lambda mixture: len(mixture.names)).average(given)
+
+
+def _expanded(
+    system: System, solution: RateSolution, outcome: int, time: Fraction, given: dict[str, Any]
+) -> Any:
     """Expand the diagram in the survivals of dependent shocks, and average term by term."""
-    diagram, block_of = wiring(system).diagram, solution.block_of
+    diagram, block_of = wiring(system).diagram, solution.block_of | given
     rate_of = {shock: system.rate_names[i] for shock, i in wiring(system).rate_index.items()}
-    uses, survives = Counter(rate_of.values()), cache(partial(solution.spared, time=time))
+    uses = Counter(rate_of.values())
+
+    @cache
+    def survives(rates: tuple[str, ...]) -> Any:
+        return expect_over(block_of, {name: n * time for name, n in Counter(rates).items()}, {})
 
     values: list[dict[tuple[str, ...], Any]] = [{}, {}]
     values[outcome][()] = arb(1)
@@ -126,17 +143,17 @@ def _on_diagram(system: System, solution: RateSolution, outcome: int, time: Frac
         for term in sorted(values[low].keys() | values[high].keys()):
             gain = values[low].get(term, 0) - values[high].get(term, 0)
             if independent:
-                gain *= survives((name,))
+                gain = gain * survives((name,))
             else:
                 term = tuple(sorted((*term, name)))
             value[term] = value.get(term, 0) + gain
-        values.append({term: c for term, c in value.items() if not c.is_zero()})
-        if len(values[-1]) * len(diagram.nodes) > 20 * solution.route.max_terms:
+        values.append({t: c for t, c in value.items() if not all(map(arb.is_zero, np.ravel(c)))})
+        if len(values[-1]) * len(diagram.nodes) > (2 if given else 20) * solution.route.max_terms:
             raise too_many_terms(solution.route.max_terms)
 
     total = arb(0)
     for term, coefficient in values[diagram.root].items():
-        for block in dict.fromkeys(block_of[name] for name in term):
-            coefficient *= survives(tuple(n for n in term if block_of[n] is block))
-        total += coefficient
+        blocks = dict.fromkeys(block_of[name] for name in term)
+        parts = (tuple(name for name in term if block_of[name] is block) for block in blocks)
+        total = total + math.prod(map(survives, parts), start=coefficient)
     return total

@@ -9,16 +9,16 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from flint import arb
 from numpy.typing import NDArray
 from scipy.linalg import block_diag
 
-from shockbayes.errors import InputError
 from shockbayes.evidence.problem import Problem, handed_on
-from shockbayes.exact.closed_form.draws import Sampler
-from shockbayes.exact.factors import Density, Solved, exactly
+from shockbayes.exact.factors import Density, exactly, expect_over
 from shockbayes.exact.posterior import Posterior, Solution, solution_of
 from shockbayes.exact.routes import Route
+from shockbayes.exact.tied_routes import sampler_for, solve_blocks
+from shockbayes.exact.ties import as_gammas
+from shockbayes.exact.shares import SharesMixture
 from shockbayes.numerics.precision import DOUBLE_BITS, ball, precision, refine, settled
 from shockbayes.numerics.tabulated import Marginal
 
@@ -28,14 +28,12 @@ class RateSolution(Solution):
 
     def __init__(self, problem: Problem, route: Route) -> None:
         self.names, self.route, batches = problem.rate_names, route, problem.batches
-        if (gammas := problem.prior.gammas) is None or problem.prior.shapes:
-            raise InputError(
-                "exact posteriors are for exponential shocks with gamma priors: sample this model "
-                "with fit(), and check it with calibrate()."
-            )
-        density = Density(gammas, problem.opinions)
+        gammas, opinions, ties, log_factor = as_gammas(problem)
+        density = Density(gammas, opinions)
+        density.log_constant += log_factor
         route.absorb(density, batches)
-        self.blocks = [route.solve(block) for block in density.blocks()]
+        self.blocks = solve_blocks(density.blocks(), ties, route)
+        self.mixtures = [block for block in self.blocks if isinstance(block, SharesMixture)]
         self.block_of = {name: block for block in self.blocks for name in block.names}
         position = {name: i for i, name in enumerate(self.block_of)}
         self._order = [position[name] for name in self.names]
@@ -78,28 +76,21 @@ class RateSolution(Solution):
 
     def expect(self, exposure: Mapping[str, Fraction], power: Mapping[str, int]) -> Any:
         """``E Π θ ** power * exp(-θ * exposure)``, as a ball at the working precision."""
-
-        def over(block: Solved) -> Any:
-            exposures = [exposure.get(name, Fraction()) for name in block.names]
-            powers = [power.get(name, 0) for name in block.names]
-            return block.expect(powers, exposures) if any(exposures) or any(powers) else arb(1)
-
-        blocks = dict.fromkeys(self.block_of[name] for name in [*exposure, *power])
-        return math.prod(map(over, blocks), start=arb(1))
+        return expect_over(self.block_of, exposure, power)
 
     def spared(self, rates: Iterable[str], time: Fraction) -> Any:
         """The chance that shocks with these rates all stay away for this time, as a ball."""
         return self.expect({name: n * time for name, n in Counter(rates).items()}, {})
 
-    def settle(self, compute: Callable[[], Any]) -> float:
+    def settle(self, compute: Callable[[], Any], error: float = 1e-12) -> float:
         """A ball's value, to the posterior's own accuracy. More digits do not help a grid."""
-        bits = -math.log2(max(16 * self.error, 1e-12))
+        bits = -math.log2(max(16 * self.error, error, *(16 * m.tolerance for m in self.mixtures)))
         limit = {"most_bits": 1024} if self.method == "quadrature" else {}
         return float(refine(compute, lambda v: settled(v, bits), bits=DOUBLE_BITS, **limit))
 
     @cached_property
-    def _samplers(self) -> list[Sampler]:
-        return [Sampler(block, self.route.max_terms) for block in self.blocks]
+    def _samplers(self) -> list[Callable[..., NDArray]]:
+        return [sampler_for(block, self.route) for block in self.blocks]
 
     def _joined(self, parts: list[NDArray]) -> NDArray:
         return np.concatenate(parts, axis=-1)[..., self._order]

@@ -45,7 +45,7 @@ class Route:
             if len(names) > max(TOLERANCES):
                 step = terms * max(terms * (repeats > 1), *(largest[name] for name in names))
                 if step > STEP * self.max_terms:
-                    raise _neither(
+                    raise neither(
                         f"one record couples {len(names)} rates, too many for quadrature",
                         too_many_terms(self.max_terms, f"some {step:.0e} or more"),
                     )
@@ -61,7 +61,7 @@ class Route:
                             multiply_out(block, self.max_terms)
                         except TooLargeError as error:
                             coupled = f"its first patterns couple {len(block.names)} rates"
-                            raise _neither(f"{coupled}, too many for quadrature", error) from None
+                            raise neither(f"{coupled}, too many for quadrature", error) from None
 
     def solve(self, block: Block) -> Solved:
         """A block's posterior, by the first route that reaches it."""
@@ -80,22 +80,24 @@ class Route:
         if self.method != "auto":
             return routes[self.method]()
         errors = []
-        for method in sorted(routes, reverse=_suits_a_grid(block)):
+        for method in sorted(routes, reverse=suits_a_grid(block)):
             try:
                 return routes[method]()
             except TooLargeError as error:
                 errors.append(error)
-        raise _neither(*errors)
+        raise neither(*errors)
 
 
-def _suits_a_grid(block: Block) -> bool:
+def suits_a_grid(block: Block) -> bool:
+    """Whether a small grid is as good as the closed form, and quicker."""
     return len(block.names) <= _SMALL_GRID and any(
         survivals and math.log(power + 1) + log_count > math.log(_MANY_GAMMAS)
         for power, survivals, _, log_count in map(block.reach, block.names)
     )
 
 
-def _neither(*reasons: object) -> TooLargeError:
+def neither(*reasons: object) -> TooLargeError:
+    """The error for a posterior that no route reaches."""
     causes = "; and ".join(str(reason).partition(". ")[0] for reason in reasons)
     return TooLargeError(
         f"the exact posterior is out of reach: {causes}. Sample the model with fit() and check it "

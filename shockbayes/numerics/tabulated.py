@@ -25,7 +25,10 @@ _MARGIN = 37  # a table serves tail probabilities this much above its depth
 
 
 class Bulk(NamedTuple):
-    """A cheaper log density that holds on `span`, for tail probabilities down to `least`."""
+    """A cheaper log density that holds on `span`, for tail probabilities down to `least`.
+
+    An empty span stands for wherever it has mass.
+    """
 
     log_density: LogDensity
     span: list[float]
@@ -112,18 +115,19 @@ class Marginal:
         if depth not in self._tables:
             least = math.exp(_MARGIN - depth) if depth < _DEPTHS[-1] else 0
             bulk = self._bulk if self._bulk and not depth else None
-            source = bulk or (self._log_density, self._span(depth), least)
-            self._tables[depth] = _Table(*source, self._tolerance)
+            log_density, span, least = bulk or (self._log_density, [], least)
+            span = span or self._span(log_density, depth or _MARGIN)
+            self._tables[depth] = _Table(log_density, span, least, self._tolerance)
         return self._tables[depth]
 
-    def _span(self, depth: float) -> list[float]:
+    def _span(self, log_density: LogDensity, depth: float) -> list[float]:
         """Points in growing steps, out to where the log density stays `depth` below its peak."""
-        heights = {0.0: self._log_density(np.zeros(1))[0]}
+        heights = {0.0: log_density(np.zeros(1))[0]}
         for side, limit, longest in [(-1, self._modes[0], np.inf), (1, self._modes[1], 1)]:
             u, step = 0.0, 2 * self._width
             while side * (limit - u) > 0 or heights[u] > max(heights.values()) - depth:
                 u += side * min(step, longest)
-                heights[u], step = self._log_density(np.array([u]))[0], 2 * step
+                heights[u], step = log_density(np.array([u]))[0], 2 * step
         points = sorted(heights)
         # Between points a concave peak can rise above both, but not above its neighbours' chords.
         level = np.array([heights[u] for u in points])

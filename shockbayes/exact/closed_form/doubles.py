@@ -16,20 +16,26 @@ _EPSILON = math.ulp(1)
 _SLIGHT = 1e-22  # terms below this share of the largest are kept only as a bound
 
 
+def log_sizes(coefficients: NDArray, axes: Sequence[Gammas]) -> tuple[NDArray, NDArray, Fraction]:
+    """Each term's log size less an offset, the size of what was added up for it, and the offset."""
+    logs = np.array([math.log(abs(c)) for c in coefficients])
+    spread, offset = logs.copy(), Fraction()
+    with precision(2 * DOUBLE_BITS):
+        for axis in axes:
+            integrals = [integral.log() for integral in axis.integrals()]
+            offset += as_fraction(middle := integrals[len(integrals) // 2].mid())
+            relative = np.array([float(x - middle) for x in integrals])[axis.of_term]
+            logs, spread = logs + relative, spread + abs(relative)
+    return logs, spread, offset
+
+
 class MixtureInDoubles:
     """The moments, with their relative `error`, which is infinite if no digit is left."""
 
     def __init__(self, coefficients: NDArray, axes: Sequence[Gammas]) -> None:
-        logs = np.array([math.log(abs(c)) for c in coefficients])
-        spread, offset = logs.copy(), Fraction()
-        self.gammas = []
+        logs, spread, offset = log_sizes(coefficients, axes)
         with precision(2 * DOUBLE_BITS):
-            for axis in axes:
-                integrals = [integral.log() for integral in axis.integrals()]
-                offset += as_fraction(middle := integrals[len(integrals) // 2].mid())
-                relative = np.array([float(x - middle) for x in integrals])[axis.of_term]
-                logs, spread = logs + relative, spread + abs(relative)
-                self.gammas.append((axis.shapes().astype(float), axis.rates().astype(float)))
+            self.gammas = [(a.shapes().astype(float), a.rates().astype(float)) for a in axes]
         sizes = np.exp(logs - logs.max())
         kept = sizes > _SLIGHT
         signed = np.where(coefficients > 0, sizes, -sizes)[kept]

@@ -34,17 +34,18 @@ class Mixture:
     """Integrates a block term by term.
 
     A term ``θ ** k * exp(-θ * x)`` turns ``Ga(a, b)`` into ``Ga(a + k, b + x)``, with the weight
-    ``Γ(a + k) / (b + x) ** (a + k)``. Coefficients and exposures are exact.
+    ``Γ(a + k) / (b + x) ** (a + k)``. Coefficients and exposures are exact. `terms` that
+    are given, as from `expand`, are summed in balls.
     """
 
     method = "closed form"
 
-    def __init__(self, block: Block, max_terms: int) -> None:
+    def __init__(self, block: Block, max_terms: int, terms: tuple | None = None) -> None:
         self.block, self.names = block, block.names
-        self._coefficients, self._axes = expand(block, max_terms)
+        self._coefficients, self._axes = terms or expand(block, max_terms)
         self._cache: dict[Any, Any] = {}
 
-        large = len(self) > _FEW_TERMS and not block.opinions
+        large = len(self) > _FEW_TERMS and not (block.opinions or terms)
         self._doubles = MixtureInDoubles(self._coefficients, self._axes) if large else None
         if self._doubles and self._doubles.error < _DOUBLES_ERROR:
             self.log_integral, self.error = self._doubles.log_integral, self._doubles.error

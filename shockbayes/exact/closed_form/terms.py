@@ -42,9 +42,13 @@ class Gammas:
         """The rates, as balls."""
         return self.ticks * ball(self.tick) + ball(self.rate)
 
-    def integrals(self, power: int = 0, exposure: Fraction = Fraction()) -> NDArray:
-        """The integral of each gamma's kernel, times ``θ ** power * exp(-θ * exposure)``."""
-        powers, shapes, rates = self.power.tolist(), self.shapes(), self.rates() + ball(exposure)
+    def integrals(self, power: int = 0, exposure: Fraction = Fraction(), tilts: Any = 0) -> NDArray:
+        """The integral of each gamma's kernel, times ``θ ** power * exp(-θ * exposure)``.
+
+        A column of `tilts` gives a row for each, which is added to the exposure.
+        """
+        powers, shapes = self.power.tolist(), self.shapes()
+        rates = self.rates() + (tilts + ball(exposure))
         gammas: dict[int, NDArray] = {}
         total: Any = None
         for terms in combinations_of(*(opinion.terms() for opinion in self.opinions)):

@@ -1,6 +1,7 @@
 """Pass/fail tests that last a mission time, under a prior on the shock rates."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -35,19 +36,25 @@ class TestedRates(RateSolution, Tested):
     def levels(self) -> Levels:
         """What the bounds need."""
         problem, system = self.problem, self.problem.system
-        if all(len(block.names) == 1 for block in self.blocks):
-            return from_independent_rates(system, lambda rate, m: self.spared_for([rate], m))
-        # A component's test is a function of its own reliability, and so keeps MTP2.
-        bench = Demands(problem.demands.rates).evidence(system, problem.time)
-        start = problem.prior.plus(bench_tests=bench)
-        require_mtp2(ExpertPosterior(ExpertSolution(start, ExpertLikelihood(system), self.route)))
+        moments = from_independent_rates(system, lambda rate, m: self.spared_for([rate], m))
 
         def moment(name: str, m: int) -> Any:
             return self.spared_for(
                 (self.names[wiring(system).rate_index[s]] for s in wiring(system).hit_by[name]), m
             )
 
-        return {"components": PartMoments(moment, independent=False)}
+        levels: Levels = {"components": PartMoments(moment, independent=False)}
+        coupling = [factor for b in self.blocks for factor, _ in b.block.factors]
+        if all(len(each.names) == 1 for each in [*coupling, *self.posterior.opinions]):
+            if all(len(block.names) == 1 for block in self.blocks):
+                return moments
+            # A shares prior is MTP2, and stays so under factors of one rate each.
+            return {**levels, "shocks": replace(moments["shocks"], independent=False)}
+        # A component's test is a function of its own reliability, and so keeps MTP2.
+        bench = Demands(problem.demands.rates).evidence(system, problem.time)
+        start = problem.prior.plus(bench_tests=bench)
+        require_mtp2(ExpertPosterior(ExpertSolution(start, ExpertLikelihood(system), self.route)))
+        return levels
 
     def spared_for(self, rates: Iterable[str], missions: int) -> Any:
         """The chance that shocks with these rates all stay away for so many missions."""

@@ -11,7 +11,7 @@ from scipy.special import gammaincinv
 
 from shockbayes.errors import InputError, listing
 from shockbayes.evidence.bench_tests import as_bench_tests
-from shockbayes.evidence.opinions import Opinion
+from shockbayes.evidence.opinions import Opinion, exponentials
 from shockbayes.evidence.problem import Problem
 from shockbayes.exact.experts.reliabilities import Shock, certificate, log_reliability_density
 from shockbayes.exact.factors import Solved
@@ -69,15 +69,17 @@ class ExpertSolution(RateSolution):
         self, start: Problem, experts: ExpertLikelihood, route: Route | None = None
     ) -> None:
         # The gamma kernels join the priors, so that models which start from here need no potential.
-        self.system, gammas, log_constant = experts.system, {}, experts.log_constant
-        if (before := start.prior.gammas) is None:
-            raise InputError("the experts' exact posteriors need gamma priors: use the twin model.")
-        gains = zip(before.items(), experts.count, experts.exposure, strict=True)
-        for (name, old), count, exposure in gains:
-            gammas[name] = new = GammaPrior(old.shape + count, old.rate + exposure)
-            log_constant += log_gamma_integral(new.shape, new.rate)
-            log_constant -= log_gamma_integral(old.shape, old.rate)
-        prior, opinions = replace(start.prior, singles=gammas), (*start.opinions, *experts.opinions)
+        self.system, log_constant = experts.system, experts.log_constant
+        singles, opinions = dict(start.prior.singles), (*start.opinions, *experts.opinions)
+        gains = zip(start.rate_names, experts.count, experts.exposure, strict=True)
+        for name, count, exposure in gains:
+            if isinstance(old := singles.get(name), GammaPrior):
+                singles[name] = new = GammaPrior(old.shape + count, old.rate + exposure)
+                log_constant += log_gamma_integral(new.shape, new.rate)
+                log_constant -= log_gamma_integral(old.shape, old.rate)
+            elif count or exposure:
+                opinions += (exponentials((name,), np.zeros(1), np.array([exposure]), count),)
+        prior = replace(start.prior, singles=singles)
         super().__init__(replace(start, prior=prior, opinions=opinions), route or Route())
         self.log_evidence += float(log_constant)
 
@@ -113,7 +115,8 @@ class ExpertPosterior(ShockPosterior):
         if (shocks := self._solution.independent_shocks()) is None:
             raise InputError(
                 "the density of the reliabilities needs an independent rate for every shock. "
-                "Transform draws from .rvs(size) instead."
+                "Transform draws from .rvs(size) instead. The default prior and a SharesPrior tie "
+                "the rates together, where a GammaPrior does not."
             )
         time = one_number(mission_time, "mission_time")
         log_density = partial(log_reliability_density, time=time, shocks=shocks)

@@ -18,6 +18,7 @@ from shockbayes.errors import TooLargeError
 from shockbayes.exact.factors import Block
 from shockbayes.exact.quadrature.grid_sums import GridSums
 from shockbayes.exact.quadrature.tensor import TensorDensity, slab_axis
+from shockbayes.exact.quadrature.tied_axes import tied_axes
 from shockbayes.numerics.tabulated import Bulk, Marginal
 from shockbayes.numerics.trapezoid import Axis, Rule, zoom
 
@@ -85,6 +86,11 @@ class Grid:
 
     def __len__(self) -> int:
         return math.prod(self._fine.shape)
+
+    @property
+    def sums(self) -> tuple[GridSums, GridSums]:
+        """Those of the last two grids, the finer first."""
+        return self._fine, self._coarse
 
     def expect(self, powers: Sequence[int], exposures: Sequence[Fraction]) -> Any:
         """``E Π θ ** power * exp(-θ * exposure)``, as a ball.
@@ -200,6 +206,7 @@ class Grid:
             else _widest_axis(density.shape[i], density.rate[i], reach, depth, digits)
             for i, reach in enumerate(self._reach)
         ]
+        axes = tied_axes(self.block, axes, fixed, depth, digits)
         # Even the smallest pilot grows with the records, and a refusal must not wait for it.
         budget = max(_PILOT_ROUNDS * _PILOT_WORK, self._max_points)
         for _ in range(_PILOT_ROUNDS if any(axes) else 0):

@@ -28,7 +28,7 @@ class GridSums:
         whole = sums[0,].sum()
         self.log_integral = top + math.log(whole)
 
-        self._shares = shares = [sums[i,] / whole for i in range(size)]
+        self.shares = shares = [sums[i,] / whole for i in range(size)]
         self.mean = np.array([m @ rate for m, rate in zip(shares, self.rates, strict=True)])
         centred = [rate / mean - 1 for rate, mean in zip(self.rates, self.mean, strict=True)]
         self.cov = np.diag([m @ c**2 for m, c in zip(shares, centred, strict=True)])
@@ -49,18 +49,30 @@ class GridSums:
 
     def expect(self, powers: Sequence[int], exposures: Sequence[Fraction]) -> tuple[float, float]:
         """``E Π θ ** power * exp(-θ * exposure)`` on this grid, and what is lost in summing it."""
-        value, bases = self._core
-        lost, norm = 0.0, 1.0
-        for i, (k, z) in enumerate(zip(powers, exposures, strict=True)):
-            function = (self.rates[i] / self.mean[i]) ** k * np.exp(-float(z) * self.rates[i])
-            if basis := bases[i]:
-                weighted = function * basis[0]
-                function = basis[1] @ weighted
-                lost += math.dist(function @ basis[1], weighted) / (math.hypot(*weighted) or 1)
-                norm *= math.hypot(*weighted)
-            value = np.tensordot(function, value, 1)
+        each = zip(self.rates, self.mean, powers, exposures, strict=True)
+        value, lost = self.averages([(x / m)[None] ** k * np.exp(-float(z) * x) for x, m, k, z in each])
         unit = float(np.prod(self.mean ** np.array(powers)))
-        return float(value) * unit, lost * norm * unit + 64 * math.ulp(float(value) * unit)
+        return value.item() * unit, lost.item() * unit + 64 * math.ulp(value.item() * unit)
+
+    def averages(self, functions: Sequence[NDArray]) -> tuple[NDArray, NDArray]:
+        """The means of some products of a function of each rate, and what is lost in summing.
+
+        Each axis has an array of ``(product, node)``.
+        """
+        (value, bases), count = self._core, len(functions[0])
+        lost, norm = np.zeros(count), np.ones(count)
+        for i, (given, basis) in enumerate(zip(functions, bases, strict=True)):
+            rows = given
+            if basis:
+                weighted = given * basis[0]
+                rows, size = weighted @ basis[1].T, np.hypot.reduce(weighted, axis=1)
+                lost += np.hypot.reduce(rows @ basis[1] - weighted, axis=1) / (size + 1e-320)
+                norm *= size
+            if i:
+                value = rows[:, None] @ value.reshape(count, rows.shape[1], -1)
+            else:
+                value = rows @ value.reshape(len(value), -1)
+        return value.ravel(), lost * norm
 
     def _sums(self, wanted: list[tuple[int, ...]]) -> tuple[float, dict[tuple[int, ...], NDArray]]:
         """A log scale, and in its units the sums over all but the wanted axes."""
@@ -102,7 +114,7 @@ class GridSums:
 
     def _basis(self, i: int, rank: int) -> tuple[NDArray, NDArray]:
         """Weights, and orthonormal rows that best span the weighted survivals and densities."""
-        root, scaled = np.sqrt(self._shares[i] + 1e-12), self.rates[i] / self.mean[i]
+        root, scaled = np.sqrt(self.shares[i] + 1e-12), self.rates[i] / self.mean[i]
         survivals = np.exp(-np.outer(_EXPOSURES, scaled)) * root
         functions = np.vstack([survivals, survivals * scaled])
         return root, np.linalg.svd(functions, full_matrices=False)[2][:rank]

@@ -92,6 +92,7 @@ class TensorDensity:
             map(Fraction, self.shape * self._origin - self.rate * np.exp(self._origin))
         )
         self._opinions = [(sorted(map(block.names.index, o.names)), o) for o in block.opinions]
+        self._names, self._ties = block.names, block.ties
         times: defaultdict[tuple[Factor, int], list[float]] = defaultdict(list)
         for (factor, time), repeats in block.factors.items():
             times[factor, repeats].append(float(time))
@@ -139,7 +140,7 @@ class TensorDensity:
     def _add(
         self, total: NDArray, nodes: Sequence[NDArray], chosen: Callable[[Sequence[int]], bool]
     ) -> None:
-        """Add the logs of the factors and opinions whose axes are chosen."""
+        """Add the logs of the factors, opinions and ties whose axes are chosen."""
         for axes in filter(chosen, self._groups):
             part = total if len(axes) == len(nodes) else np.zeros([len(nodes[i]) for i in axes])
             for group in self._groups[tuple(axes)]:
@@ -149,6 +150,10 @@ class TensorDensity:
         for own, opinion in self._opinions:
             if chosen(own):
                 part = opinion.on_grid([nodes[i] for i in own])
+                total += np.expand_dims(part, [i for i in range(len(nodes)) if i not in own])
+        for tie in self._ties:
+            if chosen(own := [i for i, name in enumerate(self._names) if name in tie.scales]):
+                part = tie.on_grid([self._names[i] for i in own], [nodes[i] for i in own])
                 total += np.expand_dims(part, [i for i in range(len(nodes)) if i not in own])
 
 
