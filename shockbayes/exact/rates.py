@@ -16,9 +16,9 @@ from shockbayes.evidence.problem import Problem, handed_on
 from shockbayes.exact.factors import Density, exactly, expect_over
 from shockbayes.exact.posterior import Posterior, Solution, solution_of
 from shockbayes.exact.routes import Route
+from shockbayes.exact.shares import SharesMixture
 from shockbayes.exact.tied_routes import sampler_for, solve_blocks
 from shockbayes.exact.ties import as_gammas
-from shockbayes.exact.shares import SharesMixture
 from shockbayes.numerics.precision import DOUBLE_BITS, ball, precision, refine, settled
 from shockbayes.numerics.tabulated import Marginal
 

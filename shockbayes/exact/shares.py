@@ -24,7 +24,6 @@ from shockbayes.exact.closed_form.tied_draws import Draws, draw
 from shockbayes.exact.closed_form.tilted import TiltedMixture
 from shockbayes.exact.factors import Block, expect_over
 from shockbayes.exact.quadrature.grid import Grid
-from shockbayes.exact.ties import Tie
 from shockbayes.exact.tilted import Tilted
 from shockbayes.numerics.precision import DOUBLE_BITS, settled, working_bits
 from shockbayes.numerics.tabulated import Bulk, Marginal
@@ -48,7 +47,10 @@ class SharesMixture:
     """The posterior of the `parts` under a tie. `block` is all of them as one."""
 
     def __init__(
-        self, block: Block, parts: Sequence[Tilted], span: tuple[int, int] | None = None,
+        self,
+        block: Block,
+        parts: Sequence[Tilted],
+        span: tuple[int, int] | None = None,
         depth: float = _DEPTH,
     ) -> None:
         self.block, self.names, self.parts, (self._tie,) = block, block.names, parts, block.ties
@@ -80,7 +82,9 @@ class SharesMixture:
 
     def expect(self, powers: Sequence[int], exposures: Sequence[Fraction]) -> Any:
         """``E Π θ ** power * exp(-θ * exposure)``, as a ball at the working precision."""
-        power, exposure = (dict(zip(self.names, x, strict=True)) for x in (powers, exposures))
+        power = dict(zip(self.names, powers, strict=True))
+        exposure = dict(zip(self.names, exposures, strict=True))
+        own = {p: ([power[n] for n in p.names], [exposure[n] for n in p.names]) for p in self.parts}
         if working_bits() > DOUBLE_BITS:
             try:
                 value = self.average(lambda given: expect_over(given, exposure, power), widen=False)
@@ -88,17 +92,13 @@ class SharesMixture:
                     return value
             except ArithmeticError:
                 pass
-            parts = []
-            for part in self.parts:
-                block = part.block.tilted(*([x[n] for n in part.names] for x in (power, exposure)))
-                parts.append(type(part)(block, part.tie, part.limit))
+            parts = [type(p)(p.block.tilted(*own[p]), p.tie, p.limit) for p in self.parts]
             far = SharesMixture(self.block, parts)  # the mass of this integrand is elsewhere
             return arb(float(far.log_integral - self.log_integral)).exp()
         logs, doubt = self._log_weight, self._doubt
         for part in self.parts:
-            own = [[x[name] for name in part.names] for x in (power, exposure)]
-            if any(map(any, own)):
-                log, error = part.expect(self.v, *own)
+            if any(map(any, own[part])):
+                log, error = part.expect(self.v, *own[part])
                 logs, doubt = logs + log, doubt + error
         sizes = np.exp(logs - logs.max())
         return arb(sizes.sum(), sizes @ doubt) * arb(logs.max()).exp()
@@ -229,5 +229,3 @@ class SharesMixture:
         self._edges = np.zeros(len(x))
         self._edges[0] = min(1e3 * self.v[0] * (self._means[0] @ self._scales), 1)
         self._edges[-1] = 1 + 1 / max(joint[-2] - joint[-1], 1e-4)
-
-

@@ -24,7 +24,7 @@ _SMALL_GRID = 3
 
 
 def solve_blocks(blocks: Sequence[Block], ties: Sequence[Tie], route: Route) -> list[Solved]:
-    """Independent posteriors: one for each set of blocks that are tied, and for each other block."""
+    """Independent posteriors: one for each set of tied blocks, and one for each other block."""
     place = {name: i for i, block in enumerate(blocks) for name in block.names}
     groups, result = DisjointSet(range(len(blocks))), []
     homes = {tie: place[next(iter(tie.scales))] for tie in ties}
@@ -50,12 +50,10 @@ def sampler_for(solved: Solved, route: Route) -> Callable[..., NDArray]:
 
 
 def _solve_tied(blocks: list[Block], ties: tuple[Tie, ...], route: Route) -> Solved:
-    whole = Block(
-        *(sum((getattr(b, field) for b in blocks), ()) for field in ("names", "shape", "rate")),
-        {key: n for block in blocks for key, n in block.factors.items()},
-        sum((block.opinions for block in blocks), ()),
-        ties,
-    )
+    fields = "names", "shape", "rate", "opinions"
+    joined: dict = {name: sum((getattr(block, name) for block in blocks), ()) for name in fields}
+    factors = {key: n for block in blocks for key, n in block.factors.items()}
+    whole = Block(**joined, factors=factors, ties=ties)
     if len(ties) > 1:
         if route.method == "closed form":
             raise TooLargeError(
@@ -91,7 +89,11 @@ def _by(method: str, whole: Block, blocks: list[Block], route: Route) -> Solved:
 def _closed(method: str, block: Block, tie: Tie, max_terms: int) -> TiltedMixture | None:
     """The block's closed form, unless it is to have a grid. A plain gamma never needs one."""
     plain = not (block.factors or block.opinions)
-    if plain or method == "closed form" or len(block.names) not in TOLERANCES and method == "auto":
+    if (
+        plain
+        or method == "closed form"
+        or (len(block.names) not in TOLERANCES and method == "auto")
+    ):
         return TiltedMixture(block, tie, max_terms)
     if method == "quadrature" or block.opinions or suits_a_grid(block):
         return None

@@ -71,7 +71,9 @@ def as_gammas(problem: Problem) -> tuple[dict[str, GammaPrior], list[Opinion], l
             opinions.append(opinion)
             continue
         old = gammas[name]  # a gamma kernel, which could not join a shares prior
-        new = gammas[name] = GammaPrior(old.shape + opinion.power[0], old.rate + opinion.exposure[0])
+        new = gammas[name] = GammaPrior(
+            old.shape + opinion.power[0], old.rate + opinion.exposure[0]
+        )
         constant += opinion.log_weight[0] + log_gamma_integral(new.shape, new.rate)
         constant -= log_gamma_integral(old.shape, old.rate)
     return {name: gammas[name] for name in prior.names}, opinions, ties, float(constant)

@@ -179,7 +179,9 @@ def test_survivors_alone_on_a_grid():
 def test_batches_add_up():
     first = sb.exact.autopsy(PAIR, RECORDS[:1], PRIOR)
     second = sb.exact.autopsy(PAIR, RECORDS[1:], first)
-    assert first.log_evidence + second.log_evidence == pytest.approx(CASE["log_evidence"], abs=1e-10)
+    assert first.log_evidence + second.log_evidence == pytest.approx(
+        CASE["log_evidence"], abs=1e-10
+    )
     assert second.mean().to_series().to_dict() == pytest.approx(CASE["mean"], rel=1e-10)
 
 

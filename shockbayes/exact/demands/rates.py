@@ -44,8 +44,8 @@ class TestedRates(RateSolution, Tested):
             )
 
         levels: Levels = {"components": PartMoments(moment, independent=False)}
-        coupling = [factor for b in self.blocks for factor, _ in b.block.factors]
-        if all(len(each.names) == 1 for each in [*coupling, *self.posterior.opinions]):
+        coupling = [factor.names for b in self.blocks for factor, _ in b.block.factors]
+        if max(map(len, coupling + [o.names for o in self.posterior.opinions]), default=1) == 1:
             if all(len(block.names) == 1 for block in self.blocks):
                 return moments
             # A shares prior is MTP2, and stays so under factors of one rate each.

@@ -50,7 +50,9 @@ class GridSums:
     def expect(self, powers: Sequence[int], exposures: Sequence[Fraction]) -> tuple[float, float]:
         """``E Π θ ** power * exp(-θ * exposure)`` on this grid, and what is lost in summing it."""
         each = zip(self.rates, self.mean, powers, exposures, strict=True)
-        value, lost = self.averages([(x / m)[None] ** k * np.exp(-float(z) * x) for x, m, k, z in each])
+        value, lost = self.averages(
+            [(x / m)[None] ** k * np.exp(-float(z) * x) for x, m, k, z in each]
+        )
         unit = float(np.prod(self.mean ** np.array(powers)))
         return value.item() * unit, lost.item() * unit + 64 * math.ulp(value.item() * unit)
 

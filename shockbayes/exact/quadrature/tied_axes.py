@@ -11,7 +11,11 @@ from shockbayes.numerics.trapezoid import Axis, Rule
 
 
 def tied_axes(
-    block: Block, axes: Sequence[Axis | None], fixed: Mapping[int, Rule], depth: float, digits: float
+    block: Block,
+    axes: Sequence[Axis | None],
+    fixed: Mapping[int, Rule],
+    depth: float,
+    digits: float,
 ) -> list[Axis | None]:
     """A tie acts as a further exposure v, whose tail is long where few failures are seen.
 

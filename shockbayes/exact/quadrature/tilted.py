@@ -109,7 +109,7 @@ class TiltedGrids(Tilted):
             second, lost[i, j] = average(i, j)
             cov[i, j] = cov[j, i] = second / whole - first[i] * first[j]
         for i, (f, shares) in enumerate(zip(functions, sums.shares, strict=True)):
-            ends = (f * shares * (1 + (centred[i] - first[i, :, None]) ** 2 / cov[i, i, :, None]))
+            ends = f * shares * (1 + (centred[i] - first[i, :, None]) ** 2 / cov[i, i, :, None])
             error += abs(ends[:, [0, -1]]).sum(axis=1) / (f @ shares)
             error += abs(lost[i, i] / whole / cov[i, i]) / size
         cov /= (1 + first) * (1 + first)[:, None]
