@@ -53,7 +53,7 @@ def test_weibull_with_the_default_prior_and_names_like_formulas(tmp_path):
     (tmp_path / "r.csv").write_text("hours\n10\n20\n30\n")
     options = "--family", "weibull", "--column", "time=hours", "--out", tmp_path, "--seed", 1
     result = run(tmp_path / "s.toml", tmp_path / "r.csv", *options)
-    for part in ("GammaPrior(shape=1, rate=20)", "Weibull shapes", "none, because Weibull"):
+    for part in ("GammaPrior(shape=1, rate=20)", "Weibull shapes", "by importance sampling"):
         assert part in result.stdout
     assert "\nrate,'=cmd," in (tmp_path / "summary.csv").read_text()
 

@@ -76,7 +76,8 @@ def run(
         say("Warning", fault.replace("target_accept", "--target-accept"))
     if exact := _exact(problem, limits):
         check = sb.check_draws(idata, exact)
-        say(_VERDICT, f"{check.verdict}: {check.reason}")
+        say("Exact posterior", _route(exact))
+        say(_VERDICT, f"{check.verdict}: {_as_options(check.reason)}")
     if out:
         curve = np.linspace(0, max(mission.max(), problem.ages.max()), 200)
         figures = output.figures(job.system, idata, exact, curve, job.time_unit)
@@ -93,6 +94,16 @@ def _exact(problem: Problem, limits: dict[str, int]) -> Any:
         reason = str(error).partition(". ")[0].partition(": sample")[0]
     say(_VERDICT, f"none, because {reason}.")
     return None
+
+
+def _route(exact: Any) -> str:
+    if not hasattr(exact, "accuracy"):
+        return f"by {'the ' * (exact.method == 'closed form')}{exact.method}."
+    return f"by {exact.method} (Monte Carlo), with means to {exact.accuracy:.2g} sd."
+
+
+def _as_options(reason: str) -> str:
+    return reason.replace("max_points=, or allow more with accuracy=", "--max-points")
 
 
 def _round_times(time: NDArray) -> NDArray:

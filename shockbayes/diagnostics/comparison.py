@@ -7,7 +7,6 @@ from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 from numpy.typing import NDArray
 from scipy.special import ndtr
 from scipy.stats import t as student
@@ -16,6 +15,9 @@ from shockbayes._compat import get_group
 from shockbayes.diagnostics.health import effective_size, sampler_health
 from shockbayes.diagnostics.verdict import ROWS_SHOWN, Verdict
 from shockbayes.errors import InputError, check_level, listing
+from shockbayes.exact.importance.sample import REPLICATES
+from shockbayes.exact.posterior import Posterior, solution_of
+from shockbayes.hazards.fits import by_rate_name
 from shockbayes.hazards.registry import FAMILIES
 
 _QUANTILES = (0.05, 0.5, 0.95)
@@ -43,8 +45,8 @@ class DrawCheck(Verdict):
     verdict : {"agree", "disagree", "inconclusive"}
     reason : str
     table : DataFrame
-        For each rate and statistic: the ``exact`` and ``sampled`` values, and their difference
-        ``z`` in Monte Carlo standard errors.
+        For each rate or shape, and statistic: the ``exact`` and ``sampled`` values, and their
+        difference ``z`` in Monte Carlo standard errors.
     """
 
     def _shown(self) -> pd.DataFrame:
@@ -69,24 +71,27 @@ def check_draws(idata: Any, exact: Exact, *, level: float = 0.001) -> DrawCheck:
     -------
     DrawCheck
         With ``verdict``, ``reason`` and ``table``. Draws with divergences, an R-hat above 1.01 or
-        fewer than 400 effective draws are "inconclusive", and a stuck chain is named.
+        fewer than 400 effective draws are "inconclusive", and a stuck chain is named. So are any
+        draws, where importance sampling has fallen short of its accuracy.
     """
     check_level(level)
-    sampled = matching_draws(idata, exact)
-    dim = sampled.dims[-1]
-    drawn, true = (list(array.indexes[dim]) for array in (sampled, exact.mean()))
-    draws = {name: sampled.sel({dim: name}).values for name in true if name in drawn}
-    health = sampler_health(idata, [str(sampled.name)])
-    columns = [dim, "statistic", "exact", "sampled", "z"]
-    rows = list(_compare(draws, exact)) if health.ess else []
+    variables, drawn = matching_draws(idata, exact)
+    moments = moments_of(exact)
+    draws = {name: drawn[name] for name in moments.index if name in drawn}
+    health, points = sampler_health(idata, variables), _weighted(exact)
+    columns = [moments.index.name, "statistic", "exact", "sampled", "z"]
+    rows = list(_compare(draws, exact, moments)) if health.ess else []
     table = pd.DataFrame(rows, columns=columns).set_index(columns[:2]).astype(float)
 
-    if odd := [name for name in (*true, *drawn) if name not in draws]:
+    if odd := [name for name in (*moments.index, *drawn) if name not in draws]:
         return DrawCheck("disagree", f"only one of the two has {listing(odd)}.", table)
-    if health.problems:
-        return DrawCheck("inconclusive", " Also, ".join(health.problems), table)
+    if problems := [*health.problems, *filter(None, [points and points.shortfall])]:
+        return DrawCheck("inconclusive", " Also, ".join(problems), table)
     # Each standard error rests on autocorrelations at some twenty lags, and is uncertain itself.
-    limit = student.isf(level / (2 * len(table)), df=health.ess / 20)
+    # So is that of weighted points, which adds to it (Welch and Satterthwaite).
+    ratio = health.ess * points.points.accuracy**2 if points else 0
+    freedom = (1 + ratio) ** 2 / (20 / health.ess + ratio**2 / (REPLICATES - 1))
+    limit = student.isf(level / (2 * len(table)), df=min(freedom, health.ess / 20))
     size = table["z"].abs()
     name, statistic = size.idxmax()
     worst = f"{size.max():.1f} Monte Carlo errors ({statistic} of {name})"
@@ -97,8 +102,8 @@ def check_draws(idata: Any, exact: Exact, *, level: float = 0.001) -> DrawCheck:
     return DrawCheck("agree", reason, table)
 
 
-def matching_draws(idata: Any, exact: Exact) -> xr.DataArray:
-    """A fit's draws of the variable that `exact` describes, as ``(chain, draw, label)``."""
+def matching_draws(idata: Any, exact: Exact) -> tuple[list[str], dict[str, NDArray]]:
+    """The fit's variables that `exact` describes, and each quantity's ``(chain, draw)`` values."""
     if not isinstance(exact, Exact) or not hasattr(idata, "posterior"):
         raise InputError("pass what fit returned, and then what a function in exact returned.")
     draws, mean = get_group(idata, "posterior"), exact.mean()
@@ -106,49 +111,100 @@ def matching_draws(idata: Any, exact: Exact) -> xr.DataArray:
     found = [name for name in map(str, draws) if name.endswith(f"::{mean.name}")]
     if mean.name not in draws and len(found) > 1:
         raise InputError(f"these draws have {listing(found)}: fit each of those models on its own.")
-    name = mean.name if mean.name in draws or not found else found[0]
-    if name not in draws or mean.dims[0] not in draws[name].indexes:
+    name, dim = mean.name if mean.name in draws or not found else found[0], mean.dims[0]
+    if name not in draws or dim not in draws[name].indexes:
         raise InputError(
-            f"these draws have no variable {mean.name!r} labelled along {mean.dims[0]!r}: fit the "
+            f"these draws have no variable {mean.name!r} labelled along {dim!r}: fit the "
             f"model of the same name as the exact posterior, or give your own model that variable."
         )
-    prefix = name.removesuffix(mean.name)
-    if any(prefix + f.variable in draws for f in FAMILIES.values()) or draws[name].ndim != 3:
+    prefix, points = name.removesuffix(mean.name), _weighted(exact)
+    fitted = [f for f in FAMILIES.values() if prefix + f.variable in draws]
+    solved = [f for f in FAMILIES.values() if f.has_shape and points and f in points.families]
+    if fitted != solved or draws[name].ndim != 3:
         raise InputError(
-            "the exact posterior is for exponential shocks with the same rates in every record, "
-            "and this fit is not: compare a fit of the exponential model."
+            f"the exact posterior is for {' and '.join(f.name for f in solved) or 'exponential'} "
+            f"shocks with the same rates in every record, and this fit is not: give both the same "
+            f"family=."
         )
-    return draws[name].transpose("chain", "draw", ...)
+    labels = list(draws[name].indexes[dim])
+    each = {label: draws[name].sel({dim: label}) for label in labels}
+    for family in fitted:
+        shapes = by_rate_name(draws[prefix + family.variable], labels)
+        each |= {f"{family.variable}[{label}]": shape for label, shape in shapes.items()}
+    values = {label: own.transpose("chain", "draw").values for label, own in each.items()}
+    # A shape that is the same in every draw is known, and not sampled.
+    values = {k: v for k, v in values.items() if k in labels or np.ptp(v) or k in points.shapes}
+    return [name, *(prefix + family.variable for family in fitted)], values
 
 
-def _compare(draws: dict[str, NDArray], exact: Exact) -> Iterator[_Row]:
-    mean, sd, cov = exact.mean().to_series(), exact.std().to_series(), exact.cov().to_pandas()
-    scores = {name: (values - mean[name]) / sd[name] for name, values in draws.items()}
-    centred = {name: values - values.mean() for name, values in scores.items()}
+def moments_of(exact: Exact) -> pd.DataFrame:
+    """The ``mean`` and ``sd`` of each quantity, shapes included."""
+    if points := _weighted(exact):
+        index = pd.Index(points.quantities, name=points.dim)
+        return pd.DataFrame({"mean": points.means, "sd": points.sds}, index)
+    return pd.DataFrame({"mean": exact.mean().to_series(), "sd": exact.std().to_series()})
+
+
+def _weighted(exact: Exact) -> Any:
+    """The `SampledRates` behind a result, if that is Monte Carlo itself."""
+    solution = solution_of(exact) if isinstance(exact, Posterior) else None
+    return solution if hasattr(solution, "quantities") else None
+
+
+def _compare(draws: dict[str, NDArray], exact: Exact, moments: pd.DataFrame) -> Iterator[_Row]:
+    points = _weighted(exact)
     for name, values in draws.items():
-        marginal = exact.marginal(name)
-        spaced = (marginal.ppf(ndtr(_NORMAL_SCORES)) - mean[name]) / sd[name]
-        kurtosis = np.average(spaced**4, weights=np.exp(-(_NORMAL_SCORES**2) / 2))
-        yield name, "mean", mean[name], values.mean(), _z(scores[name], 1)
-        yield name, "sd", sd[name], values.std(), _z(centred[name] ** 2 - 1, kurtosis - 1)
-        for level, quantile in zip(_QUANTILES, marginal.ppf(_QUANTILES), strict=True):
-            # Below this, draws and quantiles alike have underflowed and cannot be told apart.
-            point = max(quantile, 1e-300)
-            share = marginal.cdf(point)
-            z = _z(share - (values <= point), share * (1 - share))
+        (mean, sd), marginal = moments.loc[name], exact.marginal(name)
+        quantiles = marginal.ppf(_QUANTILES)
+        # Below this, draws and quantiles alike have underflowed and cannot be told apart.
+        cuts = np.maximum(quantiles, 1e-300)
+        if points:
+            kurtosis, errors = points.noise(name, cuts)
+        else:
+            spaced, errors = (marginal.ppf(ndtr(_NORMAL_SCORES)) - mean) / sd, np.zeros(5)
+            kurtosis = np.average(spaced**4, weights=np.exp(-(_NORMAL_SCORES**2) / 2))
+        scores = (values - mean) / sd
+        yield name, "mean", mean, values.mean(), _z(scores, 1, errors[0])
+        z = _z((scores - scores.mean()) ** 2 - 1, kurtosis - 1, errors[1])
+        yield name, "sd", sd, values.std(), z
+        for level, quantile, cut, error in zip(
+            _QUANTILES, quantiles, cuts, errors[2:], strict=True
+        ):
+            share = marginal.cdf(cut)
+            z = _z(share - (values <= cut), share * (1 - share), error)
             yield name, f"{level:.0%} quantile", quantile, float(np.quantile(values, level)), z
-    for first, second in combinations(draws, 2):
-        true = cov.loc[first, second] / sd[first] / sd[second]
-        x, y = (centred[name] / (centred[name].std() or 1) for name in (first, second))
-        z = _z(x * y - true * (x**2 + y**2) / 2, 1 + true**2)
-        yield f"{first}, {second}", "correlation", true, (x * y).mean(), z
+    yield from _correlations(draws, exact, points)
 
 
-def _z(values: NDArray, variance: float) -> float:
+def _correlations(draws: dict[str, NDArray], exact: Exact, points: Any) -> Iterator[_Row]:
+    """Beside a shape, a rate's tail can be too long for a plain correlation: ranks serve then."""
+    names, statistic = list(draws), "correlation"
+    if points and names:
+        columns = {name: points.values[:, points.quantities.index(name)] for name in names}
+        if any(family.has_shape for family in points.families):
+            statistic = "rank correlation"
+            draws, columns = (
+                {n: exact.marginal(n).cdf(np.maximum(x, 1e-300)) for n, x in each.items()}
+                for each in (draws, columns)
+            )
+        true, errors = points.correlations(np.column_stack(list(columns.values())))
+    else:
+        cov = exact.cov().to_pandas().loc[names, names].to_numpy()
+        true, errors = cov / (sd := np.sqrt(cov.diagonal())) / sd[:, None], 0 * cov
+    centred = [x / top - (x / top).mean() for x in draws.values() for top in [abs(x).max() or 1]]
+    scores = [x / (x.std() or 1) for x in centred]
+    for i, j in combinations(range(len(names)), 2):
+        x, y, own = scores[i], scores[j], true[i, j]
+        z = _z(x * y - own * (x**2 + y**2) / 2, 1 + own**2, errors[i, j])
+        yield f"{names[i]}, {names[j]}", statistic, own, (x * y).mean(), z
+
+
+def _z(values: NDArray, variance: float, error: float) -> float:
     """The mean of values that should average zero, in standard errors.
 
-    The larger of their own and their expected `variance` is used. With skewed values the first
-    alone raises false alarms when the long tail is missed, and the second when it is hit.
+    `error` is the reference's own. The larger of their own and their expected `variance` is used.
+    With skewed values the first alone raises false alarms when the long tail is missed, and the
+    second when it is hit.
     """
     size = min(effective_size(values), values.size)
-    return float(values.mean() / math.sqrt(max(values.var(), variance) / size))
+    return float(values.mean() / math.sqrt(max(values.var(), variance) / size + error**2))

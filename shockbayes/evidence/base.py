@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any
 
@@ -98,8 +98,22 @@ class Evidence:
                 kind = {"exponential": plain, "first_arrivals": self.first_arrivals}
                 self._lanes[plain] = Lanes(self.pieces, len(self.rate_names), **kind)
             return self._lanes[plain](log_rate, shape)
-        rows = zip(*(np.ascontiguousarray(x)[:, None] for x in (log_rate, shape)), strict=True)
-        return np.array([self.pointwise(logs, own, families).sum() for logs, own in rows])
+        copies, count = self._copies, len(self._copies) // max(len(self), 1)
+        totals = np.zeros(len(log_rate) + count)
+        for start in range(0, len(log_rate) if count else 0, count or 1):
+            at = np.arange(start, start + count).repeat(len(self)) % len(log_rate)
+            logs = copies.pointwise(log_rate[at], shape[at], families)
+            totals[start : start + count] = logs.reshape(count, -1).sum(axis=1)
+        return totals[: len(log_rate)]
+
+    @cached_property
+    def _copies(self) -> "Evidence":
+        """The records several times over, so that one call of the kernel serves several points."""
+        pieces, count = self.pieces, 1 + 1000 // (len(self.pieces.time) + 1)
+        given = {field.name: getattr(pieces, field.name) for field in fields(pieces)}
+        tiled: Any = {n: np.tile(x, count) for n, x in given.items() if isinstance(x, np.ndarray)}
+        tiled["record"] = np.add.outer(len(self) * np.arange(count), pieces.record).ravel()
+        return Evidence(self.rate_names, replace(pieces, **tiled), False)
 
     @cached_property
     def _lanes(self) -> dict[bool, Any]:

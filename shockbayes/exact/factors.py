@@ -19,13 +19,14 @@ from numpy.typing import NDArray
 from scipy.cluster.hierarchy import DisjointSet
 
 from shockbayes.circuits.circuit import Circuit
+from shockbayes.circuits.split import stretches
 from shockbayes.errors import TooLargeError
 from shockbayes.evidence.base import Evidence
 from shockbayes.evidence.opinions import Opinion
 from shockbayes.exact.ties import Tie
 from shockbayes.numerics.tabulated import Marginal
 from shockbayes.priors import GammaPrior
-from shockbayes.systems.diagram import FALSE, TRUE
+from shockbayes.systems.diagram import FALSE
 
 _LARGEST_TO_FACTOR = 5000
 _LARGEST_POSITIVE = 200_000
@@ -284,7 +285,7 @@ class Density:
 
 def _polynomials(circuit: Circuit, max_terms: int) -> Iterator[tuple[Any, list[int], int]]:
     """A circuit's factors, each with the rates that its variables stand for, and its power."""
-    for bottom, top in _stretches(circuit):
+    for bottom, top in stretches(circuit):
         nodes = circuit.nodes[bottom - 1 : top - 1]
         used = sorted({node[0] for node in nodes})
         ring = fmpz_mpoly_ctx.get(("x", 2 * len(used)))
@@ -301,16 +302,6 @@ def _polynomials(circuit: Circuit, max_terms: int) -> Iterator[tuple[Any, list[i
         content, parts = whole.factor() if len(whole) <= _LARGEST_TO_FACTOR else (1, [(whole, 1)])
         for part, power in [(ring.constant(content), 1), *parts]:
             yield part, used, int(power)
-
-
-def _stretches(circuit: Circuit) -> Iterator[tuple[int, int]]:
-    """Cut a circuit at the nodes that every path crosses. It is the product of the pieces."""
-    top = lowest = len(circuit.nodes) + 1
-    for at in range(top, TRUE, -1):
-        lowest = min(lowest, *(child for child in circuit.nodes[at - 2][1:] if child != FALSE))
-        if lowest == at - 1:
-            yield lowest, top
-            top = lowest
 
 
 def _rates_in(polynomial: Any, names: Sequence[str]) -> dict[int, str]:

@@ -34,7 +34,7 @@ class ShockPredictive:
     Its functions take one argument a component, in the order of ``system.components``.
     """
 
-    def __init__(self, system: System, solution: RateSolution) -> None:
+    def __init__(self, system: System, solution: Any) -> None:
         self._system, self._solution = system, solution
         self._components = system.components
         self._rate_of = {
@@ -87,6 +87,10 @@ class ShockPredictive:
         return self._solution.expect(exposure, powers or {})
 
     def _density(self, until: dict[str, Fraction]) -> Any:
+        killers = self._killers(until).values()
+        return sum(self._survival(until, Counter(rates)) for rates in product(*killers))
+
+    def _killers(self, until: dict[str, Fraction]) -> dict[str, list[str]]:
         """Each component is killed by one of the shocks whose last victim it is."""
         killers: dict[str, list[str]] = {name: [] for name in until}
         for shock, victims in self._system.shocks.items():
@@ -95,7 +99,7 @@ class ShockPredictive:
             if tied:
                 raise _TieError
             killers[first].append(self._rate_of[shock])
-        return sum(self._survival(until, Counter(rates)) for rates in product(*killers.values()))
+        return killers
 
 
 def system_state(system: System, solution: RateSolution, outcome: int, t: ArrayLike) -> Any:

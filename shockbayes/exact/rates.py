@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import block_diag
 
+from shockbayes.errors import TooLargeError
 from shockbayes.evidence.problem import Problem, handed_on
 from shockbayes.exact.factors import Density, exactly, expect_over
 from shockbayes.exact.posterior import Posterior, Solution, solution_of
@@ -71,8 +72,10 @@ class RateSolution(Solution):
         return self._marginals[name]
 
     def draw(self, size: int, rng: np.random.Generator) -> NDArray:
-        """Independent draws. They need a mixture's size."""
-        return self._joined([sampler(size, rng) for sampler in self._samplers])
+        """Independent draws; past a mixture's size, weighted points drawn again."""
+        if not isinstance(samplers := self._samplers, list):
+            return samplers.draw(size, rng)
+        return self._joined([sampler(size, rng) for sampler in samplers])
 
     def expect(self, exposure: Mapping[str, Fraction], power: Mapping[str, int]) -> Any:
         """``E Π θ ** power * exp(-θ * exposure)``, as a ball at the working precision."""
@@ -89,8 +92,15 @@ class RateSolution(Solution):
         return float(refine(compute, lambda v: settled(v, bits), bits=DOUBLE_BITS, **limit))
 
     @cached_property
-    def _samplers(self) -> list[Callable[..., NDArray]]:
-        return [sampler_for(block, self.route) for block in self.blocks]
+    def _samplers(self) -> list[Callable[..., NDArray]] | Solution:
+        try:
+            return [sampler_for(block, self.route) for block in self.blocks]
+        except TooLargeError:
+            from shockbayes.exact.importance.solution import SampledRates  # it imports numba
+
+            return SampledRates(
+                self.posterior, min(self.route.accuracy, 0.004), self.route.most_work
+            )
 
     def _joined(self, parts: list[NDArray]) -> NDArray:
         return np.concatenate(parts, axis=-1)[..., self._order]

@@ -4,6 +4,7 @@ import math
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from numbers import Real
 from typing import Literal, get_args
 
 from shockbayes.errors import InputError, TooLargeError, unknown, whole_number
@@ -14,8 +15,9 @@ from shockbayes.exact.factors import Block, Density, Solved, too_many_terms
 from shockbayes.exact.quadrature.conditional import ConditionalGrid, common_axes
 from shockbayes.exact.quadrature.grid import TOLERANCES, Grid
 
-Method = Literal["auto", "closed form", "quadrature"]
+Method = Literal["auto", "closed form", "quadrature", "importance"]
 
+ACCURACY = 0.01
 MAX_TERMS = 500_000
 MAX_POINTS = 1_200_000_000
 
@@ -30,12 +32,25 @@ class Route:
     method: Method = "auto"
     max_terms: int = MAX_TERMS
     max_points: int = MAX_POINTS
+    accuracy: float = ACCURACY
 
     def __post_init__(self) -> None:
         if self.method not in get_args(Method):
             raise InputError(unknown("method", self.method, get_args(Method)))
         whole_number(self.max_terms, "max_terms", 1)
         whole_number(self.max_points, "max_points", 1)
+        if isinstance(self.accuracy, bool) or not (
+            isinstance(self.accuracy, Real) and 1e-6 <= self.accuracy <= 0.1
+        ):
+            raise InputError(
+                f"accuracy is in posterior standard deviations, and must be from 1e-6 to 0.1, such "
+                f"as 0.003, not {self.accuracy!r}."
+            )
+
+    @property
+    def most_work(self) -> float:
+        """The limit of importance sampling, in which a grid point buys some nodes of a circuit."""
+        return 200.0 * self.max_points
 
     def absorb(self, density: Density, batches: Sequence[Evidence]) -> None:
         """Multiply in the batches, giving up early once a part of them is out of reach."""

@@ -5,11 +5,12 @@ from typing import Any
 
 import pandas as pd
 
+from shockbayes.errors import TooLargeError
 from shockbayes.evidence.arguments import autopsy_problem, freund_problem, marshall_olkin_problem
 from shockbayes.evidence.problem import Problem
 from shockbayes.exact.load_sharing import FreundPosterior
 from shockbayes.exact.rates import RateSolution
-from shockbayes.exact.routes import MAX_POINTS, MAX_TERMS, Method, Route
+from shockbayes.exact.routes import ACCURACY, MAX_POINTS, MAX_TERMS, Method, Route
 from shockbayes.exact.shocks import ShockPosterior
 from shockbayes.hazards.registry import FamilyLike
 from shockbayes.priors.parsing import PriorLike, ShapePrior
@@ -28,27 +29,33 @@ def autopsy(
     method: Method = "auto",
     max_terms: int = MAX_TERMS,
     max_points: int = MAX_POINTS,
+    accuracy: float = ACCURACY,
 ) -> ShockPosterior:
-    """The true posterior of ``models.autopsy(system, records, prior)``, for exponential shocks.
+    """The true posterior of ``models.autopsy(system, records, prior)``.
 
-    It is a mixture of products of gamma distributions, with weights of either sign (section 2 of
-    Gåsemyr and Natvig). Where that has too many terms, up to six coupled rates are integrated on
-    a grid instead.
+    For exponential shocks it is a mixture of products of gamma distributions, with weights of
+    either sign (section 2 of Gåsemyr and Natvig). Where that has too many terms, up to six coupled
+    rates are integrated on a grid instead. All else takes importance sampling: Monte Carlo with
+    no Markov chain, and with a known error.
 
     Parameters
     ----------
     system, records, prior, counts, time_on_test, family, shape_prior
         As in `models.autopsy`.
-    method : {"auto", "closed form", "quadrature"}
+    method : {"auto", "closed form", "quadrature", "importance"}
         The route. By default each block of coupled rates takes the one that suits it.
     max_terms, max_points : int
-        The largest mixture and the largest grid to build.
+        The largest mixture and the largest grid to build. The second also limits the work of
+        importance sampling, by default to about two minutes.
+    accuracy : float
+        For importance sampling: the standard error of each mean, in posterior standard deviations.
 
     Returns
     -------
     Posterior
         With ``mean()``, ``std()``, ``cov()``, ``summary()``, ``marginal(name)``, ``rvs(size)``,
         ``reliability(t)``, ``predictive`` and ``log_evidence``. It can be the next ``prior``.
+        ``summary()`` lists any shapes too, by the names that ``marginal`` takes.
 
     Examples
     --------
@@ -59,7 +66,7 @@ def autopsy(
     {'A': 0.35, 'B': 0.35}
     """
     problem = autopsy_problem(system, records, prior, counts, time_on_test, family, shape_prior)
-    return solve(problem, Route(method, max_terms, max_points))
+    return solve(problem, Route(method, max_terms, max_points, accuracy))
 
 
 def marshall_olkin(
@@ -75,8 +82,9 @@ def marshall_olkin(
     method: Method = "auto",
     max_terms: int = MAX_TERMS,
     max_points: int = MAX_POINTS,
+    accuracy: float = ACCURACY,
 ) -> ShockPosterior:
-    """The true posterior of ``models.marshall_olkin(...)``, for exponential shocks.
+    """The true posterior of ``models.marshall_olkin(...)``.
 
     Lifetimes alone give a gamma mixture with positive weights, whose size is polynomial in the
     rows. The other arguments and the result are those of `autopsy`.
@@ -84,7 +92,7 @@ def marshall_olkin(
     problem = marshall_olkin_problem(
         system, lifetimes, prior, records, counts, time_on_test, family, shape_prior
     )
-    return solve(problem, Route(method, max_terms, max_points))
+    return solve(problem, Route(method, max_terms, max_points, accuracy))
 
 
 def freund(lifetimes: pd.DataFrame, prior: PriorLike = None) -> FreundPosterior:
@@ -101,5 +109,13 @@ def freund(lifetimes: pd.DataFrame, prior: PriorLike = None) -> FreundPosterior:
 
 def solve(problem: Problem, route: Route) -> Any:
     """The posterior of a problem."""
-    solution = RateSolution(problem, route)
-    return ShockPosterior(problem.system, solution) if problem.system else FreundPosterior(solution)
+    if route.method != "importance":
+        try:
+            solution, system = RateSolution(problem, route), problem.system
+            return ShockPosterior(system, solution) if system else FreundPosterior(solution)
+        except TooLargeError:
+            if route.method != "auto":
+                raise
+    from shockbayes.exact.importance.posterior import sampled_posterior  # numba is slow to import
+
+    return sampled_posterior(problem, route)

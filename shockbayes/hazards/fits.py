@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from shockbayes.errors import InputError, listing
@@ -20,8 +21,29 @@ def posterior_of(fit: Any) -> xr.Dataset | None:
     if not isinstance(fit, xr.Dataset | xr.DataArray):
         fit = getattr(fit, "idata", fit)
         fit = getattr(fit, "posterior", fit)
+    elif isinstance(fit, xr.DataArray) and "rate_name" in fit.indexes:
+        fit = _with_carried_shapes(fit)
     draws = fit.to_dataset() if isinstance(fit, xr.DataTree) else fit
     return draws if isinstance(draws, xr.Dataset) else None
+
+
+def with_shapes(rate: xr.DataArray, families: Sequence[Family], shape: Any) -> xr.DataArray:
+    """Rates that carry each family's shapes as a coordinate, and so can stand for a fit."""
+    shapes = {
+        family.variable: (rate.dims, np.where([family == own for own in families], shape, np.nan))
+        for family in dict.fromkeys(families)
+        if family.has_shape
+    }
+    return rate.assign_coords(shapes).assign_attrs({_NEEDS: ", ".join(shapes)} if shapes else {})
+
+
+def _with_carried_shapes(rate: xr.DataArray) -> xr.Dataset | None:
+    carried = [family.variable for family in FAMILIES.values() if family.variable in rate.coords]
+    draws = rate.rename("rate").reset_coords(carried)
+    for name in carried:
+        if draws[name].isnull().any():  # some rates are of other families
+            draws[name] = draws[name].dropna("rate_name").rename(rate_name=f"{name}_of")
+    return draws if carried else None
 
 
 def rate_and_shapes(draws: xr.Dataset) -> tuple[xr.DataArray, dict[Family, xr.DataArray]]:

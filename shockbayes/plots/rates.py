@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from numpy.typing import NDArray
 
-from shockbayes.diagnostics.comparison import Exact, matching_draws
+from shockbayes.diagnostics.comparison import Exact, matching_draws, moments_of
 from shockbayes.errors import InputError, raise_faults, unknown
 from shockbayes.plots.style import EXACT, SAMPLED, literal, panels
 
@@ -24,14 +24,14 @@ def exact_vs_sampled(
     time_unit: str | None = None,
     ax: Any = None,
 ) -> NDArray:
-    """Draw each rate's exact density over the histogram of its draws.
+    """Draw each rate's and shape's exact density over the histogram of its draws.
 
     Parameters
     ----------
     idata : fit
     exact : Posterior
     rate_names : list of str, optional
-        The rates to show. By default, all that both have.
+        The rates to show, or shapes such as ``"weibull_shape[A]"``. By default, all that both have.
     time_unit : str, optional
         For the axis labels, such as "hours".
     ax : Axes or array of Axes, optional
@@ -41,14 +41,13 @@ def exact_vs_sampled(
     -------
     ndarray of Axes
     """
-    sampled = matching_draws(idata, exact)
-    dim = sampled.dims[-1]
-    shared = [name for name in exact.mean().indexes[dim] if name in sampled.indexes[dim]]
+    sampled = matching_draws(idata, exact)[1]
+    shared = [name for name in moments_of(exact).index if name in sampled]
     names = [rate_names] if isinstance(rate_names, str) else list(rate_names or shared)
     raise_faults([unknown("rate", name, shared) for name in names if name not in shared])
     if not names:
         raise InputError("the fit and the exact posterior share no rate: use one system for both.")
-    draws = {name: sampled.sel({dim: name}).values.ravel() for name in names}
+    draws = {name: sampled[name].ravel() for name in names}
     return rate_panels(draws, exact, time_unit, ax)
 
 
@@ -63,7 +62,7 @@ def rate_panels(
     for panel, (name, values) in zip(axes, draws.items(), strict=False):
         _panel(panel, values, exact.marginal(name) if exact else None)
         panel.set_title(literal(name))
-        panel.set_xlabel(label)
+        panel.set_xlabel(label if not exact or name in exact.mean().to_series() else "shape")
     axes[0].legend(frameon=False)
     return axes
 

@@ -130,4 +130,4 @@ def test_too_large():
     system = SYSTEMS["eleven"]
     table = system.simulate_autopsy(dict.fromkeys(system.rate_names, 0.3), 20, rng=0)
     with pytest.raises(sb.TooLargeError, match="max_terms"):
-        sb.exact.autopsy(system, table, sb.GammaPrior(2, 4))
+        sb.exact.autopsy(system, table, sb.GammaPrior(2, 4), method="closed form")

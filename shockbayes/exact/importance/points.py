@@ -1,7 +1,8 @@
 """Weighted points from the posterior of any `Problem`."""
 
+import math
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache
@@ -11,12 +12,12 @@ from numpy.typing import NDArray
 from threadpoolctl import ThreadpoolController
 
 from shockbayes.evidence.problem import Problem
+from shockbayes.exact.importance.blocks import Blocks
 from shockbayes.exact.importance.proposal import Proposal
-from shockbayes.exact.importance.sample import Sample
-from shockbayes.exact.importance.sampler import accuracy_of, solve
-from shockbayes.exact.importance.target import Coordinates
+from shockbayes.exact.importance.sample import REPLICATES, Sample
+from shockbayes.exact.importance.sampler import Advance, accuracy_of, solve
+from shockbayes.exact.importance.target import Coordinates, natural
 
-ACCURACY = 0.01
 MOST_WORK = 2.4e11  # about two minutes
 
 _MOST_VALUES, _MOST_POINTS = 6e7, 4e6
@@ -47,25 +48,63 @@ def weighted_points(
     accuracy: float,
     rng: np.random.Generator,
     most_work: float = MOST_WORK,
-    advance: Callable[[float], None] = lambda _: None,
+    advance: Advance = lambda _: None,
 ) -> WeightedPoints:
     """Points that give each mean to `accuracy` standard deviations, if `most_work` allows.
 
     They are worth about ``1 / accuracy ** 2`` independent draws. `TooLargeError` says that the
     work allowed does not even find the posterior.
     """
+    with _libraries().limit(limits=1, user_api="blas"):  # threads only slow such small products
+        if (blocks := Blocks(problem)).problems:
+            return _in_blocks(problem, blocks, accuracy, rng, most_work, advance)
+        return _at_once(problem, accuracy, rng, most_work, advance)
+
+
+def _at_once(
+    problem: Problem, accuracy: float, rng: np.random.Generator, most_work: float, advance: Advance
+) -> WeightedPoints:
     target = Coordinates(problem)
     most = min(most_work / target.work, _MOST_VALUES / target.size, _MOST_POINTS)
-    with _libraries().limit(limits=1, user_api="blas"):  # threads only slow such small products
-        points, sample, proposal = solve(target, accuracy, rng, most, advance)
+    points, sample, proposal = solve(target, accuracy, rng, most, advance)
     points = np.where(sample.weights[:, None] > 1e-100, points, points[sample.weights.argmax()])
     reached = accuracy_of(sample, target.values(points))
     log_rate, shape = target.parameters(points)
     return WeightedPoints(sample.log_weights, log_rate, shape, reached, sample.pareto_k, proposal)
 
 
+def _in_blocks(
+    problem: Problem,
+    blocks: Blocks,
+    accuracy: float,
+    rng: np.random.Generator,
+    most_work: float,
+    advance: Advance,
+) -> WeightedPoints:
+    """Under a shares prior, a rough first sweep tells each block what the others say."""
+    free, count = problem.prior.free_shapes, len(blocks.problems)
+    most = _MOST_VALUES / 2 / len(free)
+    aims = [max(accuracy, 0.04)] * bool(blocks.tie) + [accuracy, accuracy / 1.7]
+    for aim in aims:
+        samples: list[WeightedPoints] = []
+        span = 1.0 if aim <= accuracy else 0.2
+        for own in blocks.problems:
+
+            def step(share: float, done: int = len(samples), span: float = span) -> None:
+                advance(span * (done + share) / count)
+
+            samples.append(_at_once(own, max(aim, most**-0.5), rng, most_work / count, step))
+        each = math.ceil(min(4 / aim**2, most) / REPLICATES)
+        log_weights, log_rate, shape = blocks.join(samples, each, rng)
+        reached = accuracy_of(Sample(log_weights), natural(log_rate, shape[:, free]))
+        reached = max(reached, *(own.accuracy for own in samples))
+        if reached <= accuracy or any(own.accuracy > aim for own in samples if aim <= accuracy):
+            break
+    return WeightedPoints(log_weights, log_rate, shape, reached, max(own.tail for own in samples))
+
+
 @contextmanager
-def progress() -> Iterator[Callable[[float], None]]:
+def progress() -> Iterator[Advance]:
     """A function of the share done, which shows a bar at a terminal or notebook after a while."""
     from rich.console import Console
     from rich.progress import Progress

@@ -39,6 +39,10 @@ class Sample:
         """The relative standard error of the mean weight."""
         return float(standard_error(self.weights.reshape(REPLICATES, -1).sum(axis=1)))
 
+    def choose(self, size: int, rng: np.random.Generator) -> NDArray:
+        """The numbers of points drawn by weight."""
+        return rng.choice(len(self.weights), size, p=self.weights)
+
     def average(self, values: NDArray) -> tuple[NDArray, NDArray]:
         """The mean over the first axis, which is that of the points, and its standard error."""
         weights = self.weights.reshape(REPLICATES, 1, -1)

@@ -24,6 +24,9 @@ from shockbayes.exact.importance.proposal import (
 )
 from shockbayes.exact.importance.sample import REPLICATES, Sample
 
+Advance = Callable[[float], None]
+"""Is told now and then what share of the work seems done."""
+
 _BITS = 30
 _VALUES_AT_ONCE = 2**16
 _MOST_COPULAS = 24
@@ -67,12 +70,9 @@ def solve(
     accuracy: float,
     rng: np.random.Generator,
     most_points: float,
-    advance: Callable[[float], None],
+    advance: Advance,
 ) -> tuple[NDArray, Sample, Proposal]:
-    """Points that give the means to `accuracy`, or as nearly as `most_points` in all allow.
-
-    `advance` is told now and then what share of the work seems done.
-    """
+    """Points that give the means to `accuracy`, or as nearly as `most_points` in all allow."""
     run = _Run(target, rng, most_points, advance)
     ladder, efficiency = run.temper(accuracy)
     proposal = ladder.pop(1.0)
@@ -103,7 +103,7 @@ class _Run:
         target: Target,
         rng: np.random.Generator,
         left: float,
-        advance: Callable[[float], None],
+        advance: Advance,
     ) -> None:
         self.target, self.rng, self.left, self.advance = target, rng, left, advance
         self.count, self.stage = 0, (0.0, 0.0)

@@ -38,7 +38,7 @@ class Coordinates:
         for batch in self.problem.batches:
             kind = {"exponential": plain, "first_arrivals": batch.first_arrivals}
             work += Lanes(batch.pieces, len(batch.rate_names), **kind).work
-        return work if all_powers(families) else 3 * work
+        return work if all_powers(families) else 10 * work
 
     def parameters(self, points: NDArray) -> tuple[NDArray, NDArray]:
         """The log rates and the shapes, as ``(point, rate_name)``."""

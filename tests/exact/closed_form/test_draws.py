@@ -51,5 +51,8 @@ def test_the_seed_decides_and_the_route_does_not():
 
 def test_past_the_closed_form():
     table = PAIR.simulate_autopsy({"A": 1, "B": 2, "AB": 0.3}, 60, rng=0)
-    with pytest.raises(sb.TooLargeError, match=r"independent draws.*fit\(\)"):
-        sb.exact.autopsy(PAIR, table, sb.GammaPrior(2, 2)).rvs(10)
+    exact = sb.exact.autopsy(PAIR, table, sb.GammaPrior(2, 2))
+    draws = exact.rvs(5000, rng=0)
+    assert exact.method == "quadrature"
+    for name in PAIR.rate_names:
+        assert stats.kstest(draws.sel(rate_name=name), exact.marginal(name).cdf).pvalue > 1e-3

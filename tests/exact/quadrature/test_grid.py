@@ -12,7 +12,10 @@ from numpy.testing import assert_allclose
 from scipy import special, stats
 
 import shockbayes as sb
+from shockbayes.evidence.arguments import autopsy_problem
 from shockbayes.exact.quadrature import grid_sums, tensor
+from shockbayes.exact.rates import RateSolution
+from shockbayes.exact.routes import Route
 from tests import oracle
 from tests.cases import REFERENCE, SYSTEMS, gammas
 
@@ -156,19 +159,23 @@ def test_shared_rates_count_once():
     assert_same(*both_routes(system, table, sb.GammaPrior(0.5, 1)), 1e-6)
 
 
+def without_sampling(*arguments):
+    return RateSolution(autopsy_problem(*arguments), Route())
+
+
 def test_a_refusal_comes_before_any_large_grid(monkeypatch):
     monkeypatch.setattr(grid_sums.GridSums, "__init__", lambda *_: pytest.fail("a grid was summed"))
     table = pd.DataFrame({"time": np.geomspace(0.1, 3, 50)})
     foreseen = r"up to 1e\d+ mixture terms.* 6 coupled rates needs the work of \d.*fit\(\)"
     with pytest.raises(sb.TooLargeError, match=foreseen):
-        sb.exact.autopsy(sb.System(sb.parallel(*"ABCDEF")), table, sb.GammaPrior(0.01, 0.01))
+        without_sampling(sb.System(sb.parallel(*"ABCDEF")), table, sb.GammaPrior(0.01, 0.01))
 
 
 def test_a_refusal_does_not_wait_for_a_costly_pilot(monkeypatch):
     monkeypatch.setattr(tensor.TensorDensity, "slabs", lambda *_: pytest.fail("a pilot was summed"))
     table = pd.DataFrame({"time": np.geomspace(0.1, 3, 5000)})
     with pytest.raises(sb.TooLargeError, match="6 coupled rates needs the work of"):
-        sb.exact.autopsy(sb.System(sb.parallel(*"ABCDEF")), table, sb.GammaPrior(1, 1))
+        without_sampling(sb.System(sb.parallel(*"ABCDEF")), table, sb.GammaPrior(1, 1))
 
 
 def test_large_factors_are_refused_before_they_are_multiplied(monkeypatch):
@@ -178,7 +185,7 @@ def test_large_factors_are_refused_before_they_are_multiplied(monkeypatch):
     assert_allclose(one.log_evidence, np.log(stats.beta.pdf(0.5, 5, 6) / 4), rtol=1e-12)
     monkeypatch.setattr("shockbayes.exact.routes.multiply_out", lambda *_: pytest.fail("too late"))
     with pytest.raises(sb.TooLargeError, match=r"one record couples 10 rates.*some 1e\+07.*fit"):
-        sb.exact.autopsy(system, pd.DataFrame({"time": [1.0, 2.0]}), prior)
+        without_sampling(system, pd.DataFrame({"time": [1.0, 2.0]}), prior)
 
 
 def test_work_that_has_begun_is_not_lost(monkeypatch, caplog):

@@ -1,0 +1,67 @@
+"""One quantity's distribution, from weighted points."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy.interpolate import PchipInterpolator
+from scipy.special import ndtr, ndtri
+
+from shockbayes.errors import InputError
+from shockbayes.exact.importance.proposal import effective_size
+
+_MOST_KNOTS = 4001
+
+
+class WeightedMarginal:
+    """A positive quantity, from its logs. The methods take numbers or arrays, as SciPy's do.
+
+    It knows nothing beyond its points: far tails are rough, and then zero.
+    """
+
+    def __init__(self, logs: NDArray, weights: NDArray) -> None:
+        order = np.argsort(logs)
+        below = weights[order].cumsum() - weights[order] / 2
+        self._levels = ndtr(np.linspace(-5.5, 5.5, _MOST_KNOTS))
+        self._logs, self._size = (
+            np.interp(self._levels, below, logs[order]),
+            effective_size(weights),
+        )
+
+    def cdf(self, x: ArrayLike) -> Any:
+        """The probability that it is at most `x`."""
+        return np.interp(_log(x), self._logs, self._levels, 0, 1)[()]
+
+    def sf(self, x: ArrayLike) -> Any:
+        """The probability that it exceeds `x`."""
+        return 1 - self.cdf(x)
+
+    def ppf(self, q: ArrayLike) -> Any:
+        """The quantile function."""
+        level = np.asarray(q, float)
+        if not ((level >= 0) & (level <= 1)).all():
+            raise InputError(f"a quantile needs a probability from 0 to 1, not {q!r}.")
+        logs = np.interp(level, self._levels, self._logs)
+        with np.errstate(over="ignore"):
+            return np.exp(np.select([level == 0, level == 1], [-np.inf, np.inf], logs))[()]
+
+    def pdf(self, x: ArrayLike) -> Any:
+        """The density, as the slope of a smooth curve through some of the quantiles."""
+        logs, (low, *_, high) = _log(x), self._score.x
+        u = np.clip(logs, low, high)
+        density = self._score(u, 1) * np.exp(-(self._score(u) ** 2) / 2 - u) / np.sqrt(2 * np.pi)
+        return np.where((logs < low) | (logs > high), 0, density)[()]
+
+    @cached_property
+    def _score(self) -> PchipInterpolator:
+        """The normal score, as a function of the log."""
+        scores = np.linspace(1, -1, round(3 * self._size**0.2)) * ndtri(1 / (self._size + 2))
+        logs = np.interp(ndtr(scores), self._levels, self._logs)
+        logs, kept = np.unique(np.maximum(logs, -700), return_index=True)
+        return PchipInterpolator(logs, scores[kept])
+
+
+def _log(x: ArrayLike) -> NDArray:
+    with np.errstate(divide="ignore"):
+        return np.log(np.maximum(np.asarray(x, float), 0))

@@ -1,0 +1,175 @@
+"""What `exact` returns by importance sampling."""
+
+import math
+from fractions import Fraction
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import ArrayLike, NDArray
+
+from shockbayes.errors import InputError, unknown, whole_number
+from shockbayes.evidence.problem import Problem
+from shockbayes.exact.importance.solution import SampledRates
+from shockbayes.exact.posterior import by_component
+from shockbayes.exact.predictive import ShockPredictive
+from shockbayes.exact.rates import RatePosterior
+from shockbayes.exact.routes import Route
+from shockbayes.hazards import fits
+from shockbayes.hazards.draws import HazardDraws
+from shockbayes.hazards.hazards import Hazards
+from shockbayes.systems import System, from_paths
+from shockbayes.systems.cases import Cases
+from shockbayes.systems.diagram import FALSE, TRUE
+from shockbayes.systems.freund import survives_alone
+from shockbayes.systems.load_sharing import pair_probability
+from shockbayes.systems.system import wiring
+
+
+class SampledPosterior(RatePosterior):
+    """A posterior by Monte Carlo. `error` is a standard error, and `summary` lists the shapes."""
+
+    @property
+    def accuracy(self) -> float:
+        """The largest standard error of a mean, in posterior standard deviations."""
+        return self._solution.points.accuracy
+
+    @property
+    def pareto_k(self) -> float:
+        """The shape of the weights' tail. Above 0.7, rare heavy points may have been missed."""
+        return self._solution.points.tail
+
+    def marginal(self, name: str) -> Any:
+        """The distribution of a rate, or of a shape such as ``"weibull_shape[wear]"``."""
+        if name not in self._solution.quantities:
+            raise InputError(unknown("rate", name, self._solution.quantities))
+        return self._solution.marginal(name)
+
+    def rvs(self, size: int, *, rng: np.random.Generator | int | None = None) -> xr.DataArray:
+        """Rates at points drawn by weight. Shapes come along, as coordinates named as in a fit."""
+        return _draws(self._solution, size, np.random.default_rng(rng))
+
+    def _moments(self) -> pd.DataFrame:
+        known = self._solution
+        index = pd.Index(known.quantities, name=known.dim)
+        return pd.DataFrame({"mean": known.means, "sd": known.sds}, index)
+
+    def __repr__(self) -> str:
+        known, table = self._solution, super().__repr__().partition("\n")[2]
+        short = ", short of what was asked" * bool(known.shortfall)
+        return (
+            f"Reference posterior ({self.method}, relative Monte Carlo error {self.error:.0e})\n"
+            f"Means to {self.accuracy:.2g} sd{short}; Pareto k {self.pareto_k:.2f}\n{table}"
+        )
+
+
+class SampledShocks(SampledPosterior):
+    """The posterior of a system's shocks. It can be the ``prior`` for more records."""
+
+    def __init__(self, system: System, solution: SampledRates) -> None:
+        super().__init__(solution)
+        self._system, self.predictive = system, SampledPredictive(system, solution)
+
+    def reliability(self, t: ArrayLike | None = None) -> Any:
+        """The probability that a new system still works at time `t`, averaged over the points."""
+        return self._state(TRUE, t)
+
+    def unreliability(self, t: ArrayLike | None = None) -> Any:
+        """The probability that it has failed by `t`, without the rounding of ``1 - R``."""
+        return self._state(FALSE, t)
+
+    def component_reliability(self, t: ArrayLike | None = None) -> xr.DataArray:
+        """The probability that each component outlives `t`, over ``component``."""
+        time, components = self._times(t), self._system.components
+        points = [[time * (other == name) for other in components] for name in components]
+        return by_component([self.predictive.sf(*point) for point in points], components, time)
+
+    def _state(self, outcome: int, t: ArrayLike | None) -> Any:
+        system, draws = wiring(self._system), self._solution.hazards()
+
+        def chances(time: NDArray) -> NDArray:
+            return Cases.at(system, draws, time).probability(system, outcome)
+
+        return _average(self._solution, chances, self._times(t))
+
+
+class SampledPair(SampledPosterior):
+    """The posterior of a load-sharing pair's rates, under a prior that is not gamma."""
+
+    def reliability(self, t: ArrayLike, structure: Any = None) -> Any:
+        """The probability that a new pair works at `t`, in "series", "parallel" or a structure."""
+        return self._state(True, t, survives_alone(structure, self._solution.names[:2]))
+
+    def unreliability(self, t: ArrayLike, structure: Any = None) -> Any:
+        """The probability that it has failed by `t`."""
+        return self._state(False, t, survives_alone(structure, self._solution.names[:2]))
+
+    def component_reliability(self, t: ArrayLike) -> xr.DataArray:
+        """The probability that each component outlives `t`, over ``component``."""
+        values = [self._state(True, t, [first, not first]) for first in (True, False)]
+        return by_component(values, self._solution.names[:2], self._times(t))
+
+    def _state(self, works: bool, t: ArrayLike, suffices: list[bool]) -> Any:
+        known, pair = self._solution, self._solution.names[:2]
+        structure = from_paths([pair, *([c] for c, s in zip(pair, suffices, strict=True) if s)])
+        rates = Hazards(known.labelled(known.values))
+        return _average(
+            known, lambda t: pair_probability(structure, works, t, rates)[1], self._times(t)
+        )
+
+
+class SampledPredictive(ShockPredictive):
+    """The joint distribution of the component lifetimes in a new system."""
+
+    _solution: Any
+
+    def rvs(self, size: int, *, rng: np.random.Generator | int | None = None) -> pd.DataFrame:
+        """A lifetime table of draws."""
+        rng = np.random.default_rng(rng)
+        return self._system.simulate_lifetimes(_draws(self._solution, size, rng), size, rng=rng)
+
+    def _survival(self, until: dict[str, Fraction], powers: Any = None) -> Any:
+        return self._solution.points.weights @ self._spared(until)
+
+    def _density(self, until: dict[str, Fraction]) -> Any:
+        result = self._spared(until)
+        for name, rates in self._killers(until).items():
+            time = max(float(until[name]), 1e-300)
+            at, each = np.full(len(result), math.log(time)), np.arange(len(result))
+            own = [self._by_rate[rate] for rate in rates]
+            hazards = [h.growth(each, at) * np.exp(h.log_cumulative(each, at) - at) for h in own]
+            result *= np.sum(hazards, axis=(0, 1))
+        return self._solution.points.weights @ result
+
+    def _spared(self, until: dict[str, Fraction]) -> NDArray:
+        each = np.arange(len(self._solution.values))
+        total = np.zeros(len(each))
+        for shock, victims in self._system.shocks.items():
+            if time := float(max(until[name] for name in victims)):
+                own = self._by_rate[self._rate_of[shock]]
+                total += own.at_times(each, np.full(len(each), time))[0]
+        return np.exp(-total)
+
+    @cached_property
+    def _by_rate(self) -> dict[str, HazardDraws]:
+        draws = self._solution.hazards()
+        return {name: draws.only(i) for i, name in enumerate(self._solution.names)}
+
+
+def sampled_posterior(problem: Problem, route: Route) -> SampledPosterior:
+    """The posterior of a problem, by importance sampling."""
+    solution = SampledRates(problem, route.accuracy, route.most_work)
+    return SampledShocks(problem.system, solution) if problem.system else SampledPair(solution)
+
+
+def _average(solution: SampledRates, chances: Any, time: NDArray) -> Any:
+    means = [solution.points.weights @ chances(np.array(t)) for t in time.flat]
+    result = np.minimum(means, 1).reshape(time.shape)
+    return result if result.ndim else float(result)
+
+
+def _draws(solution: SampledRates, size: int, rng: np.random.Generator) -> xr.DataArray:
+    drawn = solution.hazards(solution.points.choose(whole_number(size, "size", 0), rng))
+    return fits.with_shapes(solution.labelled(drawn.rate.values), drawn.families, drawn.shape)

@@ -1,0 +1,105 @@
+"""The posterior of rates and shapes, as weighted points."""
+
+import logging
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from shockbayes.evidence.problem import Problem
+from shockbayes.exact.importance.marginal import WeightedMarginal
+from shockbayes.exact.importance.points import progress, weighted_points
+from shockbayes.exact.importance.sample import REPLICATES, standard_error
+from shockbayes.exact.importance.target import natural
+from shockbayes.exact.posterior import Solution
+from shockbayes.hazards.draws import HazardDraws
+
+_log = logging.getLogger("shockbayes")
+
+
+class SampledRates(Solution):
+    """`values` has a column for each of `quantities`: the rates, and then the free shapes."""
+
+    method = "importance sampling"
+
+    def __init__(self, problem: Problem, accuracy: float, most_work: float) -> None:
+        prior, self.names = problem.prior, problem.rate_names
+        with progress() as advance:  # one seed, so that a problem has one answer
+            points = weighted_points(
+                problem, accuracy, np.random.default_rng(0), most_work, advance
+            )
+        self.points, self.families = points, prior.families
+        self.shapes = [
+            f"{family.variable}[{name}]"
+            for name, family, free in zip(
+                self.names, prior.families, prior.free_shapes, strict=True
+            )
+            if free
+        ]
+        self.quantities = (*self.names, *self.shapes)
+        self.values = natural(points.log_rate, points.shape[:, prior.free_shapes])
+        self.means, mean_errors = points.average(self.values)
+        squares, errors = points.average((self.values / (self.means + 1e-300) - 1) ** 2)
+        self.sds = self.means * np.sqrt(squares)
+        self.mean, self._marginals = self.means[: len(self.names)], dict[str, WeightedMarginal]()
+        relative = np.append(mean_errors / (self.means + 1e-300), errors / squares / 2)
+        self.error = max(float(relative.max()), points.integral_error)
+        self.posterior = problem.as_prior(points.log_integral)
+        self.log_evidence = points.log_integral - problem.log_evidence
+        self.shortfall = ""
+        if not points.accuracy <= accuracy:
+            self.shortfall = (
+                f"importance sampling stopped at its limit with errors of {points.accuracy:.2g} "
+                f"posterior sd, short of {accuracy:g}. Raise max_points=, or allow more with "
+                f"accuracy=."
+            )
+            _log.warning("%s", self.shortfall[0].upper() + self.shortfall[1:])
+
+    @property
+    def sd(self) -> NDArray:
+        """The rates' standard deviations."""
+        return self.sds[: len(self.names)].copy()
+
+    @cached_property
+    def cov(self) -> NDArray:  # type: ignore[override]
+        """The rates' covariance matrix."""
+        return self.correlations(self.values[:, : len(self.names)])[0] * np.outer(self.sd, self.sd)
+
+    def correlations(self, values: NDArray) -> tuple[NDArray, NDArray]:
+        """Those of some columns of values at the points, and their standard errors."""
+        centred = values / (self.points.weights @ values + 1e-300) - 1
+        centred *= np.sqrt(self.points.weights)[:, None]
+        centred /= np.linalg.norm(centred, axis=0)
+        sums = np.array([part.T @ part for part in np.split(centred, REPLICATES)])
+        result, squares = sums.sum(axis=0), sums.diagonal(axis1=1, axis2=2)
+        return result, standard_error(sums - result * (squares[:, None] + squares[..., None]) / 2)
+
+    def noise(self, name: str, cuts: NDArray) -> tuple[float, NDArray]:
+        """A quantity's kurtosis, and the errors of its score, its square and its `cdf` at cuts."""
+        values = self.values[:, (i := self.quantities.index(name))]
+        scores = np.clip((values - self.means[i]) / self.sds[i], -1e70, 1e70)
+        errors = self.points.average(np.column_stack([scores, scores**2, values[:, None] <= cuts]))
+        return float(self.points.weights @ scores**4), errors[1]
+
+    def marginal(self, name: str) -> WeightedMarginal:
+        """One quantity's distribution."""
+        if name not in self._marginals:
+            i, points = self.quantities.index(name), self.points
+            logs = points.log_rate[:, i] if name in self.names else np.log(self.values[:, i])
+            self._marginals[name] = WeightedMarginal(logs, points.weights)
+        return self._marginals[name]
+
+    def draw(self, size: int, rng: np.random.Generator) -> NDArray:
+        """The rates at points drawn by weight."""
+        return self.hazards(self.points.choose(size, rng)).rate.values
+
+    def hazards(self, at: NDArray | slice = slice(None)) -> HazardDraws:
+        """The rates and shapes at these points."""
+        rate = self.values[at, : len(self.names)]
+        return HazardDraws.of(self.families, rate, self.points.shape[at])
+
+    def settle(self, compute: Callable[[], Any]) -> float:
+        """An average over the points, which more digits would not improve."""
+        return float(compute())
