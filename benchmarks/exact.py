@@ -1,5 +1,6 @@
 """The reach of exact posteriors, on simulated records. Arguments pick cases by part of a name."""
 
+import logging
 import sys
 import time
 from collections.abc import Iterator
@@ -10,7 +11,7 @@ from cases import eleven
 
 import shockbayes as sb
 
-SHAPES = (2, 0.5, 0.01)
+PRIORS = {f"shape {a}": sb.GammaPrior(a, 2 * a) for a in (2, 0.5, 0.01)} | {"default": None}
 PAIR = sb.System(sb.parallel("A", "B"), {"AB": ["A", "B"]})
 FOUR = sb.System(sb.k_of_n(2, *"ABC"), {"ABC": list("ABC")})
 FIVE = sb.System(sb.k_of_n(2, *"ABC"), {"AB": list("AB"), "BC": list("BC")})
@@ -41,6 +42,9 @@ def cases() -> Iterator[tuple[str, sb.System, pd.DataFrame, float]]:
         yield f"{name} times", system, records[["time"]], allowed
     four = sb.System(sb.parallel(*"ABCD"), {"all": list("ABCD")})
     yield "5 mirrored rates, 50 times", four, simulated(four, 50)[["time"]], 60
+    pairs = {f"ab{i}": [f"a{i}", f"b{i}"] for i in range(3)}
+    trains = sb.System(sb.series(*(sb.parallel(*pair) for pair in pairs.values())), pairs)
+    yield "3 blocks of 3 rates, 200 autopsies", trains, simulated(trains, 200), 10
     for name, system, size in [
         ("5 rates", FIVE, 20_000),
         ("6 rates", sb.System(sb.parallel(*"ABCDEF")), 1000),
@@ -52,17 +56,18 @@ def cases() -> Iterator[tuple[str, sb.System, pd.DataFrame, float]]:
 
 
 def main(chosen: list[str]) -> None:
-    """Print a line for each case and prior shape."""
+    """Print a line for each case and prior."""
+    logging.getLogger("shockbayes").setLevel(logging.ERROR)
     warm_up = PAIR, simulated(PAIR, 2), sb.GammaPrior(1, 1)
     sb.exact.autopsy(*warm_up, method="quadrature")  # loads the compiled loop
     for name, system, records, allowed in cases():
-        for shape in SHAPES:
-            label = f"{name}, shape {shape}"
+        for kind, prior in PRIORS.items():
+            label = f"{name}, {kind}"
             if chosen and not any(part in label for part in chosen):
                 continue
             start = time.process_time()
             try:
-                exact = sb.exact.autopsy(system, records, sb.GammaPrior(shape, 2 * shape))
+                exact = sb.exact.autopsy(system, records, prior)
                 outcome, limit = f"{exact.method}, error {exact.error:.0e}", allowed
             except sb.TooLargeError:
                 outcome, limit = "refused", 5
