@@ -45,7 +45,9 @@ def sampler_for(solved: Solved, route: Route) -> Callable[..., NDArray]:
         return Sampler(solved, route.max_terms)
     if len(solved.block.ties) > 1:
         raise TooLargeError("rates under several shares priors have no draws here. Use fit().")
-    part = TiltedGrids(replace(solved.block, ties=()), solved.block.ties[0], route.max_points)
+    plain = replace(solved.block, ties=())
+    Sampler(Grid(plain, route.max_points), route.max_terms)  # a refusal must not wait for the nodes
+    part = TiltedGrids(plain, solved.block.ties[0], route.max_points)
     return SharesMixture(solved.block, [part]).sampler(route.max_terms)
 
 
