@@ -229,8 +229,8 @@ class Density:
         pieces = evidence.pieces
         times: defaultdict[int, Counter[Fraction]] = defaultdict(Counter)
         columns = pieces.which.tolist(), pieces.time.tolist(), pieces.repeats.tolist()
-        for which, time, repeats in zip(*columns, strict=True):
-            times[which][exactly(time)] += int(repeats)
+        for (which, time, repeats), rows in Counter(zip(*columns, strict=True)).items():
+            times[which][exactly(time)] += int(repeats) * rows
         for which, counted in times.items():
             total = sum((time * n for time, n in counted.items()), Fraction())
             circuit, names = pieces.circuits[which], evidence.rate_names

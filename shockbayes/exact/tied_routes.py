@@ -99,8 +99,9 @@ def _closed(method: str, block: Block, tie: Tie, max_terms: int) -> TiltedMixtur
         return TiltedMixture(block, tie, max_terms)
     if method == "quadrature" or block.opinions or suits_a_grid(block):
         return None
+    if any(len({term[0] > 0 for term in factor.terms}) > 1 for factor, _ in block.factors):
+        max_terms = min(max_terms, _MANY_TERMS[len(block.names)])
     try:
-        mixture = TiltedMixture(block, tie, max_terms)
+        return TiltedMixture(block, tie, max_terms)
     except TooLargeError:
         return None
-    return None if mixture.cancels and len(mixture) > _MANY_TERMS[len(block.names)] else mixture

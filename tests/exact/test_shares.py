@@ -191,3 +191,73 @@ def test_a_total_shape_equal_to_the_weights_is_plain_gammas():
     nearly = sb.exact.autopsy(PAIR, RECORDS, shares(PAIR, 2.5 - 1e-9, 2, AB=0.5))
     assert_same(tied, sb.exact.autopsy(PAIR, RECORDS, gammas), 1e-14)
     assert_same(nearly, tied, 1e-8)
+
+
+def test_groups_under_priors_of_their_own():
+    system = sb.System(sb.series(sb.parallel("A", "B"), sb.parallel("C", "D")))
+    system = system.with_common_cause("g", ["A", "B"]).with_common_cause("h", ["C", "D"])
+    prior = dict.fromkeys("gh", sb.SharesPrior(sb.GammaPrior(0.7, 2), [2, 0.5]))
+    apart = pd.DataFrame({"time": [1.0], "failed": [["A", "B"]]})
+    exact = sb.exact.autopsy(system, apart, prior)
+    # The second group is only known to have been spared, which leaves its shares as they were.
+    own, common = (name for name in system.rate_names if name.startswith("h"))
+    assert exact.mean().sel(rate_name=own) == pytest.approx(0.7 / 3 * 0.8 / 2, rel=1e-12)
+    assert exact.mean().sel(rate_name=common) == pytest.approx(0.7 / 3 * 0.2, rel=1e-12)
+
+    # A bare time couples the groups. Its density is the slope of the prior's unreliability.
+    before = sb.exact.demand_tests(system, prior, mission_time=1)
+    coupled = sb.exact.autopsy(system, apart[["time"]], prior)
+    slope = np.diff(before.unreliability([1 - 1e-4, 1 + 1e-4])).item() / 2e-4
+    assert coupled.log_evidence == pytest.approx(np.log(slope), abs=coupled.error + 1e-7)
+    with pytest.raises(sb.TooLargeError, match="several shares priors"):
+        sb.exact.autopsy(system, apart[["time"]], prior, method="closed form")
+
+
+@pytest.mark.parametrize(
+    "total", [sb.GammaPrior(9, 1), sb.LogNormalPrior(1, 3)], ids=["strong", "lognormal"]
+)
+def test_other_totals_have_no_closed_form(total):
+    with pytest.raises(sb.TooLargeError, match=r"fit\(\)"):
+        sb.exact.autopsy(
+            PAIR, RECORDS, sb.SharesPrior(total, CASE["weights"]), method="closed form"
+        )
+
+
+def prior_draws(size=400_000):
+    rng, weights = np.random.default_rng(0), [CASE["weights"][n] for n in PAIR.rate_names]
+    rates = rng.gamma(0.5, 1 / 0.625, (size, 1)) * rng.dirichlet(weights, size)
+    return pd.DataFrame(rates, columns=list(PAIR.rate_names))
+
+
+def assert_weighted(exact, rates, weight):
+    assert abs(np.exp(exact.log_evidence) - weight.mean()) < 4 * weight.sem()
+    misses = (rates - exact.mean().to_series()).mul(weight, axis=0)
+    assert (abs(misses.mean()) < 4 * misses.sem()).all()
+
+
+def test_demand_tests_and_their_bounds():
+    tests = {"shock_tests": {"A": {"passed": 2, "failed": 1}}, "mission_time": 1}
+    exact, rates = sb.exact.demand_tests(PAIR, PRIOR, **tests), prior_draws()
+    assert_weighted(exact, rates, np.exp(-2 * rates.A) * -np.expm1(-rates.A))
+    moments, bounds = exact.moments(), exact.moment_bounds()
+    assert moments[1] == pytest.approx(exact.reliability(), rel=1e-10)
+    assert bounds["lower"].notna().all()
+    for (order, _), (lower, upper) in bounds.iterrows():
+        assert lower < moments[order]
+        assert not upper < moments[order]
+
+
+def test_experts():
+    rates = prior_draws()
+    exposures = pd.DataFrame({"A": [1.0, 2.0], "B": [0.5, 1.0], "AB": [3.0, 1.0]}, ["x", "y"])
+    bench = {"counts": {"B": 1}, "time_on_test": {"B": 0.5}}
+    exact = sb.exact.experts.pooled(PAIR, exposures, PRIOR, {"A": 0.5}, **bench)
+    # The shared wait is either past one expert's whole exposure, or short of both.
+    shared = np.exp(-2 * rates.A) * (1 + rates.A + 1 - np.exp(-rates.A / 2))
+    assert_weighted(exact, rates, shared * rates.B * np.exp(-2 * rates.B - 4 * rates.AB))
+    later = [sb.exact.autopsy(PAIR, RECORDS[:1], exact, method=method) for method in METHODS]
+    assert_same(*later, later[1].error + later[0].error)
+    np.testing.assert_allclose(*(each.marginal("A").ppf(0.1) for each in later), 1e-5)
+    assert sb.experts.mtp2(exact).verdict != "certified"
+    with pytest.raises(sb.InputError, match="GammaPrior"):
+        exact.reliability_pdf(0.5, 0.5, mission_time=1)

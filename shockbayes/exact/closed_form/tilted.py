@@ -31,6 +31,7 @@ _VALUES_AT_ONCE = 500_000
 # The error to reach: the first while the terms times the rates are few, and else the second.
 _TIGHT, _LOOSE, _FEW = 1e-12, 1e-7, 10_000
 _WORK = 200  # products of balls allowed in all, for each term allowed
+_DOUBLES_A_BALL = 6
 
 
 class TiltedMixture(Tilted):
@@ -43,11 +44,11 @@ class TiltedMixture(Tilted):
         self._coefficients, self._axes = expand(block, max_terms)
         self._logs, self._spread, self.offset = log_sizes(self._coefficients, self._axes)
         self._signs = np.where(self._coefficients > 0, 1.0, -1.0)
-        self.cancels = bool(block.opinions) or np.ptp(self._signs) > 0
+        self._cancels = bool(block.opinions) or np.ptp(self._signs) > 0
         with precision(2 * DOUBLE_BITS):
             self._gammas = [(a.shapes().astype(float), a.rates().astype(float)) for a in self._axes]
         self.tolerance = _TIGHT if len(self) * len(self.names) <= _FEW else _LOOSE
-        self._budget = _WORK * max_terms
+        self._budget = _WORK * max(max_terms, 100_000.0)
         self._cache: dict[Any, Any] = {}
 
     def __len__(self) -> int:
@@ -58,12 +59,7 @@ class TiltedMixture(Tilted):
 
     def improve(self, v: NDArray) -> None:
         """Sum in balls."""
-        self._budget -= len(v) * len(self) * (len(self.names) + 1) ** 2
-        if self._budget < 0:
-            raise TooLargeError(
-                f"under a shares prior, {len(self):,} mixture terms that cancel are too many. "
-                f"Sample the model with fit(), or raise max_terms=."
-            )
+        self._spend(len(v) * (len(self.names) + 1) ** 2)
         for node in v[:, None]:
             block = self.at(node[0])
             axes = [replace(a, rate=rate) for a, rate in zip(self._axes, block.rate, strict=True)]
@@ -108,7 +104,7 @@ class TiltedMixture(Tilted):
             result.append(top + np.log(np.maximum(sums, 1e-300)))
             bad.append(np.einsum("ujg,jg->u", sizes, doubt) >= 10 * _TIGHT * sums.sum(axis=1))
         logs = np.concatenate(result)
-        for k in np.flatnonzero(np.concatenate(bad) & self.cancels):
+        for k in np.flatnonzero(np.concatenate(bad) & self._cancels):
             exact = partial(self._exact_densities, i, v, outer[k], math.log(centre), u[k])
             logs[k] = refine(exact, lambda found: found is not None)
         return logs
@@ -116,6 +112,15 @@ class TiltedMixture(Tilted):
     @property
     def _none(self) -> tuple[list[int], list[Fraction]]:
         return [0] * len(self.names), [Fraction()] * len(self.names)
+
+    def _spend(self, products: float) -> None:
+        """Count the work of so many products of balls for each term."""
+        self._budget -= products * len(self)
+        if self._budget < 0:
+            raise TooLargeError(
+                f"under a shares prior, {len(self):,} mixture terms in {len(self.names)} rates are "
+                f"too many. Sample the model with fit(), or raise max_terms=."
+            )
 
     def _parts(self, v: NDArray) -> list[NDArray]:
         step = 1 + _VALUES_AT_ONCE // (len(self) * len(self.names))
@@ -141,6 +146,7 @@ class TiltedMixture(Tilted):
         return (top + np.log(abs(total)))[:, 0], terms / total, doubt / abs(total)
 
     def _first(self, v: NDArray) -> NDArray:
+        self._spend(len(v) * len(self.names) / _DOUBLES_A_BALL)
         return np.concatenate([self._moments(part) for part in self._parts(v)])
 
     @np.errstate(all="ignore")  # where no digit is left

@@ -14,6 +14,7 @@ from shockbayes.exact.ties import Tie
 from shockbayes.exact.tilted import Tilted
 
 _NODES_AT_ONCE = 40
+_REACH = 1e3  # a grid is no use at so many times its own tilt
 
 
 class TiltedGrids(Tilted):
@@ -31,6 +32,7 @@ class TiltedGrids(Tilted):
         """Lay a grid for the first node."""
         self._grids.append((v[0], Grid(self.at(v[0]), self.limit)))
         poor = self._rows["v"][self._rows["error"] > self.tolerance]
+        poor = poor[(poor < _REACH * v[0]) & (poor * _REACH**2 > v[0])]
         self._keep(self._on(len(self._grids) - 1, poor))
         self.tolerance = max(self.tolerance, self.rows(v[:1])["error"].item())
 
