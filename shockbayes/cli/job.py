@@ -54,6 +54,8 @@ def load(
         raise InputError(f"{systems[0]}: its rates are per {unit!r}, so leave out --time-unit.")
     unit = unit or time_unit
 
+    if kind == "freund":
+        pair_rate_names(wiring(system))
     reading = {**reading, "time_unit": unit, **only(limits, "bytes")}
     table, ages, about_records = _read_records(records, system, kind, reading)
     if not len(ages):
@@ -77,7 +79,6 @@ def _problem(kind: str, file: SystemFile, table: pd.DataFrame, family: Any) -> P
             return check(
                 file.system, table, file.prior, family=family, shape_prior=file.shape_prior
             )
-        pair_rate_names(wiring(file.system))
         if family != "exponential" or file.shape_prior is not None:
             raise InputError("load sharing has constant rates: leave out --family and any shapes.")
         return freund_problem(table, file.prior)

@@ -95,7 +95,7 @@ def as_problem(
             "counts and a total time do not determine the likelihood of a shock with a shape, such "
             "as a Weibull: give each tested component's time as a row of a lifetime table."
         )
-    completed = _with_defaults(system, problem.prior, tables and list(tables.values()))
+    completed = with_defaults(system, problem.prior, tables and list(tables.values()))
     if words := defaults.in_words(completed):
         _log.warning("%s", words)
     return replace(problem, prior=completed)
@@ -128,7 +128,8 @@ def _carried_on(
     return replace(problem, prior=prior, log_evidence=problem.log_evidence if known else math.nan)
 
 
-def _with_defaults(system: System | None, prior: JointPrior, tables: Any) -> JointPrior:
+def with_defaults(system: System | None, prior: JointPrior, tables: Any) -> JointPrior:
+    """Give the default for these `tables` to each rate and shape that has no prior."""
     covered = {*prior.singles, *(name for part in prior.shares for name in part.names)}
     rates = [name for name in prior.names if name not in covered]
     if rates and tables is None:
@@ -140,8 +141,13 @@ def _with_defaults(system: System | None, prior: JointPrior, tables: Any) -> Joi
         ages = np.concatenate([table.ages for table in tables])
         if not len(ages):
             raise InputError("there are no records to scale a default prior to: give a prior.")
-        own = dict.fromkeys(rates, GammaPrior(1, float(ages.mean())))
-        prior = replace(prior, singles={**prior.singles, **own})
+        if system is None:
+            stays = {name: tables[0].longest_stay(name) or float(ages.max()) for name in rates}
+            own = {name: defaults.weak_gamma(stay, 2) for name, stay in stays.items()}
+            prior = replace(prior, singles={**prior.singles, **own})
+        else:
+            shares = defaults.default_shares(wiring(system), rates, float(ages.max()))
+            prior = replace(prior, shares=(*prior.shares, shares))
     shaped = [n for n, family in zip(prior.names, prior.families, strict=True) if family.has_shape]
     shapes = [name for name in shaped if name not in prior.shapes]
     all_shapes = {name: prior.shapes.get(name, defaults.SHAPE) for name in shaped}

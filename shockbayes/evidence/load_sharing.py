@@ -39,6 +39,12 @@ class PairLifetimes(LifetimeRecords):
         )
         return simulation.lifetime_table(lives, censor_at)
 
+    def longest_stay(self, name: str) -> float:
+        """The longest spell in which this rate applied; zero if there was none."""
+        at, pieces = self.rate_names.index(name), self.pieces
+        applies = [c.spared[at] or any(node[0] == at for node in c.nodes) for c in pieces.circuits]
+        return float(pieces.time[np.array(applies, bool)[pieces.which]].max(initial=0))
+
     def like(self, table: pd.DataFrame) -> "PairLifetimes":
         """With both components observed."""
         return as_pair_lifetimes(table)

@@ -1,15 +1,80 @@
-"""The priors of a user who gives none. `benchmarks/coverage.py` measures their intervals."""
+"""The priors of a user who gives none. `benchmarks/default_priors.py` measures their intervals."""
 
+import math
+from collections.abc import Sequence
+
+from shockbayes.errors import listing
 from shockbayes.priors.gamma import GammaPrior
-from shockbayes.priors.joint import JointPrior
+from shockbayes.priors.joint import JointPrior, Shares
+from shockbayes.priors.lognormal import Z_95, LogNormalPrior
+from shockbayes.systems.wiring import Wiring
 
-SHAPE = GammaPrior(4, 3)
+SHAPE = LogNormalPrior(1.5, math.exp(Z_95))
+
+_FAILURES = 0.5
+_COMMON_WEIGHT = 0.5
+_MOST_HALVINGS = 4
+
+
+def weak_gamma(age: float, components: int) -> GammaPrior:
+    """Half a failure, in a time so short that all components may well be dead by `age`."""
+    return GammaPrior(_FAILURES, age / (2 * components))
+
+
+def default_shares(system: Wiring, names: Sequence[str], age: float) -> Shares:
+    """Half a failure for these rates together, where the oldest record has this age."""
+    weights = default_weights(system)
+    return Shares(
+        tuple(names),
+        tuple(weights[name] for name in names),
+        tuple(len(system.shocks_at(name)) for name in names),
+        weak_gamma(age, len(system.components)),
+        age,
+    )
+
+
+def victims(system: Wiring) -> dict[str, int]:
+    """How many components each rate's shocks destroy: the fewest, where they differ."""
+    counts = {
+        name: min(len(system.shocks[shock]) for shock in system.shocks_at(name))
+        for name in system.rate_names
+    }
+    return counts | {name: k for group in system.groups.values() for k, name in group.rates.items()}
+
+
+def default_weights(system: Wiring) -> dict[str, float]:
+    """Each rate of own shocks weighs 1. A group's common rates share a weight, as do all others.
+
+    That weight is a half. Where many own rates would drown so little, it grows to a quarter of
+    theirs, but never past a half for each common rate. Within it, each further victim halves a
+    rate's part, down to a floor that can still be sampled.
+    """
+    hit, weights = victims(system), dict.fromkeys(system.rate_names, 1.0)
+    pools = [set(group.rates.values()) for group in system.groups.values()]
+    for pool in [*pools, set(hit).difference(*pools)]:
+        common = {name: hit[name] for name in hit if name in pool and hit[name] > 1}
+        together = min(max(_COMMON_WEIGHT, (len(pool) - len(common)) / 4), len(common) / 2)
+        fewest = min(common.values(), default=0)
+        halved = {name: 0.5 ** min(k - fewest, _MOST_HALVINGS) for name, k in common.items()}
+        weights |= {name: together * part / sum(halved.values()) for name, part in halved.items()}
+    return weights
 
 
 def in_words(prior: JointPrior) -> str:
     """One line on the defaults that stand in for the user's priors; empty if there are none."""
-    said = [
-        f"every rate without one has {prior.singles[name]!r}" for name in prior.default_rates[:1]
-    ]
-    said += [f"every shape without one has {SHAPE!r}"] * bool(prior.default_shapes)
-    return f"No prior was given, so {', and '.join(said)}." if said else ""
+    rates, shapes, said = prior.default_rates, prior.default_shapes, []
+    parts = [part for part in prior.shares if part.names == rates]
+    if parts and len(rates) > 1:
+        which = "the rates" if len(rates) == len(prior.names) else listing(rates)
+        said.append(f"{which} share a total of {parts[0].total!r}, worth half a failure in all")
+    elif rates:
+        each = (
+            f"{name!r} has {parts[0].total if parts else prior.singles[name]!r}" for name in rates
+        )
+        said.append(f"{', '.join(each)}, {'each ' * (len(rates) > 1)}worth half a failure")
+    if shapes:
+        which = (
+            "each shape" if len(shapes) == len(prior.shapes) else f"the shape of {listing(shapes)}"
+        )
+        said.append(f"{which} is lognormal, with nine chances in ten to lie from 0.29 to 7.8")
+    return f"By the default prior, {'; and '.join(said)}." if said else ""

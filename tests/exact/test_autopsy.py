@@ -95,13 +95,6 @@ def test_joint_survival():
     assert exact.log_evidence == pytest.approx(0, abs=1e-15)
 
 
-def test_the_default_prior_follows_the_unit_and_is_stated(caplog):
-    hours = sb.exact.autopsy(PUMPS, RETURNS[:8])
-    assert f"GammaPrior(shape=1, rate={RETURNS['time'][:8].mean():.6g})" in caplog.text
-    seconds = sb.exact.autopsy(PUMPS, RETURNS[:8].assign(time=RETURNS["time"] * 3600))
-    assert_allclose(seconds.mean() * 3600, hours.mean(), rtol=1e-13)
-
-
 def test_known_causes_stay_independent_gammas():
     system = sb.System(sb.series(*(f"c{i}" for i in range(20))))
     table = system.simulate_autopsy(dict.fromkeys(system.rate_names, 1), 2000, rng=0)
@@ -115,7 +108,6 @@ def test_known_causes_stay_independent_gammas():
     ("prior", "message"),
     [
         (PUMP_PRIOR | {"flod": sb.GammaPrior(1, 1)}, "did you mean 'flood'"),
-        ({"pump": sb.GammaPrior(1, 1)}, "nothing is given for 'controller', 'flood'"),
         ((2, 4), "must be a GammaPrior"),
         (PUMP_PRIOR | {"pump": (2, 4)}, "needs a GammaPrior"),
         (solve(CLOSED_FORMS[0]), "the posterior given as prior"),

@@ -88,7 +88,7 @@ def test_a_series_of_five_thousand(save):
 def test_thousands_of_misnamed_priors_get_one_message(save):
     lines = [f"format = 1\nstructure.series = {[f'pump{i}' for i in range(1000)]}"]
     lines += [f"prior.pmp{i} = {{shape = 1, rate = 1}}" for i in range(1000)]
-    with pytest.raises(sb.InputError, match=r"(?s)1,001 faults.*did you mean 'pump0'"):
+    with pytest.raises(sb.InputError, match=r"(?s)1,000 faults.*did you mean 'pump0'"):
         sb.read_system(save("\n".join(lines)))
 
 

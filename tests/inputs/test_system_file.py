@@ -54,7 +54,7 @@ def test_other_forms(read):
         ("format = 1\nstructure.series = [1]", "quotes"),
         (PAIR + 'shocks.fire = "A"', "list of names"),
         (PAIR + "prior.A = {shape = 1, scale = 1}", "unknown key 'scale'"),
-        (PAIR + "prior.A = {shape = 1, rate = 1}", "nothing is given for 'B'"),
+        (PAIR + "prior.Z = {shape = 1, rate = 1}", "unknown rate 'Z'"),
         (PAIR + "prior = {shape = -1, rate = 1}", "positive"),
         ("format = 1\nstructure = 3", "must be a table"),
         ('format = 1\nstructure.series = ["A", ["B", "C"]]', "bare list"),

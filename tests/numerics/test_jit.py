@@ -1,3 +1,4 @@
+import re
 import runpy
 import sys
 from pathlib import Path
@@ -82,6 +83,6 @@ def test_the_digest_follows_the_files_with_compiled_code(tmp_path):
 
 def test_the_digest_covers_every_file_that_uses_numba():
     sources = {p: p.read_text("utf-8") for p in Path(shockbayes.__file__).parent.rglob("*.py")}
-    users = [p for p, text in sources.items() if "import numba" in text or "from numba" in text]
+    users = [p for p, text in sources.items() if re.search(r"^(import|from) numba", text, re.M)]
     assert users
     assert [p for p in users if "numerics.jit import" not in sources[p]] == []
