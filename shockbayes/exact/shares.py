@@ -97,7 +97,7 @@ class SharesMixture:
             return arb(float(far.log_integral - self.log_integral)).exp()
         logs, doubt = self._log_weight, self._doubt
         for part in self.parts:
-            if any(map(any, own[part])):
+            if any(own[part][0]) or any(own[part][1]):
                 log, error = part.expect(self.v, *own[part])
                 logs, doubt = logs + log, doubt + error
         sizes = np.exp(logs - logs.max())
