@@ -20,6 +20,7 @@ __all__ = [
     "calibrate",
     "check_draws",
     "check_prior",
+    "check_sensitivity",
     "exact",
     "experts",
     "fit",
@@ -43,6 +44,7 @@ __all__ = [
 
 if TYPE_CHECKING:
     from shockbayes import exact, experts, likelihoods, models, plots, reliability
+    from shockbayes.checks.sensitivity import check_sensitivity
     from shockbayes.diagnostics import check_draws
     from shockbayes.errors import InputError, TooLargeError
     from shockbayes.hazards.hazards import Hazards
@@ -55,6 +57,7 @@ if TYPE_CHECKING:
 else:
     # Everything loads on first use, since PyMC alone takes seconds to import.
     _HOMES = {
+        "checks.sensitivity": ["check_sensitivity"],
         "diagnostics": ["check_draws"],
         "errors": ["InputError", "TooLargeError"],
         "hazards.hazards": ["Hazards"],

@@ -72,6 +72,22 @@ def nutpie_options(options: dict[str, Any]) -> dict[str, Any]:
     return options | {"nuts_sampler_kwargs": passed | (options.get("nuts_sampler_kwargs") or {})}
 
 
+def pareto_smoothed(log_weights: NDArray) -> tuple[NDArray, float]:
+    """ArviZ's Pareto-smoothed importance weights, which add up to one, and the tail's shape k."""
+    if np.ptp(log_weights) < 1e-6:  # no tail to fit
+        return np.full(len(log_weights), 1 / len(log_weights)), 0.0
+    if not PYMC_6:
+        logs, k = az.psislw(log_weights.copy())
+        return np.exp(logs), float(k)
+    from arviz_stats.base import array_stats
+
+    try:
+        logs, k = array_stats.psislw(-log_weights)  # it takes a log-likelihood to leave out
+    except ValueError:  # the largest weights are tied
+        return np.full(len(log_weights), np.nan), np.inf
+    return np.exp(logs), float(k)
+
+
 def uniform_band(count: int, points: NDArray, prob: float) -> tuple[NDArray, NDArray]:
     """ArviZ's simultaneous band for the distribution function of `count` uniform values."""
     if PYMC_6:

@@ -33,6 +33,10 @@ def test_the_example(tmp_path):
     assert result.exit_code == 0
     for part in ("Rates (1/hours)", "at 3000 hours", "0 divergences", "posterior: agree"):
         assert part in result.stdout
+    last = " ".join(result.stdout.split("\n\n")[-1].split())
+    assert last.startswith("Did the sampler find this model's posterior? Yes (agree).")
+    assert "on the prior? No (robust)" in last
+    assert "suit the data? Not checked." in last
     written = {"posterior.nc", "summary.csv", "rates.png", "reliability.png"}
     assert {path.name for path in out.iterdir()} == written
 
@@ -117,6 +121,7 @@ def test_a_fault_tree_with_its_factors_and_what_rests_on_the_prior(tmp_path):
     own = 1 - tree.system.failure_probability(tree.probabilities)
     assert f"the tree gives a reliability of {own:.6g}." in result.stdout
     assert "Resting on the prior alone: 'rate[pump 1 of 2]', 'rate[pump 2 of 2]'." in result.stdout
+    assert "Yes (sensitive): with " in result.stdout
     summary = pd.read_csv(tmp_path / "summary.csv", index_col=[0, 1])["mean"]
     [(group, beta)] = summary["beta_factor"].items()
     saved = sb.read_fit(tmp_path / "posterior.nc")

@@ -136,8 +136,8 @@ def fit(**options: Any) -> None:
 
     SYSTEM is a TOML file, or the .xml files of an Open-PSA fault tree.
 
-    Prints the rates, the system's reliability, the sampler's health, and whether the draws agree
-    with the exact posterior. Exits with 2 if the input cannot be used.
+    Prints the rates, the system's reliability, whether the sampler found the posterior, and
+    whether the answer rests on the prior. Exits with 2 if the input cannot be used.
     """
     from shockbayes.cli.run import run
 

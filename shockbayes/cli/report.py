@@ -14,11 +14,41 @@ from shockbayes.hazards.registry import FAMILIES
 from shockbayes.systems.system import wiring
 
 _DRAWS = ["chain", "draw"]
+_SAMPLER = {
+    "agree": "Yes (agree). That says nothing about the model or the prior.",
+    "disagree": "No (disagree). Do not use these draws: see the verdict above.",
+    "poor": "In doubt. Heed the warnings above, and fit again before you use these numbers.",
+    None: "No sign of trouble, but there is no exact posterior to compare with. That says nothing "
+    "about the model or the prior.",
+}
+_PRIOR = {
+    "robust": "No (robust): {}",
+    "sensitive": "Yes (sensitive): {} These data do not settle it: give a prior that you can "
+    "defend, and quote it with the answer.",
+    "not checked": "Not checked: {}",
+}
+_MODEL = (
+    "Not checked. A wrong family or a missing common shock can give a wrong answer, whatever the "
+    "two above say. Compare the fit with the records by shockbayes.plots.kaplan_meier."
+)
 
 
 def say(label: str, text: str) -> None:
     """Print one labelled line."""
     click.echo(f"{label}: {text}")
+
+
+def questions(agreement: str | None, poor: bool, leaning: str, reason: str) -> None:
+    """Print the last lines: three questions, none of which answers another."""
+    sampler = "poor" if poor and agreement != "disagree" else agreement
+    answers = {
+        "Did the sampler find this model's posterior?": _SAMPLER.get(sampler, _SAMPLER["poor"]),
+        "Does the answer rest on the prior?": _PRIOR[leaning].format(reason),
+        "Does the model suit the data?": _MODEL,
+    }
+    click.echo()
+    for question, answer in answers.items():
+        click.echo(f"{question}\n{textwrap.indent(textwrap.fill(answer, 94), '  ')}")
 
 
 def tables(job: Job, idata: Any, mission: NDArray, moved: pd.Series) -> pd.DataFrame:

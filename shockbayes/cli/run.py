@@ -74,6 +74,7 @@ def run(
     say("Sampler", f"{health}; seed {seed}.")
     for fault in health.problems:
         say("Warning", fault.replace("target_accept", "--target-accept"))
+    check = None
     if exact := _exact(problem, limits):
         check = sb.check_draws(idata, exact)
         say("Exact posterior", _route(exact))
@@ -82,6 +83,12 @@ def run(
         curve = np.linspace(0, max(mission.max(), problem.ages.max()), 200)
         figures = output.figures(job.system, idata, exact, curve, job.time_unit)
         say(f"Written to {out}", ", ".join(output.save(out, idata, summary, figures)))
+    try:
+        leaning = sb.check_sensitivity(built, idata, t=mission[mission > 0], random_seed=seed)
+        on_prior = leaning.verdict, leaning.reason
+    except (sb.InputError, sb.TooLargeError) as error:
+        on_prior = "not checked", str(error)
+    report.questions(check.verdict if check else None, bool(health.problems), *on_prior)
 
 
 def _exact(problem: Problem, limits: dict[str, int]) -> Any:

@@ -2,7 +2,6 @@
 
 import html
 from dataclasses import dataclass
-from typing import Literal
 
 import pandas as pd
 
@@ -13,7 +12,7 @@ ROWS_SHOWN = 12
 class Verdict:
     """A verdict, its reason in a sentence, and the figures behind it."""
 
-    verdict: Literal["agree", "disagree", "inconclusive"]
+    verdict: str
     reason: str
     table: pd.DataFrame
 

@@ -5,6 +5,7 @@ from shockbayes.plots.importance import importance
 from shockbayes.plots.joint import joint_predictive
 from shockbayes.plots.ranks import calibration
 from shockbayes.plots.rates import exact_vs_sampled
+from shockbayes.plots.sensitivity import sensitivity
 from shockbayes.plots.survival import kaplan_meier
 from shockbayes.plots.system import system
 
@@ -15,5 +16,6 @@ __all__ = [
     "joint_predictive",
     "kaplan_meier",
     "reliability",
+    "sensitivity",
     "system",
 ]

@@ -1,0 +1,78 @@
+"""The answer under each prior."""
+
+from typing import Any
+
+import matplotlib.pyplot as plt
+import numpy as np
+from matplotlib.ticker import LogLocator
+from numpy.typing import NDArray
+
+from shockbayes.errors import InputError, whole_number
+from shockbayes.plots.style import EXACT, literal, panels
+
+_MOVED, _BAND = "#d94801", "#d3e7f3"
+_REACH = 1000
+
+
+def sensitivity(result: Any, *, top: int = 3, ax: Any = None) -> NDArray:
+    """Draw each prior's median and upper 95% limit, over the ranges that the tolerance allows.
+
+    Parameters
+    ----------
+    result : Sensitivity
+        From `check_sensitivity`.
+    top : int
+        How many quantities to show: of each kind in turn, the one that moves most.
+    ax : Axes or array of Axes, optional
+        One for each quantity shown.
+
+    Returns
+    -------
+    ndarray of Axes
+    """
+    from shockbayes.checks.sensitivity import Sensitivity, leading
+
+    if not isinstance(result, Sensitivity):
+        raise InputError("pass what check_sensitivity returned.")
+    names, allowed = leading(result.table, whole_number(top, "top", 1)), result.tolerance
+    if ax is None:
+        size = 7, 0.4 + 0.8 * len(names) + 0.22 * len(result.table.loc[names])
+        _, ax = plt.subplots(len(names), figsize=size, layout="constrained")
+    axes = panels(len(names), ax)
+    for panel, name in zip(axes, names, strict=False):
+        rows = result.table.loc[name]
+        fitted, *_ = values = rows[["median", "upper"]].to_numpy().clip(1e-150, 1e150)
+        shown, at = values.clip(fitted[0] / _REACH, fitted[1] * _REACH), np.arange(len(rows))
+        moved = abs(np.log(values / fitted)) > np.log(allowed)
+        for own in fitted:
+            band = panel.axvspan(own / allowed, own * allowed, color=_BAND, zorder=0)
+        panel.hlines(at, *shown.T, color="grey", linewidth=1)
+        colours = np.where(moved, _MOVED, EXACT)
+        for i, marker in enumerate("oD"):
+            panel.scatter(shown[:, i], at, 25, colours[:, i], marker=marker, zorder=2)
+        for row, i in np.argwhere(shown != values):  # off the scale
+            panel.text(
+                shown[row, i], row - 0.2, f"{values[row, i]:.0e}", size="x-small", ha="center"
+            )
+        panel.set_yticks(at, rows.index)
+        panel.set(xscale="log", xlabel=literal(name), ylim=(len(rows) - 0.5, -0.5))
+        _plain_ticks(panel.xaxis)
+    keys = [
+        plt.Line2D([], [], color=c, marker=m, ls="")
+        for c, m in zip([EXACT, EXACT, _MOVED], "oDo", strict=True)
+    ]
+    labels = ["median", "upper 95% limit", "moved", f"within a factor of {allowed:g}"]
+    options = {"frameon": False, "fontsize": "small", "handletextpad": 0.3, "columnspacing": 1}
+    axes[0].legend(
+        [*keys, band], labels, ncols=4, loc="lower right", bbox_to_anchor=(1, 1), **options
+    )
+    return axes
+
+
+def _plain_ticks(axis: Any) -> None:
+    """Numbers that can be read, however little of a decade the axis spans."""
+    low, high = axis.get_view_interval()
+    steps = (1,) if high > 300 * low else (1, 2, 5) if high > 6 * low else (1, 1.5, 2, 3, 5, 7)
+    axis.set_major_locator(LogLocator(subs=steps, numticks=7))
+    axis.set_major_formatter("{x:g}")
+    axis.set_minor_formatter("")
