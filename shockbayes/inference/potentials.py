@@ -12,7 +12,7 @@ import pytensor
 import pytensor.tensor as pt
 import xarray as xr
 from numpy.typing import NDArray
-from pytensor.graph.replace import graph_replace, vectorize_graph
+from pytensor.graph.replace import clone_replace, vectorize_graph
 from pytensor.graph.traversal import ancestors
 from pytensor.tensor.math import Sum
 
@@ -83,7 +83,7 @@ class RecordPotential:
         data = {rv: self.model.rvs_to_values[rv].astype(rv.dtype) for rv in self.model.observed_RVs}
         blanks = [variable.type() for variable in free]
         swaps = data | dict(zip(free, blanks, strict=True))
-        outputs = graph_replace(self.inputs, swaps, strict=False) if swaps else self.inputs
+        outputs = clone_replace(self.inputs, swaps)  # where one variable may depend on another
         stacks = [pt.tensor(dtype=blank.dtype, shape=(None, *blank.type.shape)) for blank in blanks]
         outputs = vectorize_graph(outputs, dict(zip(blanks, stacks, strict=True)))
         # The graph is small and runs a few times, so compiling it would not pay.

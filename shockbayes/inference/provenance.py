@@ -37,6 +37,8 @@ def check_fit(potential: RecordPotential, draws: xr.Dataset) -> None:
         )
     if theirs is None or (ours := getattr(potential.records, "system", None)) == theirs:
         return
+    if "Freund" in families:  # the command notes how a pair is connected, which its fit ignores
+        return
     structure = _uses_structure(potential) and (not tables or any(t["structure"] for t in tables))
     if ours is None or not _alike(ours, theirs, structure):
         raise InputError(

@@ -7,6 +7,7 @@ from typing import Any
 import numba
 import numpy as np
 import pymc as pm
+import pytensor
 import pytensor.tensor as pt
 from numpy.typing import NDArray
 from pymc.distributions.distribution import _support_point
@@ -49,7 +50,10 @@ def joint_variable(
     aged = ~np.isnan(log_age) & [family.has_shape for family in prior.families]
     scale = _SamplingScale(prior, aged)
     numbers = map(swappable, (np.array(rows, float), start, np.nan_to_num(log_age)))
-    variable = _JointRV(scale)(*numbers, pt.ones(len(start)) if shape is None else shape, name=name)
+    inputs = *numbers, pt.ones(len(start)) if shape is None else shape
+    # Calling the Op returns different things in the two PyTensor lines.
+    rng = pytensor.shared(np.random.default_rng())
+    variable = _JointRV(scale, dtype="float64").make_node(rng, None, *inputs).default_output()
     return pm.modelcontext(None).register_rv(variable, name, dims=[dim], default_transform=scale)
 
 

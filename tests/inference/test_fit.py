@@ -6,8 +6,10 @@ import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 
 import shockbayes as sb
-from shockbayes.inference import sampling
-from tests.cases import PUMP_PRIOR, PUMPS, RETURNS, SYSTEMS, logp
+from shockbayes._compat import get_group
+from shockbayes.inference import groups, sampling
+from shockbayes.inference.potentials import record_potentials
+from tests.cases import PUMP_PRIOR, PUMPS, RETURNS, SYSTEMS, as_fit, logp
 
 pytestmark = pytest.mark.filterwarnings("ignore:Estimated shape parameter of Pareto")  # few records
 
@@ -159,3 +161,13 @@ def test_predictive_records(model, idata, exact):
 def test_a_misspelt_argument_is_not_swallowed(model):
     with pytest.raises(sb.InputError, match="did you mean 'random_seed'"):
         sb.fit(model, randomseed=1)
+
+
+def test_pointwise_values_where_the_rates_prior_depends_on_the_shapes():
+    total, weights = sb.GammaPrior(1, 1000), dict.fromkeys(PUMPS.rate_names, 1)
+    prior = sb.SharesPrior(total, weights, at=2000)
+    model = sb.models.autopsy(PUMPS, RETURNS, prior, family="weibull")
+    rates, shapes = (dict.fromkeys(PUMPS.rate_names, x) for x in (1e-4, 1.5))
+    fit = as_fit({name: [[x]] for name, x in rates.items()}, weibull_shape=[[[1.5] * 3]])
+    found = groups.pointwise(record_potentials(model)[0], get_group(fit, "posterior"), "record")
+    assert found["autopsy"].values[0, 0] == pytest.approx(logp(PUMPS, RETURNS, rates, shapes))
