@@ -28,6 +28,9 @@ def test_sample_files(tmp_path):
     (tmp_path / "system.toml").write_text(blocks(page, "toml")[0])
     (tmp_path / "records.csv").write_text(blocks(page, "csv")[0])
     assert sb.read_system(tmp_path / "system.toml").system == PUMPS
+    for text in blocks(page, "toml"):
+        (tmp_path / "system.toml").write_text(text)
+        assert sb.read_system(tmp_path / "system.toml").prior
     assert len(sb.read_autopsy(tmp_path / "records.csv", PUMPS)) == 6
 
 

@@ -1,0 +1,220 @@
+"""How often the default prior's 90% intervals hold the truth.
+
+    python benchmarks/default_priors.py [--tables 100] [--only PATTERN] [--sample]
+
+A *cell* is a system with fixed true hazards, a number of failures that is expected, and the share
+of units expected to survive. Every simulated table counts, those without a failure too. What is
+judged is the system's unreliability at the censoring time, or else at the true median life. A cell
+below 85% gets three times as many tables again. The posteriors are from importance sampling, or
+with many rates from one short chain of NUTS. `--sample` instead fits one table a cell with `fit`,
+and counts divergences.
+"""
+
+import argparse
+import logging
+import re
+import zlib
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from cases import eleven
+from numpy.typing import NDArray
+from pytensor.graph.traversal import ancestors
+from scipy.optimize import brentq
+
+import shockbayes as sb
+from shockbayes.diagnostics.health import sampler_health
+from shockbayes.evidence.arguments import as_problem
+from shockbayes.evidence.autopsies import as_autopsies
+from shockbayes.evidence.lifetimes import as_shock_lifetimes
+from shockbayes.evidence.load_sharing import as_pair_lifetimes
+from shockbayes.evidence.problem import Problem
+from shockbayes.exact.importance.points import weighted_points
+from shockbayes.inference.compiled import Sampler
+from shockbayes.likelihoods.swappable import is_swappable
+from shockbayes.models.variables import as_model
+
+DESIGNS = [(0.1, 0.9), (0.1, 0.999), (1000, 0), (1000, 0.9)]
+DESIGNS += [(failures, survive) for failures in (1, 3, 30) for survive in (0, 0.9, 0.999)]
+UNITS = (1e-3, 1, 1e4, 1e9)
+ACCURACY = 0.05
+MANY_RATES = 10
+
+
+@dataclass(frozen=True)
+class Case:
+    """A system and its truth. `kind` is that of its tables."""
+
+    name: str
+    system: sb.System
+    rates: dict[str, float]
+    family: str = "exponential"
+    shape: float | dict[str, float] | None = None
+    kind: str = "autopsy"
+
+    def truth(self, unit: float) -> sb.Hazards:
+        """The hazards, where the old unit of time is `unit` new ones."""
+        return sb.Hazards({n: r / unit for n, r in self.rates.items()}, self.family, self.shape)
+
+    def time_at(self, survive: float) -> float:
+        """When this share of the systems still works."""
+        log = brentq(lambda u: self.system.reliability(np.exp(u), self.truth(1)) - survive, -60, 60)
+        return float(np.exp(log))
+
+
+def cases() -> Iterator[Case]:
+    """Every system of the study."""
+    one, parts = sb.System("A"), [f"p{i}" for i in range(30)]
+    pair, names = sb.System(sb.parallel("A", "B"), {"both": ["A", "B"]}), list("ABCD")
+    three = sb.System(
+        sb.series("controller", sb.k_of_n(2, *"ABC")), {"flood": ["A", "B"]}, {"pump": names[:3]}
+    )
+    group = sb.System(sb.k_of_n(2, *names)).with_common_cause("pump", names)
+    yield Case("one part", one, {"A": 1})
+    rates = dict(zip(parts, np.geomspace(1, 10, 19), strict=False))
+    yield Case("19 in series", sb.System(sb.series(*rates)), rates)
+    yield Case("2 in parallel", sb.System(pair.structure), {"A": 1, "B": 3})
+    like = sb.System(sb.parallel(*parts), shared_rates={"part": parts})
+    yield Case("30 like parts in parallel", like, {"part": 1})
+    common = {"A": 1, "B": 1, "both": 0.2}
+    yield Case("parallel pair, common shock", pair, common)
+    yield Case("2 of 3, flood and controller", three, {"controller": 0.3, "pump": 1, "flood": 0.1})
+    for beta, rates in [("0.1", (1, 0.02, 0.01, 0.02)), ("0.01", (1, 0.002, 0.001, 0.001))]:
+        rate = dict(zip(group.rate_names, rates, strict=True))
+        yield Case(f"2-of-4 group, beta {beta}", group, rate)
+    yield Case("eleven", *eleven())
+    yield Case("lifetimes of a pair", pair, common, kind="lifetimes")
+    for factor in (1, 50):
+        rates = {"A": 1, "B": 2, "A alone": factor, "B alone": 2 * factor}
+        yield Case(f"load factor {factor}", sb.System(pair.structure), rates, kind="load sharing")
+    for shape in (0.3, 3, 20):
+        yield Case(f"Weibull {shape}", one, {"A": 1}, "weibull", shape)
+    device = sb.System(sb.series("surge", "wear"))
+    shapes = {"surge": 0.7, "wear": 4}
+    yield Case("Weibull 0.7 and 4 in series", device, {"surge": 1, "wear": 1.3}, "weibull", shapes)
+    shapes = {"A": 3, "B": 3, "both": 1}
+    yield Case("Weibull 3 pair, common shock", pair, common, "weibull", shapes)
+
+
+def simulate(case: Case, size: int, end: float | None, unit: float, rng: object) -> pd.DataFrame:
+    """One table."""
+    options = {"rng": rng, "censor_at": end and end * unit}
+    if case.kind == "load sharing":
+        return sb.simulate_freund(case.truth(unit), size, **options)
+    system = case.system
+    make = system.simulate_autopsy if case.kind == "autopsy" else system.simulate_lifetimes
+    return make(case.truth(unit), size, **options)
+
+
+def problem(case: Case, counts: pd.Series, *, old: bool) -> Problem:
+    """That of the twins with no prior, or with the first release's. `counts` are of rows."""
+    rows, system = counts.index.to_frame(index=False), case.system
+    if case.kind == "load sharing":
+        records, system = as_pair_lifetimes(rows), None
+    else:
+        records = (as_autopsies if case.kind == "autopsy" else as_shock_lifetimes)(rows, system)
+    repeats = records.pieces.repeats * counts.to_numpy()[records.pieces.record]
+    tables = {"records": replace(records, pieces=replace(records.pieces, repeats=repeats))}
+    if not old:
+        return as_problem(system, None, tables, None, case.family)
+    prior = sb.GammaPrior(1, np.average(records.ages, weights=counts))
+    return as_problem(system, prior, tables, None, case.family, case.shape and sb.GammaPrior(4, 3))
+
+
+class Chains:
+    """One short chain for each of a cell's problems, all through one compiled model."""
+
+    def __init__(self) -> None:
+        self._compiled: dict[bool, tuple[Sampler, list]] = {}
+
+    def rates(self, posed: Problem, rng: np.random.Generator) -> NDArray:
+        """Draws of the rates."""
+        model, kind = as_model(posed), bool(posed.prior.shares)
+        numbers = [v for v in ancestors([*model.free_RVs, *model.potentials]) if is_swappable(v)]
+        if kind not in self._compiled:
+            self._compiled[kind] = Sampler(model), numbers
+        sampler, first = self._compiled[kind]
+        swaps = {old: new.get_value() for old, new in zip(first, numbers, strict=True)}
+        options = {"chains": 1, "cores": 1, "tune": 200, "draws": 600, "save_warmup": False}
+        fit = sampler.sample(swaps, seed=int(rng.integers(2**63)), progress_bar=False, **options)
+        return fit.posterior["rate"].values[0]
+
+
+def rank(case: Case, posed: Problem, t: float, truth: float, rng: Any, chains: Chains) -> float:
+    """The posterior probability that the unreliability at `t` is below the truth."""
+    if len(posed.rate_names) > MANY_RATES:
+        rates = chains.rates(posed, rng)
+        weights, shape = np.full(len(rates), 1 / len(rates)), None
+    else:
+        points = weighted_points(posed, ACCURACY, rng)
+        rates, weights = np.exp(np.minimum(points.log_rate, 300)), points.weights
+        shape = points.shape if case.shape else None
+    hazards = sb.Hazards(dict(zip(posed.rate_names, rates.T, strict=True)), case.family, shape)
+    return float(weights @ (case.system.unreliability(t, hazards) < truth))
+
+
+def cell(case: Case, failures: float, survive: float) -> Iterator[tuple]:
+    """Its tables without end, each with the time to judge at and a generator."""
+    size, t = round(failures / (1 - survive)), case.time_at(survive or 0.5)
+    rng = np.random.default_rng(zlib.crc32(f"{case.name} {failures} {survive}".encode()))
+    unit = UNITS[rng.integers(len(UNITS))]
+    while True:
+        yield simulate(case, size, t if survive else None, unit, rng), t * unit, rng.spawn(1)[0]
+
+
+def coverage(case: Case, failures: float, survive: float, tables: int) -> dict[str, float]:
+    """The share of intervals that hold the truth; under the old default, of every fifth table's."""
+    ranks, known, chains = {False: list[float](), True: list[float]()}, {}, Chains()
+    lowest = 0.05 if failures >= 1 else -1  # with no failure in sight, only the upper limit counts
+
+    def held(old: bool) -> float:
+        return float(np.mean([lowest < below < 0.95 for below in ranks[old]]))
+
+    for i, (table, t, rng) in enumerate(cell(case, failures, survive)):
+        if i == 4 * tables or (i == tables and held(False) >= 0.85):
+            break
+        counts = table.value_counts(sort=False).sort_index()
+        for old in (False, True)[: 1 + (i < tables and i % 5 == 0)]:
+            if (key := (old, *counts.items())) not in known:
+                posed = problem(case, counts, old=old)
+                known[key] = rank(case, posed, t, 1 - (survive or 0.5), rng, chains)
+            ranks[old].append(known[key])
+    too_low = np.mean(np.array(ranks[False]) >= 0.95)
+    return {"tables": i, "held": held(False), "too_low": too_low, "old": held(True)}
+
+
+def divergences(case: Case, failures: float, survive: float) -> dict[str, float]:
+    """The sampler's health on the cell's first table."""
+    table, _, rng = next(cell(case, failures, survive))
+    model = as_model(problem(case, table.value_counts(), old=False))
+    fit = sb.fit(model, random_seed=rng, progressbar=False, log_likelihood=False)
+    health = sampler_health(fit, [variable.name for variable in model.free_RVs])
+    return {key: getattr(health, key) for key in ("divergences", "r_hat", "ess")}
+
+
+def main() -> None:
+    """Print a line a cell, as CSV."""
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--tables", type=int, default=100)
+    parser.add_argument("--only", default="", help="a pattern in the systems' names")
+    parser.add_argument("--sample", action="store_true")
+    given, header = parser.parse_args(), True
+    logging.getLogger("shockbayes").setLevel(logging.ERROR)
+    for case in (case for case in cases() if re.search(given.only, case.name)):
+        for failures, survive in sorted(DESIGNS):
+            if given.sample:
+                found = divergences(case, failures, survive)
+            else:
+                found = coverage(case, failures, survive, given.tables)
+            row = {"system": case.name, "failures": failures, "survive": survive} | found
+            print(
+                pd.DataFrame([row]).round(3).to_csv(index=False, header=header), end="", flush=True
+            )
+            header = False
+
+
+if __name__ == "__main__":
+    main()
