@@ -19,7 +19,6 @@ from pytensor.link.numba.cache import compile_numba_function_src
 from pytensor.link.numba.dispatch.basic import numba_funcify_ensure_cache
 
 from shockbayes.likelihoods.lock import pytensor_lock
-from shockbayes.numerics.jit import SOURCE_DIGEST
 
 _DOUBLES, _TABLE = CPointer(double), CPointer(voidptr)
 
@@ -73,7 +72,7 @@ def callback(kind: tuple[Any, str], point: Any, outputs: list[Any], shared: list
     graph, key = numba_funcify_ensure_cache(maker.fgraph)
     if key is not None:
         fastmath = int(pytensor.config.numba__fastmath)
-        key = f"{key}_{zlib.crc32(source.encode())}_{SOURCE_DIGEST}_{fastmath}"
+        key = f"{key}_{zlib.crc32(source.encode())}_{fastmath}"
     names = {"graph": graph, "carray": numba.carray, "np": np, "__name__": __name__}
     function = compile_numba_function_src(source, "callback", names, cache_key=key)
     return numba.cfunc(signature, cache=key is not None)(function)

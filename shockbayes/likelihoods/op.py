@@ -13,7 +13,7 @@ from shockbayes._compat import PullbackOp
 from shockbayes.circuits.kernel import evaluate
 from shockbayes.evidence.base import Evidence
 from shockbayes.hazards.family import Family
-from shockbayes.numerics.jit import SOURCE_DIGEST
+from shockbayes.numerics.linking import linked
 
 
 class CircuitLogp(PullbackOp):
@@ -64,10 +64,10 @@ class CircuitLogp(PullbackOp):
 
 @register_funcify_default_op_cache_key(CircuitLogp)
 def _for_numba(op: CircuitLogp, node: Apply, **kwargs: Any) -> tuple[Any, int]:
+    kernel, key = linked(evaluate, ("float64", 2), ("float64", 2), ("float64", 1), ("uint32", 1))
     flat = np.ascontiguousarray
 
     def circuit_logp(log_rate: Any, shape: Any, weight: Any, program: Any, r: Any, s: Any) -> Any:
-        return evaluate(flat(log_rate), flat(shape), flat(weight), flat(program))
+        return kernel((flat(log_rate), flat(shape), flat(weight), flat(program)))
 
-    # PyTensor keeps compiled graphs with the kernel linked in, and must drop them when it changes.
-    return numba.njit(circuit_logp), SOURCE_DIGEST
+    return numba.njit(circuit_logp), key

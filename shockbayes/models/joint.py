@@ -27,10 +27,12 @@ from shockbayes._compat import PullbackOp
 from shockbayes.hazards.family import by_family
 from shockbayes.likelihoods.swappable import swappable
 from shockbayes.models import sticks
-from shockbayes.numerics.jit import SOURCE_DIGEST
+from shockbayes.numerics.linking import linked
 from shockbayes.numerics.logs import log_beta
 from shockbayes.priors import GammaPrior
 from shockbayes.priors.joint import JointPrior, Shares
+
+_ARGUMENTS = ("float64", 1), ("float64", 1), ("float64", 2)
 
 
 def joint_variable(
@@ -182,7 +184,9 @@ class _Sticks(PullbackOp):
         return Apply(self, doubles, [doubles[0].type(), doubles[0].type()])
 
     def perform(self, node: Apply, inputs: Any, outputs: Any) -> None:
-        arrays = (np.array(x, order="C") for x in inputs)
+        arrays = [np.array(x, order="C") for x in inputs]
+        for array in arrays:
+            array.flags.writeable = False  # the one signature that is compiled
         outputs[0][0], outputs[1][0] = getattr(sticks, self.function)(*arrays)
 
     def infer_shape(self, *arguments: Any) -> Any:
@@ -201,9 +205,10 @@ class _Sticks(PullbackOp):
 
 @register_funcify_default_op_cache_key(_Sticks)
 def _for_numba(op: _Sticks, node: Apply, **kwargs: Any) -> tuple[Any, int]:
-    function, flat = getattr(sticks, op.function), np.ascontiguousarray
+    kernel, key = linked(getattr(sticks, op.function), *_ARGUMENTS)
+    flat = np.ascontiguousarray
 
     def on_sticks(values: Any, cotangent: Any, table: Any) -> Any:
-        return function(flat(values), flat(cotangent), flat(table))
+        return kernel((flat(values), flat(cotangent), flat(table)))
 
-    return numba.njit(on_sticks), SOURCE_DIGEST
+    return numba.njit(on_sticks), key

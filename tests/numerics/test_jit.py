@@ -85,4 +85,9 @@ def test_the_digest_covers_every_file_that_uses_numba():
     sources = {p: p.read_text("utf-8") for p in Path(shockbayes.__file__).parent.rglob("*.py")}
     users = [p for p, text in sources.items() if re.search(r"^(import|from) numba", text, re.M)]
     assert users
-    assert [p for p in users if "numerics.jit import" not in sources[p]] == []
+    covered = (
+        "numerics.jit import",
+        "numerics.linking import",
+        "def linked(",
+    )  # no code of their own
+    assert [p for p in users if not any(mark in sources[p] for mark in covered)] == []
