@@ -4,10 +4,10 @@
 
 A *cell* is a system with fixed true hazards, a number of failures that is expected, and the share
 of units expected to survive. Every simulated table counts, those without a failure too. What is
-judged is the system's unreliability at the censoring time, or else at the true median life. A cell
-below 85% gets three times as many tables again. The posteriors are from importance sampling, or
-with many rates from one short chain of NUTS. `--sample` instead fits one table a cell with `fit`,
-and counts divergences.
+judged is the system's unreliability at the censoring time, or else at the true median life. Cells
+of 1,000 failures get half the tables. A cell below 85% gets three times as many tables again. The
+posteriors are from importance sampling, or with many rates from one short chain of NUTS. `--sample`
+instead fits one table a cell with `fit`, and counts divergences.
 """
 
 import argparse
@@ -208,7 +208,7 @@ def main() -> None:
             if given.sample:
                 found = divergences(case, failures, survive)
             else:
-                found = coverage(case, failures, survive, given.tables)
+                found = coverage(case, failures, survive, given.tables // (1 + (failures > 100)))
             row = {"system": case.name, "failures": failures, "survive": survive} | found
             print(
                 pd.DataFrame([row]).round(3).to_csv(index=False, header=header), end="", flush=True
