@@ -26,6 +26,9 @@ def on_files(files: Files, config: MkDocsConfig) -> None:
     pages.pop("api.md")
 
     files.append(File.generated(config, "index.md", content=readme))
+    files.append(
+        File.generated(config, "CONTRIBUTING.md", abs_src_path=str(ROOT / "CONTRIBUTING.md"))
+    )
     notebooks = [file for path in ROOT.glob("notebooks/*.ipynb") for file in _export(path, config)]
     downloads = [
         File.generated(config, path.relative_to(ROOT).as_posix(), abs_src_path=str(path))
@@ -34,7 +37,7 @@ def on_files(files: Files, config: MkDocsConfig) -> None:
     for file in notebooks + downloads:
         files.append(file)
     shown = sorted(file.src_uri for file in notebooks if file.is_documentation_page())
-    config.nav = [{"Home": "index.md"}, *pages, {"Notebooks": shown}]
+    config.nav = [{"Home": "index.md"}, *pages, "CONTRIBUTING.md", {"Notebooks": shown}]
 
 
 def on_page_markdown(markdown: str, page: Page, **_: object) -> str:
@@ -47,7 +50,7 @@ def on_page_markdown(markdown: str, page: Page, **_: object) -> str:
         target = re.sub(r"\.ipynb$", ".md", link[0]).replace("README.md", "index.md")
         if "/" in source:
             return target.replace("../docs/", "../")
-        return target.removeprefix("docs/" if source == "index.md" else "../")
+        return target.removeprefix("docs/" if source in ("index.md", "CONTRIBUTING.md") else "../")
 
     # GitHub needs a pipe escaped even in a table's code, where the site would show the backslash.
     return _LINK.sub(moved, markdown).replace("`\\|`", "`|`")

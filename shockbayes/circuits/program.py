@@ -34,7 +34,7 @@ class Pieces:
 
     def program(self, rates: int) -> NDArray:
         """The kernel's array for one value a record."""
-        return self._pack(self.records, self._spared(rates), np.zeros(rates))
+        return self.pack(self.records, self._spared(rates), np.zeros(rates))
 
     def summed(self, rates: int, *, exponential: bool, first_arrivals: bool) -> NDArray:
         """The kernel's array for the total, as one record, where all have the same rates.
@@ -44,14 +44,14 @@ class Pieces:
         """
         spared = self._spared(rates)
         if not exponential:
-            return self._merged(self.which, self.time)._pack(1, spared, np.zeros(rates))
+            return self._merged(self.which, self.time).pack(1, spared, np.zeros(rates))
         exposure = np.bincount(self.which, self.repeats * self.time, len(spared)) @ spared
         alike: dict[tuple, int] = {}
         first = [alike.setdefault(circuit.nodes, i) for i, circuit in enumerate(self.circuits)]
         which = np.array(first, int)[self.which]
         empty = np.array([not circuit.nodes for circuit in self.circuits], bool)[which]
         merged = self._merged(which, np.where(empty | first_arrivals, 0, self.time))
-        return merged._pack(1, spared[:0], exposure)
+        return merged.pack(1, spared[:0], exposure)
 
     def _spared(self, rates: int) -> NDArray:
         return np.array([circuit.spared for circuit in self.circuits], float).reshape(-1, rates)
@@ -64,7 +64,7 @@ class Pieces:
         time = np.where(key[first] > 0, key[first], mean)
         return type(self)(self.circuits, which[first], 0 * first, repeats, time)
 
-    def _pack(self, records: int, spared: NDArray, exposure: NDArray) -> NDArray:
+    def pack(self, records: int, spared: NDArray, exposure: NDArray) -> NDArray:
         """Arrays end to end, after the list of where each starts. `kernel.evaluate` names them."""
         from shockbayes.circuits.tape import Steps, interleave  # numba is slow to import
 

@@ -110,7 +110,7 @@ def _route(exact: Any) -> str:
 
 
 def _as_options(reason: str) -> str:
-    return reason.replace("max_points=, or allow more with accuracy=", "--max-points")
+    return reason.replace("max_points=, or allow more with accuracy=", "--limit points=N")
 
 
 def _round_times(time: NDArray) -> NDArray:

@@ -150,12 +150,12 @@ class Posterior(ABC):
 
 def solution_of(posterior: Posterior) -> Any:
     """The `Solution` behind a result. This is inner code's only way in."""
-    return posterior._solution
+    return posterior._solution  # noqa: SLF001
 
 
 @handed_on.register
 def _refuse_as_prior(prior: Posterior) -> None:
-    raise InputError(prior._not_a_prior)
+    raise InputError(prior._not_a_prior)  # noqa: SLF001
 
 
 def interval_levels(prob: float) -> dict[str, float]:

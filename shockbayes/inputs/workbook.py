@@ -60,7 +60,7 @@ def _sheet_rows(
         if page is None:
             raise InputError(f"{source}: {unknown('sheet', sheet, pages)}")
         # Read-only openpyxl shows merged cells and uncalculated formulas as plain blanks.
-        with page._get_source() as part:
+        with page._get_source() as part:  # noqa: SLF001
             xml = part.read()
         _refuse_uncalculated(xml, source)
         return list(_rows(page, source, max_bytes)), xml, stale

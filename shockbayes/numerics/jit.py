@@ -35,7 +35,7 @@ def njit(function: Any = None, *, signature: Any = None, **options: Any) -> Any:
         return partial(njit, signature=signature, **options)
     compiled = numba.njit(function, **_OPTIONS | options)
     if compiled is not function:  # NUMBA_DISABLE_JIT returns it as it is
-        compiled._cache = _cache_for(function, stamp=SOURCE_DIGEST)
+        compiled._cache = _cache_for(function, stamp=SOURCE_DIGEST)  # noqa: SLF001
         if signature is not None:
             compiled.compile(signature)
             compiled.disable_compile()

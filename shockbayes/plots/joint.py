@@ -48,9 +48,9 @@ def joint_predictive(
     if kind not in _METHODS:
         raise InputError(unknown("kind", kind, _METHODS))
     predictive: Any = getattr(exact, "predictive", None)
-    if not hasattr(predictive, "_components"):
+    if predictive is None:
         raise InputError(f"expected a result of exact with lifetimes, not {type(exact).__name__}.")
-    known = predictive._components
+    known = tuple(exact.component_reliability(0).indexes["component"])
     pair = as_names(known if components is None else components, "components")
     raise_faults(strangers("component", pair, known))
     if len(pair) != 2:

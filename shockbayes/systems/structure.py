@@ -86,7 +86,7 @@ class Structure:
 
 def gates_of(structure: Structure) -> Gates:
     """What inner code sees of a structure."""
-    return structure._gates
+    return structure._gates  # noqa: SLF001
 
 
 def from_gates(gates: Iterable[Gate]) -> Structure:

@@ -300,7 +300,7 @@ class System:
 
 def wiring(system: object) -> Wiring:
     """What inner code sees of a user's `System`."""
-    return as_system(system)._wiring
+    return as_system(system)._wiring  # noqa: SLF001
 
 
 def _key(system: Wiring) -> tuple[Any, ...]:

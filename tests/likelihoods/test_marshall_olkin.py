@@ -2,6 +2,7 @@ from itertools import permutations
 
 import numpy as np
 import pandas as pd
+import pymc as pm
 import pytensor.tensor as pt
 import pytest
 from hypothesis import given
@@ -112,3 +113,15 @@ def test_published_maxima(system, load, rates, expected):
     value, gradient = function(np.log(rates))
     assert value == pytest.approx(expected, abs=5e-5)
     assert_allclose(gradient, 0, atol=1e-3)
+
+
+@pytest.mark.parametrize("shape", [None, np.array([0.7, 1.5, 2.0, 1.1, 0.9, 1.3, 1.2])])
+def test_the_potential_is_the_sum_of_the_definition(shape):
+    rate = np.linspace(0.3, 0.9, 7)
+    rows = FOUR.simulate_lifetimes(sb.Hazards(rate), 4, rng=1, censor_at=0.6)
+    with pm.Model() as model:
+        potential = sb.likelihoods.marshall_olkin_potential("lives", FOUR, rows, rate, shape)
+    own = np.ones(7) if shape is None else shape
+    each = [by_definition(FOUR, row, rate, own) for row in rows.to_dict("records")]
+    assert model.potentials == [model["lives"]]
+    assert_allclose(evaluate(potential), np.log(each).sum(), 1e-12)
