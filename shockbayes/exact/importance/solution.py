@@ -1,6 +1,7 @@
 """The posterior of rates and shapes, as weighted points."""
 
 import logging
+import zlib
 from collections.abc import Callable
 from functools import cached_property
 from typing import Any
@@ -26,10 +27,8 @@ class SampledRates(Solution):
 
     def __init__(self, problem: Problem, accuracy: float, most_work: float) -> None:
         prior, self.names = problem.prior, problem.rate_names
-        with progress() as advance:  # one seed, so that a problem has one answer
-            points = weighted_points(
-                problem, accuracy, np.random.default_rng(0), most_work, advance
-            )
+        with progress() as advance:
+            points = weighted_points(problem, accuracy, _generator(problem), most_work, advance)
         self.points, self.families = points, prior.families
         self.shapes = [
             f"{family.variable}[{name}]"
@@ -103,3 +102,10 @@ class SampledRates(Solution):
     def settle(self, compute: Callable[[], Any]) -> float:
         """An average over the points, which more digits would not improve."""
         return float(compute())
+
+
+def _generator(problem: Problem) -> np.random.Generator:
+    """Seeded by the problem, so that it has one answer and does not share its luck with others."""
+    draw = problem.prior.draw(1, np.random.default_rng(0))[0]
+    figures = np.append(np.log(np.sort(problem.ages)), draw).astype(np.float32)
+    return np.random.default_rng(zlib.crc32(figures.tobytes()))
