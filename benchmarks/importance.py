@@ -65,11 +65,16 @@ def honesty(systems: int = 150) -> None:
         exact: Any = sb.exact.autopsy(*arguments, method="importance")
         evidence, known = exact.log_evidence - true.log_evidence, solution_of(exact)
         shifts = ((exact.mean() - true.mean()) / true.std()).values
-        relative = [*(exact.mean() / true.mean() - 1).values, *(exact.std() / true.std() - 1).values]
+        relative = [
+            *(exact.mean() / true.mean() - 1).values,
+            *(exact.std() / true.std() - 1).values,
+        ]
         misses[".error: means, sds, evidence"] += [x / exact.error for x in (*relative, evidence)]
         misses[".accuracy: means"] += list(shifts / exact.accuracy)
         misses["own error: evidence"] += [evidence / known.points.integral_error]
-        for name, shift, ratio in zip(known.names, shifts, (exact.std() / true.std()).values, strict=True):
+        for name, shift, ratio in zip(
+            known.names, shifts, (exact.std() / true.std()).values, strict=True
+        ):
             cuts = np.maximum(true.marginal(name).ppf([0.05, 0.5, 0.95]), 1e-300)
             errors = known.noise(name, cuts)[1]
             misses["own error: means"] += [shift / errors[0]]

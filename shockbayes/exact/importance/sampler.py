@@ -40,10 +40,10 @@ class Target(Protocol):
     size: int
 
     def draw(self, count: int, rng: np.random.Generator) -> NDArray:
-        """Points from the prior."""
+        """Points from the prior, or from something like it."""
 
     def log_terms(self, points: NDArray) -> tuple[NDArray, NDArray]:
-        """The log densities of the prior, and the log-likelihoods."""
+        """The log density of that, and the log of the rest: the likelihood, more or less."""
 
     def shear(self, power: float) -> Shear:
         """What straightens the posterior whose likelihood has this power."""

@@ -1,6 +1,7 @@
 """A `Problem` in the coordinates in which it is sampled."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,6 +10,8 @@ from shockbayes.circuits.lanes import Lanes
 from shockbayes.evidence.problem import Problem
 from shockbayes.exact.importance.proposal import Shear
 from shockbayes.hazards.family import all_powers
+from shockbayes.priors.gamma import GammaPrior
+from shockbayes.priors.joint import Shares
 
 _LOG_SHAPES = np.linspace(-4, 6, 81)
 _LARGEST_LOG = 150.0  # the fourth power of such a value is still a double
@@ -25,6 +28,7 @@ class Coordinates:
         self._rates, ages = len(self._free), problem.ages
         self.size = self._rates + int(self._free.sum())
         self._log_age = math.log(ages.max()) if len(ages) else 0.0
+        self._start = replace(problem.prior, shares=tuple(map(_firmer, problem.prior.shares)))
         self._exposure = np.zeros(len(_LOG_SHAPES))
         if self._free.any() and len(ages):
             typical = np.quantile(ages / ages.max(), np.linspace(0, 1, min(len(ages), 1000)))
@@ -47,17 +51,18 @@ class Coordinates:
         return points[:, : self._rates] / shape - self._log_age, shape
 
     def draw(self, count: int, rng: np.random.Generator) -> NDArray:
-        """Points from the prior."""
-        log_rate, shape = self.problem.prior.draw(count, rng)
+        """Points from where tempering starts."""
+        log_rate, shape = self._start.draw(count, rng)
         return np.hstack([shape * (log_rate + self._log_age), np.log(shape[:, self._free])])
 
     def log_terms(self, points: NDArray) -> tuple[NDArray, NDArray]:
-        """The log densities of the prior, and the log-likelihoods."""
+        """The log density at the start, and the log of what the posterior has beyond that."""
         log_rate, shape = self.parameters(points)
-        log_prior = self.problem.prior.log_density(log_rate, shape) - np.log(shape).sum(axis=1)
+        log_prior = self.problem.prior.log_density(log_rate, shape)
+        start = self._start.log_density(log_rate, shape) if self._start.shares else log_prior
         log_likelihood, at = np.full(len(points), -np.inf), log_prior > -1e12
         log_likelihood[at] = self.problem.log_likelihood(log_rate[at], shape[at])
-        return log_prior, log_likelihood
+        return start - np.log(shape).sum(axis=1), log_likelihood + (log_prior - start)
 
     def shear(self, power: float) -> Shear:
         """Turns a score into the log of the events expected, which is all but free of the shape."""
@@ -74,6 +79,14 @@ def natural(log_rate: NDArray, shape: NDArray) -> NDArray:
     """Rates beside shapes. Points without weight may be wild, and are tamed."""
     logs = np.nan_to_num(log_rate, nan=-np.inf)
     return np.hstack([np.exp(np.minimum(logs, _LARGEST_LOG)), np.minimum(shape, 1e60)])
+
+
+def _firmer(part: Shares) -> Shares:
+    """A vague total moves many rates as one, which a copula follows badly. Data soon firm it."""
+    total, shape = part.total, min(len(part.names) / 4, 4)
+    if isinstance(total, GammaPrior) and total.shape < shape and shape > 1:
+        return replace(part, total=GammaPrior(shape, shape / total.mean))
+    return part
 
 
 class _Shear:

@@ -71,6 +71,15 @@ def test_a_mode_that_needs_two_rates_of_tiny_shape(records):
     both_routes(PAIR, table, sb.GammaPrior(0.01, 0.02))
 
 
+def test_a_faint_and_distant_mode():
+    """At shape 0.1, one part may all but never fail alone, and the common shock explain it all."""
+    table = PAIR.simulate_autopsy({"A": 0.5, "B": 0.5, "AB": 0.01}, 110, rng=2)[["time"]]
+    sampled, true = both_routes(PAIR, table, sb.GammaPrior(0.1, 0.2))
+    found, mass = (sum(e.marginal(name).cdf(0.01) for name in "AB") for e in (sampled, true))
+    assert 1e-4 < mass < 1e-3
+    assert found == pytest.approx(mass, rel=0.3)
+
+
 def on_a_grid(log_survival, log_density):
     """One shock's rates, shapes and posterior masses, which add up to the evidence."""
     rate, shape = np.exp(np.meshgrid(np.arange(-7, 1, 0.02), np.arange(-4, 3.5, 0.02)))
