@@ -1,4 +1,4 @@
-"""The reach of exact posteriors, on simulated records. Arguments pick cases by part of a name."""
+"""The reach of the closed form and quadrature, on simulated records. Arguments pick cases."""
 
 import logging
 import sys
@@ -10,6 +10,9 @@ import pandas as pd
 from cases import eleven
 
 import shockbayes as sb
+from shockbayes.evidence.arguments import autopsy_problem
+from shockbayes.exact.rates import RateSolution
+from shockbayes.exact.routes import Route
 
 PRIORS = {f"shape {a}": sb.GammaPrior(a, 2 * a) for a in (2, 0.5, 0.01)} | {"default": None}
 PAIR = sb.System(sb.parallel("A", "B"), {"AB": ["A", "B"]})
@@ -67,10 +70,10 @@ def main(chosen: list[str]) -> None:
                 continue
             start = time.process_time()
             try:
-                exact = sb.exact.autopsy(system, records, prior)
+                exact = RateSolution(autopsy_problem(system, records, prior), Route())
                 outcome, limit = f"{exact.method}, error {exact.error:.0e}", allowed
             except sb.TooLargeError:
-                outcome, limit = "refused", 5
+                outcome, limit = "handed on", 5
             seconds = time.process_time() - start
             print(f"{label:50}{seconds:6.1f} s of {limit:2}   {outcome}", flush=True)
 

@@ -54,7 +54,7 @@ def random_problem(rng: np.random.Generator) -> tuple[sb.System, Any, Any]:
     return system, records, gammas if rng.random() < 0.7 else None
 
 
-def honesty(systems: int = 150) -> None:
+def honesty(systems: int = 120) -> None:
     """Print how often a quantity is within three errors of the other routes' value."""
     rng, misses = np.random.default_rng(0), defaultdict(list)
     for _ in range(systems):

@@ -1,13 +1,14 @@
 """How often `check_draws` raises a false alarm, and how often it catches faulty draws.
 
-The draws are simulated without a sampler, so that their distribution is known. The argument is
-the number of trials of correct draws in each setting.
+The draws are simulated without a sampler, so that their distribution is known. The arguments
+are the number of trials of correct draws in each setting, and the route of the reference.
 """
 
 import sys
 from collections import Counter
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from functools import cache
+from itertools import count, repeat
 from types import SimpleNamespace
 from typing import Any
 
@@ -21,7 +22,7 @@ from scipy import signal, special, stats
 import shockbayes as sb
 from shockbayes._compat import PYMC_6
 
-CHAINS, FAULTY_TRIALS = 4, 200
+CHAINS, TRIALS_A_REFERENCE = 4, 10
 Fault = Callable[[NDArray, np.random.Generator], NDArray]
 
 
@@ -34,8 +35,8 @@ class Masked:
 
     def __init__(self, shape: float, failures: int) -> None:
         records = pd.DataFrame({"time": np.ones(failures) / failures})
-        exact = sb.exact.autopsy(sb.System(sb.series("A", "B")), records, sb.GammaPrior(shape, 1))
-        self.exact, scores = _remembered(exact), np.linspace(-7, 7, 20_001)
+        self.arguments = sb.System(sb.series("A", "B")), records, sb.GammaPrior(shape, 1)
+        self.exact, scores = sb.exact.autopsy(*self.arguments), np.linspace(-7, 7, 20_001)
         parts = stats.gamma(2 * shape + failures, scale=1 / 2), stats.beta(shape, shape)
         self._scores, self._logs = scores, [np.log(p.ppf(special.ndtr(scores))) for p in parts]
 
@@ -61,10 +62,22 @@ class Masked:
         }
 
 
-def verdicts(runs: Iterable[NDArray], exact: Any) -> dict[str, int]:
+def references(arguments: tuple, method: str) -> Iterator[Any]:
+    """One for each trial. Times that differ by millionths give importance sampling a new seed."""
+    system, records, prior = arguments
+    if method != "importance":
+        yield from repeat(_remembered(sb.exact.autopsy(*arguments)))
+    for nudge in count():
+        nudged = records.assign(time=records["time"] * (1 + 1e-6 * nudge))
+        yield from repeat(
+            sb.exact.autopsy(system, nudged, prior, method=method), TRIALS_A_REFERENCE
+        )
+
+
+def verdicts(runs: Iterable[NDArray], exacts: Iterable[Any]) -> dict[str, int]:
     """How many of these ``(chain, draw, rate)`` arrays get each verdict at the default level."""
     counts: Counter[str] = Counter()
-    for rates in runs:
+    for rates, exact in zip(runs, exacts, strict=False):
         rate = xr.DataArray(rates, exact.mean().coords, ("chain", "draw", "rate_name"))
         groups = {"posterior": rate.to_dataset(name="rate")}
         fit = xr.DataTree.from_dict(groups) if PYMC_6 else az.InferenceData(**groups)
@@ -85,16 +98,17 @@ def _remembered(exact: Any) -> SimpleNamespace:
     return SimpleNamespace(marginal=marginal, **moments)
 
 
-def main(trials: int = 2000) -> None:
+def main(trials: int = 2000, method: str = "auto") -> None:
     """Print the counts."""
     rng = np.random.default_rng(0)
     mild, skewed, extreme = Masked(3, 6), Masked(1.25, 3), Masked(0.05, 1)
     print("Faulty draws, 2,000 effective")
     for name, case in {"mild": mild, "skewed": skewed}.items():
+        exacts = references(case.arguments, method)
         for lag_one in (0, 0.6):
             for fault, spoil in case.faults().items():
-                runs = (spoil(case.draws(2000, lag_one, rng), rng) for _ in range(FAULTY_TRIALS))
-                print(name, lag_one, fault, verdicts(runs, case.exact), flush=True)
+                runs = (spoil(case.draws(2000, lag_one, rng), rng) for _ in range(trials // 10))
+                print(name, lag_one, fault, verdicts(runs, exacts), flush=True)
     print("Correct draws")
     for name, case, effective, lag_one in [
         ("mild", mild, 2000, 0),
@@ -104,12 +118,18 @@ def main(trials: int = 2000) -> None:
         ("extreme", extreme, 600, 0.6),
     ]:
         runs = (case.draws(effective, lag_one, rng) for _ in range(trials))
-        print(name, effective, lag_one, verdicts(runs, case.exact), flush=True)
+        print(
+            name, effective, lag_one, verdicts(runs, references(case.arguments, method)), flush=True
+        )
     pair = sb.System(sb.parallel("A", "B"), {"AB": ["A", "B"]})
-    vague = sb.exact.autopsy(pair, pd.DataFrame({"time": [0.5]}), sb.GammaPrior(0.02, 1))
+    arguments = pair, pd.DataFrame({"time": [0.5]}), sb.GammaPrior(0.02, 1)
+    vague = sb.exact.autopsy(*arguments)
     runs = (vague.rvs(600, rng=rng).values.reshape(CHAINS, -1, 3) for _ in range(trials))
-    print("vague pair", 600, 0, verdicts(runs, _remembered(vague)))
+    print("vague pair", 600, 0, verdicts(runs, references(arguments, method)))
+    if method == "importance":  # chains so long that the reference's own error counts
+        runs = (skewed.draws(40_000, 0, rng) for _ in range(trials // 4))
+        print("skewed", 40_000, 0, verdicts(runs, references(skewed.arguments, method)))
 
 
 if __name__ == "__main__":
-    main(*map(int, sys.argv[1:]))
+    main(*map(int, sys.argv[1:2]), *sys.argv[2:])

@@ -55,11 +55,18 @@ class WeightedMarginal:
 
     @cached_property
     def _score(self) -> PchipInterpolator:
-        """The normal score, as a function of the log."""
-        scores = np.linspace(1, -1, round(3 * self._size**0.2)) * ndtri(1 / (self._size + 2))
+        """The normal score as a function of the log, with knots wherever chance is no excuse."""
+        scores = np.linspace(1, -1, 97) * ndtri(1 / (self._size + 2))
         logs = np.interp(ndtr(scores), self._levels, self._logs)
-        logs, kept = np.unique(np.maximum(logs, -700), return_index=True)
-        return PchipInterpolator(logs, scores[kept])
+        logs, at = np.unique(np.maximum(logs, -700), return_index=True)
+        levels, kept = ndtr(scores := scores[at]), np.arange(len(at)) % 16 == 0
+        kept[-1], errors = True, np.sqrt(levels * (1 - levels) / self._size)
+        while True:
+            curve = PchipInterpolator(logs[kept], scores[kept])
+            misses = abs(ndtr(curve(logs)) - levels) / errors
+            if misses.max() < 2:
+                return curve
+            kept[misses.argmax()] = True
 
 
 def _log(x: ArrayLike) -> NDArray:

@@ -1,6 +1,7 @@
 """Weighted points from the posterior of any `Problem`."""
 
 import math
+import sys
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -105,23 +106,18 @@ def _in_blocks(
 
 @contextmanager
 def progress() -> Iterator[Advance]:
-    """A function of the share done, which shows a bar at a terminal or notebook after a while."""
-    from rich.console import Console
-    from rich.progress import Progress
-
-    console, begun = Console(stderr=True), time.monotonic()
-    bar = Progress(*Progress.get_default_columns()[:3], console=console, transient=True)
-    task = bar.add_task("Importance sampling", total=1)
+    """Shows the share done at a terminal or in a notebook, once the run has proved long."""
+    watched = bool(sys.stderr) and (sys.stderr.isatty() or "ipykernel" in sys.modules)
+    begun, shown = time.monotonic(), -1
 
     def advance(share: float) -> None:
-        if (
-            console.is_terminal or console.is_jupyter
-        ) and time.monotonic() > begun + _QUIET_SECONDS:
-            bar.update(task, completed=max(share, bar.tasks[0].completed))
-            bar.start()
+        nonlocal shown
+        if watched and int(100 * share) > shown and time.monotonic() > begun + _QUIET_SECONDS:
+            shown = int(100 * share)
+            print(f"\rImportance sampling: about {shown}%", end="", file=sys.stderr, flush=True)
 
     try:
         yield advance
     finally:
-        if bar.live.is_started:
-            bar.stop()
+        if shown >= 0:
+            print(f"\r{'':32}\r", end="", file=sys.stderr, flush=True)

@@ -83,7 +83,7 @@ def solve(
     count = min(1.3 / accuracy**2 / efficiency, max(4 * run.count, 2**15))
     while True:
         blend = Proposal.blend([(1 - sum(_WIDER.values()), proposal.evened(0.15)), *wider])
-        run.stage = 0.5, 1.0
+        run.stage = run.stage[1], 0.7 + 0.3 * run.stage[1]
         points, log_ratio, log_likelihood = run.weigh(blend, count)
         sample = Sample(log_ratio + log_likelihood)
         shortfall = accuracy_of(sample, target.values(points.T)) / accuracy
@@ -120,7 +120,7 @@ class _Run:
         power, ladder, count = 0.0, {0.0: proposal}, 6.0 * self._parameters
         hopeful = self.left > 30 * self._parameters * math.sqrt(len(points))
         while hopeful and count < self.left / 2:
-            self.stage = self.stage[1], 0.5 * power**0.25
+            self.stage = self.stage[1], 0.7 * power**0.25
             points, log_ratio, log_likelihood = self.weigh(proposal.evened(0.3), count)
             tilt = start.log_tilt(points)
             log_ratio, log_likelihood = log_ratio + tilt, log_likelihood - tilt

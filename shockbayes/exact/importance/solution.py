@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from shockbayes.errors import listing
 from shockbayes.evidence.problem import Problem
 from shockbayes.exact.importance.marginal import WeightedMarginal
 from shockbayes.exact.importance.points import progress, weighted_points
@@ -43,7 +44,13 @@ class SampledRates(Solution):
         squares, errors = points.average((self.values / (self.means + 1e-300) - 1) ** 2)
         self.sds = self.means * np.sqrt(squares)
         self.mean, self._marginals = self.means[: len(self.names)], dict[str, WeightedMarginal]()
-        relative = np.append(mean_errors / (self.means + 1e-300), errors / squares / 2)
+        relative = np.maximum(mean_errors / (self.means + 1e-300), errors / squares / 2)
+        if vague := [n for n, error in zip(self.quantities, relative, strict=True) if error > 0.25]:
+            _log.warning(
+                "The posterior of %s has so long a tail that its mean and sd mean little, and may "
+                "be infinite. Quote medians, intervals and reliabilities, which are sound.",
+                listing(vague),
+            )
         self.error = max(float(relative.max()), points.integral_error)
         self.posterior = problem.as_prior(points.log_integral)
         self.log_evidence = points.log_integral - problem.log_evidence
@@ -80,7 +87,7 @@ class SampledRates(Solution):
         values = self.values[:, (i := self.quantities.index(name))]
         scores = np.clip((values - self.means[i]) / self.sds[i], -1e70, 1e70)
         errors = self.points.average(np.column_stack([scores, scores**2, values[:, None] <= cuts]))
-        return float(self.points.weights @ scores**4), errors[1]
+        return float(self.points.weights @ (scores**2) ** 2), errors[1]
 
     def marginal(self, name: str) -> WeightedMarginal:
         """One quantity's distribution."""

@@ -1,4 +1,6 @@
 import pickle
+import re
+import signal
 
 import numpy as np
 import pandas as pd
@@ -7,12 +9,13 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import shockbayes as sb
+from shockbayes.exact.importance import points, sampler
 from tests.cases import SYSTEMS, as_fit
 
 PAIR, ONE, PRIOR = SYSTEMS["parallel"], sb.System("A"), sb.GammaPrior(2, 3)
 TABLE = PAIR.simulate_autopsy({"A": 1, "B": 2, "AB": 0.3}, 12, rng=0)
 LIVES = pd.DataFrame({"time": [3.0, 4.5, 5, 6.5, 7, 7], "status": ["failed"] * 4 + ["working"] * 2})
-SHAPE = "weibull_shape[A]"
+SHAPE, ROUTES = "weibull_shape[A]", ("importance", "auto")
 
 
 def both_routes(*arguments, **options):
@@ -55,6 +58,19 @@ def test_it_is_reproducible_and_more_accuracy_can_be_had():
     assert finer.error < first.error / 2
     with pytest.raises(sb.InputError, match="accuracy"):
         sb.exact.autopsy(PAIR, TABLE, PRIOR, accuracy=0)
+
+
+def test_every_kind_of_evidence_at_once():
+    totals = {"A": 4.0, "B": 5.0, "AB": 20.0}
+    opinion = sb.exact.experts.noisy_totals(PAIR, totals, 5, PRIOR, precision=10, ordered=True)
+    tested = sb.exact.demand_tests(PAIR, opinion, system_tests={"failed": 1}, mission_time=0.5)
+    lives = PAIR.simulate_lifetimes({"A": 1, "B": 2, "AB": 0.3}, 5, rng=0)
+    arguments = PAIR, lives, tested
+    more = {"records": TABLE[:2], "counts": {"AB": 1}, "time_on_test": {"AB": 4}}
+    sampled, true = (sb.exact.marshall_olkin(*arguments, **more, method=m) for m in ROUTES)
+    assert true.error < 1e-4
+    assert_allclose(sampled.mean(), true.mean(), 3 * sampled.error)
+    assert sampled.log_evidence == pytest.approx(true.log_evidence, abs=3 * sampled.error)
 
 
 def test_mirrored_modes_get_their_weights():
@@ -190,3 +206,21 @@ def test_short_of_its_accuracy_it_says_so(caplog):
     assert "short of what was asked" in repr(exact)
     check = sb.check_draws(grid_fit(), exact)
     assert (check.verdict, "max_points=" in check.reason) == ("inconclusive", True)
+
+
+def test_a_long_run_shows_progress_and_can_be_interrupted(monkeypatch, capsys):
+    monkeypatch.setattr(points, "_QUIET_SECONDS", -1)
+    weibull()
+    assert not capsys.readouterr().err  # not at a terminal
+    monkeypatch.setattr("sys.stderr.isatty", lambda: True)
+    monkeypatch.setattr(sampler, "accuracy_of", lambda *_: signal.raise_signal(signal.SIGINT))
+    with pytest.raises(KeyboardInterrupt):
+        weibull()
+    assert re.search(r"Importance sampling: about \d+%\r +\r$", capsys.readouterr().err)
+
+
+def test_a_mean_that_is_infinite_is_not_passed_off(caplog):
+    """With no failure the shape may be near zero, and the rate is then a huge power."""
+    exact = sb.exact.autopsy(ONE, LIVES[:1].assign(status="working"), family="weibull")
+    assert exact.error > 0.25
+    assert "The posterior of 'A' has so long a tail" in caplog.text
