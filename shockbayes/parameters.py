@@ -62,6 +62,7 @@ def numbers(value: Any, what: str, *, positive: bool = False, most: float = np.i
     if not good.all():
         rule = "positive" if positive else "zero or more"
         rule = f"finite and {rule}" if most == np.inf else f"from 0 to {most:g}"
+        rule = f"above 0 and at most {most:g}" if positive and most < np.inf else rule
         raise InputError(f"{what} must be {rule}, not {array[~good][0]:g}.")
     return array
 

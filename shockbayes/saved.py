@@ -19,6 +19,7 @@ from shockbayes.errors import InputError
 from shockbayes.evidence.problem import Problem
 from shockbayes.evidence.stored import read_system, write_problem, write_system
 from shockbayes.hazards import fits
+from shockbayes.hazards.family import all_powers
 from shockbayes.priors import GammaPrior
 from shockbayes.priors.gamma import JEFFREYS
 from shockbayes.priors.parsing import as_argument
@@ -26,7 +27,8 @@ from shockbayes.priors.stored import read_joint, read_priors, write_joint, write
 from shockbayes.systems import System
 from shockbayes.systems.system import wiring
 
-FORMAT = 1
+FORMAT = 2
+"""Only for families that a reader of format 1 would take for exponential. The rest stay 1."""
 
 _ATTRIBUTE = "shockbayes"
 _NOTES = "_shockbayes_notes"
@@ -56,6 +58,8 @@ class SavedFit:
         None if the seed was not one integer.
     versions : dict
         Of Python and of the packages that made the draws.
+    limited : dict or None
+        The prior of each limited rate's fraction.
     """
 
     idata: Any
@@ -65,6 +69,7 @@ class SavedFit:
     time_unit: str | None
     random_seed: int | None
     versions: dict[str, str]
+    limited: dict[str, Any] | None = None
 
     def __repr__(self) -> str:
         facts = {name: value for name, value in vars(self).items() if name != "idata"}
@@ -111,6 +116,7 @@ def read_fit(path: str | PathLike[str]) -> SavedFit:
                 content.get("time_unit"),
                 None if seed is None else int(seed),
                 content["versions"],
+                read_priors((content.get("joint_prior") or {}).get("fractions")) or None,
             )
     except (ValueError, LookupError, TypeError) as error:
         raise InputError(
@@ -162,7 +168,7 @@ def describe(posterior: Any, model: pm.Model, systems: Sequence[System]) -> None
     known = {*systems, notes.get("system"), problem.system if problem else None} - {None}
     system = known.pop() if len(known) == 1 else None
     content = {
-        "format": FORMAT,
+        "format": 1 if not problem or all_powers(problem.prior.families) else FORMAT,
         "system": system and write_system(system),
         **(_write_prior(problem) if problem else _describe_prior(model, notes.get("prior"))),
         "time_unit": notes.get("time_unit"),

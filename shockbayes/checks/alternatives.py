@@ -7,6 +7,7 @@ from dataclasses import replace
 from shockbayes.evidence.arguments import with_defaults
 from shockbayes.evidence.base import Records
 from shockbayes.evidence.problem import Problem
+from shockbayes.priors.beta import BetaPrior
 from shockbayes.priors.defaults import victims
 from shockbayes.priors.gamma import JEFFREYS, GammaPrior
 from shockbayes.priors.joint import JointPrior, Single
@@ -35,9 +36,14 @@ def alternatives(problem: Problem) -> dict[str, JointPrior]:
     if free:
         wider = {name: _firmer(shape, 1 / _STEP) for name, shape in free.items()}
         found["a wider prior on the shapes"] = replace(prior, shapes={**prior.shapes, **wider})
+    if prior.fractions:
+        sides = prior.fractions.items()
+        for name, step in {"strong": _STEP, "weak": 1 / _STEP}.items():
+            own = {rate: BetaPrior(step * p.passed, step * p.failed) for rate, p in sides}
+            found[f"a prior on the fractions 3 times as {name}"] = replace(prior, fractions=own)
     tables = [batch for batch in problem.batches if isinstance(batch, Records) and len(batch.ages)]
     if tables and {*prior.names} - {*prior.default_rates} | {*free} - {*prior.default_shapes}:
-        bare = JointPrior(prior.names, prior.families, {}, (), known)
+        bare = JointPrior(prior.names, prior.families, {}, (), known, fractions=prior.fractions)
         found["the default prior"] = with_defaults(problem.system, bare, tables)
     return found
 

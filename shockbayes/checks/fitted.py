@@ -14,7 +14,7 @@ from shockbayes.errors import InputError
 from shockbayes.evidence.problem import Problem
 from shockbayes.evidence.stored import read_problem, read_system, stored_name
 from shockbayes.hazards.hazards import Hazards
-from shockbayes.hazards.parsing import as_draws, names_in
+from shockbayes.hazards.parsing import as_draws, families_and_shapes, names_in
 from shockbayes.hazards.registry import as_families
 from shockbayes.priors.gamma import JEFFREYS, gamma_parameters
 from shockbayes.priors.joint import JointPrior
@@ -118,7 +118,7 @@ def _refuse_another(ours: Fitted, theirs: Fitted | None) -> None:
     hazards, prior = Hazards.from_fit(ours.draws), ours.problem.prior
     if set(names_in(hazards)) != set(prior.names):
         raise InputError(_OTHER.format("their rates"))
-    if as_families(hazards.family, prior.names) != prior.families:
+    if families_and_shapes(hazards, prior.names)[0] != prior.families:
         raise InputError(_OTHER.format("their families"))
     if theirs is None:
         return

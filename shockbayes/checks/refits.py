@@ -15,6 +15,7 @@ from shockbayes.diagnostics.health import sampler_health
 from shockbayes.errors import InputError, TooLargeError
 from shockbayes.exact.importance.points import weighted_points
 from shockbayes.hazards.hazards import Hazards
+from shockbayes.hazards.limited import to_odds
 from shockbayes.inference.prior import view
 from shockbayes.inference.sampling import sample
 from shockbayes.likelihoods.lock import pytensor_lock
@@ -88,6 +89,9 @@ def _with_prior(fitted: Fitted, prior: JointPrior) -> pm.Model:
         hazards = hazards_in(model, "rate", prior.names)
         logs = pt.log(hazards.rate)
         shape = pt.ones(len(prior.names)) if hazards.shape is None else hazards.shape
+        if given := hazards.fraction:
+            odds = to_odds(pt.stack([given.get(name, 1.0) for name in prior.names]))
+            shape = pt.concatenate([shape, odds])
         free = pt.log(shape[np.flatnonzero(prior.free_shapes)])
         new, old = (
             pt.zeros(())

@@ -14,6 +14,7 @@ from shockbayes.checks.fitted import Fitted, as_fitted, points
 from shockbayes.checks.refits import FEWEST_DRAWS, LOG_RANGE, Weighted, refitted, reweighted
 from shockbayes.diagnostics.verdict import ROWS_SHOWN, Verdict
 from shockbayes.errors import InputError
+from shockbayes.hazards.fits import with_shapes
 from shockbayes.hazards.hazards import Hazards
 from shockbayes.priors.gamma import JEFFREYS
 from shockbayes.systems import System, parallel, series
@@ -138,8 +139,7 @@ def _quantities(fitted: Fitted, at: Weighted, times: NDArray) -> dict[str, NDArr
     prior, found = fitted.problem.prior, {}
     log_rate, coords = np.clip(at.log_rate, -LOG_RANGE, LOG_RANGE), {"rate_name": list(prior.names)}
     rates = np.where(at.log_rate > -np.inf, np.exp(log_rate), 0)  # whose ratios are then refused
-    rate, shape = (xr.DataArray(x, coords, ["draw", *coords]) for x in (rates, at.shape))
-    hazards = Hazards(rate, [f.name for f in prior.families], shape if prior.shapes else None)
+    hazards = with_shapes(xr.DataArray(rates, coords, ["draw", *coords]), prior.families, at.shape)
     pair = prior.names[:2] if fitted.problem.system is None else ()
     systems = {"": fitted.system}
     if fitted.system is None:

@@ -86,6 +86,12 @@ def _limits(context: Any, option: Any, values: tuple[str, ...]) -> dict[str, int
     help="The distribution of the time to each shock, in place of the system file's.",
 )
 @click.option(
+    "--limited",
+    multiple=True,
+    metavar="RATE",
+    help="A rate whose shocks threaten only a fraction of the units. May be repeated.",
+)
+@click.option(
     "--draws", type=click.IntRange(10), metavar="N", default=1000, help="Draws a chain (1000)."
 )
 @click.option(

@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -42,6 +42,7 @@ def load(
     limits: Mapping[str, int],
     tree_options: Mapping[str, Any],
     reading: Mapping[str, Any],
+    limited: Sequence[str] = (),
 ) -> Job:
     """Read the system and the records."""
     if records.suffix.casefold() == ".toml" or _is_tree(records):
@@ -49,6 +50,8 @@ def load(
             f"{records} is taken for the table: give the system first, then the table."
         )
     described, unused = _read_system(systems, limits, tree_options)
+    if added := [n for n in limited if n not in (described.limited or {})]:
+        described = replace(described, limited=dict.fromkeys(added) | (described.limited or {}))
     system, kind, unit = described.system, model or described.model, described.time_unit
     if time_unit and unit and time_unit.casefold() != unit.casefold():
         raise InputError(f"{systems[0]}: its rates are per {unit!r}, so leave out --time-unit.")
@@ -77,10 +80,17 @@ def _problem(kind: str, file: SystemFile, table: pd.DataFrame, family: Any) -> P
         if kind != "freund":
             check = autopsy_problem if kind == "autopsy" else marshall_olkin_problem
             return check(
-                file.system, table, file.prior, family=family, shape_prior=file.shape_prior
+                file.system,
+                table,
+                file.prior,
+                family=family,
+                shape_prior=file.shape_prior,
+                limited=file.limited,
             )
-        if family != "exponential" or file.shape_prior is not None:
-            raise InputError("load sharing has constant rates: leave out --family and any shapes.")
+        if family != "exponential" or file.shape_prior is not None or file.limited:
+            raise InputError(
+                "load sharing has constant rates: leave out --family, any shapes and limited."
+            )
         return freund_problem(table, file.prior)
     finally:
         log.removeFilter(quiet)

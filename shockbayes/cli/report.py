@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from shockbayes.cli.job import Job
 from shockbayes.hazards.registry import FAMILIES
+from shockbayes.reliability import quoted
 from shockbayes.systems.system import wiring
 
 _DRAWS = ["chain", "draw"]
@@ -57,17 +58,19 @@ def tables(job: Job, idata: Any, mission: NDArray, moved: pd.Series) -> pd.DataF
     titles = {
         "rate": f"Rates (1/{unit})" if unit else "Rates",
         **(shapes := {f.variable: f"{f.name.capitalize()} shapes" for f in FAMILIES.values()}),
+        "fraction": "Fractions of the units that are threatened",
         "load_factor": "Load factors (rate alone over rate together)",
     }
     summaries = {name: _summary(draws[name]) for name in titles if name in draws}
-    for name in summaries.keys() & {"rate", *shapes} if len(moved) else ():
+    for name in summaries.keys() & {"rate", "fraction", *shapes} if len(moved) else ():
         own = moved.rename(lambda label: label.removeprefix("unknown_"))
         summaries[name]["moved"] = own.reindex(f"{name}[" + summaries[name].index + "]").values
     if "load_factor" in summaries:
         summaries["load_factor"]["P(>1)"] = (draws["load_factor"] > 1).mean(_DRAWS).values
 
     if groups := list(wiring(system).groups):
-        at = {"t": mission[-1]} if job.problem.prior.shapes and mission[-1] else {}
+        ageing = job.problem.prior.shapes or job.problem.prior.fractions
+        at = {"t": mission[-1]} if ageing and mission[-1] else {}
         when = f", at {mission[-1]:g} {unit or ''}".rstrip() if at else ""
         titles["alpha_factor"] = f"Alpha factors (non-staggered{when})"
         titles["beta_factor"] = f"Beta factors{when}"
@@ -78,6 +81,9 @@ def tables(job: Job, idata: Any, mission: NDArray, moved: pd.Series) -> pd.DataF
         summaries["beta_factor"] = _summary(xr.concat(betas, pd.Index(groups, name="group")))
     for name, summary in summaries.items():
         _show(titles[name], summary)
+    if job.problem.system:
+        summaries["life"] = _lives(job, idata)
+        _show(f"Parameters and lives{f' ({unit})' if unit else ''}", summaries["life"])
 
     reliability = system.reliability(mission, idata)
     summaries["reliability"] = _summary(reliability)
@@ -86,6 +92,17 @@ def tables(job: Job, idata: Any, mission: NDArray, moved: pd.Series) -> pd.DataF
     _show("System reliability", shown, _digits(reliability))
     click.echo()
     return pd.concat(summaries, names=["quantity", "of"])
+
+
+def _lives(job: Job, idata: Any) -> pd.DataFrame:
+    """The quoted figures. A constant rate, which is shown already, needs only its MTTF."""
+    table, prior = quoted.summary(job.system, idata), job.problem.prior
+    shaped = {*prior.shapes, *prior.fractions, quoted.WHOLE}
+    kept = [
+        (of in shaped or q == "MTTF") and q not in ("rate", "fraction") for of, q in table.index
+    ]
+    table = table.loc[kept, ["lower", "median", "upper"]].set_axis(["2.5%", "50%", "97.5%"], axis=1)
+    return table.set_axis([f"{of}: {quantity}" for of, quantity in table.index])
 
 
 def _summary(values: xr.DataArray) -> pd.DataFrame:

@@ -32,6 +32,7 @@ def run(
     times: tuple[float, ...],
     time_unit: str | None,
     family: str | None,
+    limited: tuple[str, ...],
     draws: int,
     target_accept: float | None,
     mission_time: float | None,
@@ -41,7 +42,7 @@ def run(
 ) -> None:
     """Read, fit, report and save."""
     tree_options = {"mission_time": mission_time, "top": top}
-    job = load(system, records, model, family, time_unit, limits, tree_options, reading)
+    job = load(system, records, model, family, time_unit, limits, tree_options, reading, limited)
     problem = job.problem
     asked = times or ([mission_time] if mission_time else None)
     mission = parameters.times(asked) if asked else _round_times(problem.ages)

@@ -17,7 +17,7 @@ from shockbayes.diagnostics.verdict import ROWS_SHOWN, Verdict
 from shockbayes.errors import InputError, check_level, listing
 from shockbayes.exact.importance.sample import REPLICATES
 from shockbayes.exact.posterior import Posterior, solution_of
-from shockbayes.hazards.fits import by_rate_name
+from shockbayes.hazards.fits import FRACTION, LIMITED_DIM, by_rate_name
 from shockbayes.hazards.registry import FAMILIES
 
 _QUANTILES = (0.05, 0.5, 0.95)
@@ -118,23 +118,28 @@ def matching_draws(idata: Any, exact: Exact) -> tuple[list[str], dict[str, NDArr
             f"model of the same name as the exact posterior, or give your own model that variable."
         )
     prefix, points = name.removesuffix(mean.name), _weighted(exact)
-    fitted = [f for f in FAMILIES.values() if prefix + f.variable in draws]
-    solved = [f for f in FAMILIES.values() if f.has_shape and points and f in points.families]
-    if fitted != solved or draws[name].ndim != 3:
+    fitted = [f.variable for f in FAMILIES.values() if prefix + f.variable in draws]
+    fitted += [FRACTION] * (LIMITED_DIM in getattr(draws.get(prefix + FRACTION), "dims", ()))
+    families = points.families if points else ()
+    solved = {f.variable for f in families if f.has_shape} | {
+        FRACTION for f in families if f.limited
+    }
+    kinds = dict.fromkeys("limited " * f.limited + f.name for f in families)
+    if set(fitted) != solved or draws[name].ndim != 3:
         raise InputError(
-            f"the exact posterior is for {' and '.join(f.name for f in solved) or 'exponential'} "
+            f"the exact posterior is for {' and '.join(kinds) or 'exponential'} "
             f"shocks with the same rates in every record, and this fit is not: give both the same "
-            f"family=."
+            f"family= and limited=."
         )
     labels = list(draws[name].indexes[dim])
     each = {label: draws[name].sel({dim: label}) for label in labels}
-    for family in fitted:
-        shapes = by_rate_name(draws[prefix + family.variable], labels)
-        each |= {f"{family.variable}[{label}]": shape for label, shape in shapes.items()}
+    for variable in fitted:
+        shapes = by_rate_name(draws[prefix + variable], labels)
+        each |= {f"{variable}[{label}]": shape for label, shape in shapes.items()}
     values = {label: own.transpose("chain", "draw").values for label, own in each.items()}
     # A shape that is the same in every draw is known, and not sampled.
     values = {k: v for k, v in values.items() if k in labels or np.ptp(v) or k in points.shapes}
-    return [name, *(prefix + family.variable for family in fitted)], values
+    return [name, *(prefix + variable for variable in fitted)], values
 
 
 def moments_of(exact: Exact) -> pd.DataFrame:
@@ -181,7 +186,7 @@ def _correlations(draws: dict[str, NDArray], exact: Exact, points: Any) -> Itera
     names, statistic = list(draws), "correlation"
     if points and names:
         columns = {name: points.values[:, points.quantities.index(name)] for name in names}
-        if any(family.has_shape for family in points.families):
+        if any(family.has_shape or family.limited for family in points.families):
             statistic = "rank correlation"
             draws, columns = (
                 {n: exact.marginal(n).cdf(np.maximum(x, 1e-300)) for n, x in each.items()}

@@ -20,7 +20,7 @@ from shockbayes.hazards.registry import as_families
 from shockbayes.priors import GammaPrior, defaults
 from shockbayes.priors.gamma import JEFFREYS
 from shockbayes.priors.joint import JointPrior
-from shockbayes.priors.parsing import rate_priors, shape_priors
+from shockbayes.priors.parsing import fraction_priors, rate_priors, shape_priors
 from shockbayes.systems.system import System, wiring
 
 _log = logging.getLogger("shockbayes")
@@ -34,11 +34,12 @@ def autopsy_problem(
     time_on_test: Any = None,
     family: Any = "exponential",
     shape_prior: Any = None,
+    limited: Any = None,
 ) -> Problem:
     """That of `models.autopsy`."""
     tables = {"autopsy": as_autopsies(records, system)}
     bench = as_bench_tests(system, counts, time_on_test)
-    return as_problem(system, prior, tables, bench, family, shape_prior)
+    return as_problem(system, prior, tables, bench, family, shape_prior, limited)
 
 
 def marshall_olkin_problem(
@@ -50,13 +51,14 @@ def marshall_olkin_problem(
     time_on_test: Any = None,
     family: Any = "exponential",
     shape_prior: Any = None,
+    limited: Any = None,
 ) -> Problem:
     """That of `models.marshall_olkin`."""
     tables: dict[str, Evidence] = {"marshall_olkin": as_shock_lifetimes(lifetimes, system)}
     if records is not None:
         tables["autopsy"] = as_autopsies(records, system)
     bench = as_bench_tests(system, counts, time_on_test)
-    return as_problem(system, prior, tables, bench, family, shape_prior)
+    return as_problem(system, prior, tables, bench, family, shape_prior, limited)
 
 
 def freund_problem(lifetimes: Any, prior: Any = None) -> Problem:
@@ -71,6 +73,7 @@ def as_problem(
     bench: Evidence | None = None,
     family: Any = None,
     shape_prior: Any = None,
+    limited: Any = None,
 ) -> Problem:
     """Check the priors for these data. With `tables`, what they leave out gets the default."""
     new = {**(tables or {}), **({} if bench is None else {"bench_tests": bench})}
@@ -79,7 +82,9 @@ def as_problem(
     if family is None:  # a model without that argument keeps the families of its prior
         was = zip(problem.rate_names, problem.prior.families, strict=True) if problem else ()
         family = {name: each.name for name, each in was if name in names}
-    families = as_families(family, names)
+        limited = problem and [name for name in problem.prior.fractions if name in names]
+    fractions = _fractions(limited, names, problem.prior.fractions if problem else {})
+    families = as_families(family, names, fractions)
     shapes = shape_priors(shape_prior, names, families)
     if problem is not None:
         problem = _carried_on(problem, names, families, shapes)
@@ -88,17 +93,33 @@ def as_problem(
         _refuse_draws(given)
         singles, shares = rate_priors(given, names, wiring(system) if system else None)
         problem = Problem(system, JointPrior(names, families, singles, tuple(shares), shapes))
-    problem = replace(problem, system=system, evidence=new)
+    joint = replace(problem.prior, fractions=fractions)
+    problem = replace(problem, system=system, prior=joint, evidence=new)
     shaped = {name for name, each in zip(names, families, strict=True) if each.has_shape}
+    shaped |= fractions.keys()
     if any(shaped & batch.constant_rates for batch in problem.batches):
         raise InputError(
             "counts and a total time do not determine the likelihood of a shock with a shape, such "
-            "as a Weibull: give each tested component's time as a row of a lifetime table."
+            "as a Weibull, or of a limited one: give each tested component's time as a row of a "
+            "lifetime table."
         )
     completed = with_defaults(system, problem.prior, tables and list(tables.values()))
     if words := defaults.in_words(completed):
         _log.warning("%s", words)
     return replace(problem, prior=completed)
+
+
+def _fractions(limited: Any, names: Sequence[str], old: Mapping[str, Any]) -> dict[str, Any]:
+    """The priors of the fractions. A posterior given as prior has the `old` ones."""
+    given = fraction_priors(limited, names)
+    if lost := [
+        name for name in names if name in old and given.get(name, 0) not in (None, old[name])
+    ]:
+        raise InputError(
+            f"the posterior given as prior covers the fractions of {listing(lost)}: name them in "
+            f"limited=, without priors."
+        )
+    return {name: old.get(name) or prior or defaults.FRACTION for name, prior in given.items()}
 
 
 def _carried_on(
@@ -112,7 +133,10 @@ def _carried_on(
     check_names(old.names, names, "rate", "the posterior given as prior")
     was = dict(zip(old.names, old.families, strict=True))
     changed = [name for name, family in zip(names, families, strict=True) if family != was[name]]
-    if lost := [name for name in changed if was[name].has_shape]:
+    now = dict(zip(names, families, strict=True))
+    if lost := [
+        name for name in changed if was[name].has_shape and was[name].name != now[name].name
+    ]:
         raise InputError(
             f"the posterior given as prior has the family {was[lost[0]]} for {listing(lost)}: "
             f"pass the same family= here. For a model without one, fit all the data in a model of "

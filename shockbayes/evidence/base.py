@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from shockbayes.circuits.program import Pieces
 from shockbayes.hazards.draws import HazardDraws
-from shockbayes.hazards.family import Family, all_powers, matching_weibull
+from shockbayes.hazards.family import Family, all_powers
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,6 +69,12 @@ class Evidence:
         apart = replace(self.pieces, record=np.arange(len(self.pieces.record)))
         return apart.program(len(self.rate_names))
 
+    @cached_property
+    def cells(self) -> NDArray:
+        """What `evaluate_families` needs of each piece."""
+        pieces = self.pieces
+        return np.column_stack([pieces.record, np.log(pieces.time), 0 * pieces.time])
+
     def summed_program(self, *, exponential: bool) -> NDArray:
         """The kernel's array for the total, where all records have the same rates."""
         rates, linear = len(self.rate_names), self.first_arrivals
@@ -78,13 +84,17 @@ class Evidence:
         """Each record's log-likelihood at one point, given as `kernel.evaluate` takes it."""
         from shockbayes.circuits.kernel import evaluate  # numba is slow to import
 
-        no_gradient, record = np.empty(0), self.pieces.record
         if all_powers(families):
-            return evaluate(log_rate, shape, no_gradient, self.program)[0]
-        log_rate, shape = (x if len(x) == 1 else x[record] for x in (log_rate, shape))
-        local = matching_weibull(families, log_rate, shape, np.log(self.pieces.time)[:, None], np)
-        logs = evaluate(*map(np.ascontiguousarray, local), no_gradient, self.piece_program)[0]
-        return np.bincount(record, logs, len(self))
+            return evaluate(log_rate, shape, np.empty(0), self.program)[0]
+        return self.matched(families)(log_rate, shape)
+
+    def matched(self, families: Sequence[Family]) -> Any:
+        """`pointwise` for these families, as a function of the point alone."""
+        from shockbayes.circuits.matched import evaluate_families
+        from shockbayes.hazards.tables import tabulated
+
+        rest = np.empty(0), self.piece_program, self.cells, *tabulated(families)
+        return lambda log_rate, shape: evaluate_families(log_rate, shape, *rest)[0]
 
     def log_likelihood(
         self, log_rate: NDArray, shape: NDArray, families: Sequence[Family]
@@ -99,10 +109,10 @@ class Evidence:
                 self._lanes[plain] = Lanes(self.pieces, len(self.rate_names), **kind)
             return self._lanes[plain](log_rate, shape)
         copies, count = self._copies, len(self._copies) // max(len(self), 1)
-        totals = np.zeros(len(log_rate) + count)
+        totals, matched = np.zeros(len(log_rate) + count), copies.matched(families)
         for start in range(0, len(log_rate) if count else 0, count or 1):
             at = np.arange(start, start + count).repeat(len(self)) % len(log_rate)
-            logs = copies.pointwise(log_rate[at], shape[at], families)
+            logs = matched(log_rate[at], shape[at])
             totals[start : start + count] = logs.reshape(count, -1).sum(axis=1)
         return totals[: len(log_rate)]
 

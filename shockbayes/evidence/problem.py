@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from shockbayes.evidence.base import Evidence
 from shockbayes.evidence.opinions import Opinion
+from shockbayes.hazards.family import shape_columns
 from shockbayes.priors.joint import JointPrior
 from shockbayes.systems import System
 
@@ -62,8 +63,8 @@ class Problem:
         total, prior = np.zeros(len(log_rate)), self.prior
         for batch in self.batches:
             at = prior.columns(batch.rate_names)
-            families = [prior.families[i] for i in at]
-            total += batch.log_likelihood(log_rate[:, at], shape[:, at], families)
+            families, own = [prior.families[i] for i in at], shape_columns(prior.families, at)
+            total += batch.log_likelihood(log_rate[:, at], shape[:, own], families)
         for opinion in self.opinions:
             total += opinion.log_likelihood(log_rate[:, prior.columns(opinion.names)])
         return total

@@ -59,7 +59,8 @@ def as_gammas(problem: Problem) -> tuple[dict[str, GammaPrior], list[Opinion], l
         if not math.isclose(whole := math.fsum(weights), total.shape, rel_tol=1e-14):
             ties.append(Tie(scales, whole - total.shape))
             constant += math.lgamma(whole) - math.lgamma(total.shape)
-    if prior.shapes or len(gammas) < len(prior.names) or any(tie.power < 0 for tie in ties):
+    shaped = prior.shapes or prior.fractions
+    if shaped or len(gammas) < len(prior.names) or any(tie.power < 0 for tie in ties):
         raise TooLargeError(
             "the closed form and quadrature are for exponential shocks with gamma priors, or with "
             "shares of a gamma total whose shape is at most the sum of the weights. Sample this "

@@ -13,7 +13,7 @@ from shockbayes.exact.rates import RateSolution
 from shockbayes.exact.routes import ACCURACY, MAX_POINTS, MAX_TERMS, Method, Route
 from shockbayes.exact.shocks import ShockPosterior
 from shockbayes.hazards.registry import FamilyLike
-from shockbayes.priors.parsing import PriorLike, ShapePrior
+from shockbayes.priors.parsing import Limited, PriorLike, ShapePrior
 from shockbayes.systems import System
 
 
@@ -26,6 +26,7 @@ def autopsy(
     time_on_test: Mapping[str, float] | None = None,
     family: FamilyLike = "exponential",
     shape_prior: ShapePrior = None,
+    limited: Limited = None,
     method: Method = "auto",
     max_terms: int = MAX_TERMS,
     max_points: int = MAX_POINTS,
@@ -40,7 +41,7 @@ def autopsy(
 
     Parameters
     ----------
-    system, records, prior, counts, time_on_test, family, shape_prior
+    system, records, prior, counts, time_on_test, family, shape_prior, limited
         As in `models.autopsy`.
     method : {"auto", "closed form", "quadrature", "importance"}
         The route. By default each block of coupled rates takes the one that suits it.
@@ -65,7 +66,9 @@ def autopsy(
     >>> posterior.mean().to_series().round(4).to_dict()
     {'A': 0.35, 'B': 0.35}
     """
-    problem = autopsy_problem(system, records, prior, counts, time_on_test, family, shape_prior)
+    problem = autopsy_problem(
+        system, records, prior, counts, time_on_test, family, shape_prior, limited
+    )
     return solve(problem, Route(method, max_terms, max_points, accuracy))
 
 
@@ -79,6 +82,7 @@ def marshall_olkin(
     time_on_test: Mapping[str, float] | None = None,
     family: FamilyLike = "exponential",
     shape_prior: ShapePrior = None,
+    limited: Limited = None,
     method: Method = "auto",
     max_terms: int = MAX_TERMS,
     max_points: int = MAX_POINTS,
@@ -90,7 +94,7 @@ def marshall_olkin(
     rows. The other arguments and the result are those of `autopsy`.
     """
     problem = marshall_olkin_problem(
-        system, lifetimes, prior, records, counts, time_on_test, family, shape_prior
+        system, lifetimes, prior, records, counts, time_on_test, family, shape_prior, limited
     )
     return solve(problem, Route(method, max_terms, max_points, accuracy))
 

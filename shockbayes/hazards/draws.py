@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from shockbayes.errors import InputError
-from shockbayes.hazards.family import Family, all_powers, by_family
+from shockbayes.hazards import limited
+from shockbayes.hazards.family import Family, all_powers, by_family, log_hazard_at, shape_columns
 from shockbayes.parameters import DRAW_DIMS, Named
 
 
@@ -16,6 +17,7 @@ from shockbayes.parameters import DRAW_DIMS, Named
 class HazardDraws:
     """Rates and shapes, with any axes of draws and then that of the rate names.
 
+    If a family is limited, `shape` goes on with the odds, as `hazards.family` describes.
     Where a method takes `draw`, it numbers the draws as if they had one axis.
     """
 
@@ -30,8 +32,8 @@ class HazardDraws:
 
     def only(self, column: int) -> "HazardDraws":
         """Those of one rate."""
-        at = slice(column, column + 1)
-        return self.of(self.families[at], self.rate.values[..., at], self.shape[..., at])
+        at, own = slice(column, column + 1), shape_columns(self.families, [column])
+        return self.of(self.families[at], self.rate.values[..., at], self.shape[..., own])
 
     def chosen(self, draw: NDArray) -> "HazardDraws":
         """Those of some draws."""
@@ -53,7 +55,13 @@ class HazardDraws:
     @cached_property
     def shapes(self) -> NDArray:
         """The shapes as ``(rate_name, draw)``."""
-        return self.shape.reshape(-1, len(self.families)).T.copy()
+        return self.shape.reshape(-1, self.shape.shape[-1]).T.copy()
+
+    @cached_property
+    def odds(self) -> NDArray:
+        """Those against each shock's threatening a unit, as ``(rate_name, draw)``."""
+        some = np.array([[family.limited] for family in self.families])
+        return np.where(some, self.shapes[-len(self.families) :], 0.0)
 
     @cached_property
     def log_rates(self) -> NDArray:
@@ -83,14 +91,19 @@ class HazardDraws:
 
     def log_cumulative(self, draw: NDArray, log_time: NDArray) -> NDArray:
         """Their logs, which do not underflow."""
-        return self._each("log_hazard", self._score(draw, log_time))
+        logs = self._each("log_hazard", self._score(draw, log_time))
+        with np.errstate(all="ignore"):
+            for i in self._limited:
+                logs[i] = limited.log_hazard(logs[i], self.odds[i, draw], np)[0]
+        return logs
 
     def growth(self, draw: NDArray, log_time: NDArray) -> NDArray:
         """The derivatives of those in log time."""
         if all_powers(self.families):
             return self.shapes.take(draw, axis=1)
-        score = np.maximum(self._score(draw, log_time), -1e100)  # at a rate of zero
-        return self.shapes[:, draw] * self._each("slope", score)
+        point = self.log_rates[:, draw].T, self.shapes[:, draw].T, log_time[:, None]
+        with np.errstate(all="ignore"):
+            return self._powers[:, draw] * np.exp(log_hazard_at(self.families, *point, np)[1].T)
 
     def arrival(self, hazard: NDArray | float) -> NDArray:
         """When each rate's shock reaches this cumulative hazard, as ``(rate_name, draw)``."""
@@ -101,11 +114,15 @@ class HazardDraws:
 
     def log_arrival(self, log_hazard: NDArray | float) -> NDArray:
         """The same in logs, which neither overflow nor underflow."""
-        return self.log_span(log_hazard) - self.log_rates
+        own, never = np.array(np.broadcast_to(log_hazard, self.rates.shape), float), np.inf
+        with np.errstate(all="ignore"):
+            for i in self._limited:
+                own[i] = limited.own_hazard(own[i], self.odds[i], np)
+            return np.where(own < never, self.log_span(own) - self.log_rates, never)
 
     def log_span(self, log_hazard: NDArray | float) -> NDArray:
-        """The same at rates of one."""
-        return self._each("score", np.broadcast_to(log_hazard, self.shapes.shape)) / self.shapes
+        """The same at rates of one, and among the units that are threatened."""
+        return self._each("score", np.broadcast_to(log_hazard, self.rates.shape)) / self._powers
 
     def refuse_underflow(self, undefined: NDArray, what: str) -> None:
         """Refuse a ratio that is zero over zero in draws whose rates were too small for a double.
@@ -124,8 +141,16 @@ class HazardDraws:
                 f"default prior, or with shapes of at least 0.05."
             )
 
+    @property
+    def _powers(self) -> NDArray:
+        return self.shapes[: len(self.families)]
+
+    @property
+    def _limited(self) -> list[int]:
+        return [i for i, family in enumerate(self.families) if family.limited]
+
     def _score(self, draw: NDArray, log_time: NDArray) -> NDArray:
-        return self.shapes[:, draw] * (self.log_rates[:, draw] + log_time)
+        return self._powers[:, draw] * (self.log_rates[:, draw] + log_time)
 
     def _each(self, method: str, values: NDArray) -> NDArray:
         with np.errstate(all="ignore"):

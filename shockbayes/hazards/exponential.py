@@ -1,5 +1,7 @@
 """Shocks at a constant rate."""
 
+from typing import Any
+
 from shockbayes.hazards.weibull import Weibull
 
 
@@ -8,3 +10,7 @@ class Exponential(Weibull):
 
     name = "exponential"
     has_shape = False
+
+    def quoted(self, rate: Any, shape: Any, xp: Any) -> dict[str, Any]:
+        """The rate itself."""
+        return {"rate": rate, "MTTF": 1 / rate}

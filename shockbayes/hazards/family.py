@@ -1,8 +1,8 @@
 """What a family of distributions has to say about itself. It imports no NumPy, for the command.
 
 Here the last axis of an array is that of the rates. If any family is `limited`, a `shape` has twice
-as many columns: the shapes, and then each rate's odds against threatening a unit. So whatever only
-hands on ``(families, log_rate, shape)`` need not know of fractions.
+as many columns: the shapes, and then each rate's odds against threatening a unit, which are 0 if
+it is not limited. So whatever only hands on ``(families, log_rate, shape)`` need not know of them.
 """
 
 from abc import ABC, abstractmethod
@@ -46,6 +46,10 @@ class Family(ABC):
     def log_hazard_and_slope(self, z: Any, xp: Any) -> tuple[Any, Any]:
         """Both, for a family that can share the work."""
         return self.log_hazard(z, xp), self.slope(z, xp)
+
+    def quoted(self, rate: Any, shape: Any, xp: Any) -> dict[str, Any]:
+        """The parameters that engineers quote, and perhaps the ``MTTF``. For NumPy."""
+        return {"scale": 1 / rate, "shape": shape}
 
     @property
     def variable(self) -> str:

@@ -13,6 +13,9 @@ from shockbayes.hazards.family import Family
 from shockbayes.hazards.registry import FAMILIES
 
 _BY_DEMAND = "probabilities from pass/fail tests: use the result's reliability, or survived="
+FRACTION, LIMITED_DIM = "fraction", "limited_rate_name"
+"""What a model and its fit call the fractions, and their dimension."""
+
 _NEEDS, _COMMON = "needs", "common_shocks"
 
 
@@ -28,26 +31,32 @@ def posterior_of(fit: Any) -> xr.Dataset | None:
 
 
 def with_shapes(rate: xr.DataArray, families: Sequence[Family], shape: Any) -> xr.DataArray:
-    """Rates that carry each family's shapes as a coordinate, and so can stand for a fit."""
-    shapes = {
-        family.variable: (rate.dims, np.where([family == own for own in families], shape, np.nan))
-        for family in dict.fromkeys(families)
-        if family.has_shape
-    }
+    """Rates that carry the shapes and fractions as coordinates, and so can stand for a fit."""
+    own, shapes = shape[..., : len(families)], {}
+    for name in dict.fromkeys(family.variable for family in families if family.has_shape):
+        shapes[name] = rate.dims, np.where([f.variable == name for f in families], own, np.nan)
+    if any(limited := [family.limited for family in families]):
+        shapes[FRACTION] = (
+            rate.dims,
+            np.where(limited, 1 / (1 + shape[..., len(families) :]), np.nan),
+        )
     return rate.assign_coords(shapes).assign_attrs({_NEEDS: ", ".join(shapes)} if shapes else {})
 
 
 def _with_carried_shapes(rate: xr.DataArray) -> xr.Dataset | None:
     carried = [family.variable for family in FAMILIES.values() if family.variable in rate.coords]
+    carried += [FRACTION] * (FRACTION in rate.coords and rate[FRACTION].dims == rate.dims)
     draws = rate.rename("rate").reset_coords(carried)
     for name in carried:
-        if draws[name].isnull().any():  # some rates are of other families
+        if name == FRACTION:
+            draws[name] = draws[name].dropna("rate_name").rename(rate_name=LIMITED_DIM)
+        elif draws[name].isnull().any():  # some rates are of other families
             draws[name] = draws[name].dropna("rate_name").rename(rate_name=f"{name}_of")
     return draws if carried else None
 
 
-def rate_and_shapes(draws: xr.Dataset) -> tuple[xr.DataArray, dict[Family, xr.DataArray]]:
-    """The variable ``rate``, and each family's shapes. A named model puts its name before them."""
+def variables(draws: xr.Dataset) -> tuple[xr.DataArray, dict[Family, xr.DataArray], Any]:
+    """The rates, each family's shapes, and any fractions. A named model puts its name first."""
     found = ["rate"] if "rate" in draws else [n for n in map(str, draws) if n.endswith("::rate")]
     if len(found) > 1:
         raise InputError(
@@ -65,7 +74,25 @@ def rate_and_shapes(draws: xr.Dataset) -> tuple[xr.DataArray, dict[Family, xr.Da
     shapes = {
         f: draws[prefix + f.variable] for f in FAMILIES.values() if prefix + f.variable in draws
     }
-    return draws[found[0]], shapes
+    rate, fraction = draws[found[0]], draws.get(prefix + FRACTION)
+    # A user's variable of that name may mean something else.
+    ours = fraction is not None and (LIMITED_DIM in fraction.dims or FRACTION in _needs(rate))
+    return rate, shapes, fraction if ours else None
+
+
+def _needs(rate: Any) -> list[str]:
+    return rate.attrs[_NEEDS].split(", ") if _NEEDS in rate.attrs else []
+
+
+def _add_needs(rate: Any, names: Sequence[str]) -> None:
+    if names:
+        rate.attrs[_NEEDS] = ", ".join(dict.fromkeys([*_needs(rate), *names]))
+
+
+def mark_families(rate: Any, families: Sequence[Family]) -> None:
+    """Note that a likelihood took these rates with these families, whatever it called the rest."""
+    _add_needs(rate, [family.variable for family in families if not family.is_power])
+    _add_needs(rate, [FRACTION for family in families if family.limited])
 
 
 def by_rate_name(shape: xr.DataArray, names: Sequence[str]) -> dict[str, xr.DataArray]:
@@ -82,14 +109,16 @@ def mark(posterior: Any, common: Mapping[str, Collection[str]] | None) -> None:
         if name.rpartition("::")[2] == "rate":
             prefix, attrs = name.removesuffix("rate"), posterior.variables[name].attrs
             shapes = [f.variable for f in FAMILIES.values() if prefix + f.variable in posterior]
-            if shapes:
-                attrs[_NEEDS] = ", ".join(shapes)
+            limits = posterior.variables.get(prefix + FRACTION)
+            ours = limits is not None and LIMITED_DIM in limits.dims
+            _add_needs(posterior.variables[name], shapes + [FRACTION] * ours)
             if common is not None:
                 attrs[_COMMON] = json.dumps({rate: sorted(hit) for rate, hit in common.items()})
 
 
-def refuse_other_draws(rate: Any, *, shaped: bool) -> None:
-    """Refuse arrays from a fit that are not rates, or are rates without their shapes."""
+def refuse_other_draws(rate: Any, families: Sequence[Family], limited: bool) -> None:
+    """Refuse arrays from a fit that are not rates, or are rates without what goes with them."""
+    given = {family.variable for family in families} | ({FRACTION} if limited else set())
     for array in rate.values() if isinstance(rate, Mapping) else [rate]:
         if not isinstance(array, xr.DataArray):
             continue
@@ -100,11 +129,16 @@ def refuse_other_draws(rate: Any, *, shaped: bool) -> None:
                 f"rates is an array named {name!r}, which {about}. If you have turned it into "
                 f"rates, .rename('rate')."
             )
-        if _NEEDS in array.attrs and not shaped:
+        if lacking := [need for need in _needs(array) if need not in given]:
+            cure = "To mean constant rates, give weibull_shape=1."
+            if lacking != [FAMILIES["weibull"].variable]:
+                cure = (
+                    "If your model has other names for them, give Hazards(rate, family, shape, "
+                    "fraction). To do without on purpose, pass rate.drop_attrs()."
+                )
             raise InputError(
-                f"these rates are from a fit with {array.attrs[_NEEDS]}, and without it they would "
-                f"be taken for constant: pass the whole fit, or a Dataset of both variables. To "
-                f"mean constant rates, give weibull_shape=1."
+                f"these rates are from a fit with {' and '.join(lacking)}, and would be misread "
+                f"alone: pass the whole fit, or a Dataset of all those variables. {cure}"
             )
 
 

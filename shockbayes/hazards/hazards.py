@@ -23,13 +23,14 @@ class Hazards:
     ----------
     rate
         One over the scale of each shock's time.
-    family : {"exponential", "weibull"}
-        A Weibull's cumulative hazard is ``(rate * t) ** shape``. A rate that a mapping leaves out
-        is exponential.
+    family : {"exponential", "weibull", "lognormal", "loglogistic"}
+        With ``z = shape * log(rate * t)``, the last three have ``F = 1 - exp(-exp(z))``, ``Φ(z)``
+        and ``1 / (1 + exp(-z))``. A rate that a mapping leaves out is exponential.
     shape : optional
         For the families that have one. Where a mapping leaves a rate out, it is 1.
-    fraction : None
-        Every unit is open to every shock, and any other value is refused.
+    fraction : optional
+        The share of the units that a shock threatens at all, which multiplies its F. Where a
+        mapping leaves a rate out, it is 1.
 
     See Also
     --------
@@ -57,12 +58,10 @@ class Hazards:
             raise InputError(f"the family {shaped[0]} needs a shape: give shape=.")
         if not shaped and self.shape is not None:
             raise InputError("exponential shocks have no shape: add family='weibull'.")
-        if self.fraction is not None:
-            raise InputError("shocks that threaten only some units are not supported: no fraction.")
 
     @classmethod
     def from_fit(cls, idata: Any, at: Mapping[str, Any] | None = None) -> Self:
-        """The draws of a fit, with their families and shapes.
+        """The draws of a fit, with their families, shapes and fractions.
 
         Parameters
         ----------
@@ -76,10 +75,11 @@ class Hazards:
             raise InputError(f"expected a fit, not {type(idata).__name__}: {cure}.")
         if at:
             raise InputError("this fit has no covariates or groups: leave out at=.")
-        rate, shapes = fits.rate_and_shapes(draws)
-        if not shapes:
-            return cls(rate)
+        rate, shapes, limits = fits.variables(draws)
         names = list(rate.indexes["rate_name"])
+        fraction = None if limits is None else fits.by_rate_name(limits, names)
+        if not shapes:
+            return cls(rate, fraction=fraction)
         each = {
             name: (family, column)
             for family, shape in shapes.items()
@@ -87,11 +87,12 @@ class Hazards:
         }
         if len(shapes) == 1 and len(each) == len(names):
             [(family, shape)] = shapes.items()
-            return cls(rate, family.name, shape)
+            return cls(rate, family.name, shape, fraction)
         return cls(
             rate,
             {name: family.name for name, (family, _) in each.items()},
             {name: column for name, (_, column) in each.items()},
+            fraction,
         )
 
     def __repr__(self) -> str:

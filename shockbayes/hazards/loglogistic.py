@@ -18,3 +18,7 @@ class LogLogistic(Symmetric):
     def distance(self, hazard: Any, xp: Any) -> Any:
         """``log(exp(H) - 1)``."""
         return hazard + xp.log1p(-xp.exp(-hazard))
+
+    def quoted(self, rate: Any, shape: Any, xp: Any) -> dict[str, Any]:
+        """The shape, beside the median that all families give."""
+        return {"shape": shape, "MTTF": xp.where(shape > 1, 1 / xp.sinc(1 / shape) / rate, xp.inf)}

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -10,11 +11,11 @@ import xarray as xr
 
 from shockbayes import parameters
 from shockbayes.errors import InputError, listing, raise_faults, strangers
-from shockbayes.hazards import fits
+from shockbayes.hazards import fits, limited
 from shockbayes.hazards.draws import HazardDraws
-from shockbayes.hazards.family import Family
+from shockbayes.hazards.family import Family, any_limited
 from shockbayes.hazards.hazards import Hazards
-from shockbayes.hazards.registry import as_families
+from shockbayes.hazards.registry import as_families, mentioned
 from shockbayes.parameters import Named
 
 _LABELLED = Mapping | pd.Series | xr.DataArray
@@ -33,8 +34,10 @@ def as_hazards(rates: Any, weibull_shape: Any = None, *, arrays: bool = False) -
     else:
         raise parameters.unlabelled(rates, "rate_name", "rates")
     if weibull_shape is not None:
-        hazards = _Shorthand(hazards.rate, "weibull", weibull_shape)
-    fits.refuse_other_draws(hazards.rate, shaped=hazards.shape is not None)
+        if others := [family for family in mentioned(hazards.family) if not family.is_power]:
+            raise InputError(f"this fit has the family {others[0]}: leave out weibull_shape.")
+        hazards = _Shorthand(hazards.rate, "weibull", weibull_shape, hazards.fraction)
+    fits.refuse_other_draws(hazards.rate, mentioned(hazards.family), hazards.fraction is not None)
     return hazards
 
 
@@ -62,6 +65,7 @@ def for_subsystem(hazards: Hazards, names: Sequence[str], components: Sequence[s
     fits.warn_of_left_out(rate, names, components)
 
     def own(value: Any) -> Any:
+        value = _by_name(value)
         if isinstance(value, xr.DataArray) and "rate_name" in value.indexes:
             return value.sel(rate_name=value.indexes["rate_name"].isin(names))
         return (
@@ -71,14 +75,34 @@ def for_subsystem(hazards: Hazards, names: Sequence[str], components: Sequence[s
     family = own(hazards.family)
     shaped = any(each.has_shape for each in as_families(family, names))
     shape = own(hazards.shape) if shaped else None
-    return replace(hazards, rate=own(rate), family=family, shape=shape)
+    chosen = rate.sel(rate_name=rate.indexes["rate_name"].isin(names))
+    return replace(hazards, rate=chosen, family=family, shape=shape, fraction=own(hazards.fraction))
+
+
+def _by_name(value: Any) -> Any:
+    """A Series, or a fit's variable that is over some of the rates, as a mapping."""
+    if isinstance(value, pd.Series) and value.index.is_unique:
+        return value.to_dict()
+    for dim in value.dims if isinstance(value, xr.DataArray) else ():
+        if str(dim).endswith("_rate_name") and dim in value.indexes:
+            return {name: value.sel({dim: name}, drop=True) for name in value.indexes[dim]}
+    return value
+
+
+def fractions(hazards: Hazards, names: Sequence[str]) -> tuple[list[str], Any]:
+    """The rates that are limited; and the fractions, in which a mapping now names every rate."""
+    given = 1 if hazards.fraction is None else _by_name(hazards.fraction)
+    if isinstance(given, Mapping):
+        raise_faults(strangers("rate", given, names), "fraction")
+        given = dict.fromkeys(names, 1.0) | dict(given)
+    each = given if isinstance(given, Mapping) else dict.fromkeys(names, given)
+    return [n for n, p in each.items() if not (isinstance(p, Real) and p == 1)], given
 
 
 def families_and_shapes(hazards: Hazards, names: Sequence[str]) -> tuple[tuple[Family, ...], Any]:
     """Each rate's family; and the shapes, in which a mapping now names every rate."""
-    families, shape = as_families(hazards.family, names), hazards.shape
-    if isinstance(shape, pd.Series):
-        shape = shape.to_dict() if shape.index.is_unique else shape
+    families = as_families(hazards.family, names, fractions(hazards, names)[0])
+    shape = _by_name(hazards.shape)
     if isinstance(shape, Mapping) and not isinstance(hazards, _Shorthand):
         raise_faults(strangers("rate", shape, names), "shape")
         plain = {name for name, family in zip(names, families, strict=True) if not family.has_shape}
@@ -94,11 +118,18 @@ def as_draws(hazards: Hazards, names: Sequence[str]) -> HazardDraws:
     """Hazards that are numbers, as arrays over the same draws, and last over `names`."""
     families, shapes = families_and_shapes(hazards, names)
     rate = by_rate(hazards.rate, names, "rates")
-    if shapes is None:
+    if shapes is None and not any_limited(families):
         return HazardDraws(families, rate, np.broadcast_to(1.0, rate.values.shape))
-    shape = by_rate(shapes, names, what := shape_argument(hazards), positive=True)
+    what = shape_argument(hazards)
+    shape = by_rate(1 if shapes is None else shapes, names, what, positive=True)
     rate, values = parameters.together(rate, shape, f"rates and {what}")
-    return HazardDraws(families, rate, np.where([f.has_shape for f in families], values, 1.0))
+    odds = []
+    if any_limited(families):
+        given = by_rate(fractions(hazards, names)[1], names, "fraction", positive=True, most=1)
+        rate, fraction = parameters.together(rate, given, "rates and fraction")
+        values, odds = parameters.together(rate, shape, what)[1], [limited.to_odds(fraction)]
+    values = np.where([family.has_shape for family in families], values, 1.0)
+    return HazardDraws(families, rate, np.concatenate([values, *odds], axis=-1))
 
 
 def by_rate(value: Any, names: Sequence[str], what: str, **limits: Any) -> Named:

@@ -1,6 +1,7 @@
 """The families, by the names that users give them."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import replace
 
 from shockbayes.errors import InputError, raise_faults, strangers, unknown
 from shockbayes.hazards.exponential import Exponential
@@ -35,7 +36,9 @@ def mentioned(family: object) -> list[Family]:
     return [as_family(name) for name in family]
 
 
-def as_families(family: object, names: Sequence[str]) -> tuple[Family, ...]:
+def as_families(
+    family: object, names: Sequence[str], limited: Collection[str] = ()
+) -> tuple[Family, ...]:
     """Each rate's family. One that a mapping leaves out is exponential."""
     if isinstance(family, Mapping):
         raise_faults(strangers("rate", family, names), "family")
@@ -45,4 +48,5 @@ def as_families(family: object, names: Sequence[str]) -> tuple[Family, ...]:
         raise InputError(
             f"family lists {len(found)} for {len(names)} rates: give a mapping by rate name."
         )
-    return tuple(found * (len(names) // len(found)))
+    each = zip(names, found * (len(names) // len(found)), strict=True)
+    return tuple(replace(own, limited=True) if name in limited else own for name, own in each)

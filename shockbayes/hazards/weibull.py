@@ -22,3 +22,9 @@ class Weibull(Family):
     def score(self, log_hazard: Any, xp: Any) -> Any:
         """The log hazard itself."""
         return log_hazard
+
+    def quoted(self, rate: Any, shape: Any, xp: Any) -> dict[str, Any]:
+        """η and β."""
+        from scipy.special import gamma
+
+        return {"eta": 1 / rate, "beta": shape, "MTTF": gamma(1 + 1 / shape) / rate}

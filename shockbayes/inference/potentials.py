@@ -42,7 +42,7 @@ class RecordPotential:
     @property
     def inputs(self) -> list[Any]:
         """The log rates and the shapes."""
-        return self.node.inputs[4:]
+        return self.node.inputs[:2]
 
     @property
     def families(self) -> tuple[Family, ...]:
@@ -95,7 +95,7 @@ class RecordPotential:
         rates, shapes = [], []
         for log_rate, shape in self.parameters(draws):
             rates.append(np.broadcast_to(np.exp(log_rate), full))
-            shapes.append(np.broadcast_to(shape if len(shape) else 1.0, full))
+            shapes.append(np.broadcast_to(shape if len(shape) else 1.0, (full[0], shape.shape[1])))
         ends = np.tile(censor_at, len(rates))
         hazards = HazardDraws.of(self.families, np.vstack(rates), np.vstack(shapes))
         return self.records.simulate(hazards, ends, rng)

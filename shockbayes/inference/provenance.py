@@ -6,9 +6,11 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from pytensor.graph.traversal import ancestors
 
 from shockbayes import saved
 from shockbayes.errors import InputError
+from shockbayes.hazards import fits
 from shockbayes.hazards.registry import FAMILIES
 from shockbayes.inference.potentials import RecordPotential
 from shockbayes.systems import System
@@ -22,6 +24,14 @@ def attributes(potentials: Sequence[RecordPotential]) -> dict[str, str]:
     """What a fit records of its tables: the family of each, and whether it used the structure."""
     facts = [{"family": _family(p), "structure": _uses_structure(p)} for p in potentials]
     return {_ATTRIBUTE: json.dumps(facts)}
+
+
+def mark_rates(posterior: Any, potentials: Sequence[RecordPotential]) -> None:
+    """Have a fit's rates refuse to be read under other families than their potentials'."""
+    for potential in potentials:
+        for name in {variable.name or "" for variable in ancestors(potential.inputs[:1])}:
+            if name.rpartition("::")[2] == "rate" and name in posterior:
+                fits.mark_families(posterior.variables[name], potential.families)
 
 
 def check_fit(potential: RecordPotential, draws: xr.Dataset) -> None:
@@ -51,10 +61,11 @@ def _family(potential: RecordPotential) -> str:
     """What the parameters mean, in words that fits store."""
     if not hasattr(potential.records, "system"):
         return "Freund"
-    if len(set(potential.families)) == 1:
-        return potential.families[0].name
-    pairs = zip(potential.records.rate_names, potential.families, strict=True)
-    return "/".join(sorted(f"{family.name}({name})" for name, family in pairs))
+    words = ["limited " * family.limited + family.name for family in potential.families]
+    if len(set(words)) == 1:
+        return words[0]
+    pairs = zip(potential.records.rate_names, words, strict=True)
+    return "/".join(sorted(f"{family}({name})" for name, family in pairs))
 
 
 def _shaped(variables: Any) -> set[str]:

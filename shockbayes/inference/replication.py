@@ -10,7 +10,7 @@ import pytensor
 import pytensor.tensor as pt
 import xarray as xr
 from numpy.typing import NDArray
-from pytensor.graph.replace import graph_replace
+from pytensor.graph.replace import clone_replace, graph_replace
 
 from shockbayes import _compat
 from shockbayes.diagnostics.ranks import DRAWS_RANKED
@@ -58,7 +58,7 @@ class Study:
         swaps = blanks | {rv: blanks[value] for rv, value in self._observed.items()}
         self._log_likelihood = pytensor.function(
             list(blanks.values()),
-            graph_replace(total, swaps, strict=False),
+            clone_replace(total, swaps),
             mode="FAST_COMPILE",
             on_unused_input="ignore",
         )

@@ -82,6 +82,7 @@ def fit(model: pm.Model, *, log_likelihood: bool | None = None, **kwargs: Any) -
     with pytensor_lock():  # a prior is put into words from its graph
         saved.describe(result.posterior, model, systems)
     result.posterior.attrs.update(provenance.attributes(potentials))
+    provenance.mark_rates(result.posterior, potentials)
     if isinstance(kwargs["random_seed"], Integral):
         result.posterior.attrs["random_seed"] = str(kwargs["random_seed"])  # any size, in netCDF
     draws = _compat.get_group(result, "posterior")

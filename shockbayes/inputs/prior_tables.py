@@ -5,7 +5,7 @@ from typing import Any
 
 from shockbayes.errors import InputError, raise_faults
 from shockbayes.inputs.toml import build
-from shockbayes.priors import GammaPrior, LogNormalPrior, SharesPrior
+from shockbayes.priors import BetaPrior, GammaPrior, LogNormalPrior, SharesPrior
 from shockbayes.systems.load_sharing import alone
 
 
@@ -48,6 +48,14 @@ def shape_prior(given: Any, names: Sequence[str]) -> Any:
     if isinstance(given, dict) and keys.isdisjoint(given):
         return _each(given, lambda name, value: one(f"shape_prior {name!r}", value))
     return None if given is None else one("shape_prior", given)
+
+
+def limited(given: Any) -> Any:
+    """The list or table ``limited``, as the argument of that name."""
+    if not isinstance(given, dict):
+        return given
+    forms = {"passed failed": BetaPrior}
+    return _each(given, lambda n, x: None if x is True else build(x, forms, f"limited {n!r}"))
 
 
 def _each(tables: dict[str, Any], read: Callable[[str, Any], Any]) -> dict[str, Any]:

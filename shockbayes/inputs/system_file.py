@@ -10,7 +10,7 @@ from shockbayes.hazards.registry import as_families
 from shockbayes.inputs import prior_tables
 from shockbayes.inputs.files import decode, read_bytes
 from shockbayes.inputs.toml import build, parse_toml
-from shockbayes.priors.parsing import rate_priors, shape_priors
+from shockbayes.priors.parsing import fraction_priors, rate_priors, shape_priors
 from shockbayes.systems import System, from_cuts, from_paths, k_of_n, parallel, series
 from shockbayes.systems.common_cause import MAX_SHOCKS
 from shockbayes.systems.load_sharing import pair_rate_names
@@ -24,7 +24,7 @@ MAX_DEPTH = 5_000
 MODELS = ("autopsy", "marshall-olkin", "freund")
 
 _TABLES = ("structure", "shocks", "shared_rates", "common_cause", "prior", "shape_prior", "family")
-_KEYS = ("format", "model", "time_unit", *_TABLES)
+_KEYS = ("format", "model", "time_unit", *_TABLES, "limited")
 _GATES: dict[str, Any] = {
     "series": lambda series_of: series(*series_of),
     "parallel": lambda parallel_of: parallel(*parallel_of),
@@ -44,6 +44,7 @@ class SystemFile:
     time_unit: str | None
     family: str | dict[str, str] = "exponential"
     shape_prior: Any = None
+    limited: Any = None
 
 
 def read_system(
@@ -74,9 +75,9 @@ def read_system(
     Returns
     -------
     object
-        With ``.system``; ``.prior``, ``.family`` and ``.shape_prior``, which the models take as
-        they are; ``.model``, one of ``"autopsy"``, ``"marshall-olkin"`` and ``"freund"``; and
-        ``.time_unit``.
+        With ``.system``; ``.prior``, ``.family``, ``.shape_prior`` and ``.limited``, which the
+        models take as they are; ``.model``, one of ``"autopsy"``, ``"marshall-olkin"`` and
+        ``"freund"``; and ``.time_unit``.
     """
     text = decode(read_bytes(path, max_bytes), str(path), encoding)
     content = parse_toml(text, str(path), whole_number(max_depth, "max_depth", 1))
@@ -118,13 +119,20 @@ def _read(content: dict[str, Any], max_nodes: int, max_shocks: int) -> SystemFil
     shape_priors(shapes, names, as_families("weibull" if family is None else family, names))
     if isinstance(prior, dict):
         prior = {name: prior[name] for name in names if name in prior} | prior
-    return SystemFile(system, prior, model, unit, family or "exponential", shapes)
+    limited = fraction_priors(prior_tables.limited(content.get("limited")), names) or None
+    return SystemFile(system, prior, model, unit, family or "exponential", shapes, limited)
 
 
 def _refuse_misplaced(content: dict[str, Any]) -> None:
     """TOML puts a line into the table above it, which surprises those who add one at the end."""
     for name in _TABLES:
         table = content.get(name)
+        if (
+            name not in ("shocks", "shared_rates")
+            and isinstance(table, dict)
+            and isinstance(table.get("limited"), list)
+        ):
+            raise InputError(f"limited is inside [{name}]: move it above the first [heading].")
         for key in ("format", "model", "time_unit", "prior", "shape_prior", "family"):
             if isinstance(table, dict) and isinstance(table.get(key), str | int):
                 raise InputError(f"{key} is inside [{name}]: move it above the first [heading].")

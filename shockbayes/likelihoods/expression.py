@@ -13,9 +13,17 @@ import xarray as xr
 from shockbayes import parameters
 from shockbayes.errors import InputError, check_names, listing
 from shockbayes.evidence.base import Evidence
-from shockbayes.hazards.family import all_powers, matching_weibull
+from shockbayes.hazards.family import all_powers, any_limited
 from shockbayes.hazards.hazards import Hazards
-from shockbayes.hazards.parsing import as_hazards, by_rate, families_and_shapes, shape_argument
+from shockbayes.hazards.limited import to_odds
+from shockbayes.hazards.parsing import (
+    as_hazards,
+    by_rate,
+    families_and_shapes,
+    fractions,
+    shape_argument,
+)
+from shockbayes.likelihoods.families import FamilyLogp, tables_of
 from shockbayes.likelihoods.op import CircuitLogp
 from shockbayes.likelihoods.swappable import swappable
 
@@ -45,22 +53,35 @@ def records_logp(
         shape = _tensor(shapes, records, shape_argument(hazards), positive=True)
         if not all(shaped := [family.has_shape for family in families]):
             shape = pt.where(np.array(shaped), shape, 1.0)
-    op = CircuitLogp(records, families, in_prior=in_prior)
+    if any_limited(families):
+        shape = _with_odds(
+            pt.ones((1, len(families))) if shapes is None else shape, hazards, records
+        )
+    op = (CircuitLogp if all_powers(families) else FamilyLogp)(records, families, in_prior=in_prior)
 
     def data(of_records: Any) -> Any:
         return swappable(of_records(records), of_records=of_records)
 
     if not all_powers(families):
-        record, time = (data(attrgetter(f"pieces.{name}")) for name in ("record", "time"))
-        logs, own = (x if x.type.shape[0] == 1 else x[record] for x in (log_rate, shape))
-        local = matching_weibull(families, logs, own, pt.log(time)[:, None], pt)
-        logp = op(*local, pt.ones_like(time), data(attrgetter("piece_program")), log_rate, shape)
-        return logp.sum() if summed else pt.zeros(len(records))[record].inc(logp)
+        pieces = data(attrgetter("piece_program")), data(attrgetter("cells"))
+        logp = op(log_rate, shape, np.ones(len(records)), *pieces, *tables_of(families))
+        return logp.sum() if summed else logp
     size, program = len(records), cast(Any, attrgetter("program"))
     if summed and log_rate.type.shape[0] == 1 and shape.type.shape[0] in (0, 1):
         size, program = 1, methodcaller("summed_program", exponential=shapes is None)
     logp = op(log_rate, shape, np.ones(size), data(program), log_rate, shape)
     return logp.sum() if summed else logp
+
+
+def _with_odds(shape: Any, hazards: Hazards, records: Evidence) -> Any:
+    """The shapes and then the odds. Those of a fraction out of range rule the point out."""
+    given = fractions(hazards, records.rate_names)[1]
+    fraction = _tensor(given, records, "fraction", positive=True, most=1)
+    valid = (fraction >= 0) & (fraction <= 1)
+    both = pt.broadcast_arrays(
+        pt.where(valid, shape, -1.0), to_odds(pt.where(valid, fraction, 1.0))
+    )
+    return pt.concatenate(both, axis=-1)
 
 
 def _tensor(value: Any, records: Evidence, what: str, **limits: Any) -> pt.TensorVariable:

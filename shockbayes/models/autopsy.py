@@ -8,7 +8,7 @@ import pymc as pm
 from shockbayes.evidence.arguments import autopsy_problem
 from shockbayes.hazards.registry import FamilyLike
 from shockbayes.models.variables import as_model
-from shockbayes.priors.parsing import PriorLike, ShapePrior
+from shockbayes.priors.parsing import Limited, PriorLike, ShapePrior
 from shockbayes.systems import System
 
 
@@ -21,6 +21,7 @@ def autopsy(
     time_on_test: Mapping[str, float] | None = None,
     family: FamilyLike = "exponential",
     shape_prior: ShapePrior = None,
+    limited: Limited = None,
 ) -> pm.Model:
     """The model of a system's shock rates, given its autopsy records.
 
@@ -34,19 +35,21 @@ def autopsy(
         `exact`. Rates left without get the default, which is logged.
     counts, time_on_test : mapping, optional
         Bench tests, by shock or rate name: how many failures were seen, and in what total time.
-    family : {"exponential", "weibull"} or mapping
-        For all rates, or by rate name, where those left out are exponential. Under "weibull", a
-        shock's cumulative hazard is ``(rate * t) ** weibull_shape``.
+    family : {"exponential", "weibull", "lognormal", "loglogistic"} or mapping
+        For all rates, or by rate name, where those left out are exponential. See `Hazards`.
     shape_prior : GammaPrior, LogNormalPrior, float or mapping, optional
         For all shapes, or by rate name. A number is a known shape. Shapes left without get the
         default, which is logged.
+    limited : rate name, list or mapping, optional
+        The rates whose shocks threaten only a fraction of the units. A mapping gives each a
+        `BetaPrior` whose ``failed`` side is that fraction; by default it is uniform.
 
     Returns
     -------
     pymc.Model
-        With ``rate``, and perhaps ``weibull_shape``, over ``rate_name``, and the potential
-        ``autopsy``.
+        With ``rate`` over ``rate_name``, perhaps ``<family>_shape`` and ``fraction``, and the
+        potential ``autopsy``.
     """
     return as_model(
-        autopsy_problem(system, records, prior, counts, time_on_test, family, shape_prior)
+        autopsy_problem(system, records, prior, counts, time_on_test, family, shape_prior, limited)
     )

@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from itertools import compress
 from typing import Any
 
 import numba
@@ -24,7 +25,7 @@ from pytensor.tensor.blockwise import Blockwise
 from pytensor.tensor.random.op import RandomVariable
 
 from shockbayes._compat import PullbackOp
-from shockbayes.hazards.family import by_family
+from shockbayes.likelihoods.families import curve, tables_of
 from shockbayes.likelihoods.swappable import swappable
 from shockbayes.models import sticks
 from shockbayes.numerics.linking import linked
@@ -51,7 +52,8 @@ def joint_variable(
         rows, log_age[at] = rows + block, math.log(part.at or np.nan)
     aged = ~np.isnan(log_age) & [family.has_shape for family in prior.families]
     scale = _SamplingScale(prior, aged)
-    numbers = map(swappable, (np.array(rows, float), start, np.nan_to_num(log_age)))
+    own = np.array(rows, float), start, np.nan_to_num(log_age)
+    numbers = *tables_of(prior.families), *map(swappable, own)
     inputs = *numbers, pt.ones(len(start)) if shape is None else shape
     # Calling the Op returns different things in the two PyTensor lines.
     rng = pytensor.shared(np.random.default_rng())
@@ -94,6 +96,7 @@ class _SamplingScale(Transform):
 
     def __init__(self, prior: JointPrior, aged: NDArray) -> None:
         self.prior, self._aged = prior, aged
+        self._powers = all(family.is_power for family in compress(prior.families, aged))
 
     def forward(self, value: Any, *inputs: Any) -> Any:
         return _run("point", self.levels(pt.log(value), inputs)[0], inputs)
@@ -110,27 +113,29 @@ class _SamplingScale(Transform):
         """The levels, and the logs of their derivatives in the log rates."""
         if not self._aged.any():
             return log_rate, 0
-        (*_, log_age, shape), families = inputs, self.prior.families
-        z = shape * (log_rate + log_age)
-        level = self._where(by_family(families, "log_hazard", z, pt) - log_age, log_rate)
-        return level, self._where(pt.log(shape * by_family(families, "slope", z, pt)), 0)
+        *_, log_age, shape = inputs
+        logs, log_slope = self._curve(shape * (log_rate + log_age), inputs)
+        return self._where(logs - log_age, log_rate), self._where(pt.log(shape) + log_slope, 0)
 
     def log_rates(self, level: Any, inputs: Any) -> Any:
         """The inverse of `levels`."""
         if not self._aged.any():
             return level
         *_, log_age, shape = inputs
-        z = by_family(self.prior.families, "score", level + log_age, pt)
+        z = self._curve(level + log_age, inputs, inverse=True)[0]
         return self._where(z / shape - log_age, level)
+
+    def _curve(self, values: Any, inputs: Any, *, inverse: bool = False) -> Any:
+        return (values, 0) if self._powers else curve(values, inputs[-6:-4], inverse=inverse)
 
     def _where(self, aged: Any, plain: Any) -> Any:
         return aged if self._aged.all() else pt.where(self._aged, aged, plain)
 
 
 class _JointRV(RandomVariable):
-    """Its parameters are the table of `sticks`, a start, each rate's log age, and the shapes."""
+    """It takes the families' tables, that of `sticks`, a start, the log ages and the shapes."""
 
-    name, signature, dtype = "joint", "(n,k),(n),(n),(n)->(n)", "floatX"
+    name, signature, dtype = "joint", "(n),(a,b,c,d),(n,k),(n),(n),(n)->(n)", "floatX"
     _print_name = "Joint", "\\operatorname{Joint}"
     __props__ = (*RandomVariable.__props__, "scale")
 

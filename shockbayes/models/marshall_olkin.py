@@ -8,7 +8,7 @@ import pymc as pm
 from shockbayes.evidence.arguments import marshall_olkin_problem
 from shockbayes.hazards.registry import FamilyLike
 from shockbayes.models.variables import as_model
-from shockbayes.priors.parsing import PriorLike, ShapePrior
+from shockbayes.priors.parsing import Limited, PriorLike, ShapePrior
 from shockbayes.systems import System
 
 
@@ -22,6 +22,7 @@ def marshall_olkin(
     time_on_test: Mapping[str, float] | None = None,
     family: FamilyLike = "exponential",
     shape_prior: ShapePrior = None,
+    limited: Limited = None,
 ) -> pm.Model:
     """The model of a system's shock rates, given its components' lifetimes.
 
@@ -32,17 +33,17 @@ def marshall_olkin(
         A lifetime table; see `read_lifetimes`. A tie means a common shock.
     records : DataFrame, optional
         Autopsy records of other systems with the same rates.
-    prior, counts, time_on_test, family, shape_prior
+    prior, counts, time_on_test, family, shape_prior, limited
         As in `autopsy`.
 
     Returns
     -------
     pymc.Model
-        With ``rate``, and perhaps ``weibull_shape``, over ``rate_name``; the potential
-        ``marshall_olkin``; and ``autopsy`` if there are `records`.
+        With the variables of `autopsy`; the potential ``marshall_olkin``; and ``autopsy`` if
+        there are `records`.
     """
     return as_model(
         marshall_olkin_problem(
-            system, lifetimes, prior, records, counts, time_on_test, family, shape_prior
+            system, lifetimes, prior, records, counts, time_on_test, family, shape_prior, limited
         )
     )

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from shockbayes.evidence.base import Evidence, Records
 from shockbayes.evidence.problem import Problem
 from shockbayes.hazards.family import Family
+from shockbayes.hazards.fits import FRACTION, LIMITED_DIM
 from shockbayes.hazards.hazards import Hazards
 from shockbayes.hazards.registry import FAMILIES
 from shockbayes.likelihoods.expression import records_logp
@@ -52,7 +53,7 @@ def add_problem(problem: Problem, ages: Sequence[float] | NDArray = ()) -> Hazar
         else:
             rate = gamma_rates("rate", *gamma_parameters(gammas), ages)
         shape = _shapes(prior)
-    hazards = Hazards(rate, [family.name for family in prior.families], shape)
+    hazards = Hazards(rate, [family.name for family in prior.families], shape, _fractions(prior))
     for i, batch in enumerate(problem.earlier, 1):
         pm.Potential(f"earlier_batch_{i}", batch_logp(batch, hazards, prior.names))
     for name, batch in sorted(problem.evidence.items(), key=lambda x: isinstance(x[1], Records)):
@@ -68,7 +69,8 @@ def batch_logp(
     if (order := [names.index(name) for name in batch.rate_names]) != sorted(order):
         rate = pt.exp(pt.log(hazards.rate)[order])  # index the logs, which do not underflow
         shape = None if hazards.shape is None else hazards.shape[order]
-        hazards = Hazards(rate, [hazards.family[i] for i in order], shape)  # type: ignore[index]
+        family = [hazards.family[i] for i in order]  # type: ignore[index]
+        hazards = Hazards(rate, family, shape, hazards.fraction)
     return records_logp(batch, hazards, summed=True, in_prior=in_prior)
 
 
@@ -80,14 +82,31 @@ def hazards_in(model: pm.Model, variable: str, names: Sequence[str]) -> Hazards:
         at = [names.index(name) for name in own]
         shape = shape[at].set(model[family.variable])
         families = [family.name if i in at else other for i, other in enumerate(families)]
-    return Hazards(model[variable], families, None if set(families) == {"exponential"} else shape)
+    shape = None if set(families) == {"exponential"} else shape
+    return Hazards(model[variable], families, shape, _fractions_in(model))
+
+
+def _fractions(prior: JointPrior) -> dict[str, Any] | None:
+    """The variable ``fraction`` by rate name, if any rate is limited."""
+    if not prior.fractions:
+        return None
+    (model := pm.modelcontext(None)).add_coord(LIMITED_DIM, list(prior.fractions))
+    sides = np.array([(p.failed, p.passed) for p in prior.fractions.values()]).T.copy()
+    pm.Beta(FRACTION, *map(swappable, sides), dims=LIMITED_DIM)
+    return _fractions_in(model)
+
+
+def _fractions_in(model: pm.Model) -> dict[str, Any] | None:
+    names = model.coords.get(LIMITED_DIM) or ()
+    return {name: model[FRACTION][i] for i, name in enumerate(names)} or None
 
 
 def _shapes(prior: JointPrior) -> Any:
     """Each family's variable ``<family>_shape``; and all shapes in one vector, if there are any."""
     vector, model = None, pm.modelcontext(None)
-    for family in (f for f in dict.fromkeys(prior.families) if f.has_shape):
-        names = [n for n, f in zip(prior.names, prior.families, strict=True) if f == family]
+    for family in {f.name: f for f in prior.families if f.has_shape}.values():
+        each = zip(prior.names, prior.families, strict=True)
+        names = [name for name, own in each if own.name == family.name]
         dim = "rate_name" if len(names) == len(prior.names) else _dim(family)
         model.add_coord(dim, names)
         free = {n: p for n in names if isinstance(p := prior.shapes[n], Single)}

@@ -62,7 +62,8 @@ def rate_panels(
     for panel, (name, values) in zip(axes, draws.items(), strict=False):
         _panel(panel, values, exact.marginal(name) if exact else None)
         panel.set_title(literal(name))
-        panel.set_xlabel(label if not exact or name in exact.mean().to_series() else "shape")
+        other = "fraction" if name.startswith("fraction[") else "shape"
+        panel.set_xlabel(label if not exact or name in exact.mean().to_series() else other)
     axes[0].legend(frameon=False)
     return axes
 

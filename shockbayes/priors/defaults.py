@@ -4,11 +4,13 @@ import math
 from collections.abc import Sequence
 
 from shockbayes.errors import listing
+from shockbayes.priors.beta import BetaPrior
 from shockbayes.priors.gamma import GammaPrior
 from shockbayes.priors.joint import JointPrior, Shares
 from shockbayes.priors.lognormal import Z_95, LogNormalPrior
 from shockbayes.systems.wiring import Wiring
 
+FRACTION = BetaPrior(1, 1)
 SHAPE = LogNormalPrior(1.5, math.exp(Z_95))
 
 _FAILURES = 0.5
@@ -77,4 +79,6 @@ def in_words(prior: JointPrior) -> str:
             "each shape" if len(shapes) == len(prior.shapes) else f"the shape of {listing(shapes)}"
         )
         said.append(f"{which} is lognormal, with nine chances in ten to lie from 0.29 to 7.8")
+    if uniform := [name for name, own in prior.fractions.items() if own is FRACTION]:
+        said.append(f"the fraction of {listing(uniform)} is uniform")
     return f"By the default prior, {'; and '.join(said)}." if said else ""

@@ -10,8 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import gammaln
 
-from shockbayes.hazards.family import Family, by_family, take
+from shockbayes.hazards.family import Family, any_limited, by_family, take
+from shockbayes.hazards.fits import FRACTION
 from shockbayes.numerics.logs import log_beta, log_gamma_draws
+from shockbayes.priors.beta import BetaPrior
 from shockbayes.priors.gamma import GammaPrior
 from shockbayes.priors.lognormal import LogNormalPrior
 
@@ -39,6 +41,8 @@ class JointPrior:
 
     Each rate is in `singles` or in one of `shares`, and these are independent. A point is a log
     rate and a shape for each name, on the last axis. The shape of an exponential shock is 1.
+    If any shock is limited, the shapes go on with each rate's odds against threatening a unit, as
+    `hazards.family` describes. The odds of `fractions` are then among the free shapes.
     """
 
     names: tuple[str, ...]
@@ -50,28 +54,46 @@ class JointPrior:
     default_rates: tuple[str, ...] = ()
     default_shapes: tuple[str, ...] = ()
     """The rates and the shapes for which the user gave no prior."""
+    fractions: Mapping[str, BetaPrior] = field(default_factory=dict)
+    """For the rates whose family is limited. The fraction is the ``failed`` side."""
 
     @property
     def gammas(self) -> dict[str, GammaPrior] | None:
-        """The rates' priors in order, if they are all independent gammas."""
+        """The rates' priors in order, if they are all independent gammas and none is limited."""
         found = {n: p for n in self.names if isinstance(p := self.singles.get(n), GammaPrior)}
-        return found if len(found) == len(self.names) else None
+        return found if len(found) == len(self.names) and not self.fractions else None
 
     @cached_property
     def free_shapes(self) -> NDArray:
         """Whether each rate has a shape that is not known."""
-        return np.array([isinstance(self.shapes.get(name), Single) for name in self.names])
+        return np.array([isinstance(each, Single | BetaPrior) for each in self._each_shape])
 
     @property
     def known_shapes(self) -> NDArray:
         """The shapes, with 1 for those that are free."""
-        known = (self.shapes.get(name, 1.0) for name in self.names)
-        return np.array([1.0 if isinstance(shape, Single) else shape for shape in known])
+        return np.array([1.0 if isinstance(x, Single | BetaPrior) else x for x in self._each_shape])
 
     @property
-    def shape_priors(self) -> list[Single]:
+    def shape_priors(self) -> list[Single | BetaPrior]:
         """Those of the free shapes."""
-        return [p for name in self.names if isinstance(p := self.shapes.get(name), Single)]
+        return [each for each in self._each_shape if isinstance(each, Single | BetaPrior)]
+
+    @property
+    def free_names(self) -> list[str]:
+        """The free shapes and then the fractions, as ``az.summary`` writes them."""
+        each = zip(self.names, self.families, self.free_shapes, strict=False)
+        shapes = [f"{family.variable}[{name}]" for name, family, free in each if free]
+        return shapes + [f"{FRACTION}[{name}]" for name in self.names if name in self.fractions]
+
+    def free_values(self, shape: NDArray) -> NDArray:
+        """Their values, as ``(point, name)``."""
+        odds = np.flatnonzero(self.free_shapes) >= len(self.names)
+        return np.where(odds, 1 / (1 + (free := shape[:, self.free_shapes])), free)
+
+    @property
+    def _each_shape(self) -> list[Any]:
+        odds = [self.fractions.get(name, 0.0) for name in self.names] * any_limited(self.families)
+        return [*(self.shapes.get(name, 1.0) for name in self.names), *odds]
 
     def columns(self, names: Iterable[str]) -> list[int]:
         """Where these rates stand."""
@@ -128,7 +150,7 @@ class JointPrior:
 
     def draw_log_rates(self, shape: NDArray, rng: np.random.Generator) -> NDArray:
         """Log rates for each row of shapes."""
-        size, result = len(shape), np.empty(shape.shape)
+        size, result = len(shape), np.empty((len(shape), len(self.names)))
         result[:, self.columns(self.singles)] = log_draws(list(self.singles.values()), size, rng)
         for part in self.shares:
             logs = log_gamma_draws(np.tile(part.weights, (size, 1)), rng)
@@ -143,8 +165,8 @@ class JointPrior:
         return self.columns(part.names), families * shaped
 
 
-def log_density(priors: Sequence[Single], logs: Any, xp: Any = np, wrap: Wrap = np.asarray) -> Any:
-    """The joint density of the logs of independent values, which are on the last axis."""
+def log_density(priors: Sequence[Any], logs: Any, xp: Any = np, wrap: Wrap = np.asarray) -> Any:
+    """The joint density of the logs of independent values, on the last axis; of a Beta, odds."""
     result: Any = 0.0
     if gammas := {i: p for i, p in enumerate(priors) if isinstance(p, GammaPrior)}:
         a, b = np.array([(p.shape, p.rate) for p in gammas.values()]).T
@@ -154,15 +176,24 @@ def log_density(priors: Sequence[Single], logs: Any, xp: Any = np, wrap: Wrap = 
         median, sigma = np.array([(p.median, p.sigma) for p in normals.values()]).T
         z = (take(logs, list(normals)) - wrap(np.log(median))) / wrap(sigma)
         result = result - (z**2 / 2 + wrap(np.log(sigma * math.sqrt(2 * math.pi)))).sum(axis=-1)
+    if betas := {i: p for i, p in enumerate(priors) if isinstance(p, BetaPrior)}:
+        ab, x = np.array([(p.passed, p.failed) for p in betas.values()]), take(logs, list(betas))
+        terms = ab[:, 0] * x - ab.sum(axis=1) * xp.logaddexp(0, x) - log_beta(ab)
+        result = result + terms.sum(axis=-1)
     return result
 
 
-def log_draws(priors: Sequence[Single], size: int, rng: np.random.Generator) -> NDArray:
+def log_draws(priors: Sequence[Any], size: int, rng: np.random.Generator) -> NDArray:
     """The logs of independent draws, as ``(draw, prior)``."""
     result = np.empty((size, len(priors)))
     for i, prior in enumerate(priors):
         if isinstance(prior, GammaPrior):
             result[:, i] = log_gamma_draws(np.full(size, prior.shape), rng) - math.log(prior.rate)
+        elif isinstance(prior, BetaPrior):
+            spared, struck = log_gamma_draws(
+                np.tile([prior.passed, prior.failed], (size, 1)), rng
+            ).T
+            result[:, i] = np.minimum(spared - struck, 690)
         else:
             result[:, i] = rng.normal(math.log(prior.median), prior.sigma, size)
     return result

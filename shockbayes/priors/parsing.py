@@ -1,12 +1,13 @@
 """From the `prior` and `shape_prior` of a call to one `JointPrior`, and back."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from numbers import Real
 from typing import Any
 
 from shockbayes.errors import InputError, listing, raise_faults, strangers, unknown
 from shockbayes.hazards.family import Family
+from shockbayes.priors.beta import BetaPrior
 from shockbayes.priors.checks import positive
 from shockbayes.priors.joint import JointPrior, Shares, Single
 from shockbayes.priors.shares import Share, SharesPrior, with_shocks
@@ -15,6 +16,7 @@ from shockbayes.systems.wiring import Wiring
 PriorLike = Any
 """A prior for all rates, a mapping of priors, a result of `exact`, or None for the default."""
 ShapePrior = Single | float | Mapping[str, Single | float] | None
+Limited = str | Iterable[str] | Mapping[str, BetaPrior | None] | None
 
 _KINDS = "GammaPrior(shape, rate), LogNormalPrior(median, error_factor)"
 
@@ -117,6 +119,26 @@ def shape_priors(
         for name in shaped
         if (value := given.get(name)) is not None
     }
+
+
+def fraction_priors(limited: Any, names: Sequence[str]) -> dict[str, BetaPrior | None]:
+    """The limited rates, each with the prior of its fraction if one was given."""
+    given = {} if limited is None else [limited] if isinstance(limited, str) else limited
+    own = list(given) if isinstance(given, Iterable) else [given]
+    if not all(isinstance(name, str) for name in own):
+        raise InputError(
+            f"limited must name the rates that threaten only some units, as in "
+            f"limited=[{names[0]!r}], not {limited!r}."
+        )
+    raise_faults(strangers("rate", own, names), "limited")
+    priors = given if isinstance(given, Mapping) else dict.fromkeys(own)
+    for name, prior in priors.items():
+        if not isinstance(prior, BetaPrior | None):
+            raise InputError(
+                f"limited: {name!r} needs a BetaPrior(passed, failed), whose failed side is the "
+                f"fraction threatened, not {prior!r}."
+            )
+    return {name: priors[name] for name in names if name in priors}
 
 
 class PriorsByName(dict[str, Any]):

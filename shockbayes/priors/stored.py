@@ -32,13 +32,15 @@ def write_joint(prior: JointPrior) -> dict[str, Any]:
         "singles": write_priors(prior.singles),
         "shares": [vars(part) | {"total": _write(part.total)} for part in prior.shares],
         "shapes": write_priors(prior.shapes),
+        "fractions": write_priors(prior.fractions),
     }
 
 
 def read_joint(content: dict[str, Any]) -> JointPrior:
     """The inverse of `write_joint`."""
     given = _tuples(content)
-    given["families"] = as_families(given["families"], given["names"])
+    given["fractions"] = read_priors(given.get("fractions", {}))
+    given["families"] = as_families(given["families"], given["names"], given["fractions"])
     given["singles"], given["shapes"] = read_priors(given["singles"]), read_priors(given["shapes"])
     parts = (_tuples(part) | {"total": _read(part["total"])} for part in given["shares"])
     given["shares"] = tuple(Shares(**part) for part in parts)
@@ -53,7 +55,10 @@ def _write(prior: Any) -> Any:
 
 
 def _read(content: Any) -> Any:
-    return _KINDS[content.pop("family")](**content) if isinstance(content, dict) else float(content)
+    if not isinstance(content, dict):
+        return float(content)
+    given = dict(content)
+    return _KINDS[given.pop("family")](**given)
 
 
 def _tuples(content: dict[str, Any]) -> dict[str, Any]:

@@ -1,8 +1,10 @@
 """Whether a system will last and what to fix: life, importance, bounds and moments."""
 
 from shockbayes.reliability.bounding import bounds
-from shockbayes.reliability.life import b_life, conditional_survival, curve, mean_life
+from shockbayes.reliability.life import b_life, conditional_survival, curve
+from shockbayes.reliability.mean import mean_life
 from shockbayes.reliability.measures import fatal_probability, importance, independence_error
+from shockbayes.reliability.quoted import summary
 from shockbayes.reliability.simulation import monte_carlo
 from shockbayes.reliability.structure import shock_system, signed_domination
 from shockbayes.reliability.uncertain import beta_approximation, moment_bounds, moments
@@ -22,4 +24,5 @@ __all__ = [
     "monte_carlo",
     "shock_system",
     "signed_domination",
+    "summary",
 ]

@@ -1,4 +1,4 @@
-"""How long a system lasts: the reliability curve, mean life, B-life and further missions."""
+"""How long a system lasts: the reliability curve, B-life and further missions."""
 
 import math
 from functools import partial
@@ -12,20 +12,12 @@ from scipy.optimize.elementwise import find_root
 from shockbayes import parameters
 from shockbayes.errors import InputError, check_prob
 from shockbayes.hazards.draws import HazardDraws
-from shockbayes.numerics.chebyshev import integrate
-from shockbayes.numerics.logs import log
-from shockbayes.systems.cases import Cases, batches, shock_hazards, state_probability
+from shockbayes.systems.cases import Cases, shock_hazards, state_probability
 from shockbayes.systems.diagram import FALSE, TRUE
 from shockbayes.systems.simulation import system_life
 from shockbayes.systems.sweeps import Sweeps
 from shockbayes.systems.system import System, wiring
 from shockbayes.systems.wiring import Wiring
-
-_TAIL_ROUNDS = 100
-_HEAVY = (
-    "a shape is so small that the mean life overflows: use b_life, or a shape_prior that rules "
-    "such shapes out."
-)
 
 
 def over_life(system: System, rates: Any, weibull_shape: Any) -> tuple[Wiring, HazardDraws, Sweeps]:
@@ -43,6 +35,19 @@ def log_life(system: Wiring, hazards: HazardDraws, log_hazard: NDArray | float) 
     arrival = hazards.log_arrival(log_hazard)
     by_shock = {shock: arrival[row] for shock, row in system.rate_index.items()}
     return system_life(system, system.per_component(by_shock, partial(np.min, axis=0)))
+
+
+def log_end(system: Wiring, hazards: HazardDraws, log_hazard: float) -> NDArray:
+    """As `log_life`; where that never comes, when each shock is so far on where it threatens.
+
+    Of the systems that ever fail, a share of at most ``n * exp(-hazard)`` then still works.
+    """
+    own = hazards.log_span(log_hazard) - hazards.log_rates
+    last, life = (
+        own.max(axis=0, where=own < np.inf, initial=0),
+        log_life(system, hazards, log_hazard),
+    )
+    return np.where(life < np.inf, life, last)
 
 
 def band(values: xr.DataArray, prob: float) -> xr.Dataset:
@@ -124,56 +129,6 @@ def conditional_survival(
     return checked.rate.wrap(result, "conditional_survival", time, age=ages)
 
 
-def mean_life(system: System, rates: Any, *, weibull_shape: Any = None) -> Any:
-    """The mean time to failure for each draw: the integral of the reliability, to nine digits.
-
-    Parameters
-    ----------
-    system, rates, weibull_shape
-        As in `curve`.
-
-    Returns
-    -------
-    DataArray, float or ndarray
-        Labelled if `rates` is. Infinite where rates of zero keep the system alive.
-
-    Examples
-    --------
-    >>> import shockbayes as sb
-    >>> round(mean_life(sb.System(sb.parallel("A", "B")), {"A": 0.001, "B": 0.001}), 3)
-    1500.0
-    """
-    wired, checked, sweeps = over_life(system, rates, weibull_shape)
-    shocks = len(system.shocks)
-    first = math.log(0.5 / shocks)
-    early = log_life(wired, checked, first)  # the mean is at least half of this life
-    last, start = np.full(len(checked), 30.0), checked.log_span(first)
-    for _ in range(_TAIL_ROUNDS):  # the hazard beyond which even the heaviest tail holds nothing
-        reach = (checked.log_span(np.log(last)) - start).max(axis=0)
-        before, last = last, 29 + math.log(shocks) + reach
-        if (last < before + 1).all():
-            break
-    else:
-        raise InputError(_HEAVY)
-    low, high = early - 28, log_life(wired, checked, np.log(last))
-
-    def integrand(draw: NDArray, u: NDArray) -> tuple[NDArray, NDArray]:
-        hazard = checked.cumulative(np.repeat(draw, u.shape[1]), u.ravel())
-        logs = log(sweeps.probability(TRUE, hazard)).reshape(u.shape) + u - early[draw, None]
-        if logs.max() > 600:
-            raise InputError(_HEAVY)
-        values = np.exp(logs)
-        return values[None], np.maximum(values.max(axis=1), 0.5)
-
-    result, mortal = np.full(len(checked), np.inf), np.flatnonzero(np.isfinite(early))
-    for at in batches(len(mortal), 40 * shocks):
-        draws = mortal[at]
-        total = integrate(integrand, draws, low[draws], high[draws]).totals()[0]
-        with np.errstate(over="ignore"):
-            result[draws] = total * np.exp(early[draws])
-    return checked.rate.wrap(result.reshape(checked.axes), "mean_life")
-
-
 def b_life(
     system: System, rates: Any, *, percent: ArrayLike = 10, weibull_shape: Any = None
 ) -> Any:
@@ -189,7 +144,8 @@ def b_life(
     Returns
     -------
     DataArray, float or ndarray
-        Labelled if `rates` is, with a last dimension ``percent`` if that is a sequence.
+        Labelled if `rates` is, with a last dimension ``percent`` if that is a sequence. Infinite
+        where so many never fail, as under limited shocks.
 
     Examples
     --------
@@ -211,8 +167,12 @@ def b_life(
         failed, left = level / 100, (100 - level) / 100
         low = log_life(wired, checked, np.log(failed / shocks / 2))
         high = log_life(wired, checked, np.log(np.log(2 * shocks / left)))
-        draws = np.flatnonzero(np.isfinite(low))
         outcome, chance = (FALSE, failed) if failed < left else (TRUE, left)
+        if (unsure := np.flatnonzero(np.isfinite(low) & np.isinf(high))).size:
+            end = log_end(wired, checked.chosen(unsure), np.log(40 + np.log(shocks / left)))
+            beyond = miss(end, unsure, outcome, chance) * (1 if outcome == FALSE else -1)
+            high[unsure] = np.where(beyond > 1e-13, end, np.inf)
+        draws = np.flatnonzero(np.isfinite(high))
         root = find_root(
             partial(miss, outcome=outcome, chance=chance),
             (low[draws], high[draws]),

@@ -12,7 +12,7 @@ from shockbayes import parameters
 from shockbayes.hazards.draws import HazardDraws
 from shockbayes.numerics.chebyshev import TOLERANCE, integrate
 from shockbayes.numerics.logs import log
-from shockbayes.reliability.life import log_life, over_life
+from shockbayes.reliability.life import log_end, log_life, over_life
 from shockbayes.reliability.structure import without_shocks
 from shockbayes.systems.cases import Cases, as_cases, batches
 from shockbayes.systems.diagram import FALSE, TRUE
@@ -102,7 +102,7 @@ def fatal_probability(
     system, rates, weibull_shape
         As in `curve`.
     by : float or sequence of float, optional
-        Take only the systems that fail by this time. By default, all.
+        Take only the systems that fail by this time. By default, all that ever fail.
 
     Returns
     -------
@@ -112,10 +112,11 @@ def fatal_probability(
     """
     wired, checked, sweeps = over_life(system, rates, weibull_shape)
     shocks, order = len(system.shocks), _own_order(system, sweeps)
-    high = log_life(wired, checked, np.log(28 + np.log(shocks)))
+    high = log_end(wired, checked, np.log(28 + np.log(shocks)))
     if by is None:
         cases = Cases(wired.rate_index, checked.rate, None, np.asarray)
-        risk = np.isfinite(high)[:, None].astype(float)
+        ever = Cases(cases.rows, checked.rate, None, lambda at: checked.cumulative(at, high[at]))
+        risk = ever.probability(wired, FALSE).ravel()[:, None]
         checked.refuse_underflow(risk == 0, "the chance of being the fatal shock")
     else:
         cases = Cases.at(wired, checked, time := parameters.times(by, "by"))

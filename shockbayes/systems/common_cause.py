@@ -115,11 +115,12 @@ def _log_events(
         raise InputError(unknown("group", group if isinstance(group, str) else "", system.groups))
     hazards, (n, names) = shock_hazards(system, rates, shape), system.groups[group]
     rows = [system.rate_names.index(name) for name in names.values()]
-    shape = hazards.shapes[rows]
-    if t is None and ((shape != shape[0]).any() or not all_powers(hazards.families)):
+    shape, powers = hazards.shapes[rows], all_powers([hazards.families[i] for i in rows])
+    if t is None and ((shape != shape[0]).any() or not powers):
+        cause = f"the shapes of {group!r} differ" if powers else f"{group!r} is not plain Weibull"
         raise InputError(
-            f"the shapes of {group!r} differ, so its factors change with age: give t=, and they "
-            f"refer to the shocks expected by then."
+            f"{cause}, so its factors change with age: give t=, and they refer to the shocks "
+            f"expected by then."
         )
     if (never := hazards.rates[rows].max(axis=0) == 0).any():
         hazards.refuse_underflow(never, f"a factor of {group!r}")

@@ -50,8 +50,8 @@ def applies(system: Wiring, hazards: Hazards) -> bool:
 
 def pair_draws(hazards: Hazards, components: Sequence[str]) -> HazardDraws:
     """Check the four rates."""
-    if hazards.shape is not None:
-        raise InputError("load sharing has constant rates: leave out the shapes.")
+    if hazards.shape is not None or hazards.fraction is not None:
+        raise InputError("load sharing has constant rates: leave out the shapes and fractions.")
     return as_draws(hazards, pair_rate_names(components))
 
 

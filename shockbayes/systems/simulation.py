@@ -15,13 +15,13 @@ from shockbayes.systems.wiring import Wiring
 
 def unit_hazards(hazards: HazardDraws, size: int) -> HazardDraws:
     """Require one value a rate, or one for each of `size` records; and give the second."""
-    full = (whole_number(size, "size", 0), len(hazards.families))
-    if hazards.shape.shape not in (full, full[1:]):
+    size, arrays = whole_number(size, "size", 0), (hazards.rate.values, hazards.shape)
+    if hazards.axes not in ((size,), ()):
         raise InputError(
             f"rates must have one value a rate, or one for each of the {size} records. "
             f"To simulate from a fit, use sample_predictive(model, idata)."
         )
-    rate, shape = (np.broadcast_to(a, full) for a in (hazards.rate.values, hazards.shape))
+    rate, shape = (np.broadcast_to(a, (size, a.shape[-1])) for a in arrays)
     return HazardDraws.of(hazards.families, rate, shape)
 
 
@@ -85,5 +85,7 @@ def censoring_times(censor_at: Any, size: int) -> NDArray:
 def _observed(life: NDArray, censor_at: Any) -> NDArray:
     time = np.minimum(life, censoring_times(censor_at, len(life)))
     if not np.isfinite(time).all():
-        raise InputError("at rates of zero, or nearly, a life never ends: give censor_at=.")
+        raise InputError(
+            "under limited shocks or rates of zero, or nearly, a life never ends: give censor_at=."
+        )
     return time

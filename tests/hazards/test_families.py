@@ -1,5 +1,8 @@
 """Every family against SciPy, through all that takes hazards."""
 
+from functools import cache
+from types import SimpleNamespace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -25,19 +28,30 @@ RECORDS = pd.DataFrame(
         "failed": ["A;B", "A", ""],
     }
 )
-every_family = pytest.mark.parametrize("family", SCIPY)
+every_family = pytest.mark.parametrize(
+    "family", [(name, p) for name in SCIPY for p in (1, 0.3)], ids=str
+)
 
 
-def case(family, rates=RATES, shapes=SHAPES):
-    """Both components of this family, and a common shock at a constant rate."""
-    hazards = sb.Hazards(
-        rates, dict.fromkeys("AB", family), None if family == "exponential" else shapes
+def case(family, rates=RATES, shapes=SHAPES, fraction=None):
+    """Both components of this family, A perhaps limited, and a common shock at a constant rate."""
+    (name, p), shapes = family, None if family[0] == "exponential" else shapes
+    return sb.Hazards(
+        rates,
+        dict.fromkeys("AB", name),
+        shapes,
+        {"A": p if p == 1 else (p if fraction is None else fraction)},
     )
-    return hazards
 
 
+@cache
 def twins(family):
-    return *(SCIPY[family](SHAPES[n], 1 / RATES[n]) for n in "AB"), stats.expon(scale=10)
+    (name, p), both = family, stats.expon(scale=10)
+    a, b = (SCIPY[name](SHAPES[n], 1 / RATES[n]) for n in "AB")
+    some = SimpleNamespace(
+        cdf=lambda t: p * a.cdf(t), pdf=lambda t: p * a.pdf(t), sf=lambda t: 1 - p + p * a.sf(t)
+    )
+    return some, b, both
 
 
 def survival(family, t):
@@ -87,9 +101,9 @@ def test_likelihoods(family):
 @every_family
 def test_gradients(family):
     def logp(x):
-        hazards = case(family, x[:3], {"A": x[3], "B": x[4]})
+        hazards = case(family, x[:3], {"A": x[3], "B": x[4]}, x[5])
         return sb.likelihoods.autopsy_logp(PAIR, RECORDS, hazards) + 0 * x.sum()
 
-    function, x = value_and_gradient(logp, 5), np.array([*RATES.values(), *SHAPES.values()])
-    slopes = [(function(x + h)[0] - function(x - h)[0]) / 2e-6 for h in 1e-6 * np.eye(5)]
+    function, x = value_and_gradient(logp, 6), np.array([*RATES.values(), *SHAPES.values(), 0.3])
+    slopes = [(function(x + h)[0] - function(x - h)[0]) / 2e-6 for h in 1e-6 * np.eye(6)]
     assert function(x)[1] == pytest.approx(slopes, rel=1e-6, abs=1e-8)

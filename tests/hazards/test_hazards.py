@@ -76,7 +76,8 @@ def test_they_are_taken_wherever_rates_are():
         ((RATES, ["weibull"], 2), "lists 1 for 2"),
         ((RATES, "weibull", 0), "positive"),
         (([1, 2, 3],), "last axis follows 'surge', 'wear'"),
-        ((RATES, "exponential", None, 0.5), "only some units"),
+        ((RATES, "exponential", None, 1.5), "above 0 and at most 1"),
+        ((RATES, "exponential", None, {"waer": 0.5}), "did you mean 'wear'"),
     ],
 )
 def test_faults(arguments, message):

@@ -133,7 +133,6 @@ def test_other_dimensions_stay_in_the_curve():
         (lambda: R.conditional_survival(PAIR, 1, WEIBULL, age=-1), "age must be"),
         (lambda: R.mean_life(PAIR.structure, WEIBULL), "expected a System"),
         (lambda: R.mean_life(PAIR, {"A": [1, 2], "B": [1, 2, 3], "AB": 1}), "same draws"),
-        (lambda: R.mean_life(PAIR, DRAWS, weibull_shape=0.001), "overflows"),
         (lambda: R.importance(PAIR, 1), "exactly one way"),
         (
             lambda: R.curve(

@@ -20,6 +20,7 @@ from shockbayes.evidence.base import Evidence
 from shockbayes.evidence.problem import Problem
 from shockbayes.exact.importance.proposal import log_sum
 from shockbayes.exact.importance.sample import REPLICATES
+from shockbayes.hazards.family import shape_columns
 from shockbayes.numerics.logs import log_gamma_integral
 from shockbayes.priors.gamma import GammaPrior
 from shockbayes.priors.joint import JointPrior, Shares, log_density
@@ -53,7 +54,9 @@ class Blocks:
         totals = [self._log_total(*pair) for pair in zip(self.problems, samples, strict=True)]
         c, log_prior = self._nodes(totals, samples)
         terms = [self._terms(*own, c) for own in zip(self.problems, samples, totals, strict=True)]
-        log_rate, shape = np.empty((2, REPLICATES, each, len(self._problem.rate_names)))
+        prior = self._problem.prior
+        log_rate = np.empty((REPLICATES, each, len(prior.names)))
+        shape = np.tile(prior.known_shapes, (REPLICATES, each, 1))
         integrals = np.empty((len(samples), REPLICATES, len(c)))
         for r in range(REPLICATES):
             cumulative = []
@@ -69,7 +72,8 @@ class Blocks:
                 size = sums.shape[1]
                 chosen = np.searchsorted(sums.ravel(), node + _even(each, rng)) - node * size
                 chosen = np.clip(chosen, 0, size - 1) + r * size
-                log_rate[r][:, at], shape[r][:, at] = sample.log_rate[chosen], sample.shape[chosen]
+                log_rate[r][:, at] = sample.log_rate[chosen]
+                shape[r][:, shape_columns(prior.families, at)] = sample.shape[chosen]
         self._guide(c, log_prior, log_sum(integrals.swapaxes(0, 1)))
         log_weights = log_sum((log_prior + integrals.sum(axis=0)).T).repeat(each)
         return log_weights, np.concatenate(log_rate), np.concatenate(shape)
@@ -93,22 +97,27 @@ class Blocks:
                 own_names = tuple(batch.rate_names[r] for r in rates)
                 pieces = restricted(batch.pieces, len(batch.rate_names), rates)
                 evidence[str(i)] = Evidence(own_names, pieces, batch.first_arrivals)
-        singles, shapes = (
+        singles, shapes, fractions = (
             {name: given[name] for name in names if name in given}
-            for given in (prior.singles, prior.shapes)
+            for given in (prior.singles, prior.shapes, prior.fractions)
         )
         families = tuple(prior.families[i] for i in at)
-        own_prior = JointPrior(names, families, singles, tuple(shares), shapes)  # type: ignore[arg-type]
+        own_prior = JointPrior(names, families, singles, tuple(shares), shapes, (), (), fractions)  # type: ignore[arg-type]
         opinions = tuple(opinion for opinion in whole.opinions if opinion.names[0] in names)
         return Problem(None, own_prior, evidence, opinions=opinions)
 
     def _add_up(self) -> bool:
         """Whether the likelihood is the blocks' product. A kind of data may be more than pieces."""
         prior, rng = self._problem.prior, np.random.default_rng(0)
-        shape = prior.known_shapes * np.exp(prior.free_shapes * rng.random((2, len(prior.names))))
-        log_rate = rng.normal(size=shape.shape) - math.log(self._problem.ages.sum() or 1)
+        shape = prior.known_shapes * np.exp(
+            prior.free_shapes * rng.random((2, len(prior.free_shapes)))
+        )
+        log_rate = rng.normal(size=(2, len(prior.names))) - math.log(self._problem.ages.sum() or 1)
         blocks = zip(self.problems, self.columns, strict=True)
-        parts = sum(own.log_likelihood(log_rate[:, at], shape[:, at]) for own, at in blocks)
+        parts = sum(
+            own.log_likelihood(log_rate[:, at], shape[:, shape_columns(prior.families, at)])
+            for own, at in blocks
+        )
         return bool(np.allclose(parts, self._problem.log_likelihood(log_rate, shape), 1e-9, 1e-9))
 
     def _tied(self, problem: Problem) -> Shares | None:

@@ -97,7 +97,9 @@ def _in_blocks(
             samples.append(_at_once(own, max(aim, most**-0.5), rng, most_work / count, step))
         each = math.ceil(min(4 / aim**2, most) / REPLICATES)
         log_weights, log_rate, shape = blocks.join(samples, each, rng)
-        reached = accuracy_of(Sample(log_weights), natural(log_rate, shape[:, free]))
+        reached = accuracy_of(
+            Sample(log_weights), natural(log_rate, problem.prior.free_values(shape))
+        )
         reached = max(reached, *(own.accuracy for own in samples))
         if reached <= accuracy or any(own.accuracy > aim for own in samples if aim <= accuracy):
             break

@@ -31,15 +31,9 @@ class SampledRates(Solution):
         with progress() as advance:
             points = weighted_points(problem, accuracy, _generator(problem), most_work, advance)
         self.points, self.families = points, prior.families
-        self.shapes = [
-            f"{family.variable}[{name}]"
-            for name, family, free in zip(
-                self.names, prior.families, prior.free_shapes, strict=True
-            )
-            if free
-        ]
+        self.shapes = prior.free_names
         self.quantities = (*self.names, *self.shapes)
-        self.values = natural(points.log_rate, points.shape[:, prior.free_shapes])
+        self.values = natural(points.log_rate, prior.free_values(points.shape))
         self.means, mean_errors = points.average(self.values)
         squares, errors = points.average((self.values / (self.means + 1e-300) - 1) ** 2)
         self.sds = self.means * np.sqrt(squares)

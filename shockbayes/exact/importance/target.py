@@ -25,7 +25,7 @@ class Coordinates:
 
     def __init__(self, problem: Problem) -> None:
         self.problem, self._free = problem, problem.prior.free_shapes
-        self._rates, ages = len(self._free), problem.ages
+        self._rates, ages = len(problem.rate_names), problem.ages
         self.size = self._rates + int(self._free.sum())
         self._log_age = math.log(ages.max()) if len(ages) else 0.0
         self._start = replace(problem.prior, shares=tuple(map(_firmer, problem.prior.shares)))
@@ -48,12 +48,13 @@ class Coordinates:
         """The log rates and the shapes, as ``(point, rate_name)``."""
         shape = np.tile(self.problem.prior.known_shapes, (len(points), 1))
         shape[:, self._free] = np.exp(points[:, self._rates :])
-        return points[:, : self._rates] / shape - self._log_age, shape
+        return points[:, : self._rates] / shape[:, : self._rates] - self._log_age, shape
 
     def draw(self, count: int, rng: np.random.Generator) -> NDArray:
         """Points from where tempering starts."""
         log_rate, shape = self._start.draw(count, rng)
-        return np.hstack([shape * (log_rate + self._log_age), np.log(shape[:, self._free])])
+        scores = shape[:, : self._rates] * (log_rate + self._log_age)
+        return np.hstack([scores, np.log(shape[:, self._free])])
 
     def log_terms(self, points: NDArray) -> tuple[NDArray, NDArray]:
         """The log density at the start, and the log of what the posterior has beyond that."""
@@ -62,17 +63,18 @@ class Coordinates:
         start = self._start.log_density(log_rate, shape) if self._start.shares else log_prior
         log_likelihood, at = np.full(len(points), -np.inf), log_prior > -1e12
         log_likelihood[at] = self.problem.log_likelihood(log_rate[at], shape[at])
-        return start - np.log(shape).sum(axis=1), log_likelihood + (log_prior - start)
+        stretch = np.log(shape[:, : self._rates]).sum(axis=1)
+        return start - stretch, log_likelihood + (log_prior - start)
 
     def shear(self, power: float) -> Shear:
         """Turns a score into the log of the events expected, which is all but free of the shape."""
-        return _Shear(self._free, np.log(3 + power * self._exposure))
+        return _Shear(self._free[: self._rates], np.log(3 + power * self._exposure))
 
     def values(self, points: NDArray) -> NDArray:
         """The rates and the free shapes."""
         with np.errstate(all="ignore"):
             log_rate, shape = self.parameters(points)
-        return natural(log_rate, shape[:, self._free])
+        return natural(log_rate, self.problem.prior.free_values(shape))
 
 
 def natural(log_rate: NDArray, shape: NDArray) -> NDArray:
@@ -97,5 +99,6 @@ class _Shear:
         if not len(self._at):
             return 0.0
         result = np.zeros(points.shape)
-        result[self._at] = np.interp(points[self._rates :], _LOG_SHAPES, self._heights)
+        log_shapes = points[self._rates :][: len(self._at)]  # any odds of fractions follow
+        result[self._at] = np.interp(log_shapes, _LOG_SHAPES, self._heights)
         return result

@@ -1,0 +1,67 @@
+"""The figures that engineers quote for each shock and for the system."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from shockbayes import parameters
+from shockbayes.errors import InputError
+from shockbayes.reliability.life import b_life, band
+from shockbayes.reliability.mean import mean_life
+from shockbayes.systems.cases import shock_hazards
+from shockbayes.systems.system import System, wiring
+
+WHOLE = "whole system"
+
+_LIVES = {"B10": 10, "median": 50}
+
+
+def summary(system: System, rates: Any, *, prob: float = 0.95) -> pd.DataFrame:
+    """Each shock's parameters as engineers quote them, and its lives; then the system's lives.
+
+    An exponential has ``rate``; a Weibull ``eta`` and ``beta``; a lognormal ``mu`` and ``sigma``,
+    of the natural log of time; and a loglogistic ``shape``. All have ``B10``, ``median`` and
+    ``MTTF``. A limited shock has ``fraction``, and its lives are those of the units that it
+    threatens, as in ``B10 if threatened``. Those of the ``whole system`` are of all units.
+
+    Parameters
+    ----------
+    system, rates, prob
+        As in `curve`.
+
+    Returns
+    -------
+    DataFrame
+        The ``median``, ``lower`` and ``upper`` over the draws, by ``of`` and ``quantity``. There
+        is no mean, since a life is often infinite in some draws.
+
+    Examples
+    --------
+    >>> import shockbayes as sb
+    >>> table = summary(sb.System("seal"), sb.Hazards(1 / 500, "weibull", 2))
+    >>> table.loc["seal", "median"].round(1).to_dict()
+    {'eta': 500.0, 'beta': 2.0, 'B10': 162.3, 'median': 416.3, 'MTTF': 443.1}
+    """
+    draws, rows = shock_hazards(wiring(system), rates), dict[tuple[str, str], Any]()
+    frame = draws.rate.frame
+    if others := [
+        dim for dim in (() if frame is None else frame.dims) if dim not in parameters.DRAW_DIMS
+    ]:
+        raise InputError(f"the rates also vary along {others[0]!r}: choose one value with .sel.")
+    with np.errstate(divide="ignore", over="ignore"):
+        spans = {name: draws.log_span(np.log(-np.log1p(-p / 100))) for name, p in _LIVES.items()}
+        for i, (name, family) in enumerate(zip(system.rate_names, draws.families, strict=True)):
+            own = {"fraction": 1 / (1 + draws.odds[i])} if family.limited else {}
+            own |= family.quoted(draws.rates[i], draws.shapes[i], np)
+            lives = {life: np.exp(span[i] - draws.log_rates[i]) for life, span in spans.items()}
+            lives |= {"MTTF": own.pop("MTTF")} if "MTTF" in own else {}
+            own |= {life + " if threatened" * family.limited: x for life, x in lives.items()}
+            rows |= {(name, quantity): values for quantity, values in own.items()}
+    rows |= {(WHOLE, life): b_life(system, rates, percent=p) for life, p in _LIVES.items()}
+    rows[WHOLE, "MTTF"] = mean_life(system, rates)
+    values = xr.DataArray([np.ravel(row) for row in rows.values()], dims=("row", "draw"))
+    with np.errstate(over="ignore", invalid="ignore"):
+        table = band(values, prob)[["median", "lower", "upper"]].to_dataframe()
+    return table.set_axis(pd.MultiIndex.from_tuples(rows, names=["of", "quantity"]))
