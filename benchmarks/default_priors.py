@@ -5,7 +5,7 @@
 A *cell* is a system with fixed true hazards, a number of failures that is expected, and the share
 of units expected to survive. Every simulated table counts, those without a failure too. What is
 judged is the system's unreliability at the censoring time, or else at the true median life. Cells
-of 1,000 failures get half the tables. A cell below 85% gets three times as many tables again. The
+of 1,000 failures get half the tables. A cell below 85% gets twice as many tables again. The
 posteriors are from importance sampling, or with many rates from one short chain of NUTS. `--sample`
 instead fits one table a cell with `fit`, and counts divergences.
 """
@@ -174,7 +174,7 @@ def coverage(case: Case, failures: float, survive: float, tables: int) -> dict[s
         return float(np.mean([lowest < below < 0.95 for below in ranks[old]]))
 
     for i, (table, t, rng) in enumerate(cell(case, failures, survive)):
-        if i == 4 * tables or (i == tables and held(False) >= 0.85):
+        if i == 3 * tables or (i == tables and held(False) >= 0.85):
             break
         counts = table.value_counts(sort=False).sort_index()
         for old in (False, True)[: 1 + (i < tables and i % 5 == 0)]:

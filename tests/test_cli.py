@@ -57,7 +57,7 @@ def test_weibull_with_the_default_prior_and_names_like_formulas(tmp_path):
     (tmp_path / "r.csv").write_text("hours\n10\n20\n30\n")
     options = "--family", "weibull", "--column", "time=hours", "--out", tmp_path, "--seed", 1
     result = run(tmp_path / "s.toml", tmp_path / "r.csv", *options)
-    for part in ("GammaPrior(shape=0.5, rate=15)", "Weibull shapes", "by importance sampling"):
+    for part in ("GammaPrior(shape=0.5, rate=1.875)", "Weibull shapes", "by importance sampling"):
         assert part in result.stdout
     assert "\nrate,'=cmd," in (tmp_path / "summary.csv").read_text()
 
@@ -117,7 +117,7 @@ def test_a_fault_tree_with_its_factors_and_what_rests_on_the_prior(tmp_path):
     assert "--mission-time" in run(*files).stderr
     result = run(*files, "--mission-time", 100, "--out", tmp_path, "--seed", 1)
     tree = sb.read_open_psa(*files[:2], mission_time=100)
-    assert "By the default prior, 'valve' has GammaPrior(shape=0.5, rate=1.66667)" in result.stdout
+    assert "By the default prior, 'valve' has GammaPrior(shape=0.5, rate=0.208333)" in result.stdout
     own = 1 - tree.system.failure_probability(tree.probabilities)
     assert f"the tree gives a reliability of {own:.6g}." in result.stdout
     assert "Resting on the prior alone: 'rate[pump 1 of 2]', 'rate[pump 2 of 2]'." in result.stdout
@@ -127,7 +127,7 @@ def test_a_fault_tree_with_its_factors_and_what_rests_on_the_prior(tmp_path):
     saved = sb.read_fit(tmp_path / "posterior.nc")
     assert saved.system == tree.system
     assert {name: saved.prior[name] for name in tree.prior} == tree.prior
-    assert saved.prior["valve"].mean == pytest.approx(0.3)
+    assert saved.prior["valve"].mean == pytest.approx(2.4)
     assert beta == pytest.approx(tree.system.beta_factor(group, saved.idata).mean().item())
     assert summary["alpha_factor"].sum() == pytest.approx(1)
 

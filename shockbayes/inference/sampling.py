@@ -40,7 +40,8 @@ _PLAIN = {
 # A rate with few events has a cliff on the log scale, which long steps may fall off. Short steps
 # cost nearly twice the gradients, so the usual target gets a first try where a second is cheap.
 TARGET_ACCEPT = 0.95
-_FIRST_TARGET = 0.8
+_TARGETS = (0.8, TARGET_ACCEPT, 0.99)
+_CURABLE = 0.01  # where a larger share of the draws diverges, the last target will not help
 
 
 def fit(model: pm.Model, *, log_likelihood: bool | None = None, **kwargs: Any) -> Any:
@@ -56,7 +57,8 @@ def fit(model: pm.Model, *, log_likelihood: bool | None = None, **kwargs: Any) -
     **kwargs
         For `pm.sample`, such as ``random_seed``, ``draws`` and ``progressbar``. The defaults here
         are nutpie and four chains of 1,000 draws after 1,000 of tuning. Unless you set
-        ``target_accept``, a run that diverges at 0.8 is replaced by one at 0.95.
+        ``target_accept``, a run that diverges at 0.8 is replaced by one at 0.95, and if a few
+        transitions still diverge, by one at 0.99.
 
     Returns
     -------
@@ -119,7 +121,7 @@ def sample(model: pm.Model, kwargs: dict[str, Any]) -> Any:
         known = [*inspect.signature(pm.sample).parameters, "target_accept", "nuts"]
         raise_faults([unknown("argument", key, known) for key in kwargs if key not in known], "fit")
         with explained(model):
-            result = _with_nutpie(model, options, [] if chosen else [_FIRST_TARGET])
+            result = _with_nutpie(model, options, () if chosen else _TARGETS)
     else:
         with explained(model), pytensor_lock():
             result = pm.sample(model=model, **options)
@@ -153,7 +155,7 @@ def _warn_of_outer_data(model: pm.Model) -> None:
         )
 
 
-def _with_nutpie(model: pm.Model, options: dict[str, Any], first_targets: list[float]) -> Any:
+def _with_nutpie(model: pm.Model, options: dict[str, Any], targets: tuple[float, ...]) -> Any:
     """`pm.sample` compiles on every call, so it gets only the calls that need more from it."""
     settings, seed = nutpie_settings(options), options["random_seed"]
     if (
@@ -172,9 +174,11 @@ def _with_nutpie(model: pm.Model, options: dict[str, Any], first_targets: list[f
     sampler, began = Sampler(model), time.perf_counter()
     settings["seed"] = int(np.random.default_rng(cast(Any, seed)).integers(2**63))
     settings["progress_bar"] = bool(options.get("progressbar", True))
-    for target in [*first_targets, settings.pop("target_accept")]:
+    asked = settings.pop("target_accept")
+    for target in targets or [asked]:
         result = sampler.sample({}, target_accept=target, **settings)
-        if not result.sample_stats["diverging"].any():
+        diverged = float(result.sample_stats["diverging"].mean())
+        if not diverged or (target == asked and diverged > _CURABLE):
             break
     result.posterior.attrs.update(
         inference_library="nutpie",

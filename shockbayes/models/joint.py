@@ -81,7 +81,8 @@ def _block(part: Shares, at: list[int], exposure: float, events: float) -> tuple
         for i in others
     ]
     ends = log_shocks[largest], weights[largest], a, b, constant - log_beta(weights)
-    shares = np.log((weights + 1) / (weights + 1).sum())
+    # From even shares, a chain can settle where common shocks explain every failure.
+    shares = np.log(weights**2 / (weights**2).sum())
     return [*rows, (at[largest], *last, *ends)], start + shares - log_shocks
 
 

@@ -19,8 +19,12 @@ _MOST_HALVINGS = 4
 
 
 def weak_gamma(age: float, components: int) -> GammaPrior:
-    """Half a failure, in a time so short that all components may well be dead by `age`."""
-    return GammaPrior(_FAILURES, age / (2 * components))
+    """Half a failure, in a time so short that every component may be long dead by `age`.
+
+    A redundant system outlives its weakest parts many times over, and a longer time would pull
+    their rates down.
+    """
+    return GammaPrior(_FAILURES, age / (16 * components))
 
 
 def default_shares(system: Wiring, names: Sequence[str], age: float) -> Shares:

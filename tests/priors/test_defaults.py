@@ -19,7 +19,7 @@ def test_nineteen_parts_do_not_add_nineteen_failures():
     system = sb.System(sb.series(*(f"p{i}" for i in range(19))))
     rows = [(40.0, "failed", "p3"), (70.0, "failed", "p8"), *[(100.0, "working", "none")] * 98]
     posterior = sb.exact.autopsy(system, pd.DataFrame(rows, columns=["time", "status", "failed"]))
-    exposure = 9910 + 100 / 38
+    exposure = 9910 + 100 / 304
     assert posterior.reliability(100) == pytest.approx((1 + 100 / exposure) ** -2.5, rel=1e-9)
 
 
@@ -40,7 +40,7 @@ def test_sharp_wear_out_is_allowed():
 def test_the_recipe(caplog):
     [part] = autopsy_problem(PUMPS, RETURNS).prior.shares
     oldest = RETURNS["time"].max()
-    assert (part.total, part.at) == (sb.GammaPrior(0.5, oldest / 8), oldest)
+    assert (part.total, part.at) == (sb.GammaPrior(0.5, oldest / 64), oldest)
     assert (part.weights, part.shocks) == ((1, 1, 0.5), (1, 3, 1))
     [line] = caplog.messages
     assert f"the rates share a total of {part.total!r}, worth half a failure in all." in line
@@ -61,7 +61,7 @@ def test_it_covers_only_what_has_no_prior(caplog):
 def test_load_sharing_follows_the_longest_stay_at_each_rate():
     lifetimes = pd.DataFrame({"A": [10, 40], "B": [11, 42]})
     priors = freund_problem(lifetimes).prior.singles
-    assert [prior.rate for prior in priors.values()] == [10, 10, 10.5, 0.5]
+    assert [prior.rate for prior in priors.values()] == [40 / 32, 40 / 32, 42 / 32, 2 / 32]
     assert {prior.shape for prior in priors.values()} == {0.5}
 
 
