@@ -41,7 +41,7 @@ def summary(system: System, rates: Any, *, prob: float = 0.95) -> pd.DataFrame:
     --------
     >>> import shockbayes as sb
     >>> table = summary(sb.System("seal"), sb.Hazards(1 / 500, "weibull", 2))
-    >>> table.loc["seal", "median"].round(1).to_dict()
+    >>> table["median"]["seal"].round(1).to_dict()
     {'eta': 500.0, 'beta': 2.0, 'B10': 162.3, 'median': 416.3, 'MTTF': 443.1}
     """
     draws, rows = shock_hazards(wiring(system), rates), dict[tuple[str, str], Any]()
