@@ -64,7 +64,7 @@ def test_a_seed_fixes_the_draws(model):
 
 def test_a_run_that_diverges_is_replaced_unless_the_target_was_chosen(model, idata, monkeypatch):
     assert idata.posterior.attrs["target_accept"] == 0.8
-    monkeypatch.setattr(sampling, "_FIRST_TARGET", 0.05)
+    monkeypatch.setattr(sampling, "_TARGETS", (0.05, 0.95))
     assert fit(model, target_accept=0.05).sample_stats["diverging"].any()
     replaced = fit(model)
     assert replaced.posterior.attrs["target_accept"] == 0.95
