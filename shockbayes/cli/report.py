@@ -68,6 +68,12 @@ def tables(job: Job, idata: Any, mission: NDArray, moved: pd.Series) -> pd.DataF
     if "load_factor" in summaries:
         summaries["load_factor"]["P(>1)"] = (draws["load_factor"] > 1).mean(_DRAWS).values
 
+    for name in summaries.keys() & ({"rate"} if job.problem.prior.shapes else {"load_factor"}):
+        # With few failures these means are infinite, and their estimates mere chance.
+        wild = summaries[name]["mean"] > summaries[name]["97.5%"]
+        summaries[name].loc[wild, ["mean", "sd"]] = np.nan
+        titles[name] += "; no mean where a long tail would swamp it" * bool(wild.any())
+
     if groups := list(wiring(system).groups):
         ageing = job.problem.prior.shapes or job.problem.prior.fractions
         at = {"t": mission[-1]} if ageing and mission[-1] else {}
@@ -121,5 +127,5 @@ def _digits(reliability: xr.DataArray) -> int:
 def _show(title: str, summary: pd.DataFrame, digits: int = 3) -> None:
     special = {"sd": ".3g", "moved": ".2f", "P(>1)": ".3f"}
     formats = {name: f"{{:{special.get(name, f'.{digits}g')}}}".format for name in summary}
-    text = summary.rename_axis(None).to_string(formatters=formats, col_space=10)
+    text = summary.rename_axis(None).to_string(formatters=formats, col_space=10, na_rep="-")
     click.echo(f"\n{title}\n{textwrap.indent(text, '  ')}")
