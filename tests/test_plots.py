@@ -86,5 +86,6 @@ def test_autopsies_have_one_kaplan_meier_curve():
     [ax] = sb.plots.kaplan_meier(sb.models.autopsy(PUMPS, RETURNS, PUMP_PRIOR), draws=20)
     assert ax.get_title() == "system"
     found = pd.DataFrame({"time": [1.0], "status": "found failed"})
-    with pytest.raises(sb.InputError, match="no failure time"):
-        sb.plots.kaplan_meier(sb.models.autopsy(PUMPS, found, PUMP_PRIOR))
+    seen = pd.concat([found, found.assign(status="working"), found.assign(time=3.0)])
+    [ax] = sb.plots.kaplan_meier(sb.models.autopsy(PUMPS, seen, PUMP_PRIOR), draws=20)
+    assert_allclose(ax.lines[1].get_xydata(), [[0, 1], [1, 0.5], [3, 0]], atol=1e-3)

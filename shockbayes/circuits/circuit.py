@@ -41,21 +41,31 @@ class Circuit:
     Values 0 and 1 are the numbers 0 and 1. Node ``(rate, later, earlier, fatal)`` appends the
     value ``S * v[later] + F * v[earlier] + f * v[fatal]``. The likelihood is the last value,
     times ``S ** spared[rate]`` for the shocks that cannot have occurred.
+
+    A circuit may read several *cells* of time. What a shock does in one cell is independent of the
+    others, so each cell has shocks of its own, with the hazard accrued there. The rates of each
+    further cell are numbered on from those of the last, in `nodes` and in `spared`.
     """
 
     nodes: tuple[Node, ...]
     spared: tuple[int, ...]
-    timed: bool
-    """Whether this is a density in time, with one factor f in every term."""
+    timed: int
+    """How many cells, from the first, have one factor f in every term. They begin at time 0."""
+    cells: int = 1
 
 
-def build_circuits(system: System, patterns: Iterable[Pattern]) -> list[Circuit | None]:
-    """A circuit for each pattern, or None where no sequence of shocks can produce it."""
+def build_circuits(
+    system: System, patterns: Iterable[Pattern], *, worked: bool = False
+) -> list[Circuit | None]:
+    """A circuit for each pattern, or None where no sequence of shocks can produce it.
+
+    With `worked`, systems found failed had worked at an earlier time, which parts two cells.
+    """
     with workspace(len(system.shocks), wiring(system).max_nodes) as manager:
-        return [_circuit(wiring(system), pattern, manager) for pattern in patterns]
+        return [_circuit(wiring(system), pattern, manager, worked) for pattern in patterns]
 
 
-def _circuit(system: Wiring, pattern: Pattern, manager: BDDManager) -> Circuit | None:
+def _circuit(system: Wiring, pattern: Pattern, manager: BDDManager, worked: bool) -> Circuit | None:
     if manager.approx_num_inner_nodes() > system.max_nodes // 4:
         manager.gc()
     maybe_dead = pattern.failed | pattern.unknown
@@ -73,9 +83,9 @@ def _circuit(system: Wiring, pattern: Pattern, manager: BDDManager) -> Circuit |
             seen &= ~alive[name]
 
     timed = pattern.status is Status.FAILED
-    before = Diagram.of(works if timed else manager.true())
-    nodes = _walk(system, order, before, Diagram.of(seen), timed)
-    return None if nodes is None else Circuit(nodes, tuple(spared), timed)
+    before = Diagram.of(works if timed or worked else manager.true())
+    nodes, cells = _walk(system, order, before, Diagram.of(seen), timed, worked), 1 + worked
+    return None if nodes is None else Circuit(nodes, tuple(spared) * cells, timed, cells)
 
 
 def _order(system: Wiring, pattern: Pattern, possible: set[str]) -> Sequence[str]:
@@ -91,13 +101,14 @@ def _order(system: Wiring, pattern: Pattern, possible: set[str]) -> Sequence[str
 
 
 def _walk(
-    system: Wiring, order: Sequence[str], before: Diagram, after: Diagram, timed: bool
+    system: Wiring, order: Sequence[str], before: Diagram, after: Diagram, timed: bool, worked: bool
 ) -> tuple[Node, ...] | None:
     """Walk two diagrams together: what held just before the record's time, and what held at it.
 
     They take the same branch for every shock but the fatal one. A state is a node of each, and
     whether the fatal shock is still to come. A shock that both skip weighs S + F = 1 and cannot
-    be fatal, so it needs no node.
+    be fatal, so it needs no node. With `worked`, the first diagram is about the earlier time, and
+    any number of shocks may part the two by arriving in the second cell.
     """
     State = tuple[int, int, bool]
     impossible, certain = (FALSE, FALSE, False), (TRUE, TRUE, False)
@@ -119,7 +130,7 @@ def _walk(
             w, k, pending = state
             (w_not, w_hit), (k_not, k_hit) = before.branches(w, level), after.branches(k, level)
             later, earlier = visit(w_not, k_not, pending), visit(w_hit, k_hit, pending)
-            fatal = visit(w_not, k_hit, False) if pending else impossible
+            fatal = visit(w_not, k_hit, False) if pending or worked else impossible
             steps.append((state, system.rate_index[shock], later, earlier, fatal))
         if len(steps) > system.max_nodes:
             raise too_many_nodes(system.max_nodes)
@@ -127,10 +138,21 @@ def _walk(
     value = {impossible: FALSE, certain: TRUE}
     nodes: dict[Node, int] = {}
     for state, rate, later, earlier, fatal in reversed(steps):
-        node = rate, value[later], value[earlier], value[fatal]
-        matters = node[1] != node[2] or node[3] != FALSE
-        value[state] = nodes.setdefault(node, len(nodes) + 2) if matters else node[1]
+        if worked:
+            since = add_node(nodes, len(system.rate_names) + rate, value[later], value[fatal])
+            value[state] = add_node(nodes, rate, since, value[earlier])
+        else:
+            value[state] = add_node(nodes, rate, value[later], value[earlier], value[fatal])
     return None if value[root] == FALSE else tuple(nodes)
+
+
+def add_node(
+    nodes: dict[Node, int], rate: int, later: int, earlier: int, fatal: int = FALSE
+) -> int:
+    """The number of this node's value. It is added unless it is there, or makes no difference."""
+    if later == earlier and fatal == FALSE:
+        return later
+    return nodes.setdefault((rate, later, earlier, fatal), len(nodes) + 2)
 
 
 def first_arrival(rates: Sequence[int], spared: Iterable[int]) -> Circuit:

@@ -15,7 +15,10 @@ from shockbayes.numerics.jit import njit
 
 # Every branch weight is at most about 1, so a product that underflows is below 1e-307 and cannot
 # matter to a sum above this. A smaller sum is redone in logs.
-_SMALLEST_SUM = 1e-250
+SMALLEST_SUM = 1e-250
+
+OVERFLOWING = 1e300
+"""A record has no likelihood if its hazard is past this at entry. Capped hazards would cancel."""
 
 CONSTANTS = 8
 """How many copies of 0, and then of 1, start a batch's values."""
@@ -23,21 +26,43 @@ CONSTANTS = 8
 _index: Any = np.uint64  # numba need not test an unsigned index for wrapping round
 
 
-def _input(dtype: types.Type, ndim: int) -> types.Array:
+def read_only(dtype: types.Type, ndim: int) -> types.Array:
+    """The type of a kernel's argument."""
     return types.Array(dtype, ndim, "C", readonly=True)
 
 
 @njit(inline="always")
-def _part(program: NDArray, number: int) -> NDArray:
+def part(program: NDArray, number: int) -> NDArray:
+    """One of the arrays in a program."""
     return program[program[number] : program[number + 1]]
 
 
 @njit
-def _weigh(hazard: NDArray, survived: NDArray, occurred: NDArray, density: NDArray) -> None:
+def weigh(hazard: NDArray, survived: NDArray, occurred: NDArray, density: NDArray) -> None:
+    """Fill in S, F and ``H * S``."""
     for s in range(len(hazard)):
         capped = min(hazard[s], LARGEST_EXPONENT)
         left, left_less_one = exp_pair(-capped)
         survived[s], occurred[s], density[s] = left, -left_less_one, capped * left
+
+
+@njit
+def _accrue(
+    log_ratio: NDArray, shape: NDArray, record: NDArray, hazard: NDArray, growth: NDArray
+) -> None:
+    """Keep the part of each hazard that accrues in its cell: ``1 - (start / end) ** shape``."""
+    for j in range(_index(len(log_ratio))):
+        ratio, row = log_ratio[j], _index(record[j] if len(shape) > 1 else 0)
+        for r in range(_index(hazard.shape[1] if ratio else 0)):
+            power = shape[row, r] if len(shape) else 1.0
+            before, less_one = exp_pair(-min(max(power * ratio, 1e-300), LARGEST_EXPONENT))
+            hazard[j, r] *= -less_one
+            growth[j, r] = ratio * before / -less_one
+
+
+@njit
+def _log_accrued(rise: float) -> float:
+    return math.log(-math.expm1(-rise)) if rise else 0.0
 
 
 @njit
@@ -58,7 +83,7 @@ def _reverse(steps: NDArray, value: NDArray, adjoint: NDArray, first: int) -> No
 
 
 @njit
-def _sweeps_in_logs(
+def sweeps_in_logs(
     steps: NDArray, roots: NDArray, weight: NDArray, slope: NDArray, value: NDArray, flow: NDArray
 ) -> None:
     """Both sweeps, for a batch in which some sum nears underflow.
@@ -104,7 +129,8 @@ def _dot(first: NDArray, row: int, second: NDArray, other_row: int) -> float:
 
 
 @njit
-def _rule_out(logp: NDArray, parameter: NDArray, least: float) -> None:
+def rule_out(logp: NDArray, parameter: NDArray, least: float) -> None:
+    """Give minus infinity to the records with a parameter out of range."""
     for row in range(len(parameter)):
         valid = True
         for r in range(parameter.shape[1]):
@@ -115,7 +141,11 @@ def _rule_out(logp: NDArray, parameter: NDArray, least: float) -> None:
 
 
 @njit(
-    signature=(*[_input(types.float64, 2)] * 2, _input(types.float64, 1), _input(types.uint32, 1))
+    signature=(
+        *[read_only(types.float64, 2)] * 2,
+        read_only(types.float64, 1),
+        read_only(types.uint32, 1),
+    )
 )
 def evaluate(
     log_rate: NDArray, shape: NDArray, weight: NDArray, program: NDArray
@@ -129,14 +159,16 @@ def evaluate(
     Pieces go in batches, each with a tape. A *slot* is a rate at a piece's time. With H its
     cumulative hazard, its three branches weigh S, F and ``t * f = shape * H * S``, which is free
     of the time unit. The reverse sweep yields the ``slope`` of the log-likelihood in each log H.
+    Of a cell that begins late, `time` is the length and `log_time` the end.
     """
-    exposure = _part(program, 0).view(np.float64)
-    rates, records, weibull = len(exposure), np.int64(_part(program, 6)[0]), len(shape) > 0
-    spared = _part(program, 1).view(np.float64).reshape(-1, rates)
-    repeats, time = _part(program, 2).view(np.float64), _part(program, 3).view(np.float64)
-    log_time, timed = _part(program, 4).view(np.float64), _part(program, 5).view(np.float64)
-    batches, tapes = _part(program, 7), _part(program, 8)
-    which, record = _part(program, 9), _part(program, 10)
+    exposure = part(program, 0).view(np.float64)
+    rates, records, weibull = len(exposure), np.int64(part(program, 7)[0]), len(shape) > 0
+    spared = part(program, 1).view(np.float64).reshape(-1, rates)
+    repeats, time = part(program, 2).view(np.float64), part(program, 3).view(np.float64)
+    log_time, timed = part(program, 4).view(np.float64), part(program, 5).view(np.float64)
+    log_ratio = part(program, 6).view(np.float64)
+    batches, tapes = part(program, 8), part(program, 9)
+    which, record = part(program, 10), part(program, 11)
     if log_rate.shape[1] != rates or shape.shape[1] != rates:
         raise ValueError("rate and weibull_shape need one column for each of system.rate_names")
     if len(log_rate) not in (1, records) or len(shape) not in (0, 1, records):
@@ -163,6 +195,8 @@ def evaluate(
     log_sum, piece_weight = np.empty(most_pieces), np.empty(most_pieces)
     dense = np.empty((0 if plain else most_pieces, rates))  # every rate's H, and later its slope
     flat = dense.reshape(-1)
+    late = not plain and log_ratio.any()
+    growth = np.empty((most_pieces * late, rates))  # of a late cell's log H with the shape
 
     done = _index(0)
     for at in batches:
@@ -188,11 +222,14 @@ def evaluate(
                     dense[j, r] = power * (log_rate[row * rate_step, r] + now)
             for n in range(pieces * rates):
                 flat[n] = exp_pair(min(max(flat[n], -LARGEST_EXPONENT), LARGEST_EXPONENT))[0]
+            if late:
+                ratios = log_ratio[done : done + _index(pieces)]
+                _accrue(ratios, shape, record[done:], dense, growth)
             for s in range(slots):
                 hazard[s] = dense[piece[s], rate[s]]
         for n in range(2 * CONSTANTS):
             value[n] = n >= CONSTANTS
-        _weigh(hazard, survived, value[at_f:at_d], density)
+        weigh(hazard, survived, value[at_f:at_d], density)
         for s in range(slots if weibull else 0):
             density[s] *= shape[record[done + piece[s]] * shape_step, rate[s]]
         _forward(steps, value, first)
@@ -204,13 +241,14 @@ def evaluate(
             least, log_sum[j] = min(least, value[roots[j]]), value[roots[j]]
             piece_weight[j] = weight[record[done + j]] * repeats[done + j] if len(weight) else 0.0
         take_logs(log_sum[:pieces])
-        if least < _SMALLEST_SUM:
+        if least < SMALLEST_SUM:
             for s in range(slots):
                 row = _index(record[done + piece[s]])
                 power = shape[row * shape_step, rate[s]] if weibull else 1.0
                 slope[s] = power * (log_rate[row * rate_step, rate[s]] + log_time[done + piece[s]])
+                slope[s] += _log_accrued(power * log_ratio[done + piece[s]])
                 density[s] = math.log(power)
-            _sweeps_in_logs(steps, roots, piece_weight, slope, value, adjoint)
+            sweeps_in_logs(steps, roots, piece_weight, slope, value, adjoint)
             for j in range(pieces):
                 log_sum[j] = value[roots[j]]
         elif len(weight):
@@ -226,6 +264,8 @@ def evaluate(
             i, lost = done + j, 0.0
             if not plain:
                 lost = _dot(spared, which[i], dense, j)
+                if repeats[i] < 0 and lost - log_sum[j] > OVERFLOWING:
+                    lost = -np.inf
             elif len(spared):
                 lost = _dot(spared, which[i], common, 0) * time[i]
             logp[record[i]] += repeats[i] * (log_sum[j] - lost - timed[i] * log_time[i])
@@ -254,10 +294,12 @@ def evaluate(
                     d_log_rate[of_rate, r] += dense[j, r] * (shape[of_shape, r] if weibull else 1.0)
                 for r in range(_index(rates if weibull else 0)):
                     d_shape[of_shape, r] += dense[j, r] * max(log_rate[of_rate, r] + now, -1e300)
+                for r in range(_index(rates if weibull and late and log_ratio[done + j] else 0)):
+                    d_shape[of_shape, r] += dense[j, r] * growth[j, r]
         done += _index(pieces)
 
     for r in range(rates if plain else 0):
         d_log_rate[0, r] -= exposed[r] * common[0, r]
-    _rule_out(logp, log_rate, -np.inf)
-    _rule_out(logp, shape, 5e-324)
+    rule_out(logp, log_rate, -np.inf)
+    rule_out(logp, shape, 5e-324)
     return logp, d_log_rate, d_shape

@@ -34,7 +34,7 @@ def evaluate_families(
     The last two are from `tabulated`.
     """
     pieces, rates = len(cells), len(position)
-    records, limited = int(cells[-1, 0]) + 1 if pieces else 0, shape.shape[1] > rates
+    records, limited = int(cells[-1, 0]) + 1 if pieces else len(weight), shape.shape[1] > rates
     if log_rate.shape[1] != rates or shape.shape[1] not in (rates, 2 * rates):
         raise ValueError("rate and shape need one column for each of system.rate_names")
     if len(log_rate) not in (1, records) or len(shape) not in (1, records):

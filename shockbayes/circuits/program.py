@@ -1,8 +1,9 @@
-"""A table's likelihood as circuits at times, and as the one flat array that the kernel reads."""
+"""A table's likelihood as circuits at times, and as the one flat array that a kernel reads."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import Self
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import ClassVar, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,7 +11,7 @@ from numpy.typing import NDArray
 from shockbayes.circuits.circuit import Circuit
 
 _VALUES_AT_ONCE = 1200  # with their adjoints, about what the fastest cache holds
-_PIECES_AT_ONCE = 64
+_ARRAYS = ("which", "record", "repeats", "time", "start")
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,7 +19,9 @@ class Pieces:
     """The factors of a likelihood.
 
     Piece ``i`` is ``circuits[which[i]]`` at ``time[i]``, to the power ``repeats[i]``, and belongs
-    to ``record[i]``. Pieces are in the order of their records, and every record has one.
+    to ``record[i]``. Pieces are in the order of their records, and every record has one. A power
+    is negative for what was known at entry. A circuit of several cells takes as many entries in a
+    row, each for the cell from ``start[i]`` to ``time[i]``.
     """
 
     circuits: tuple[Circuit, ...]
@@ -26,11 +29,61 @@ class Pieces:
     record: NDArray
     repeats: NDArray
     time: NDArray
+    start: NDArray = field(default_factory=lambda: np.zeros(1))
+
+    at_once: ClassVar[int] = 64
+    """The most pieces on one tape."""
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "start", np.broadcast_to(self.start, len(self.time)))
+
+    @classmethod
+    def joined(cls, *parts: "Pieces") -> Self:
+        """All these together."""
+        circuits: tuple[Circuit, ...] = ()
+        arrays = []
+        for part in (part for part in parts if len(part.which) or part is parts[0]):
+            arrays.append([part.which + len(circuits), *(getattr(part, a) for a in _ARRAYS[1:])])
+            circuits += part.circuits
+        whole = cls(circuits, *map(np.concatenate, zip(*arrays, strict=True)))
+        return whole.only(np.argsort(whole.record, kind="stable"))
+
+    @classmethod
+    def at_entry(cls, circuit: Circuit, entry: NDArray) -> Self:
+        """Divide each record that entered late by this circuit."""
+        rows = np.flatnonzero(entry)
+        return cls((circuit,), 0 * rows, rows, np.full(len(rows), -1.0), entry[rows])
+
+    def only(self, chosen: NDArray) -> Self:
+        """Some of the entries, by their positions or a mask."""
+        return replace(self, **{name: getattr(self, name)[chosen] for name in _ARRAYS})
+
+    def weighted(self, count: NDArray) -> Self:
+        """With each record counted this often."""
+        return replace(self, repeats=self.repeats * count[self.record])
 
     @property
     def records(self) -> int:
         """The number of records."""
         return int(self.record[-1]) + 1 if len(self.record) else 0
+
+    @cached_property
+    def cell(self) -> NDArray:
+        """Which of its circuit's cells each entry is."""
+        order, cell = np.argsort(self.which, kind="stable"), np.empty(len(self.which), int)
+        which = self.which[order]
+        cell[order] = (np.arange(len(cell)) - which.searchsorted(which)) % self._cells[which]
+        return cell
+
+    @property
+    def spans(self) -> NDArray:
+        """Which entries are more than a circuit at one time."""
+        return (self._cells[self.which] > 1) | (self.start > 0)
+
+    @property
+    def log_ratio(self) -> NDArray:
+        """The log of each cell's end over its start; 0 if that is time 0."""
+        return np.log1p((self.time - self.start) / np.where(self.start > 0, self.start, np.inf))
 
     def program(self, rates: int) -> NDArray:
         """The kernel's array for one value a record."""
@@ -44,54 +97,92 @@ class Pieces:
         """
         spared = self._spared(rates)
         if not exponential:
-            return self._merged(self.which, self.time).pack(1, spared, np.zeros(rates))
-        exposure = np.bincount(self.which, self.repeats * self.time, len(spared)) @ spared
+            return self.merged().pack(1, spared, np.zeros(rates))
+        lengths = self.repeats * (self.time - self.start)
+        exposure = np.bincount(self.spared_row, lengths, len(spared)) @ spared
         alike: dict[tuple, int] = {}
-        first = [alike.setdefault(circuit.nodes, i) for i, circuit in enumerate(self.circuits)]
+        first = [alike.setdefault((c.nodes, c.cells), i) for i, c in enumerate(self.circuits)]
         which = np.array(first, int)[self.which]
         empty = np.array([not circuit.nodes for circuit in self.circuits], bool)[which]
-        merged = self._merged(which, np.where(empty | first_arrivals, 0, self.time))
+        merged = replace(self, which=which).merged(empty | first_arrivals)
         return merged.pack(1, spared[:0], exposure)
 
-    def _spared(self, rates: int) -> NDArray:
-        return np.array([circuit.spared for circuit in self.circuits], float).reshape(-1, rates)
-
-    def _merged(self, which: NDArray, key: NDArray) -> Self:
-        """One piece, at their mean time, for all with the same circuit and key."""
-        _, first, group = np.unique(which + 1j * key, return_index=True, return_inverse=True)
+    def merged(self, linear: NDArray | bool = False) -> Self:
+        """One record, with equal pieces as one. `linear` ones of a circuit meet at their mean."""
+        key = np.where(linear, 0.0, self.time)
+        if (spans := self.spans).any():
+            cell = self.cell[spans]
+            piece, width = np.cumsum(cell == 0) - 1, cell.max() + 1
+            bounds = np.zeros((piece[-1] + 1, width, 2))
+            bounds[piece, cell] = np.column_stack([self.start, self.time])[spans]
+            same = np.unique(bounds.reshape(len(bounds), -1), axis=0, return_inverse=True)[1]
+            key[spans] = (same.ravel()[piece] - len(bounds)) * width + cell  # below any time
+        _, first, group = np.unique(self.which + 1j * key, return_index=True, return_inverse=True)
+        size = abs(self.repeats)
+        mean = np.bincount(group, size * self.time) / np.bincount(group, size)
+        time = np.where(key[first] == 0, mean, self.time[first])
         repeats = np.bincount(group, self.repeats)
-        mean = np.bincount(group, self.repeats * self.time) / repeats
-        time = np.where(key[first] > 0, key[first], mean)
-        return type(self)(self.circuits, which[first], 0 * first, repeats, time)
+        return replace(self.only(first), record=0 * first, repeats=repeats, time=time)
+
+    @cached_property
+    def _cells(self) -> NDArray:
+        return np.array([circuit.cells for circuit in self.circuits], int)
+
+    @property
+    def spared_row(self) -> NDArray:
+        """Each entry's place among the cells of all circuits."""
+        return (self._cells.cumsum() - self._cells)[self.which] + self.cell
+
+    def _spared(self, rates: int) -> NDArray:
+        counts = [count for circuit in self.circuits for count in circuit.spared]
+        return np.array(counts, float).reshape(-1, rates)
 
     def pack(self, records: int, spared: NDArray, exposure: NDArray) -> NDArray:
         """Arrays end to end, after the list of where each starts. `kernel.evaluate` names them."""
         from shockbayes.circuits.tape import Steps, interleave  # numba is slow to import
 
-        order = np.argsort(self.which, kind="stable")
-        which, time = self.which[order], np.asarray(self.time, float)[order]
-        steps = {i: Steps.of(self.circuits[i]) for i in np.unique(which).tolist()}
+        own = self.only(np.argsort(self.which, kind="stable"))
+        which, time = own.which[own.cell == 0].tolist(), np.asarray(own.time, float)
+        steps = {i: Steps.of(self.circuits[i]) for i in set(which)}
         # Neighbouring pieces mostly have one circuit, so long tables repeat a few tapes.
         starts: dict[tuple[int, ...], int] = {}
         tapes, batches, length = [np.empty(0, np.uint32)], [], 0
-        for batch in _batches(which.tolist(), {i: each.size for i, each in steps.items()}):
+        for batch in _batches(which, {i: each.size for i, each in steps.items()}, self.at_once):
             if batch not in starts:
-                tapes.append(interleave([steps[i] for i in batch]))
+                tapes.append(interleave([steps[i] for i in batch], len(exposure)))
                 starts[batch], length = length, length + len(tapes[-1])
             batches.append(starts[batch])
-        timed = np.array([circuit.timed for circuit in self.circuits], float)[which]
-        numbers = [exposure, spared, self.repeats[order], time, np.log(time), timed]
-        indices = [[records], batches, np.concatenate(tapes), which, self.record[order]]
-        parts = [np.ravel(part).astype(float).view(np.uint32) for part in numbers]
+        timed = own.cell < np.array([circuit.timed for circuit in self.circuits], int)[own.which]
+        numbers = [exposure, spared, own.repeats, time - own.start, np.log(time), timed]
+        indices = [[records], batches, np.concatenate(tapes), own.spared_row, own.record, []]
+        parts = [np.ravel(x).astype(float).view(np.uint32) for x in (*numbers, own.log_ratio)]
         parts += [np.asarray(part, np.uint32) for part in indices]
         bounds = np.cumsum([len(parts) + 1, *map(len, parts)])  # even, so the doubles are aligned
         return np.concatenate([bounds.astype(np.uint32), *parts])
 
 
-def _batches(which: list[int], sizes: dict[int, int]) -> Iterator[tuple[int, ...]]:
+@dataclass(frozen=True, eq=False)
+class Integrals(Pieces):
+    """Densities, each integrated from `start` to `time`. Not all of the `size` records have one."""
+
+    size: int = 0
+    at_once: ClassVar[int] = 1
+
+    @classmethod
+    def none(cls) -> Self:
+        """No integral at all."""
+        return cls((), np.empty(0, int), np.empty(0, int), np.empty(0), np.empty(0))
+
+    @property
+    def records(self) -> int:
+        """The number of records."""
+        return self.size
+
+
+def _batches(which: list[int], sizes: dict[int, int], most: int) -> Iterator[tuple[int, ...]]:
     start = total = 0
     for end, circuit in enumerate(which, 1):
         total += sizes[circuit]
-        if total >= _VALUES_AT_ONCE or end in (start + _PIECES_AT_ONCE, len(which)):
+        if total >= _VALUES_AT_ONCE or end in (start + most, len(which)):
             yield tuple(which[start:end])
             start, total = end, 0

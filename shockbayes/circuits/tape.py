@@ -21,6 +21,7 @@ class Steps:
     operands: NDArray
     depth: NDArray
     root: tuple[int, int]
+    cells: int
 
     @classmethod
     def of(cls, circuit: Circuit) -> Self:
@@ -42,7 +43,7 @@ class Steps:
             value.append(total)
         arrays = (np.array(list(items), np.int64) for items in (slots, operands, depth.values()))
         rates, flat, depths = arrays
-        return cls(rates, flat.reshape(-1, 3, 2), depths, value[-1])
+        return cls(rates, flat.reshape(-1, 3, 2), depths, value[-1], circuit.cells)
 
     @property
     def size(self) -> int:
@@ -50,11 +51,12 @@ class Steps:
         return 3 * len(self.rates) + len(self.depth)
 
 
-def interleave(members: Sequence[Steps]) -> NDArray:
+def interleave(members: Sequence[Steps], rates: int) -> NDArray:
     """The tape of a batch of pieces, as `kernel.evaluate` reads it.
 
     Steps are ordered by depth, so that none waits for its neighbour. For the same reason they take
-    turns at the copies of 0 and 1, whose adjoints the reverse sweep adds to.
+    turns at the copies of 0 and 1, whose adjoints the reverse sweep adds to. To the kernel
+    each further cell is a piece too, whose circuit is the number 1.
     """
     owners = np.arange(len(members))
     slots, steps = np.array([(len(m.rates), len(m.depth)) for m in members]).T
@@ -70,12 +72,15 @@ def interleave(members: Sequence[Steps]) -> NDArray:
 
     kind, number = np.concatenate([m.operands for m in members])[order].T
     operands = address(kind, number, owners.repeat(steps)[order], np.arange(len(order)))
-    kind, number = np.array([m.root for m in members]).T
+    cells = np.array([m.cells for m in members])
+    roots = [root for m in members for root in (m.root, *[(_ONE, 0)] * (m.cells - 1))]
+    kind, number = np.array(roots).T
+    cell, rate = np.divmod(np.concatenate([m.rates for m in members]), rates)
     parts: list[ArrayLike] = [
-        [len(members), slots.sum(), steps.sum()],
-        address(kind, number, owners, owners),
-        owners.repeat(slots),
-        *(m.rates for m in members),
+        [len(roots), slots.sum(), steps.sum()],
+        address(kind, number, owners.repeat(cells), np.arange(len(roots))),
+        (cells.cumsum() - cells).repeat(slots) + cell,
+        rate,
         operands.T.ravel(),
     ]
     return np.concatenate(parts).astype(np.uint32)

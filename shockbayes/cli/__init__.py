@@ -27,7 +27,7 @@ _AS_FLAGS = {
     r"dayfirst=False": "--month-first",
     r"\bmax_(\w+)=": r"--limit \1=N",
     r"\b(mission|time)_(time|unit)=(?:('\w+')|(?![\w']))": r"--\1-\2 \3",
-    _CALL + r"\b(dead|decimal|sheet|encoding|top)=('[\w.,]+'|\d)?\)?": r"--\1 \2",
+    _CALL + r"\b(dead|decimal|sheet|encoding|top|resolution)=('[\w.,]+'|\d)?\)?": r"--\1 \2",
     r"(--[\w-]+) ([.,](?:\s|$))": r"\1\2",
 }
 _LIMITS = ("bytes", "depth", "nodes", "shocks", "terms", "points")
@@ -118,6 +118,12 @@ def _limits(context: Any, option: Any, values: tuple[str, ...]) -> dict[str, int
     help="Your status code, such as S=working. Repeat it for each code.",
 )
 @click.option("--day-first/--month-first", "dayfirst", default=None, help="How to read 01/02/2024.")
+@click.option(
+    "--resolution",
+    type=click.FloatRange(0, min_open=True),
+    metavar="R",
+    help="Failure times were rounded to the nearest R.",
+)
 @click.option("--dead", type=click.Choice([1, 0]), help="Which marks dead in a part's column.")
 @click.option("--decimal", type=click.Choice([".", ","]), help="The decimal mark in RECORDS.")
 @click.option("--encoding", metavar="NAME", help="The text encoding of RECORDS.")

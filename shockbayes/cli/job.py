@@ -1,18 +1,22 @@
 """From the command's files and options to a `Problem`."""
 
 import logging
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 import shockbayes as sb
+from shockbayes.circuits.circuit import Status
 from shockbayes.errors import InputError, listing
 from shockbayes.evidence.arguments import autopsy_problem, freund_problem, marshall_olkin_problem
 from shockbayes.evidence.problem import Problem
+from shockbayes.inputs.autopsy import as_findings
 from shockbayes.inputs.lifetimes import as_lifetimes
 from shockbayes.inputs.system_file import SystemFile
 from shockbayes.inputs.table import CARRIED
@@ -59,7 +63,7 @@ def load(
 
     if kind == "freund":
         pair_rate_names(wiring(system))
-    reading = {**reading, "time_unit": unit, **only(limits, "bytes")}
+    reading = {**reading, "time_unit": unit, "expand": False, **only(limits, "bytes")}
     table, ages, about_records = _read_records(records, system, kind, reading)
     if not len(ages):
         raise InputError(f"{records}: has no records below its header.")
@@ -149,13 +153,21 @@ def _read_records(
                 raise
             cure = "If it has each component's own lifetime, pass --model marshall-olkin or freund."
             raise InputError(f"{error} {cure}") from None
-        counts = table["status"].value_counts().items()
-        time, about = table["time"].to_numpy(), ", ".join(f"{n:,} {s}" for s, n in counts) + "."
-        return table, time[time > 0], about
+        seen: Any = as_findings(table, system)
+        counts = Counter({status.value: seen.count @ seen.have(status) for status in Status})
+        about = ", ".join(f"{n:,} {status}" for status, n in counts.most_common() if n) + "."
+        return table, seen.time[seen.time > 0], about + _about_design(seen, seen.bounded)
     if reading.pop("dead") is not None:
         raise InputError("--dead is for autopsy tables. For an event column, use --status.")
     table = sb.read_lifetimes(path, system.components, **reading)
     lives = as_lifetimes(table, system.components)
-    failures, seen = lives.event.sum(), (lives.time > 0).sum()
-    about = f"{len(table):,} systems; {failures:,} components failed, {seen - failures:,} censored."
-    return table, lives.ages, about
+    failures, seen = ((lives.count @ each).sum() for each in (lives.event, lives.time > 0))
+    about = f"{failures:,} components failed, {seen - failures:,} censored."
+    about = f"{lives.count.sum():,} systems; {about}"
+    return table, lives.time[lives.time > 0], about + _about_design(lives, lives.lower < lives.time)
+
+
+def _about_design(records: Any, bounded: NDArray) -> str:
+    vague, late = np.sum(records.count @ bounded), records.count @ (records.entry > 0)
+    about = f" Failures known to an interval: {vague:,}." * bool(vague)
+    return about + f" Entered late: {late:,}." * bool(late)

@@ -1,18 +1,22 @@
 """What every kind of data offers to the models, the exact posteriors and the checks."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
-from dataclasses import dataclass, fields, replace
-from functools import cached_property
-from typing import Any
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property, reduce
+from operator import add
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from shockbayes.circuits.program import Pieces
+from shockbayes.circuits.program import Integrals, Pieces
+from shockbayes.errors import TooLargeError
 from shockbayes.hazards.draws import HazardDraws
 from shockbayes.hazards.family import Family, all_powers
+
+_MOST_STORED, _MOST_AGES, _MOST_UNITS = 100_000, 4_000_000, 20_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,9 +31,23 @@ class Evidence:
     pieces: Pieces
     first_arrivals: bool
     """Whether every circuit is from `first_arrival`."""
+    integrals: Integrals = field(default_factory=Integrals.none, kw_only=True)
+    """Further factors, for failures at some time in an interval."""
+    count: NDArray | None = field(default=None, kw_only=True)
+    """How many records each of the pieces' own stands for, if not one. Their powers include it."""
 
     def __len__(self) -> int:
-        return self.pieces.records
+        return self.pieces.records if self.count is None else int(self.count.sum())
+
+    @property
+    def integrated(self) -> bool:
+        """Whether there are any integrals."""
+        return len(self.integrals.which) > 0
+
+    @property
+    def units(self) -> Self:
+        """With a row for each record."""
+        return self
 
     @property
     def ages(self) -> NDArray:
@@ -44,16 +62,24 @@ class Evidence:
     @property
     def most_events(self) -> float:
         """A high guess at how many shocks have occurred in all."""
-        struck = [len({node[0] for node in circuit.nodes}) for circuit in self.pieces.circuits]
-        return float(np.array(struck, float)[self.pieces.which] @ self.pieces.repeats)
+        pieces, rates = self._seen, len(self.rate_names)
+        struck = [len({node[0] % rates for node in circuit.nodes}) for circuit in pieces.circuits]
+        return float(np.array(struck, float)[pieces.which] @ pieces.repeats)
+
+    @property
+    def _seen(self) -> Pieces:
+        """Each circuit of what was observed, once for all its cells."""
+        pieces = Pieces.joined(self.pieces, self.integrals)
+        return pieces.only((pieces.repeats > 0) & (pieces.cell == 0))
 
     def proves(self, name: str) -> bool:
         """Whether these data are impossible if that rate is zero."""
-        absent = self.rate_names.index(name)
-        for which in np.unique(self.pieces.which):
+        absent, pieces = self.rate_names.index(name), self._seen
+        for which in np.unique(pieces.which):
             value = [False, True]
-            for rate, later, earlier, fatal in self.pieces.circuits[which].nodes:
-                value.append(value[later] or (rate != absent and (value[earlier] or value[fatal])))
+            for rate, later, earlier, fatal in pieces.circuits[which].nodes:
+                other = rate % len(self.rate_names) != absent
+                value.append(value[later] or (other and (value[earlier] or value[fatal])))
             if not value[-1]:
                 return True
         return False
@@ -66,64 +92,93 @@ class Evidence:
     @cached_property
     def piece_program(self) -> NDArray:
         """The kernel's array for one value a piece, each with parameters of its own."""
-        apart = replace(self.pieces, record=np.arange(len(self.pieces.record)))
+        apart = replace(self.pieces, record=np.arange(len(self.pieces.record)), start=np.zeros(1))
         return apart.program(len(self.rate_names))
 
     @cached_property
     def cells(self) -> NDArray:
         """What `evaluate_families` needs of each piece."""
         pieces = self.pieces
-        return np.column_stack([pieces.record, np.log(pieces.time), 0 * pieces.time])
+        return np.column_stack([pieces.record, np.log(pieces.time), pieces.log_ratio])
 
     def summed_program(self, *, exponential: bool) -> NDArray:
         """The kernel's array for the total, where all records have the same rates."""
         rates, linear = len(self.rate_names), self.first_arrivals
         return self.pieces.summed(rates, exponential=exponential, first_arrivals=linear)
 
+    @cached_property
+    def integral_program(self) -> NDArray:
+        """The array for the integrals' kernel."""
+        return self.integrals.program(len(self.rate_names))
+
+    @cached_property
+    def total(self) -> "Evidence":
+        """All as one record, for parameters that they share."""
+        integrals = replace(self.integrals.merged(), size=1)
+        return Evidence(
+            self.rate_names, self.pieces.merged(), self.first_arrivals, integrals=integrals
+        )
+
     def pointwise(self, log_rate: NDArray, shape: NDArray, families: Sequence[Family]) -> NDArray:
         """Each record's log-likelihood at one point, given as `kernel.evaluate` takes it."""
+        logs = self.by_row(families)(*map(np.ascontiguousarray, (log_rate, shape)))
+        return logs if self.count is None else np.repeat(logs / self.count, self.count)
+
+    def by_row(self, families: Sequence[Family]) -> Callable[[NDArray, NDArray], NDArray]:
+        """The function from a point to each row's log-likelihood, times its count."""
         from shockbayes.circuits.kernel import evaluate  # numba is slow to import
-
-        if all_powers(families):
-            return evaluate(log_rate, shape, np.empty(0), self.program)[0]
-        return self.matched(families)(log_rate, shape)
-
-    def matched(self, families: Sequence[Family]) -> Any:
-        """`pointwise` for these families, as a function of the point alone."""
-        from shockbayes.circuits.matched import evaluate_families
         from shockbayes.hazards.tables import tabulated
 
-        rest = np.empty(0), self.piece_program, self.cells, *tabulated(families)
-        return lambda log_rate, shape: evaluate_families(log_rate, shape, *rest)[0]
+        kernels: list[tuple[Any, ...]] = []
+        if all_powers(families):
+            kernels.append((evaluate, self.program))
+        else:
+            from shockbayes.circuits.matched import evaluate_families
+
+            kernels.append(
+                (evaluate_families, self.piece_program, self.cells, *tabulated(families))
+            )
+        if self.integrated:
+            from shockbayes.circuits.integrals import integrate
+
+            kernels.append((integrate, self.integral_program, *tabulated(families)))
+        no_gradient = np.empty(0)
+        return lambda *point: reduce(add, (run(*point, no_gradient, *x)[0] for run, *x in kernels))
 
     def log_likelihood(
         self, log_rate: NDArray, shape: NDArray, families: Sequence[Family]
     ) -> NDArray:
         """The total at each of many points, which are ``(point, rate_name)``."""
-        if all_powers(families):
+        plain = all_powers(families) and not any(family.has_shape for family in families)
+        if all_powers(families) and self._suits_lanes:
             from shockbayes.circuits.lanes import Lanes
 
-            plain = not any(family.has_shape for family in families)
             if plain not in self._lanes:
                 kind = {"exponential": plain, "first_arrivals": self.first_arrivals}
                 self._lanes[plain] = Lanes(self.pieces, len(self.rate_names), **kind)
             return self._lanes[plain](log_rate, shape)
-        copies, count = self._copies, len(self._copies) // max(len(self), 1)
-        totals, matched = np.zeros(len(log_rate) + count), copies.matched(families)
-        for start in range(0, len(log_rate) if count else 0, count or 1):
-            at = np.arange(start, start + count).repeat(len(self)) % len(log_rate)
-            logs = matched(log_rate[at], shape[at])
-            totals[start : start + count] = logs.reshape(count, -1).sum(axis=1)
-        return totals[: len(log_rate)]
+        logs, shapes = (np.ascontiguousarray(x)[:, None] for x in (log_rate, shape))
+        total = self.total.by_row(families)
+        return np.fromiter(map(sum, map(total, logs, shapes[:, :0] if plain else shapes)), float)
+
+    def work(self, *, exponential: bool) -> float:
+        """Roughly the cost of `log_likelihood` at a point, in the units of `Lanes.work`."""
+        from shockbayes.circuits.lanes import Lanes
+
+        rates = len(self.rate_names)
+        if self._suits_lanes:
+            kind = {"exponential": exponential, "first_arrivals": self.first_arrivals}
+            return Lanes(self.pieces, rates, **kind).work
+        parts = (self.total.pieces, 4), (self.total.integrals, 60)  # for want of lanes
+        sizes = (
+            (len(p.circuits[i].nodes) + 3 * rates) * slow for p, slow in parts for i in p.which
+        )
+        return 20_000.0 + sum(sizes)
 
     @cached_property
-    def _copies(self) -> "Evidence":
-        """The records several times over, so that one call of the kernel serves several points."""
-        pieces, count = self.pieces, 1 + 1000 // (len(self.pieces.time) + 1)
-        given = {field.name: getattr(pieces, field.name) for field in fields(pieces)}
-        tiled: Any = {n: np.tile(x, count) for n, x in given.items() if isinstance(x, np.ndarray)}
-        tiled["record"] = np.add.outer(len(self) * np.arange(count), pieces.record).ravel()
-        return Evidence(self.rate_names, replace(pieces, **tiled), False)
+    def _suits_lanes(self) -> bool:
+        """Whether it is a product of circuits, each at one time."""
+        return not (self.integrated or (self.pieces.spans | (self.pieces.repeats < 0)).any())
 
     @cached_property
     def _lanes(self) -> dict[bool, Any]:
@@ -134,16 +189,49 @@ class Evidence:
 class Records(Evidence, ABC):
     """Evidence that is a table, which `fit` stores and `sample_predictive` draws again."""
 
+    @cached_property
+    def units(self) -> Self:
+        """With a row for each record."""
+        if self.count is None:
+            return self
+        if len(self) > _MOST_UNITS:
+            raise TooLargeError(
+                f"the counts add up to {len(self):,} records, and this needs a row for each, of "
+                f"which the limit is {_MOST_UNITS:,}: use it on a part of the fleet."
+            )
+        return self.expanded()
+
+    def stored(self) -> pd.DataFrame:
+        """A fit's table. It has a row for each record, but a large fleet keeps its counts."""
+        return (self.units if len(self) <= _MOST_STORED else self).table()
+
+    @abstractmethod
+    def expanded(self) -> Self:
+        """What `units` keeps."""
+
     @abstractmethod
     def table(self) -> pd.DataFrame:
-        """The records in their standard columns."""
+        """The rows in their standard columns."""
 
     @abstractmethod
     def simulate(
-        self, hazards: HazardDraws, censor_at: NDArray, rng: np.random.Generator
+        self, hazards: HazardDraws, censor_at: NDArray, rng: Any, *, watched: bool = False
     ) -> pd.DataFrame:
-        """A table of this kind, with a record for each draw."""
+        """A table with a record for each draw, which enter and are inspected as these in turn.
+
+        If `watched`, every failure has its own time.
+        """
 
     @abstractmethod
     def like(self, table: pd.DataFrame) -> "Records":
         """A simulated table of as many records, checked and observed as these were."""
+
+
+def counted(count: NDArray) -> NDArray | None:
+    """A table's counts as `Evidence` keeps them."""
+    return None if (count == 1).all() else count
+
+
+def unit_ages(time: NDArray, count: NDArray) -> NDArray:
+    """The positive times, each as often as it counts. They only set scales, so many are thinned."""
+    return np.repeat(time, -(-count // (1 + count.sum() // _MOST_AGES)) * (time > 0))

@@ -1,19 +1,24 @@
 """Component lifetimes as evidence on shocks."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from shockbayes.circuits.catching import catching
 from shockbayes.circuits.circuit import first_arrival
-from shockbayes.circuits.program import Pieces
+from shockbayes.circuits.program import Integrals, Pieces
 from shockbayes.errors import listing
-from shockbayes.evidence.base import Records
+from shockbayes.evidence.base import Records, counted, unit_ages
 from shockbayes.hazards.draws import HazardDraws
+from shockbayes.inputs.columns import Fault
 from shockbayes.inputs.lifetimes import Lifetimes, as_lifetimes
 from shockbayes.systems import simulation
+from shockbayes.systems.design import Schedule
+from shockbayes.systems.ordering import victim_order
 from shockbayes.systems.system import System, as_system, wiring
 
 _SPARED, _SUSPECT = 1, 2
@@ -25,10 +30,10 @@ class LifetimeRecords(Records):
 
     lifetimes: Lifetimes
 
-    @property
+    @cached_property
     def ages(self) -> NDArray:
         """The last time in each record."""
-        return self.lifetimes.ages
+        return unit_ages(self.lifetimes.time.max(axis=1), self.lifetimes.count)
 
     def table(self) -> pd.DataFrame:
         """The times and events."""
@@ -41,10 +46,19 @@ class ShockLifetimes(LifetimeRecords):
 
     system: System
 
-    def simulate(self, hazards: HazardDraws, censor_at: NDArray, rng: Any) -> pd.DataFrame:
+    def expanded(self) -> "ShockLifetimes":
+        """With a row for each record."""
+        return as_shock_lifetimes(self.lifetimes.expanded(), self.system)
+
+    def simulate(
+        self, hazards: HazardDraws, censor_at: NDArray, rng: Any, *, watched: bool = False
+    ) -> pd.DataFrame:
         """Every component's own life."""
-        lives = simulation.component_lives(wiring(self.system), hazards, rng)
-        return simulation.lifetime_table(lives, censor_at)
+        seen = self.units.lifetimes
+        lives = simulation.component_lives(wiring(self.system), hazards, rng, seen.entry)
+        columns = zip(seen.components, seen.lower.T, seen.time.T, seen.event.T, strict=True)
+        schedules = {name: Schedule.behind(a, b, c, seen.entry) for name, a, b, c in columns}
+        return simulation.lifetime_table(lives, censor_at, seen.entry, {} if watched else schedules)
 
     def like(self, table: pd.DataFrame) -> "ShockLifetimes":
         """With every component observed."""
@@ -52,17 +66,42 @@ class ShockLifetimes(LifetimeRecords):
 
 
 def as_shock_lifetimes(table: Any, system: System) -> ShockLifetimes:
-    """Check a `lifetimes` argument against a system's shocks.
+    """Check a `lifetimes` argument against a system's shocks."""
+    lifetimes = as_lifetimes(table, as_system(system).components)
+    entry, event = lifetimes.entry, lifetimes.event
+    # Even a component that was not observed was alive at entry.
+    lower, time = (np.maximum(x, entry[:, None]) for x in (lifetimes.lower, lifetimes.time))
+    vague, faults = (lower < time).any(axis=1), list[Fault]()
+    parts = [_at_known_times(system, time, event, np.flatnonzero(~vague), faults)]
+    if inspected := bool(vague.any()):
+        upper = np.where(event, time, np.inf)
+        parts.append(_in_intervals(system, lower, upper, np.flatnonzero(vague), faults))
+    lifetimes.refuse(faults)
+    shocks = np.bincount(list(wiring(system).rate_index.values()))
+    pieces = Pieces.joined(*parts, Pieces.at_entry(first_arrival([], shocks), entry))
+    return ShockLifetimes(
+        system.rate_names,
+        pieces.weighted(lifetimes.count),
+        not inspected,
+        lifetimes,
+        system,
+        count=counted(lifetimes.count),
+    )
+
+
+def _at_known_times(
+    system: System, time: NDArray, event: NDArray, chosen: NDArray, faults: list[Fault]
+) -> Pieces:
+    """A piece for each distinct time in the chosen rows.
 
     A shock is watched until the last of its victims' times. It can have arrived then only if it
     hits all that fail then, and none that is seen alive then.
     """
-    lifetimes = as_lifetimes(table, as_system(system).components)
-    time, event, names = lifetimes.time, lifetimes.event, lifetimes.components
+    time, event, names = time[chosen], event[chosen], system.components
     hits = np.array([[name in victims for victims in system.shocks.values()] for name in names])
     watched = np.column_stack([time[:, victims].max(axis=1) for victims in hits.T])
 
-    parts, faults = [], []
+    parts = []
     for i in range(len(names)):
         level = time == time[:, [i]]
         rows = np.flatnonzero(level.argmax(axis=1) == i)  # each time once, at its first component
@@ -73,10 +112,9 @@ def as_shock_lifetimes(table: Any, system: System) -> ShockLifetimes:
         suspect &= ~((level & ~failing) @ hits)
         for at in np.flatnonzero(failing.any(axis=1) & ~suspect.any(axis=1)):
             tied = [name for name, fails in zip(names, failing[at], strict=True) if fails]
-            faults.append((int(rows[at]), _unexplained(tied, now[at])))
+            faults.append((int(chosen[rows[at]]), _unexplained(tied, now[at])))
         roles = np.where(suspect, _SUSPECT, np.where(ending, _SPARED, 0)).astype(np.int8)
-        parts.append((rows, np.where(now > 0, now, 1), roles))
-    lifetimes.refuse(faults)
+        parts.append((chosen[rows], np.where(now > 0, now, 1), roles))
 
     record, when, roles = map(np.concatenate, zip(*parts, strict=True))
     order = np.argsort(record, kind="stable")
@@ -89,13 +127,42 @@ def as_shock_lifetimes(table: Any, system: System) -> ShockLifetimes:
         )
         for role in roles[order][first]
     )
-    pieces = Pieces(circuits, which, record[order], np.ones(len(record)), when[order])
-    return ShockLifetimes(system.rate_names, pieces, True, lifetimes, system)
+    return Pieces(circuits, which, record[order], np.ones(len(record)), when[order])
+
+
+def _in_intervals(
+    system: System, lower: NDArray, upper: NDArray, chosen: NDArray, faults: list[Fault]
+) -> Pieces:
+    """A circuit for each chosen row. Rows whose bounds are in the same order share one."""
+    from scipy.stats import rankdata
+
+    names, order = system.components, victim_order(wiring(system).hit_by)
+    bounds = np.column_stack([np.zeros(len(chosen)), lower[chosen], upper[chosen]])
+    rank, ranked = rankdata(bounds, "dense", axis=1).astype(int) - 1, np.zeros(bounds.shape)
+    np.put_along_axis(ranked, rank, bounds, axis=1)
+    keys, kind = np.unique(np.where(bounds < np.inf, rank, np.inf), axis=0, return_inverse=True)
+    members = np.split(np.argsort(kind.ravel()), np.bincount(kind.ravel()).cumsum()[:-1])
+    parts = []
+    for key, own in zip(keys[:, 1:].reshape(len(keys), 2, -1).tolist(), members, strict=True):
+        low, high = (dict(zip(names, each, strict=True)) for each in key)
+        if found := catching(wiring(system), order, low, high):
+            start, end = ranked[own][:, np.array(found[1], int)].reshape(-1, 2).T
+            rows = chosen[own].repeat(found[0].cells)
+            parts.append(Pieces((found[0],), 0 * rows, rows, np.ones(len(rows)), end, start))
+            continue
+        known = {name: low[name] for name in names if low[name] == high[name]}
+        for at in sorted(set(known.values())):  # some tie has no shock of its own
+            tied = {name for name in known if known[name] == at}
+            living = {name for name in names if low[name] >= at} - tied
+            if not any(tied <= hit and not hit & living for hit in system.shocks.values()):
+                shown = [name for name in names if name in tied]
+                faults += [(chosen[i], _unexplained(shown, ranked[i, int(at)])) for i in own]
+    return Pieces.joined(Integrals.none(), *parts)
 
 
 def _unexplained(tied: list[str], time: float) -> str:
     return (
         f"{listing(tied)} fail together at {time:g}, but no shock destroys them all and spares "
         f"those that lived on. Add one, as in shocks={{'common': {tied}}}; or, if the tie comes "
-        f"from rounding, record the times more finely."
+        f"from rounding, give the reader resolution=."
     )

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from shockbayes.circuits.circuit import first_arrival
 from shockbayes.circuits.program import Pieces
+from shockbayes.evidence.base import counted
 from shockbayes.evidence.lifetimes import LifetimeRecords
 from shockbayes.hazards.draws import HazardDraws
 from shockbayes.inputs.lifetimes import Lifetimes, as_lifetimes
@@ -32,12 +33,17 @@ _SPELLS = (
 class PairLifetimes(LifetimeRecords):
     """Lifetimes under load sharing. A record has a spell together, and perhaps one alone."""
 
-    def simulate(self, hazards: HazardDraws, censor_at: NDArray, rng: Any) -> pd.DataFrame:
-        """Both components' lives."""
-        lives = dict(
-            zip(self.lifetimes.components, pair_lives(hazards.rate.values, rng), strict=True)
-        )
-        return simulation.lifetime_table(lives, censor_at)
+    def expanded(self) -> "PairLifetimes":
+        """With a row for each record."""
+        return as_pair_lifetimes(self.lifetimes.expanded())
+
+    def simulate(
+        self, hazards: HazardDraws, censor_at: NDArray, rng: Any, *, watched: bool = False
+    ) -> pd.DataFrame:
+        """Both components' lives. A pair that works at entry is as good as new."""
+        entry = np.resize(self.units.lifetimes.entry, len(hazards))
+        pair = zip(self.lifetimes.components, pair_lives(hazards.rate.values, rng), strict=True)
+        return simulation.lifetime_table({n: entry + life for n, life in pair}, censor_at, entry)
 
     def longest_stay(self, name: str) -> float:
         """The longest spell in which this rate applied; zero if there was none."""
@@ -56,6 +62,7 @@ def as_pair_lifetimes(table: Any) -> PairLifetimes:
     names = pair_rate_names(lifetimes.components)
     _refuse_unfit(lifetimes)
     time, event, rows = lifetimes.time, lifetimes.event, np.arange(len(lifetimes.time))
+    time = np.maximum(time - lifetimes.entry[:, None], 0)
     first = np.where(time[:, 0] == time[:, 1], event[:, 1], time[:, 1] < time[:, 0]).astype(int)
     second = 1 - first
     together = np.where(event[rows, first], first, 2)
@@ -66,13 +73,20 @@ def as_pair_lifetimes(table: Any) -> PairLifetimes:
     which[new], spell[new] = len(_SPELLS) - 1, 1
     kept = spell > 0
     pieces = Pieces(_SPELLS, which[kept], record[kept], np.ones(kept.sum()), spell[kept])
-    return PairLifetimes(names, pieces, True, lifetimes)
+    count = lifetimes.count
+    return PairLifetimes(names, pieces.weighted(count), True, lifetimes, count=counted(count))
 
 
 def _refuse_unfit(lifetimes: Lifetimes) -> None:
     time, event = lifetimes.time, lifetimes.event
     blank = (time == 0).sum(axis=1) == 1
     reasons = {
+        "a failure is known only to an interval, but load sharing needs the time at which the "
+        "load rose: use the Marshall-Olkin model, or give the times.": (lifetimes.lower < time).any(
+            axis=1
+        ),
+        "a component fails at the age of entry, so its pair was never seen working: leave the row "
+        "out.": (event & (time == lifetimes.entry[:, None])).any(axis=1),
         "a time is blank, but load sharing needs to know when the partner failed: leave the row "
         "out.": blank,
         "both fail at the same time, which load sharing cannot produce: use the Marshall-Olkin "

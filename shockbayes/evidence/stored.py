@@ -19,6 +19,7 @@ from shockbayes.evidence.load_sharing import PairLifetimes, as_pair_lifetimes
 from shockbayes.evidence.opinions import Opinion
 from shockbayes.evidence.problem import Problem
 from shockbayes.priors.joint import JointPrior
+from shockbayes.systems.design import AGES
 from shockbayes.systems.structure import from_gates
 from shockbayes.systems.system import System, wiring
 
@@ -45,7 +46,7 @@ def write_problem(problem: Problem, prefix: str) -> dict[str, Any]:
             return content | {"given": batch.given}
         if name is None:
             return content | {"table": batch.table().to_dict("list")}
-        return content | {"observed": {c: stored_name(prefix + name, c) for c in batch.table()}}
+        return content | {"observed": {c: stored_name(prefix + name, c) for c in batch.stored()}}
 
     return {
         "evidence": {name: write(batch, name) for name, batch in problem.evidence.items()},
@@ -66,7 +67,9 @@ def read_problem(content: dict[str, Any], prior: JointPrior, observed: Mapping) 
         if "given" in batch:
             return check(system, **batch["given"])
         table = batch.get("table") or {c: observed[n].values for c, n in batch["observed"].items()}
-        return check(pd.DataFrame(table), system)
+        frame = pd.DataFrame(table)
+        frame.attrs[AGES] = list(table)
+        return check(frame, system)
 
     with warnings.catch_warnings():  # what is odd in these tables was said when they were fitted
         warnings.simplefilter("ignore", UserWarning)

@@ -226,22 +226,30 @@ class Density:
 
     def absorb(self, evidence: Evidence, max_terms: int, admit: Admit) -> Iterator[None]:
         """Multiply in a batch, pausing after each circuit."""
-        pieces = evidence.pieces
-        times: defaultdict[int, Counter[Fraction]] = defaultdict(Counter)
-        columns = pieces.which.tolist(), pieces.time.tolist(), pieces.repeats.tolist()
-        for (which, time, repeats), rows in Counter(zip(*columns, strict=True)).items():
-            times[which][exactly(time)] += int(repeats) * rows
-        for which, counted in times.items():
-            total = sum((time * n for time, n in counted.items()), Fraction())
-            circuit, names = pieces.circuits[which], evidence.rate_names
-            self._multiply(
-                Factor(tuple(names), ((1, (0,) * len(names), circuit.spared),)), counted, total
-            )
+        pieces, names = evidence.pieces, tuple(evidence.rate_names)
+        if evidence.integrated:
+            raise _no_polynomial("autopsies of systems that stopped at some time in an interval")
+        times: defaultdict[int, dict[int, Counter[Fraction]]] = defaultdict(dict)
+        columns = pieces.which, pieces.cell, pieces.start, pieces.time, pieces.repeats
+        order = np.argsort(pieces.repeats < 0, kind="stable")  # so that no exposure is negative
+        alike = Counter(zip(*(x[order].tolist() for x in columns), strict=True))
+        for (which, cell, start, end, n), rows in alike.items():
+            length = exactly(end) - exactly(start) if start else exactly(end)
+            times[which].setdefault(cell, Counter())[length] += int(n) * rows
+        for which, cells in times.items():
+            circuit, size = pieces.circuits[which], len(names)
+            totals = [sum((t * n for t, n in c.items()), Fraction()) for c in cells.values()]
+            for cell, counted in cells.items():
+                spared = circuit.spared[cell * size : (cell + 1) * size]
+                self._multiply(Factor(names, ((1, (0,) * size, spared),)), counted, totals[cell])
             for polynomial, used, power in _polynomials(circuit, max_terms):
-                own = _rates_in(polynomial, [names[r] for r in used])
-                admit(list(own.values()), len(polynomial), power * counted.total())
+                own = _rates_in(polynomial, [names[r % size] for r in used])
+                cell, *others = {used[i] // size for i in own} or {0}
+                if others or (len(polynomial) > 1 and cells[cell].total() < 0):
+                    raise _no_polynomial("the intervals or entries of a system with redundancy")
+                admit(list(own.values()), len(polynomial), power * cells[cell].total())
                 for factor in [_as_factor(polynomial, own)] * power:
-                    self._multiply(factor, counted, total)
+                    self._multiply(factor, cells[cell], totals[cell])
             yield
 
     def blocks(self) -> list[Block]:
@@ -281,6 +289,12 @@ class Density:
             self._factors.update({(factor, time): n for time, n in times.items()})
         else:
             self._factors[factor, Fraction()] += repeats
+
+
+def _no_polynomial(what: str) -> TooLargeError:
+    return TooLargeError(
+        f"neither the closed form nor quadrature covers {what}. Use method='importance', or fit()."
+    )
 
 
 def _polynomials(circuit: Circuit, max_terms: int) -> Iterator[tuple[Any, list[int], int]]:

@@ -9,16 +9,18 @@ from numpy.typing import NDArray
 from pandas.api.types import is_numeric_dtype
 
 from shockbayes import _compat
+from shockbayes.errors import InputError
 from shockbayes.evidence.stored import stored_name
 from shockbayes.inference.censoring import observation_ends
 from shockbayes.inference.potentials import RecordPotential
+from shockbayes.systems.design import AGES
 
 _OURS = {"made_by": "shockbayes"}
 
 
 def observed(potential: RecordPotential, dim: str) -> xr.Dataset:
     """The records, with a variable for each column."""
-    table = potential.records.table()
+    table = potential.records.stored()
     columns = {
         name: column.to_numpy(None if is_numeric_dtype(column) else str)
         for name, column in table.items()
@@ -48,7 +50,15 @@ def add_predictive(
     replace: bool,
 ) -> None:
     """Store simulated times beside the fit's own records. With `rng`, censor them as those were."""
-    seen, table = _compat.get_group(idata, "observed_data"), potential.records.table()
+    seen, table = _compat.get_group(idata, "observed_data"), potential.records.stored()
+    bounded = any(column.endswith("lower") for column in table.attrs.get(AGES, ()))
+    if bounded or len(table) < len(potential.records):
+        if replace:
+            raise InputError(
+                "ArviZ plots a time for each record, which intervals and very large counts do not "
+                "give: leave out extend_inferencedata, and see plots.kaplan_meier."
+            )
+        return
     names = {column: _stored_name(potential, column) for column in table}
     if not len(table) or not all(name in seen for name in names.values()):
         return
@@ -66,9 +76,10 @@ def add_predictive(
     stored = xr.Dataset(coords={"chain": chains, "draw": draws, dim: seen[dim].values}, attrs=_OURS)
     for column, (failed, timed) in _outcomes(potential, table).items():
         time = table[column].to_numpy(float)
+        entry = table["entry"].to_numpy() if "entry" in table.attrs.get(AGES, ()) else 0 * time
         lives = np.resize(simulated[column].to_numpy(float), (len(chains) * len(draws), len(time)))
         if rng is not None and timed.any():
-            ends = observation_ends(time[timed], failed[timed], len(lives), rng)
+            ends = observation_ends(time[timed], failed[timed], entry[timed], len(lives), rng)
             lives[:, timed] = np.minimum(lives[:, timed], ends)
         lives[:, ~timed] = time[~timed]
         stored[names[column]] = ("chain", "draw", dim), lives.reshape(len(chains), len(draws), -1)
@@ -84,7 +95,7 @@ def _outcomes(
     potential: RecordPotential, table: pd.DataFrame
 ) -> dict[str, tuple[NDArray, NDArray]]:
     """For each column of times: which are failures, and which are that or a survivor's age."""
-    if lifetimes := getattr(potential.records, "lifetimes", None):
+    if lifetimes := getattr(potential.records.units, "lifetimes", None):
         columns = zip(lifetimes.event.T, lifetimes.time.T > 0, strict=True)
         return dict(zip(lifetimes.components, columns, strict=True))
     timed = table["status"].isin(["failed", "working"]) & (table["time"] > 0)

@@ -14,14 +14,13 @@ import xarray as xr
 from numpy.typing import NDArray
 from pytensor.graph.replace import clone_replace, vectorize_graph
 from pytensor.graph.traversal import ancestors
-from pytensor.tensor.math import Sum
 
 from shockbayes.errors import InputError, listing, unknown
 from shockbayes.evidence.base import Records
 from shockbayes.hazards.draws import HazardDraws
 from shockbayes.hazards.family import Family
+from shockbayes.likelihoods.integrals import records_node
 from shockbayes.likelihoods.lock import pytensor_lock
-from shockbayes.likelihoods.op import CircuitLogp
 
 _VALUES_AT_ONCE = 2_000_000
 
@@ -33,6 +32,7 @@ class RecordPotential:
     model: pm.Model
     name: str
     node: Any
+    variable: Any
 
     @property
     def records(self) -> Records:
@@ -52,7 +52,7 @@ class RecordPotential:
     @property
     def data(self) -> list[Any]:
         """The shared variables that hold the records."""
-        reached = ancestors(self.node.inputs, blockers=[*self.model.basic_RVs])
+        reached = ancestors([self.variable], blockers=[*self.model.basic_RVs])
         return [variable for variable in reached if getattr(variable.tag, "of_records", None)]
 
     @property
@@ -89,7 +89,7 @@ class RecordPotential:
         # The graph is small and runs a few times, so compiling it would not pay.
         return pytensor.function(stacks, outputs, mode="FAST_COMPILE", on_unused_input="ignore")
 
-    def simulate(self, draws: xr.Dataset, censor_at: NDArray, rng: Any) -> pd.DataFrame:
+    def simulate(self, draws: xr.Dataset, censor_at: NDArray, rng: Any, **how: Any) -> pd.DataFrame:
         """A table like the records for each draw, one below the other."""
         full = len(self.records), len(self.records.rate_names)
         rates, shapes = [], []
@@ -98,7 +98,7 @@ class RecordPotential:
             shapes.append(np.broadcast_to(shape if len(shape) else 1.0, (full[0], shape.shape[1])))
         ends = np.tile(censor_at, len(rates))
         hazards = HazardDraws.of(self.families, np.vstack(rates), np.vstack(shapes))
-        return self.records.simulate(hazards, ends, rng)
+        return self.records.simulate(hazards, ends, rng, **how)
 
 
 def values_of(model: pm.Model, variable: Any, draws: xr.Dataset) -> NDArray:
@@ -136,11 +136,8 @@ def record_potentials(model: pm.Model) -> list[RecordPotential]:
         raise InputError(f"expected a PyMC model, not {type(model).__name__}: see models.autopsy.")
     found = []
     for potential in model.potentials:
-        node = potential.owner
-        if node and isinstance(node.op, Sum):
-            node = node.inputs[0].owner
-        if node and isinstance(node.op, CircuitLogp) and not node.op.in_prior:
-            found.append(RecordPotential(model, potential.name, node))
+        if (node := records_node(potential)) and not node.op.in_prior:
+            found.append(RecordPotential(model, potential.name, node, potential))
     return found
 
 

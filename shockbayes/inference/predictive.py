@@ -9,13 +9,15 @@ import pymc as pm
 from numpy.typing import ArrayLike
 
 from shockbayes import _compat
-from shockbayes.errors import InputError, whole_number
+from shockbayes.errors import InputError, TooLargeError, whole_number
 from shockbayes.inference.faults import explained
 from shockbayes.inference.groups import add_predictive
-from shockbayes.inference.potentials import chosen_potential, record_potentials
+from shockbayes.inference.potentials import RecordPotential, chosen_potential, record_potentials
 from shockbayes.inference.prior import choose, prior_draws
 from shockbayes.inference.provenance import check_fit
 from shockbayes.systems import simulation
+
+_MOST_RECORDS = 100_000_000
 
 
 def sample_predictive(
@@ -30,7 +32,8 @@ def sample_predictive(
 ) -> pd.DataFrame:
     """Simulate the model's table of records again, once for each of several draws.
 
-    Every simulated system is fully observed, until it fails or until `censor_at`.
+    Every simulated system is fully observed, until it fails or until `censor_at`. It enters at the
+    age of the real one; and if the real failures are known to intervals, so are the simulated.
 
     Parameters
     ----------
@@ -50,7 +53,7 @@ def sample_predictive(
         Whether to store the times in `idata` too, as the group ``posterior_predictive`` that
         ArviZ plots. Without `censor_at`, those are censored as the real records were. By default
         they are stored unless the group is PyMC's to fill, for the model's observed variables.
-        They never are if the fit is of other records.
+        They never are if the fit is of other records, or of intervals, which ArviZ cannot plot.
 
     Returns
     -------
@@ -59,7 +62,24 @@ def sample_predictive(
     """
     rng, draws = np.random.default_rng(random_seed), whole_number(draws, "draws", 1)
     potential = chosen_potential(model, name)
-    size = len(potential.records)
+    table = simulated(potential, idata, draws, censor_at, rng)
+    if idata is not None and extend_inferencedata is not False:
+        # A copy, so that storing does not change what the caller's generator gives next.
+        censoring = deepcopy(rng) if censor_at is None else None
+        add_predictive(idata, potential, table, censoring, replace=bool(extend_inferencedata))
+    return table
+
+
+def simulated(
+    potential: RecordPotential, idata: Any, draws: int, censor_at: Any, rng: Any, **how: Any
+) -> pd.DataFrame:
+    """The table of `sample_predictive`."""
+    model, size = potential.model, len(potential.records)
+    if size * draws > _MOST_RECORDS:
+        raise TooLargeError(
+            f"{draws:,} tables of {size:,} records are more than the {_MOST_RECORDS:,} that can "
+            f"be simulated at once: ask for fewer with draws=."
+        )
     ends = simulation.censoring_times(censor_at, size)
     if idata is None:
         chosen = prior_draws(model, [p.name for p in record_potentials(model)], draws, rng)
@@ -69,10 +89,6 @@ def sample_predictive(
     else:
         raise InputError("idata has no posterior: pass what fit returned, or None for the prior.")
     with explained(model):
-        table = potential.simulate(chosen, ends, rng)
+        table = potential.simulate(chosen, ends, rng, **how)
     table.index = pd.MultiIndex.from_product([range(draws), range(size)], names=["draw", "record"])
-    if idata is not None and extend_inferencedata is not False:
-        # A copy, so that storing does not change what the caller's generator gives next.
-        censoring = deepcopy(rng) if censor_at is None else None
-        add_predictive(idata, potential, table, censoring, replace=bool(extend_inferencedata))
     return table

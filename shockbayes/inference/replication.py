@@ -52,7 +52,7 @@ class Study:
 
         self._data = [*(x for p in self._potentials for x in p.data), *self._observed.values()]
         blanks = {variable: variable.type() for variable in (*model.free_RVs, *self._data)}
-        terms = [p.node.outputs[0] for p in self._potentials]
+        terms = [p.variable for p in self._potentials]
         terms += [pm.logp(rv, value) for rv, value in self._observed.items()]
         total = pt.sum([term.sum() for term in terms])
         swaps = blanks | {rv: blanks[value] for rv, value in self._observed.items()}

@@ -1,8 +1,7 @@
 """Autopsy tables: when a system died, and which parts were dead by then."""
 
 import re
-from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Collection, Mapping
 from os import PathLike
 from typing import Any
 
@@ -10,20 +9,23 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from shockbayes.circuits.circuit import Circuit, Pattern, Status, build_circuits
+from shockbayes.circuits.circuit import Pattern, Status, build_circuits
 from shockbayes.errors import InputError, listing, raise_faults
 from shockbayes.inputs import columns as common
+from shockbayes.inputs.ages import Ages, Form, Life
 from shockbayes.inputs.carried import carry, review
 from shockbayes.inputs.cells import fold
 from shockbayes.inputs.dates import Calendar, is_date
 from shockbayes.inputs.files import MAX_BYTES
+from shockbayes.inputs.findings import Findings, impossible
 from shockbayes.inputs.inspection import COLUMNS, Inspection
 from shockbayes.inputs.layout import UNQUOTED
-from shockbayes.inputs.statuses import HINT, Statuses
+from shockbayes.inputs.statuses import HINT, Statuses, Vague
 from shockbayes.inputs.table import Table, load_table
 from shockbayes.systems.system import System, as_system
 
-_DATES = ("start", "end")
+_DATES, _OPTIONAL = ("start", "end"), ("entry", "lower", "upper", "mode")
+_TIMELESS = "both bounds are blank: give its time or its bounds, or delete the row."
 
 # Words in a header that suggest it stands for one of our columns.
 _HINTS = {
@@ -31,45 +33,6 @@ _HINTS = {
     "failed": r"fail|cause|mode$|(?<!de)part|compon|dead|broke|mask|candid",
     "unknown": r"unk|inspect|mask|candid|uncheck|not.?(checked|seen|known)",
 }
-
-
-@dataclass(frozen=True, eq=False)
-class Findings:
-    """What a table says. Record ``i`` is ``patterns[which[i]]`` at ``time[i]``.
-
-    Whether the system could have produced a pattern shows only in its circuit: see `possible`.
-    """
-
-    system: System
-    time: NDArray
-    patterns: tuple[Pattern, ...]
-    which: NDArray
-    labels: NDArray
-    """Each record's row, as the user knows it."""
-    source: str
-
-    def possible(self, circuits: Sequence[Circuit | None]) -> tuple[Circuit, ...]:
-        """The patterns' circuits. Refuses the rows of any pattern that has none."""
-        why = _impossible(self.system, self.patterns, circuits)
-        records = zip(self.labels, self.which.tolist(), strict=True) if why else ()
-        faults = (f"row {row}: {why[p]}" for row, i in records if (p := self.patterns[i]) in why)
-        raise_faults(list(dict.fromkeys(faults)), self.source)
-        return tuple(circuit for circuit in circuits if circuit)
-
-    def table(self) -> pd.DataFrame:
-        """The records in the standard four columns."""
-
-        def spell(pattern: Pattern) -> list[str]:
-            failed, unknown = (
-                ";".join(name for name in self.system.components if name in names)
-                for names in (pattern.failed, pattern.unknown)
-            )
-            if len(pattern.unknown) == len(self.system.components):
-                return [pattern.status.value, "", ""]
-            return [pattern.status.value, failed or "none", unknown]
-
-        cells = np.array([spell(p) for p in self.patterns], object).reshape(-1, 3)[self.which]
-        return pd.DataFrame({"time": self.time, **dict(zip(COLUMNS[1:4], cells.T, strict=True))})
 
 
 def read_autopsy(
@@ -86,6 +49,8 @@ def read_autopsy(
     encoding: str | None = None,
     sheet: str | None = None,
     max_bytes: int = MAX_BYTES,
+    resolution: float | None = None,
+    expand: bool = True,
 ) -> pd.DataFrame:
     """Read an autopsy table, and check that the system could have produced every record.
 
@@ -94,13 +59,14 @@ def read_autopsy(
     path : path or DataFrame
         A CSV, TSV or xlsx file with the columns ``time``, ``status``, ``failed`` and ``unknown``,
         or with a column a component in place of the last two. The dates ``start`` and ``end`` may
-        stand for ``time``, and ``count`` repeats a row. A time with a trailing ``+`` is a
-        survivor's.
+        stand for ``time``, and so may the bounds ``lower`` and ``upper``; ``mode`` may stand for
+        ``failed``. ``entry`` is the age at which a unit came under observation, and ``count``
+        repeats a row. A time with a trailing ``+`` is a survivor's.
     system : System
     columns : mapping, optional
         Your header for each of ours that differs, such as ``{"time": "hours"}``.
     ignore : list of str, optional
-        Columns to leave out. An unused one that may matter, such as ``entry``, gives a warning
+        Columns to leave out. An unused one that may matter, such as ``weights``, gives a warning
         until it is named here.
     statuses : mapping, optional
         What your own status codes mean, such as ``{"F": "failed", "S": "working"}``. They
@@ -117,11 +83,16 @@ def read_autopsy(
         The text encoding, and the sheet of a workbook.
     max_bytes : int
         The largest file to read.
+    resolution : float, optional
+        Failure times were rounded to the nearest multiple of this. Each becomes an interval.
+    expand : bool
+        Whether to write a row out ``count`` times. If not, it keeps its count as a weight.
 
     Returns
     -------
     DataFrame
-        A row a system: the four standard columns, and then any others, such as covariates.
+        A row a system: the four standard columns; ``lower``, ``upper``, ``entry`` and ``count``
+        where they are needed; and then any others, such as covariates. An interval has no time.
 
     Examples
     --------
@@ -135,7 +106,8 @@ def read_autopsy(
     table = load_table(
         path,
         _expected(system),
-        telling=("time", *_DATES),
+        telling=("time", "lower", "upper", *_DATES),
+        optional=_OPTIONAL,
         columns=columns,
         ignore=ignore,
         decimal=decimal,
@@ -144,10 +116,13 @@ def read_autopsy(
         max_bytes=max_bytes,
     )
     inspection = Inspection(system, table, Statuses(statuses), dead)
-    records, rows = _check(table, inspection, Calendar(time_unit, dayfirst), max_bytes)
+    records, rows, extra = _check(inspection, Calendar(time_unit, dayfirst), resolution)
+    if expand:
+        common.check_expansion(table, records.count, max_bytes)
     records.possible(build_circuits(system, records.patterns))
-    extra, as_given = _extra_columns(table, system), isinstance(path, pd.DataFrame)
-    return carry(records.table(), table, extra, rows, as_given=as_given)
+    if expand:
+        records, rows = records.expanded(), rows.repeat(records.count)
+    return carry(records.table(), table, extra, rows, as_given=isinstance(path, pd.DataFrame))
 
 
 def as_findings(records: Any, system: System) -> Findings:
@@ -157,8 +132,8 @@ def as_findings(records: Any, system: System) -> Findings:
             f"records must be a DataFrame, not {type(records).__name__}: "
             f"use read_autopsy(path, system) or pandas.DataFrame(...)."
         )
-    table = load_table(records, _expected(system))
-    return _check(table, Inspection(system, table, Statuses(), None), Calendar(), MAX_BYTES)[0]
+    table = load_table(records, _expected(system), optional=_OPTIONAL)
+    return _check(Inspection(system, table, Statuses(), None), Calendar(), None)[0]
 
 
 def _expected(system: System) -> tuple[str, ...]:
@@ -166,54 +141,85 @@ def _expected(system: System) -> tuple[str, ...]:
 
 
 def _check(
-    table: Table, inspection: Inspection, calendar: Calendar, max_bytes: int
-) -> tuple[Findings, NDArray]:
-    """The records, and the position in the table that each came from."""
-    system, marked = inspection.system, np.zeros(len(table.rows), bool)
-    plain = table
-    if "time" in table.columns:
-        bare, _, marked = common.unmarked(table, "time")
-        plain = replace(table, columns=table.columns | {"time": bare})
-    plain = plain.settled(["time", "count"])
-    time, faults = _times(plain, calendar)
-    _refuse_stand_ins(table, inspection, plus_signs=bool(marked.any()))
+    inspection: Inspection, calendar: Calendar, resolution: float | None
+) -> tuple[Findings, NDArray, list[str]]:
+    """The records, the position in the table that each came from, and the columns left over."""
+    system, table = inspection.system, inspection.table
+    ages = Ages(table, calendar, ["time"], system.components, "read_autopsy", resolution)
+    plain, (blank, marked) = ages.table, ages.marks("time")
+    count, miscounted = common.counts(plain)
+    time, faults = _times(plain, calendar, bounded=ages.has("lower") and ages.has("upper"))
+    dated = "time" not in table.columns and table.columns.keys() >= set(_DATES)
+    life = ages.life("time", "", time, blank & (not dated), marked)
+    entry = ages.entry(life.age, strict=bool(life.in_place.any()))
+
+    keys = inspection.keys(life.form.tolist())
+    readings = {key: inspection.read(key) for key in dict.fromkeys(keys)}
+    known = {key: r for key, r in readings.items() if isinstance(r, Pattern)}
+    words = {key: inspection.statuses.read(key[1]) for key in known}
+    meant = {k: word if isinstance(word, Vague) else known[k].status for k, word in words.items()}
+    said = [meant.get(key) for key in keys]
+    used = {*COLUMNS, *system.components, *ages.used, *(_DATES if dated else ())}
+    extra = [name for name in table.columns if name not in used]
+    derived = inspection.modes or life.in_place.any()
+    spare = [
+        h for h in extra if not (derived and _agrees(table, h, inspection.statuses, said, life))
+    ]
+    spare = [header for header in spare if header not in ages.idle]
+    _refuse_stand_ins(inspection, spare, plus_signs=bool(marked.any()))
     _refuse_split_lists(table)
     inspection.statuses.refuse_reversed(table, "status")
-    count, miscounted = common.counts(plain)
-
-    keys = inspection.keys(marked.tolist())
     inspection.check_blanks(keys)
-    readings = {key: inspection.read(key) for key in dict.fromkeys(keys)}
-    intact = {key: _is_intact(reading) for key, reading in readings.items()}
-    survived = np.array([intact[key] for key in keys], bool)
-    faults += miscounted + _age_faults(table, time, survived)
+
+    intact = {key for key, r in known.items() if r.status is Status.WORKING and not r.failed}
+    survived = np.array([key in intact for key in keys], bool)
+    lower, upper = ages.bounds(life, said, entry)
+    faults += miscounted + ages.faults
+    if dated or "time" in table.columns:
+        faults += _age_faults(table, np.where(life.in_place, 1, time), survived | (upper > 0))
+    else:
+        faults += [(i, _TIMELESS) for i in np.flatnonzero(~life.in_place).tolist()]
+    faults += [
+        (i, "only a survivor with nothing dead can have the age 0: give a positive bound.")
+        for i in np.flatnonzero(life.in_place & (upper == 0) & ~survived).tolist()
+    ]
     counted = np.flatnonzero(count != 0).tolist()  # the other rows may hold anything
     faults = [fault for fault in faults if count[fault[0]] != 0]
     found = dict.fromkeys(readings[key] for key in dict.fromkeys(keys[i] for i in counted))
     patterns = [reading for reading in found if isinstance(reading, Pattern)]
     wrong: dict[Pattern | str, str] = {r: r for r in found if isinstance(r, str)}
     if faults or wrong:  # then all kinds of fault are reported at once
-        wrong.update(_impossible(system, patterns, build_circuits(system, patterns)).items())
+        wrong.update(impossible(system, patterns, build_circuits(system, patterns)).items())
         faults += [(i, wrong[r]) for i in counted if (r := readings[keys[i]]) in wrong]
     common.raise_row_faults(table, faults)
 
     told = "status" in table.columns or survived.any()
-    extra = _extra_columns(table, system)
-    review(plain, extra, time, "read_autopsy", None if told else inspection.statuses)
-    rows = common.repeated_rows(table, count, max_bytes)
+    review(ages, extra, life.age, None if told else inspection.statuses)
+    rows, count = common.counted_rows(table, count)
     position: dict[Pattern | str, int] = {pattern: i for i, pattern in enumerate(patterns)}
     number = {key: position.get(reading, -1) for key, reading in readings.items()}
     which = np.array([number[key] for key in keys], int)[rows]
     labels = np.fromiter(table.rows, object)[rows]
-    return Findings(system, time[rows], tuple(patterns), which, labels, table.source), rows
+    times = upper[rows], lower[rows], entry[rows]
+    return (
+        Findings(system, *times, count, tuple(patterns), which, labels, table.source),
+        rows,
+        extra,
+    )
 
 
-def _is_intact(reading: Pattern | str) -> bool:
-    return isinstance(reading, Pattern) and reading.status is Status.WORKING and not reading.failed
+def _agrees(table: Table, header: str, statuses: Statuses, said: list[Any], life: Life) -> bool:
+    """Whether a column only repeats the statuses that the modes or the bounds have given."""
+    which, cells = table.distinct(header)
+    theirs = np.array([statuses.read(cell) or "" for cell in cells[:50]] + [""])[which.clip(0, 50)]
+    theirs = np.where(np.isin(theirs, list(Vague)) & (life.form == Form.CLOSED), "failed", theirs)
+    return all(ours in (None, word) for ours, word in zip(said, theirs.tolist(), strict=True))
 
 
-def _times(table: Table, calendar: Calendar) -> tuple[NDArray, list[common.Fault]]:
-    """Each row's age, and the faults of any dates."""
+def _times(
+    table: Table, calendar: Calendar, *, bounded: bool
+) -> tuple[NDArray, list[common.Fault]]:
+    """Each row's age, and the faults of any dates. A `bounded` table needs neither."""
     if "time" in table.columns:
         if table.mapped.keys() & set(_DATES):
             raise InputError(
@@ -223,9 +229,12 @@ def _times(table: Table, calendar: Calendar) -> tuple[NDArray, list[common.Fault
         common.check_units(table, ["time"], calendar.time_unit)
         return calendar.times(table, "time"), []
     if not table.columns.keys() >= set(_DATES):
+        if bounded:
+            return np.full(len(table.rows), np.nan), []
         raise InputError(
-            f"{table.source}: has no column 'time' (or dates in 'start' and 'end') among "
-            f"{listing(table.columns)}: name yours with read_autopsy(..., columns={{'time': ...}})."
+            f"{table.source}: has no column 'time' (or dates in 'start' and 'end', or bounds in "
+            f"'lower' and 'upper') among {listing(table.columns)}: name yours with "
+            f"read_autopsy(..., columns={{'time': ...}})."
         )
     dates, every = calendar.dates(table, _DATES), np.ones(len(table.rows), bool)
     time = calendar.elapsed(table, dates["start"], dates["end"])
@@ -242,11 +251,6 @@ def _age_faults(table: Table, time: NDArray, survived: NDArray) -> list[common.F
     return faults
 
 
-def _extra_columns(table: Table, system: System) -> list[str]:
-    used = {*COLUMNS, *system.components, *(() if "time" in table.columns else _DATES)}
-    return [name for name in table.columns if name not in used]
-
-
 def _refuse_split_lists(table: Table) -> None:
     """``412,failed,A,B,`` is a list that lost its quotes, or else a row with a spare delimiter."""
     if table.padded and all(table.cells("failed")) and all(table.cells("unknown")):
@@ -256,14 +260,15 @@ def _refuse_split_lists(table: Table) -> None:
         )
 
 
-def _refuse_stand_ins(table: Table, inspection: Inspection, *, plus_signs: bool) -> None:
+def _refuse_stand_ins(inspection: Inspection, extra: list[str], *, plus_signs: bool) -> None:
     """A column may be left out only if no unrecognised one could be it under another name."""
+    table = inspection.table
     missing = [ours for ours in _HINTS if ours not in table.columns]
     if inspection.by_component:
         missing = [ours for ours in missing if ours not in ("failed", "unknown")]
     unlisted = [c for c in inspection.system.components if c not in table.columns]
     faults = []
-    for header in _extra_columns(table, inspection.system):
+    for header in extra:
         suspects = ["count"] if common.could_be_count(table, header) else []
         if (missing or "failed" not in table.columns) and (
             filled := [cell for cell in dict.fromkeys(table.cells(header)) if cell != ""]
@@ -279,26 +284,3 @@ def _refuse_stand_ins(table: Table, inspection: Inspection, *, plus_signs: bool)
         if suspects:
             faults.append(common.stand_in(suspects[0], header, "read_autopsy"))
     raise_faults(faults, table.source)
-
-
-def _impossible(
-    system: System, patterns: Sequence[Pattern], circuits: Sequence[Circuit | None]
-) -> dict[Pattern, str]:
-    return {p: _why_not(system, p) for p, c in zip(patterns, circuits, strict=True) if c is None}
-
-
-def _why_not(system: System, pattern: Pattern) -> str:
-    """Why a pattern has no circuit."""
-    failed = listing(sorted(pattern.failed)) or "nothing"
-    if pattern.status is Status.WORKING:
-        return f"the system cannot be working with {failed} dead: check the status and the list."
-    if system.structure.works(pattern.failed | pattern.unknown):
-        return (
-            f"the system would still work with {failed} dead: add the other dead components, "
-            f"list those not inspected under 'unknown', or mark it 'working'."
-        )
-    return (
-        f"no sequence of shocks leaves {failed} dead at the moment of failure, since the system "
-        f"would have stopped before the last of them. Add the common shock that killed several at "
-        f"once, or use 'found failed' if the time is that of a later inspection."
-    )

@@ -11,6 +11,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from shockbayes.errors import InputError
+from shockbayes.inputs.ages import Ages
 from shockbayes.inputs.cells import MISSING, fold, is_figure, to_cell, to_number
 from shockbayes.inputs.dates import is_date
 from shockbayes.inputs.notices import warn
@@ -43,28 +44,37 @@ _PLAIN_BOUND = rf"(state )?(end|stop)( {_AGE})?|left|right|from|to|lo|hi|[lr]( \
 
 _AS_ENTRY = (
     "If it is the age at which a unit came under observation, the fit is biased, since every unit "
-    "is taken as watched from new: keep only those that were"
+    "is taken as watched from new: pass columns={{'entry': {!r}}}"
 )
 _AS_BOUND = (
     "If it is the other end of an interval, the fit is wrong, since every time is taken as exact: "
-    "an autopsy table can give the upper end as the time, with the status 'found failed'"
+    "pass columns={{{lower!r}: {0!r}}}, or map it to {upper!r} and the other end to {lower!r}"
 )
 _BY_CHANCE = 1e-5
 
 
 def review(
-    table: Table, extra: Collection[str], time: NDArray, reader: str, statuses: Statuses | None
+    ages: Ages, extra: Collection[str], time: NDArray, statuses: Statuses | None, prefix: str = ""
 ) -> None:
     """Log the columns, and warn of each extra one that may matter.
 
-    `time` is each row's earliest. `statuses` is given where no column said who survived.
+    `time` is each row's earliest. `statuses` is given where no column said who survived. `prefix`
+    is that of the bounds' headers.
     """
+    table = ages.table
     table.log_columns(extra)
+    for ours, header in ages.assumed.items():
+        meaning = "came under observation" if ours == "entry" else "was last seen working"
+        warn(
+            table.source,
+            f"the column {header!r} is read as the age at which a unit {meaning}. To confirm that, "
+            f"pass columns={{{ours!r}: {header!r}}} to {ages.reader}; if not, ignore=[{header!r}].",
+        )
     for header in extra:
         if header not in (table.reviewed or ()) and (
-            doubt := _doubt(table, header, time, statuses)
+            doubt := ages.doubts.get(header) or _doubt(table, header, time, statuses, prefix)
         ):
-            cure = f"If not, pass ignore=[{header!r}] to {reader}."
+            cure = f"If not, pass ignore=[{header!r}] to {ages.reader}."
             warn(table.source, f"the column {header!r} is not used. {doubt}. {cure}")
 
 
@@ -75,13 +85,17 @@ def carry(
     added = {}
     for name in extra:
         numbers = None if as_given else _plain_numbers(table, name)
-        added[name] = pd.Series(table.columns[name] if numbers is None else numbers).array[rows]
+        header = f"{name} (carried)" if name in frame else name
+        added[header] = pd.Series(table.columns[name] if numbers is None else numbers).array[rows]
+    attrs = frame.attrs | {CARRIED: list(added)}
     frame = pd.concat([frame, pd.DataFrame(added)], axis=1) if added else frame
-    frame.attrs[CARRIED] = list(added)
+    frame.attrs = attrs
     return frame
 
 
-def _doubt(table: Table, header: str, time: NDArray, statuses: Statuses | None) -> str | None:
+def _doubt(
+    table: Table, header: str, time: NDArray, statuses: Statuses | None, prefix: str
+) -> str | None:
     """What a column might be, and what to do if it is."""
     if not (some := _sample(table, header)):
         return None
@@ -92,23 +106,23 @@ def _doubt(table: Table, header: str, time: NDArray, statuses: Statuses | None) 
         if statuses and statuses.has_survivors(some) and not re.search(r"side|position", words):
             return "If it says which units still worked, map it: they are taken as failed"
         if re.search(r"cens|type", words) and any(re.match("left|interv", fold(c)) for c in some):
-            return "If it marks times that are not exact, give those rows the status 'found failed'"
+            return "If it marks times that are not exact, map it: they are taken as exact"
         return None
     values = {to_number(cell.replace(",", ".")) for cell in some}
     if re.fullmatch(_WEIGHT, words) and not dated:
         cure = f"pass columns={{'count': {header!r}}}, in whole numbers"
         return None if values == {1} else f"If it says how many records a row stands for, {cure}"
     if re.fullmatch(_ENTRY, words) or (re.fullmatch(_PLAIN_ENTRY, words) and not dated):
-        return None if values == {0} else _AS_ENTRY
+        return None if values == {0} else _AS_ENTRY.format(header)
     if re.fullmatch(_BOUND, words) or (re.fullmatch(_PLAIN_BOUND, words) and not dated):
-        return _AS_BOUND
+        return _AS_BOUND.format(header, lower=f"{prefix}lower", upper=f"{prefix}upper")
     if statuses and words in ("c", "d", "e") and values <= {-1, 0, 1, 2}:
         return "If it says which units still worked, map it: they are taken as failed"
     numbers = None if dated else _plain_numbers(table, header)
     if numbers is not None and _bounds(numbers, time):
         return (
             "It follows the times as an entry age or the other end of an interval would. If it is "
-            "one, the fit is wrong, since neither is modelled"
+            f"one, the fit is wrong until you map it, as in columns={{'entry': {header!r}}}"
         )
     return None
 

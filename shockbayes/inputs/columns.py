@@ -28,9 +28,9 @@ _COUNT_HINT = (
 def time_faults(table: Table, column: str, time: NDArray, survived: NDArray) -> list[Fault]:
     """The rows whose time is not a positive number. A survivor's may be 0."""
     good = np.isfinite(time) & (time >= 0)
-    faults = _faults(table, column, good, "give a positive number, without a unit.")
+    faults = cell_faults(table, column, good, "give a positive number, without a unit.")
     cure = "only a survivor with nothing dead can be that young: give a positive number."
-    return faults + _faults(table, column, (time != 0) | survived, cure)
+    return faults + cell_faults(table, column, (time != 0) | survived, cure)
 
 
 def unmarked(table: Table, column: str) -> tuple[Any, NDArray, NDArray]:
@@ -68,13 +68,13 @@ def date_faults(
 ) -> list[Fault]:
     """The rows that need a date and have none."""
     good = np.array([moment is not None for moment in dates], bool) | ~needed
-    return _faults(table, column, good, "give a date, such as 2024-03-31 or 2024-03-31 14:30.")
+    return cell_faults(table, column, good, "give a date, such as 2024-03-31 or 2024-03-31 14:30.")
 
 
 def order_faults(table: Table, column: str, elapsed: NDArray, survived: NDArray) -> list[Fault]:
     """The rows whose date is not after their start. A survivor's may be its start."""
     cure = f"it must be later than {table.header('start')}; on the same day, add the times of day."
-    return _faults(table, column, ~(elapsed <= 0) | (survived & (elapsed == 0)), cure)
+    return cell_faults(table, column, ~(elapsed <= 0) | (survived & (elapsed == 0)), cure)
 
 
 def could_be_count(table: Table, header: str) -> bool:
@@ -92,18 +92,28 @@ def counts(table: Table) -> tuple[NDArray, list[Fault]]:
     """How many records each row stands for."""
     count = table.numbers("count") if "count" in table.columns else np.ones(len(table.rows))
     good = np.isfinite(count) & (count >= 0) & (count == np.floor(count))
-    return count, _faults(table, "count", good, "give a whole number from 0 up.")
+    return count, cell_faults(table, "count", good, "give a whole number from 0 up.")
 
 
-def repeated_rows(table: Table, count: NDArray, max_bytes: int) -> NDArray:
-    """The position in the table of each record."""
+def counted_rows(table: Table, count: NDArray) -> tuple[NDArray, NDArray]:
+    """The positions of the rows that stand for any record, and for how many."""
+    if (total := sum(count.tolist())) > 2**53:
+        raise TooLargeError(
+            f"{table.source}: the counts add up to {total:g} records, which no max_bytes= allows: "
+            f"check them."
+        )
+    return np.flatnonzero(count), count[count > 0].astype(np.int64)
+
+
+def check_expansion(table: Table, count: NDArray, max_bytes: int) -> None:
+    """Refuse to write out more records than a file could hold."""
     most = max(len(count), max_cells(max_bytes) // len(table.columns))
     if (total := sum(count.tolist())) > most:
         raise TooLargeError(
             f"{table.source}: the counts add up to {total:,.10g} records, and the limit for a "
-            f"table this wide is {most:,.0f}: check them, or raise the reader's max_bytes=."
+            f"table this wide is {most:,.0f}: give the reader expand=False, or raise its "
+            f"max_bytes=."
         )
-    return np.repeat(np.arange(len(count)), count.astype(int))
 
 
 def raise_row_faults(table: Table, faults: Iterable[Fault]) -> None:
@@ -119,6 +129,7 @@ def stand_in(ours: str, header: str, reader: str) -> str:
     )
 
 
-def _faults(table: Table, column: str, good: NDArray, cure: str) -> list[Fault]:
+def cell_faults(table: Table, column: str, good: NDArray, cure: str) -> list[Fault]:
+    """Quote each cell of a column that is not `good`."""
     bad = np.flatnonzero(~good).tolist()
     return [(i, f"{table.header(column)} is {table.quoted(column, i)}: {cure}") for i in bad]

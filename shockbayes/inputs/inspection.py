@@ -3,21 +3,23 @@
 import re
 from collections import Counter
 from collections.abc import Collection, Iterable
+from dataclasses import replace
 from itertools import islice
 from typing import Any
 
 from shockbayes.circuits.circuit import Pattern, Status
 from shockbayes.errors import InputError, listing, unknown
+from shockbayes.inputs.ages import Form
 from shockbayes.inputs.cells import MISSING, Cell, fold, quote, to_code
 from shockbayes.inputs.notices import warn
-from shockbayes.inputs.statuses import Statuses
+from shockbayes.inputs.statuses import Statuses, Vague
 from shockbayes.inputs.table import Table
 from shockbayes.systems.system import System
 
 COLUMNS = ("time", "status", "failed", "unknown", "count")
 
 Key = tuple[Any, ...]
-"""Whether a row's time has a plus sign, its status, and then its cells about components."""
+"""The `Form` of a row's time, its status, and then its cells about components."""
 
 _DEAD = {"dead": True, "failed": True, "alive": False, "working": False, "ok": False}
 _BITS = {"1": 1, "yes": 1, "0": 0, "no": 0}
@@ -26,12 +28,15 @@ _SEPARATORS = ";,|+"
 
 
 class Inspection:
-    """Reads the status and component cells of a table's rows into patterns."""
+    """Reads the status and component cells of a table's rows into patterns.
+
+    A column of failure modes becomes ``failed`` in its `table`.
+    """
 
     def __init__(self, system: System, table: Table, statuses: Statuses, dead: int | None) -> None:
         if dead not in (None, 0, 1):
             raise InputError(f"dead must be 1 or 0, whichever marks a dead part, not {dead!r}.")
-        self.system, self._table, self._dead = system, table, dead
+        self.system, self.table, self._dead = system, table, dead
         self.statuses, self._misspelt = statuses, 0
         taken = Counter(map(fold, system.components))
         self._names = {fold(name): name for name in system.components if taken[fold(name)] == 1}
@@ -50,26 +55,50 @@ class Inspection:
                 f"{table.source}: has both lists of components and the component columns "
                 f"{listing(self.by_component)}: drop one kind with read_autopsy(..., ignore=[...])."
             )
+        self.modes = self._find_modes()
 
-    def keys(self, marked: Iterable[bool]) -> list[Key]:
-        """What `read` needs, row by row. `marked` are the times with a plus sign."""
-        table = self._table
+    def _find_modes(self) -> bool:
+        table, others = self.table, self.table.columns.keys() - set(self.system.components)
+        mapped = "mode" in others and "mode" in table.mapped
+        found = ["mode"] if mapped else [name for name in others if fold(name) == "mode"]
+        if self.by_component or "failed" in table.columns:
+            if mapped:
+                raise InputError(
+                    f"{table.source}: {table.header('mode')!r} would stand for what failed, which "
+                    f"other columns say too: drop those with read_autopsy(..., ignore=[...])."
+                )
+            return False
+        if len(found) != 1 or not (mapped or any(table.cells(found[0]))):
+            return False
+        columns = {"failed" if name == found[0] else name: v for name, v in table.columns.items()}
+        headers = table.mapped | {"failed": table.header(found[0])}
+        self.table = replace(table, columns=columns, mapped=headers)
+        return True
+
+    def keys(self, forms: Iterable[int]) -> list[Key]:
+        """What `read` needs, row by row."""
+        table = self.table
         seen = map(table.cells, self.by_component or ["failed", "unknown"])
-        return list(zip(marked, table.cells("status"), *seen, strict=True))
+        return list(zip(forms, table.cells("status"), *seen, strict=True))
 
     def read(self, key: Key) -> Pattern | str:
         """A row's pattern, or what is wrong with it."""
-        marked, word, *cells = key
-        stated = "status" in self._table.columns and not (marked and word == "")
-        implied = Status.WORKING if marked else Status.FAILED
+        form, word, *cells = key
+        stated = "status" in self.table.columns and not (form != Form.TIME and word == "")
+        implied = Status.WORKING if form in (Form.PLUS, Form.OPEN) else Status.FAILED
         status = self.statuses.read(word) if stated else implied
+        status = Status.FAILED if isinstance(status, Vague) else status
+        if self.modes and fold(cells[0]) in MISSING and not self.component(cells[0]):
+            cells[0] = ""
+            if not stated and not cells[1] and form != Form.CLOSED:
+                status = Status.WORKING
         if status is None:
             cure = self.statuses.cure(word, "'failed', 'working' or 'found failed'")
-            return f"{self._table.header('status')} is {quote(word)}: {cure}"
+            return f"{self.table.header('status')} is {quote(word)}: {cure}"
         said = self._status_among_parts(cells[0])
         if said and (not stated or said is status is Status.WORKING):
             status, cells[0] = said, ""
-        if marked and status is not Status.WORKING:
+        if form == Form.PLUS and status is not Status.WORKING:
             return f"the time has a '+', as a survivor's, but it is {status.value!r}: correct one."
         try:
             failed, unseen = (
@@ -83,8 +112,10 @@ class Inspection:
 
     def check_blanks(self, keys: Collection[Key]) -> None:
         """Where nothing else shows survivors, a blank among named parts may well be one."""
-        table = self._table
+        table = self.table
         if self.by_component or "status" in table.columns or table.reviewed is not None:
+            return
+        if self.modes:
             return
         if self.statuses.in_place_of_parts("") or not any(key[2] for key in keys):
             return
@@ -92,7 +123,7 @@ class Inspection:
         shown = any(
             key[0] or self._status_among_parts(key[2]) is Status.WORKING for key in distinct
         )
-        if shown or (blank := (False, "", "", "")) not in distinct:
+        if shown or (blank := (Form.TIME, "", "", "")) not in distinct:
             return
         header, row = table.header("failed"), table.rows[list(keys).index(blank)]
         doubt = (
@@ -159,7 +190,10 @@ class Inspection:
         if fold(name) in MISSING or name == "-":
             return f"unknown component {name!r}: write 'none' if all were alive, or leave it blank."
         fault = unknown("component", name, self.system.components)
-        if "status" not in self._table.columns and self.statuses.could_be([name]):
+        if self.modes:
+            header = self.table.header("failed")
+            fault += f" If {header!r} is not what failed, pass ignore=[{header!r}] to read_autopsy."
+        elif "status" not in self.table.columns and self.statuses.could_be([name]):
             fault += " If the column holds statuses, pass columns={'status': 'failed'}."
         elif not name.isascii() and "did you mean" not in fault:
             fault += " If the name is garbled, give the file's encoding=."

@@ -4,7 +4,7 @@ import re
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, replace
 from os import PathLike
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -13,39 +13,52 @@ from numpy.typing import NDArray
 from shockbayes.circuits.circuit import Status
 from shockbayes.errors import InputError, listing, raise_faults
 from shockbayes.inputs import columns as common
+from shockbayes.inputs.ages import Ages, Form, Life
 from shockbayes.inputs.carried import carry, review
 from shockbayes.inputs.cells import MISSING, fold, to_cell
 from shockbayes.inputs.dates import Calendar, is_date
 from shockbayes.inputs.files import MAX_BYTES
 from shockbayes.inputs.statuses import HINT, Statuses
 from shockbayes.inputs.table import CARRIED, Table, load_table
+from shockbayes.systems.design import as_table, bound_columns
 from shockbayes.systems.structure import as_names
 
 
 @dataclass(frozen=True, eq=False)
 class Lifetimes:
-    """Times and events as ``(record, component)``. One not observed is censored at time zero."""
+    """Times and events as ``(row, component)``. One not observed is censored at time zero.
+
+    A failure at an unknown time came after `lower` and by `time`; otherwise the two are equal.
+    """
 
     components: tuple[str, ...]
     time: NDArray
     event: NDArray
+    lower: NDArray
+    entry: NDArray
+    count: NDArray
     labels: NDArray
     """Each record's row, as the user knows it."""
     source: str
 
     def table(self) -> pd.DataFrame:
-        """A column of times and a column of events for each component."""
-        times = pd.DataFrame(np.where(self.time > 0, self.time, np.nan), columns=self.components)
-        events = pd.DataFrame(self.event.astype(int), columns=self.components)
-        frame = times.join(events.add_suffix("_event"))
-        frame.attrs[CARRIED] = []
+        """A column of times and a column of events for each component, and what else they need."""
+        names, ages = self.components, dict[str, NDArray]()
+        columns = dict(zip(names, np.where(self.time > 0, self.time, np.nan).T, strict=True))
+        for i, name in enumerate(names):
+            lower, upper = self.lower[:, i], self.time[:, i]
+            columns[f"{name}_event"] = self.event[:, i].astype(int)
+            if (bounded := lower < upper).any():
+                ages |= bound_columns(name, f"{name}_", lower, columns[name], bounded, always=False)
+        frame = as_table(columns, ages, self.entry, self.count, names)
+        frame.attrs |= {CARRIED: [], "components": list(names)}
         return frame
 
-    @property
-    def ages(self) -> NDArray:
-        """The last time in each record that has any."""
-        last = self.time.max(axis=1)
-        return last[last > 0]
+    def expanded(self) -> Self:
+        """With a row for each record."""
+        arrays = ("time", "event", "lower", "entry", "labels")
+        each = {name: getattr(self, name).repeat(self.count, axis=0) for name in arrays}
+        return replace(self, **each, count=np.ones(self.count.sum(), int))
 
     def refuse(self, faults: Iterable[common.Fault]) -> None:
         """Raise these faults of records, if there are any."""
@@ -66,12 +79,15 @@ def read_lifetimes(
     encoding: str | None = None,
     sheet: str | None = None,
     max_bytes: int = MAX_BYTES,
+    resolution: float | None = None,
+    expand: bool = True,
 ) -> pd.DataFrame:
     """Read a table with a column of times for each component.
 
     A censored time has a trailing ``+``, or a 0 in the column ``<name>_event``. A blank is a
     component that was not observed. ``count`` repeats a row. Beside a column ``start``, the
-    components' columns may hold dates.
+    components' columns may hold dates. The bounds ``<name>_lower`` and ``<name>_upper`` may stand
+    for a component's time, and ``entry`` is an age at which all were known to be alive.
 
     Parameters
     ----------
@@ -81,11 +97,14 @@ def read_lifetimes(
         Such as ``system.components``.
     columns, ignore, statuses, time_unit, dayfirst, decimal, encoding, sheet, max_bytes
         As in `read_autopsy`.
+    resolution, expand
+        As in `read_autopsy`.
 
     Returns
     -------
     DataFrame
-        The times, the events (1 for a failure), and then any other columns.
+        The times, the events (1 for a failure), any bounds, entries and counts, and then any other
+        columns.
 
     Examples
     --------
@@ -100,6 +119,7 @@ def read_lifetimes(
         path,
         _expected(names),
         timed=names,
+        optional=_optional(names),
         columns=columns,
         ignore=ignore,
         decimal=decimal,
@@ -108,11 +128,11 @@ def read_lifetimes(
         max_bytes=max_bytes,
     )
     calendar = Calendar(time_unit, dayfirst)
-    lifetimes, rows, extra = _check(table, names, Statuses(statuses), calendar, max_bytes)
-    as_given = isinstance(path, pd.DataFrame)
-    frame = carry(lifetimes.table(), table, extra, rows, as_given=as_given)
-    frame.attrs["components"] = list(names)
-    return frame
+    lifetimes, rows, extra = _check(table, names, Statuses(statuses), calendar, resolution)
+    if expand:
+        common.check_expansion(table, lifetimes.count, max_bytes)
+        lifetimes, rows = lifetimes.expanded(), rows.repeat(lifetimes.count)
+    return carry(lifetimes.table(), table, extra, rows, as_given=isinstance(path, pd.DataFrame))
 
 
 def as_lifetimes(lifetimes: Any, components: Iterable[str] | None) -> Lifetimes:
@@ -128,11 +148,14 @@ def as_lifetimes(lifetimes: Any, components: Iterable[str] | None) -> Lifetimes:
         headers = [str(header).strip() for header in lifetimes.columns]
         others = {"count", *(fold(f"{header}_event") for header in headers)}
         components = [header for header in headers if fold(header) not in others]
+        if len(components) > 2:  # a pair's table has its ages too
+            others = set(map(fold, _optional(tuple(components))))
+            components = [header for header in components if fold(header) not in others]
         if set(read := lifetimes.attrs.get("components", [None])) <= set(components):
             components = read
     names = as_names(components, "components")
-    table = load_table(lifetimes, _expected(names), timed=names)
-    return _check(table, names, Statuses(), Calendar(), MAX_BYTES)[0]
+    table = load_table(lifetimes, _expected(names), timed=names, optional=_optional(names))
+    return _check(table, names, Statuses(), Calendar())[0]
 
 
 def _expected(names: tuple[str, ...]) -> tuple[str, ...]:
@@ -145,49 +168,75 @@ def _expected(names: tuple[str, ...]) -> tuple[str, ...]:
     return (*headers, "start")
 
 
+def _optional(names: tuple[str, ...]) -> list[str]:
+    return ["entry", *(f"{name}_{end}" for name in names for end in ("lower", "upper"))]
+
+
 def _check(
-    table: Table, names: tuple[str, ...], statuses: Statuses, calendar: Calendar, max_bytes: int
+    table: Table,
+    names: tuple[str, ...],
+    statuses: Statuses,
+    calendar: Calendar,
+    resolution: float | None = None,
 ) -> tuple[Lifetimes, NDArray, list[str]]:
     """The records, the position in the table that each came from, and the columns left over."""
-    if missing := [name for name in names if name not in table.columns]:
+    ages = Ages(table, calendar, names, names, "read_lifetimes", resolution)
+    plain, timed = ages.table, tuple(name for name in names if name in table.columns)
+    bounded = [n for n in names if ages.has(f"{n}_lower") and ages.has(f"{n}_upper")]
+    if missing := [name for name in names if name not in {*timed, *bounded}]:
+        first = missing[0]
         raise InputError(
             f"{table.source}: has no column for {listing(missing)} among {listing(table.columns)}: "
-            f"name yours with read_lifetimes(..., columns={{{missing[0]!r}: ...}}), or add a blank "
-            f"one if it was never observed."
+            f"name yours with read_lifetimes(..., columns={{{first!r}: ...}}), or its bounds as "
+            f"'{first}_lower' and '{first}_upper'; or add a blank one if it was never observed."
         )
-    bare, blank, marked = zip(*(common.unmarked(table, name) for name in names), strict=True)
-    plain = replace(table, columns=table.columns | dict(zip(names, bare, strict=True)))
-    plain = plain.settled([*names, "count"])
+    marks = {name: ages.marks(name) for name in names}
     used = set(_expected(names)) - {"start"} | set(names)
     count, faults = common.counts(plain)
-    dated = "start" in table.columns.keys() - used and _has_dates(plain, names, blank)
+    blank = tuple(marks[name][0] for name in timed)
+    dated = "start" in table.columns.keys() - used and _has_dates(plain, timed, blank)
     if dated:
         used.add("start")
-        times = _from_dates(plain, names, blank, calendar, faults)
+        found = _from_dates(plain, timed, blank, calendar, faults)
     else:
-        common.check_units(plain, names, calendar.time_unit)
-        times = [calendar.times(plain, name) for name in names]
+        common.check_units(plain, timed, calendar.time_unit)
+        found = [calendar.times(plain, name) for name in timed]
+    times = dict.fromkeys(names, np.full(len(count), np.nan)) | dict(zip(timed, found, strict=True))
+    lives = [ages.life(name, f"{name}_", times[name], *marks[name]) for name in names]
+    seen = np.column_stack([np.where(life.age > 0, life.age, np.nan) for life in lives])
+    first = np.fmin.reduce(seen, axis=1)
+    entry = ages.entry(first, strict=any(life.in_place.any() for life in lives))
 
-    extra = [header for header in table.columns if header not in used]
-    silent = [name for name, plus in zip(names, marked, strict=True) if not plus.any()]
-    _refuse_stand_ins(table, extra, silent, statuses, plus_signs=len(silent) < len(names))
-    events = [
-        _events(table, name, ~plus & ~unseen, statuses, faults)
-        for name, plus, unseen in zip(names, marked, blank, strict=True)
-    ]
-    for name, time, unseen, failed in zip(names, times, blank, events, strict=True):
-        if dated:
-            faults += common.order_faults(table, name, time, ~failed)
-        else:
-            faults += common.time_faults(table, name, np.where(unseen, 1, time), ~failed)
+    extra = [header for header in table.columns if header not in {*used, *ages.used}]
+    silent = [name for name, life in zip(names, lives, strict=True) if not life.form.any()]
+    spare = [header for header in extra if header not in ages.idle]
+    _refuse_stand_ins(table, spare, silent, statuses, plus_signs=len(silent) < len(names))
+    columns = []
+    for name, life in zip(names, lives, strict=True):
+        unseen = marks[name][0] & ~life.in_place
+        said = _events(table, name, life, unseen, statuses, faults)
+        failed = said != Status.WORKING
+        lower, upper = ages.bounds(life, said, np.where(failed | (life.age > 0), entry, 0))
+        columns.append((np.where(unseen, 0, lower), np.where(unseen, 0, upper), failed))
+        time = np.where(marks[name][0], 1, times[name])
+        check = common.order_faults if dated else common.time_faults
+        faults += check(table, name, time, ~failed | (upper > 0))
+        cure = f"{name} cannot have failed by the age 0: give a positive bound."
+        faults += [
+            (i, cure) for i in np.flatnonzero(life.in_place & failed & (upper == 0)).tolist()
+        ]
+    faults = list(dict.fromkeys(faults + ages.faults))
     common.raise_row_faults(table, [fault for fault in faults if count[fault[0]] != 0])
     told = len(silent) < len(names) or any(f"{name}_event" in table.columns for name in names)
-    first = np.fmin.reduce(times)
-    review(plain, extra, first, "read_lifetimes", None if told else statuses)
-    rows = common.repeated_rows(table, count, max_bytes)
-    time = np.where(np.column_stack(blank), 0, np.column_stack(times))[rows]
+    review(ages, extra, first, None if told else statuses, f"{names[0]}_")
+    rows, count = common.counted_rows(table, count)
+    lower, upper, event = (np.column_stack(each)[rows] for each in zip(*columns, strict=True))
     labels = np.fromiter(table.rows, object)[rows]
-    return Lifetimes(names, time, np.column_stack(events)[rows], labels, table.source), rows, extra
+    return (
+        Lifetimes(names, upper, event, lower, entry[rows], count, labels, table.source),
+        rows,
+        extra,
+    )
 
 
 def _has_dates(table: Table, names: tuple[str, ...], blank: tuple[NDArray, ...]) -> bool:
@@ -216,27 +265,33 @@ def _from_dates(
 
 
 def _events(
-    table: Table, name: str, plain: NDArray, statuses: Statuses, faults: list[common.Fault]
+    table: Table,
+    name: str,
+    life: Life,
+    unseen: NDArray,
+    statuses: Statuses,
+    faults: list[common.Fault],
 ) -> NDArray:
-    """Which of a component's times are failures. `plain` are those filled and without a plus."""
+    """The status of each of a component's times."""
+    plain = ~unseen & ~np.isin(life.form, [Form.PLUS, Form.OPEN])
+    implied = np.where(plain, Status.FAILED, Status.WORKING)
     if (column := f"{name}_event") not in table.columns:
-        return plain
+        return implied
     statuses.refuse_reversed(table, column)
     which, cells = table.distinct(column)
-    header, meaning = table.header(column), [statuses.read(cell) for cell in cells]
-    failed = np.array([status is Status.FAILED for status in meaning], bool)[which]
-    censored = np.array([status is Status.WORKING for status in meaning], bool)[which]
-    unsaid = [fold(cell) in MISSING for cell in cells]
-    for i in np.flatnonzero(~failed & ~censored).tolist():
-        if plain[i] or not unsaid[which[i]]:
-            cure = statuses.cure(cells[which[i]], "1 for failed and 0 for censored")
-            if meaning[which[i]]:
-                cure = "a lifetime table needs the time of failure; an autopsy table does not."
-            faults.append((i, f"{header} is {table.quoted(column, i)}: {cure}"))
-    for i in np.flatnonzero(failed & ~plain).tolist():
-        said = f"{header} says failed, but {table.header(name)} is {table.quoted(name, i)}"
-        faults.append((i, f"{said}: correct one of them."))
-    return failed
+    header, said = table.header(column), np.array([statuses.read(c) or "" for c in cells])[which]
+    unsaid = np.array([fold(cell) in MISSING for cell in cells], bool)[which] & (said == "")
+    said = np.where(unsaid & (~plain | (life.form == Form.CLOSED)), implied, said)
+    for i in np.flatnonzero(said == "").tolist():
+        cure = statuses.cure(cells[which[i]], "1 for failed and 0 for censored")
+        faults.append((i, f"{header} is {table.quoted(column, i)}: {cure}"))
+    wrong = ~np.isin(said, ["", Status.WORKING]) & ~plain & ~life.in_place
+    for i in np.flatnonzero(wrong).tolist():
+        time = table.quoted(name, i) if name in table.columns else "missing"
+        faults.append(
+            (i, f"{header} says failed, but {table.header(name)} is {time}: correct one of them.")
+        )
+    return np.where((said == "") | wrong, Status.WORKING, said)
 
 
 def _refuse_stand_ins(

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection, Mapping
+from enum import StrEnum
 from typing import Any
 
 from shockbayes.circuits.circuit import Status
@@ -10,14 +11,24 @@ from shockbayes.inputs.cells import Cell, fold, to_cell, to_code
 from shockbayes.inputs.notices import warn
 from shockbayes.inputs.table import Table
 
+
+class Vague(StrEnum):
+    """A failure that is said to have no known time."""
+
+    LEFT = "left"
+    INTERVAL = "interval"
+
+
 _FAILED = "failed, failure, fail, dead, died, exact, uncensored"
 _WORKING = (
     "working, censored, censor, suspended, suspension, running, right, right censored, survived, "
     "survivor, surviving, alive, operating, in service, unfailed, not failed, no failure, ok"
 )
+_OTHERS = "found failed", "left, left censored", "interval, interval censored"
+_KINDS: list[Status | Vague] = [*Status, *Vague]
 _WORDS = {
     word.replace(" ", gap): status
-    for status, words in zip(Status, (_FAILED, _WORKING, "found failed"), strict=True)
+    for status, words in zip(_KINDS, (_FAILED, _WORKING, *_OTHERS), strict=True)
     for word in words.split(", ")
     for gap in " _-"
 }
@@ -39,17 +50,17 @@ class Statuses:
     def __init__(self, own: Mapping[Any, str] | None = None) -> None:
         if not isinstance(own, Mapping | None):
             raise InputError("statuses must map your codes to ours, as in {'F': 'failed'}.")
-        self._own = {}
+        self._own: dict[str, Status | Vague] = {}
         for code, word in (own or {}).items():
             if fold(word) not in _WORDS:
                 raise InputError(
-                    f"statuses: map {code!r} to 'failed', 'working' or 'found failed', "
-                    f"not {word!r}."
+                    f"statuses: map {code!r} to 'failed', 'working', 'found failed', 'left' or "
+                    f"'interval', not {word!r}."
                 )
             self._own[to_code(to_cell(code))] = _WORDS[fold(word)]
         self._meanings = _WORDS | (self._own or _BITS)
 
-    def read(self, cell: Cell) -> Status | None:
+    def read(self, cell: Cell) -> Status | Vague | None:
         """What a cell means, if anything."""
         return self._meanings.get(to_code(cell))
 
@@ -57,7 +68,8 @@ class Statuses:
         """What a cell means in the column of failed parts, where 1 and 0 need to be explained."""
         code = to_code(cell)  # "ok" there may say that all parts were inspected
         survived = _WORDS.get(code) is Status.WORKING and code not in ("ok", "alive")
-        return self._own.get(code) or (Status.WORKING if survived else None)
+        own = self._own.get(code)
+        return own if isinstance(own, Status) else Status.WORKING if survived else None
 
     def has_survivors(self, cells: Collection[Cell]) -> bool:
         """Whether a few distinct cells include a word for a survivor."""
@@ -67,16 +79,6 @@ class Statuses:
         """What to do about a cell that means nothing."""
         if cell == "" or len(cell) > 30:
             return f"use {words}."
-        if fold(cell).startswith("interval"):
-            return (
-                f"a failure between two times is not modelled. To use only the later one, give "
-                f"that as the time in an autopsy table, with statuses={{{cell!r}: 'found failed'}}."
-            )
-        if fold(cell).startswith("left"):
-            return (
-                f"if it failed at some earlier time, an autopsy table can say so with "
-                f"statuses={{{cell!r}: 'found failed'}}."
-            )
         return (
             f"use {words}, or say what each of your codes means, as in statuses={{{cell!r}: ...}}."
         )

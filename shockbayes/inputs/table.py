@@ -16,6 +16,7 @@ from shockbayes.inputs.cells import Cell, fold, quote, to_cell, to_cells, to_num
 from shockbayes.inputs.notices import log, warn
 from shockbayes.inputs.summaries import check_summaries
 from shockbayes.inputs.units import split_unit
+from shockbayes.systems.design import AGES
 
 CARRIED = "carried"
 """The key in a returned DataFrame's ``attrs`` for its extra columns, which need no second look."""
@@ -31,7 +32,7 @@ class Table:
     as it stands, which it may not where semicolons hint at a continental spreadsheet. `mapped`
     has the user's header for each column that was renamed, and `padded` is as in `layout.Grid`.
     Those `guessed` were known by their header without its unit. `reviewed` are the extra columns
-    of a table that a reader has returned.
+    of a table that a reader has returned, and `trusted` its columns that are certainly ages.
     """
 
     columns: dict[str, Sequence[Any]]
@@ -45,6 +46,7 @@ class Table:
     guessed: Collection[str] = ()
     left_out: Collection[str] = ()
     reviewed: Collection[str] | None = None
+    trusted: Collection[str] = ()
 
     def log_columns(self, extra: Collection[str]) -> None:
         """Log what became of every column."""
@@ -158,30 +160,35 @@ def load_table(
     max_bytes: int = files.MAX_BYTES,
     telling: Collection[str] = (),
     timed: Collection[str] = ("time",),
+    optional: Collection[str] = (),
 ) -> Table:
     """Read a file or DataFrame. Headers that mean an `expected` column get exactly its name.
 
     Where records may hold such names too, one of those in `telling` marks the header. The
-    header of a `timed` column may carry a unit.
+    header of a `timed` column may carry a unit. An `optional` header may mean something else, and
+    stays as it is spelt unless it is mapped.
     """
     if decimal not in (None, ".", ","):
         raise InputError(f"decimal must be '.' or ',', not {decimal!r}.")
     if not isinstance(columns := columns or {}, Mapping):
         raise InputError("columns must map our headers to yours, as in {'time': 'hours'}.")
+    known = (*expected, *optional)
     for ours in columns:
-        if ours not in expected:
-            if (theirs := columns[ours]) in expected:
+        if ours not in known:
+            if (theirs := columns[ours]) in known:
                 raise InputError(f"columns: map ours to yours, so {theirs!r} to {ours!r}.")
-            raise InputError(f"columns: {unknown('key', ours, expected)} Map ours to yours.")
+            raise InputError(f"columns: {unknown('key', ours, known)} Map ours to yours.")
     if isinstance(source, pd.DataFrame):
         files.check_size(0, "the table", max_bytes)
         name, grid, delimiter = "the table", _frame_grid(source), None
     else:
-        name, wanted = str(source), {fold(header) for header in (*expected, *columns.values())}
+        name, wanted = str(source), {fold(header) for header in (*known, *columns.values())}
         marks = {fold(columns.get(ours, ours)) for ours in telling} or wanted
         grid, delimiter = _file_grid(source, wanted, marks, encoding, sheet, max_bytes)
     dismissed = [ignore] if isinstance(ignore, str) else ignore or ()
-    named = _rename(grid, expected, columns, dismissed, name)
+    named = _rename(
+        grid, [n for n in known if n in expected or n in columns], columns, dismissed, name
+    )
     dated = "time" in timed and named.keys() >= {"start", "end"} <= set(expected)
     guessed = {} if dated else _with_units(named, timed, expected)
     named = {guessed.get(header, header): values for header, values in named.items()}
@@ -192,7 +199,8 @@ def load_table(
     spare = [(v, h) for v, h in zip(grid.columns, grid.headers, strict=True) if id(v) not in kept]
     reviewed = source.attrs.get(CARRIED) if isinstance(source, pd.DataFrame) else None
     if reviewed is None:
-        used = {header: values for header, values in named.items() if header in expected}
+        surely = expected if named.keys() >= set(timed) else known
+        used = {header: values for header, values in named.items() if header in surely}
         others = [(values, header) for header, values in named.items() if header not in used]
         others += [(values, "") for values, _ in spare]
         check_summaries(used, others, grid.rows, expected, name)
@@ -208,6 +216,7 @@ def load_table(
         guessed=tuple(guessed.values()),
         left_out=[header for _, header in spare if header],
         reviewed=reviewed,
+        trusted=source.attrs.get(AGES, ()) if isinstance(source, pd.DataFrame) else (),
     )
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from operator import attrgetter, methodcaller
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -24,6 +24,7 @@ from shockbayes.hazards.parsing import (
     shape_argument,
 )
 from shockbayes.likelihoods.families import FamilyLogp, tables_of
+from shockbayes.likelihoods.integrals import IntegralLogp
 from shockbayes.likelihoods.op import CircuitLogp
 from shockbayes.likelihoods.swappable import swappable
 
@@ -57,19 +58,27 @@ def records_logp(
         shape = _with_odds(
             pt.ones((1, len(families))) if shapes is None else shape, hazards, records
         )
-    op = (CircuitLogp if all_powers(families) else FamilyLogp)(records, families, in_prior=in_prior)
+    # Parameters that all records share need only their total, however the rows are counted.
+    common = summed and log_rate.type.shape[0] == 1 and shape.type.shape[0] in (0, 1)
+    records = records if common else records.units
 
     def data(of_records: Any) -> Any:
         return swappable(of_records(records), of_records=of_records)
 
+    def term(op: type[CircuitLogp], *inputs: Any) -> Any:
+        ones = np.ones(1 if common else len(records))
+        return op(records, families, in_prior=in_prior)(log_rate, shape, ones, *inputs)
+
+    def part(name: str) -> Any:
+        return data(attrgetter(f"total.{name}" if common else name))
+
     if not all_powers(families):
-        pieces = data(attrgetter("piece_program")), data(attrgetter("cells"))
-        logp = op(log_rate, shape, np.ones(len(records)), *pieces, *tables_of(families))
-        return logp.sum() if summed else logp
-    size, program = len(records), cast(Any, attrgetter("program"))
-    if summed and log_rate.type.shape[0] == 1 and shape.type.shape[0] in (0, 1):
-        size, program = 1, methodcaller("summed_program", exponential=shapes is None)
-    logp = op(log_rate, shape, np.ones(size), data(program), log_rate, shape)
+        logp = term(FamilyLogp, part("piece_program"), part("cells"), *tables_of(families))
+    else:
+        total = methodcaller("summed_program", exponential=shapes is None)
+        logp = term(CircuitLogp, data(total) if common else part("program"), log_rate, shape)
+    if records.integrated:
+        logp += term(IntegralLogp, part("integral_program"), *tables_of(families))
     return logp.sum() if summed else logp
 
 

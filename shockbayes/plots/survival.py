@@ -1,18 +1,20 @@
 """Observed Kaplan-Meier curves against those of data simulated from a model."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from shockbayes.errors import InputError
+from shockbayes.circuits.circuit import Status
+from shockbayes.errors import InputError, whole_number
 from shockbayes.exact.posterior import interval_levels
-from shockbayes.inputs.lifetimes import as_lifetimes
 from shockbayes.plots.style import EXACT, SAMPLED, literal, panels, with_unit
+from shockbayes.systems.design import Schedule
 
-Lives = tuple[NDArray, NDArray]
-"""Times, and whether each is a failure."""
+Lives = Sequence[NDArray]
+"""When each unit last worked, its last time, whether it had failed; and the simulated lives."""
 
 
 def kaplan_meier(
@@ -31,6 +33,7 @@ def kaplan_meier(
     Autopsies have one panel, for the system. Lifetimes have one for each component, and one for
     the first failure, which shows a wrong dependence. The simulated records are censored as the
     real ones: a survivor at its own time, and a failure at a later time drawn from the survivors'.
+    They enter and are inspected alike too. With intervals, every curve is Turnbull's.
 
     Parameters
     ----------
@@ -50,46 +53,38 @@ def kaplan_meier(
     -------
     ndarray of Axes
     """
-    from shockbayes.inference import sample_predictive
     from shockbayes.inference.censoring import observation_ends, survival_curve
     from shockbayes.inference.potentials import chosen_potential
+    from shockbayes.inference.predictive import simulated
 
     levels, rng = list(interval_levels(prob).values()), np.random.default_rng(random_seed)
-    records = chosen_potential(model, name).records
-    if not len(records.ages):
+    potential, draws = chosen_potential(model, name), whole_number(draws, "draws", 1)
+    if not len(ages := potential.records.ages):
         raise InputError("the model's table has no times, so it has no curve.")
-    components = getattr(getattr(records, "lifetimes", None), "components", None)
-    observed = _lives(records.table(), components)
-    end = 1.01 * records.ages.max()
-    simulated = sample_predictive(
-        model,
-        idata,
-        draws=draws,
-        censor_at=end,
-        name=name,
-        random_seed=rng,
-        extend_inferencedata=False,
-    )
+    table = simulated(potential, idata, draws, 1.01 * ages.max(), rng, watched=True)
+    entry, observed = _observed(potential.records.units, table)
 
     axes = panels(len(observed), ax, 3.1)
-    for panel, (title, (lives, _)) in zip(
-        axes, _lives(simulated, components).items(), strict=False
-    ):
-        time, failed = observed[title]
-        grid = np.linspace(0, time.max(), 300)
-        ends = np.minimum(observation_ends(time, failed, draws, rng), time.max())
-        curves = [
-            survival_curve(np.minimum(life, seen), life <= seen, grid)
-            for life, seen in zip(lives.reshape(ends.shape), ends, strict=True)
-        ]
+    for panel, (title, (lower, time, failed, lives)) in zip(axes, observed.items(), strict=False):
+        lower, time = np.maximum(lower, entry), np.maximum(time, entry)
+        schedule, grid = (
+            Schedule.behind(lower, time, failed, entry),
+            np.linspace(0, time.max(), 300),
+        )
+        ends = np.minimum(observation_ends(time, failed, entry, draws, rng), time.max())
+        curves = []
+        for life, end in zip(lives.reshape(ends.shape), ends, strict=True):
+            seen = np.minimum(life, end)
+            bounds = schedule.around(seen, entry, end) if schedule else (seen, seen)
+            start, stop = np.where(life <= end, bounds, seen)
+            curves.append(survival_curve(start, stop, life <= end, entry, grid))
         low, middle, high = np.quantile(curves, levels, axis=0)
         label = f"{100 * prob:g}% of simulated"
         panel.fill_between(grid, low, high, color=SAMPLED, alpha=0.6, linewidth=0, label=label)
         panel.plot(grid, middle, color=SAMPLED, linewidth=1, label="their median")
         steps = np.unique([0, *time])
-        panel.step(
-            steps, survival_curve(time, failed, steps), where="post", color=EXACT, label="observed"
-        )
+        curve = survival_curve(lower, time, failed, entry, steps)
+        panel.step(steps, curve, where="post", color=EXACT, label="observed")
         panel.set(title=literal(title), xlabel=with_unit("time", time_unit), ylabel="survival")
         panel.margins(x=0)
         panel.set_ylim(0, 1.02)
@@ -97,18 +92,17 @@ def kaplan_meier(
     return axes
 
 
-def _lives(table: pd.DataFrame, components: tuple[str, ...] | None) -> dict[str, Lives]:
-    if components is None:
-        if (table["status"] == "found failed").any():
-            raise InputError(
-                "a 'found failed' record has no failure time, which a Kaplan-Meier curve needs: "
-                "compare the records with those of sample_predictive instead."
-            )
-        return {"system": (table["time"].to_numpy(), (table["status"] == "failed").to_numpy())}
-    lifetimes = as_lifetimes(table, components)
-    time, failed = lifetimes.time, lifetimes.event
-    lives = {name: (time[:, i], failed[:, i]) for i, name in enumerate(components)}
-    if len(components) > 1:
-        first = time.min(axis=1)
-        lives["first of all failures"] = first, (failed & (time == first[:, None])).any(axis=1)
-    return lives
+def _observed(records: Any, table: pd.DataFrame) -> tuple[NDArray, dict[str, Lives]]:
+    """The entries, and what each panel shows."""
+    if (seen := getattr(records, "findings", None)) is not None:
+        failed = ~seen.have(Status.WORKING)
+        return seen.entry, {"system": (seen.lower, seen.time, failed, table["time"].to_numpy())}
+    seen = records.lifetimes
+    columns = seen.lower, seen.time, seen.event, table[list(seen.components)].to_numpy()
+    lives = {name: [x[:, i] for x in columns] for i, name in enumerate(seen.components)}
+    if len(lives) > 1:
+        lower, first = seen.lower.min(axis=1), seen.time.min(axis=1)
+        failed = (seen.event & (seen.time == first[:, None])).any(axis=1)
+        first = np.where(failed, first, lower)
+        lives["first of all failures"] = [lower, first, failed, columns[-1].min(axis=1)]
+    return seen.entry, dict(lives)

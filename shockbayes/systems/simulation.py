@@ -1,5 +1,6 @@
 """Simulated records: draw every shock's arrival and see what it destroys."""
 
+from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
@@ -10,7 +11,11 @@ from numpy.typing import NDArray
 from shockbayes.errors import InputError, whole_number
 from shockbayes.hazards.draws import HazardDraws
 from shockbayes.parameters import numbers
+from shockbayes.systems.design import Schedule, as_table, bound_columns
+from shockbayes.systems.diagram import FALSE
 from shockbayes.systems.wiring import Wiring
+
+_VALUES_AT_ONCE = 4_000_000
 
 
 def unit_hazards(hazards: HazardDraws, size: int) -> HazardDraws:
@@ -25,14 +30,49 @@ def unit_hazards(hazards: HazardDraws, size: int) -> HazardDraws:
     return HazardDraws.of(hazards.families, rate, shape)
 
 
-def component_lives(system: Wiring, hazards: HazardDraws, rng: Any) -> dict[str, NDArray]:
-    """Each component's life, in a record for each draw."""
-    rng = np.random.default_rng(rng)
-    arrival = {
-        shock: hazards.only(column).arrival(rng.standard_exponential(len(hazards)))[0]
-        for shock, column in system.rate_index.items()
-    }
+def component_lives(
+    system: Wiring, hazards: HazardDraws, rng: Any, entry: Any = 0, *, all_alive: bool = True
+) -> dict[str, NDArray]:
+    """Each component's life, in a record for each draw.
+
+    All were alive at `entry`; or else the system worked, and those dead by then have a life of 0.
+    """
+    rng, entry = np.random.default_rng(rng), np.resize(entry, len(hazards))
+    spent, early = np.zeros((len(hazards.families), len(hazards))), {}
+    if len(late := np.flatnonzero(entry)):
+        spent[:, late] = hazards.at_times(late, entry[late])
+        early = {} if all_alive else _occurred_if_working(system, spent, rng)
+    arrival = {}
+    for shock, column in system.rate_index.items():
+        time = hazards.only(column).arrival(spent[column] + rng.standard_exponential(len(entry)))[0]
+        time = np.where((entry > 0) & (time <= entry), np.nextafter(entry, np.inf), time)
+        arrival[shock] = np.where(early.get(shock, False), 0, time)
     return system.per_component(arrival, partial(np.min, axis=0))
+
+
+def _occurred_if_working(system: Wiring, hazard: NDArray, rng: Any) -> dict[str, NDArray]:
+    """Draw which shocks have occurred, down the diagram, however unlikely it is to work."""
+    diagram, columns = system.diagram, [system.rate_index[shock] for shock in system.order]
+    variable, low, high = np.array(diagram.nodes).T
+    parts = []
+    for own in np.array_split(hazard, 1 + hazard.shape[1] * len(low) // _VALUES_AT_ONCE, axis=1):
+        with np.errstate(divide="ignore"):
+            log_s, log_f = -np.minimum(own, 1e290)[columns], np.log(-np.expm1(-own))[columns]
+        works = np.zeros((len(low), own.shape[1]))
+        works[FALSE] = -np.inf
+        for level, at, later, earlier in diagram.levels:
+            works[at] = np.logaddexp(log_s[level] + works[later], log_f[level] + works[earlier])
+        unit, occurred = np.arange(own.shape[1]), np.empty(log_s.shape, bool)
+        node = np.full(len(unit), diagram.root)
+        for level in range(len(columns)):
+            later, earlier = (
+                np.where(variable[node] == level, to[node], node) for to in (low, high)
+            )
+            odds = log_f[level] - log_s[level] + (works[earlier, unit] - works[later, unit])
+            occurred[level] = rng.logistic(size=len(unit)) < odds
+            node = np.where(occurred[level], earlier, later)
+        parts.append(occurred)
+    return dict(zip(system.order, np.hstack(parts), strict=True))
 
 
 def system_life(system: Wiring, lives: dict[str, NDArray]) -> NDArray:
@@ -40,33 +80,67 @@ def system_life(system: Wiring, lives: dict[str, NDArray]) -> NDArray:
     return system.gates.fold(lives, lambda k, parts: np.sort(parts, axis=0)[-k])
 
 
-def autopsy_table(system: Wiring, lives: dict[str, NDArray], censor_at: Any) -> pd.DataFrame:
-    """What a full inspection finds at failure, or at `censor_at` if that comes first."""
+def autopsy_table(
+    system: Wiring,
+    lives: dict[str, NDArray],
+    censor_at: Any,
+    entry: Any = 0,
+    schedule: Schedule | None = None,
+    ageing: Any = False,
+) -> pd.DataFrame:
+    """What a full inspection finds at failure, or at `censor_at` if that comes first.
+
+    The parts of a system that is `ageing` are as they are when its failure is found.
+    """
     life = system_life(system, lives)
-    time = _observed(life, censor_at)
-    dead = np.column_stack([lives[name] <= time for name in system.components])
+    entry = np.resize(entry, len(life))
+    time, lower, upper = _observed(life, censor_at, entry, schedule)
+    found = np.resize(ageing, len(life)) & (lower < upper)
+    seen = np.where(found, upper, time)
+    dead = np.column_stack([lives[name] <= seen for name in system.components])
     patterns, which = np.unique(dead, axis=0, return_inverse=True)
     names = np.array(system.components, dtype=object)
     lists = np.array([";".join(names[pattern]) or "none" for pattern in patterns], dtype=object)
-    return pd.DataFrame(
-        {
-            "time": time,
-            "status": np.where(life <= time, "failed", "working"),
-            "failed": lists[which.ravel()],
-            "unknown": "",
-        }
-    )
+    status = np.where(found, "found failed", np.where(life <= time, "failed", "working"))
+    columns = {"time": time, "status": status, "failed": lists[which.ravel()], "unknown": ""}
+    bounds = bound_columns("time", "", lower, upper, lower < upper, always=bool(schedule))
+    return as_table(columns, bounds, entry, None, system.components)
 
 
-def lifetime_table(lives: dict[str, NDArray], censor_at: Any) -> pd.DataFrame:
+def lifetime_table(
+    lives: dict[str, NDArray],
+    censor_at: Any,
+    entry: Any = 0,
+    schedules: Mapping[str, Schedule | None] | None = None,
+) -> pd.DataFrame:
     """A column of times a component and, under censoring, a column of events."""
-    times = {name: _observed(life, censor_at) for name, life in lives.items()}
-    if censor_at is None:
-        return pd.DataFrame(times)
-    events = {f"{name}_event": (lives[name] <= times[name]).astype(int) for name in lives}
+    times, events, bounds = {}, dict[str, NDArray](), dict[str, NDArray]()
+    for name, life in lives.items():
+        entry, schedule = np.resize(entry, len(life)), (schedules or {}).get(name)
+        times[name], lower, upper = _observed(life, censor_at, entry, schedule)
+        events |= {} if censor_at is None else {f"{name}_event": (life <= times[name]).astype(int)}
+        bounds |= bound_columns(
+            name, f"{name}_", lower, upper, lower < upper, always=bool(schedule)
+        )
     if clash := times.keys() & events.keys():
         raise InputError(f"the component {min(clash)!r} reads as an event column: rename it.")
-    return pd.DataFrame(times | events)
+    return as_table(times | events, bounds, entry, None, lives)
+
+
+def as_study(size: int, censor_at: Any, entry: Any, inspect_at: Any) -> tuple[Any, Any, Any]:
+    """A simulator's arguments as the ends of observation, the entries and the schedule."""
+    entry = numbers(0 if entry is None else entry, "entry")
+    if entry.shape not in ((), (size,)):
+        raise InputError(f"entry must be one age or {size} ages, not of shape {entry.shape}.")
+    schedule = None
+    if inspect_at is not None:
+        if not len(times := np.unique(numbers(inspect_at, "inspect_at", positive=True))):
+            raise InputError("inspect_at is empty: give the ages at which units are inspected.")
+        censor_at = np.minimum(censoring_times(censor_at, size), times[-1])
+        schedule = Schedule.at(times, np.zeros(1, bool))
+    if (entry > censoring_times(censor_at, size)).any():
+        raise InputError("some entry is past censor_at or the last of inspect_at: all are ages.")
+    return censor_at, entry, schedule
 
 
 def censoring_times(censor_at: Any, size: int) -> NDArray:
@@ -82,10 +156,14 @@ def censoring_times(censor_at: Any, size: int) -> NDArray:
     return np.broadcast_to(np.where(never, np.inf, finite), size)
 
 
-def _observed(life: NDArray, censor_at: Any) -> NDArray:
-    time = np.minimum(life, censoring_times(censor_at, len(life)))
-    if not np.isfinite(time).all():
+def _observed(
+    life: NDArray, censor_at: Any, entry: NDArray, schedule: Schedule | None
+) -> tuple[NDArray, NDArray, NDArray]:
+    """When each life or its observation ends, and the bounds on that which the records give."""
+    end = np.maximum(censoring_times(censor_at, len(life)), entry)
+    if not np.isfinite(time := np.minimum(life, end)).all():
         raise InputError(
             "under limited shocks or rates of zero, or nearly, a life never ends: give censor_at=."
         )
-    return time
+    lower, upper = schedule.around(time, entry, end) if schedule else (time, time)
+    return time, np.where(life <= end, lower, time), np.where(life <= end, upper, time)

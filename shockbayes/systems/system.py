@@ -9,7 +9,7 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 import xarray as xr
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from shockbayes import parameters
 from shockbayes.errors import InputError, raise_faults, unknown
@@ -228,6 +228,9 @@ class System:
         rng: np.random.Generator | int | None = None,
         censor_at: ArrayLike | None = None,
         weibull_shape: Any = None,
+        entry: ArrayLike | None = None,
+        inspect_at: ArrayLike | None = None,
+        status: str = "failed",
     ) -> pd.DataFrame:
         """Simulate an autopsy table in which every component is inspected.
 
@@ -240,9 +243,22 @@ class System:
         rng : Generator or int, optional
         censor_at : float or sequence of float, optional
             When a system that still works is inspected: one time, or one a record.
+        entry : float or sequence of float, optional
+            The age at which a system comes under observation, still working.
+        inspect_at : sequence of float, optional
+            The ages at which all are inspected, so that a failure is known only to an interval.
+            Observation ends with the last.
+        status : {"failed", "found failed"}
+            Whether the parts in such a record are as at the failure, or as at the inspection.
         """
-        lives = self._lives(rates, weibull_shape, size, rng)
-        return simulation.autopsy_table(self._wiring, lives, censor_at)
+        if status not in (words := ("failed", "found failed")):
+            raise InputError(unknown("status", status, words))
+        if (ageing := status != "failed") and inspect_at is None:
+            raise InputError("a system is found failed at an inspection: give inspect_at=.")
+        hazards = self._units(rates, weibull_shape, size)
+        ends, entry, schedule = simulation.as_study(size, censor_at, entry, inspect_at)
+        lives = simulation.component_lives(self._wiring, hazards, rng, entry, all_alive=False)
+        return simulation.autopsy_table(self._wiring, lives, ends, entry, schedule, ageing)
 
     def simulate_lifetimes(
         self,
@@ -252,23 +268,27 @@ class System:
         rng: np.random.Generator | int | None = None,
         censor_at: ArrayLike | None = None,
         weibull_shape: Any = None,
+        entry: ArrayLike | None = None,
+        inspect_at: ArrayLike | None = None,
     ) -> pd.DataFrame:
         """Simulate each component's own failure time, a column a component.
 
         With `censor_at`, a column ``<name>_event`` is 1 for a failure and 0 for a survivor. The
-        arguments are those of `simulate_autopsy`.
+        arguments are those of `simulate_autopsy`, but at `entry` all components are alive.
         """
-        lives = self._lives(rates, weibull_shape, size, rng)
-        return simulation.lifetime_table(lives, censor_at)
+        hazards = self._units(rates, weibull_shape, size)
+        ends, entry, schedule = simulation.as_study(size, censor_at, entry, inspect_at)
+        lives = simulation.component_lives(self._wiring, hazards, rng, entry)
+        return simulation.lifetime_table(lives, ends, entry, dict.fromkeys(lives, schedule))
 
     def _state(self, outcome: int, name: str, t: Any, rates: Any, weibull_shape: Any) -> Any:
         time = parameters.times(t)
         given, values = cases.state_probability(self._wiring, outcome, time, rates, weibull_shape)
         return given.wrap(values, name, time)
 
-    def _lives(self, rates: Any, weibull_shape: Any, size: int, rng: Any) -> dict[str, NDArray]:
+    def _units(self, rates: Any, weibull_shape: Any, size: int) -> Any:
         hazards = cases.shock_hazards(self._wiring, rates, weibull_shape)
-        return simulation.component_lives(self._wiring, simulation.unit_hazards(hazards, size), rng)
+        return simulation.unit_hazards(hazards, size)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, System) and _key(self._wiring) == _key(wiring(other))

@@ -118,7 +118,6 @@ def test_a_header_alone_is_a_table_of_no_records(pair):
         ("A,B,A_event\n,2,1", "A_event says failed, but A is missing"),
         ("A,B,A_event\n1,2,", "A_event is missing"),
         ("A,B,A_event\n1,2,2", "A_event is '2'.*statuses="),
-        ("A,B,A_event\n1,2,found failed", "needs the time of failure"),
         ("A,B,status\n1,2,odd", "no column 'A_event', and 'status' could be it"),
         ("A,B,data B\n1,2,0", "no column 'B_event', and 'data B' could be it"),
         ("A,B,B_flag\n1+,2,0", "no column 'B_event'"),

@@ -122,8 +122,8 @@ def test_survivors_among_the_modes(read):
     ("headers", "meaning"),
     [
         ("weights|weight|wt|Case Weight|Number Failed|# of units", "how many records"),
-        ("entry|entry_age|EntryTime|Age at entry (h)|tl|start|tstart|_t0|Start Time", "came under"),
-        ("lower|upper|last_ok|Last Inspected|time2|xl|A_lower|lower_bound|stop|L1", "other end"),
+        ("entry_age|EntryTime|Age at entry (h)|tl|start|tstart|_t0|Start Time", "came under"),
+        ("upper|last_ok|Last Inspected|time2|xl|A_upper|lower_bound|stop|L1", "other end"),
     ],
 )
 def test_columns_that_may_change_the_likelihood(read, pair, headers, meaning):
@@ -145,7 +145,6 @@ def test_columns_that_may_change_the_likelihood(read, pair, headers, meaning):
         "lower,,",
         "start,2024-01-05,2024-02-01",
         "side,left,right",
-        "entry,gate,door",
         "frequency (Hz),50,60",
         "celsius,40,80",
     ],
@@ -173,9 +172,9 @@ def test_other_tools_statuses_are_not_passed_over(read):
             read(content)
     with pytest.warns(UserWarning, match="1 in the column 'c' could mean"):
         read("time,c\n5,0\n7,1", columns={"status": "c"})
-    for word in "Left", "Interval":
-        with pytest.raises(sb.InputError, match=f"statuses={{'{word}': 'found failed'}}"):
-            read(f"time,status\n5,{word}")
+    with pytest.raises(sb.InputError, match=r"'time2' with columns=\{'lower'"):
+        read("time,status,time2\n5,Interval,7")
+    assert rows(read("time,status\n5,Left", statuses={"Left": "found failed"}))[0][0] == 5
 
 
 @pytest.mark.parametrize("kind", ["autopsy", "marshall_olkin"])

@@ -174,7 +174,7 @@ class Blocks:
 def _groups(problem: Problem, shares: Sequence[Shares]) -> list[list[int]]:
     """The columns of rates that are coupled, with small groups pooled."""
     prior, sizes = problem.prior, 1 + problem.prior.free_shapes
-    if sizes.sum() <= _WHOLE:
+    if sizes.sum() <= _WHOLE or any(batch.integrated for batch in problem.batches):
         return [list(range(len(sizes)))]
     links = [prior.columns(part.names) for part in shares]
     links += [prior.columns(opinion.names) for opinion in problem.opinions]

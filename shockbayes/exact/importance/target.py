@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from shockbayes.circuits.lanes import Lanes
 from shockbayes.evidence.problem import Problem
 from shockbayes.exact.importance.proposal import Shear
 from shockbayes.hazards.family import all_powers
@@ -39,9 +38,7 @@ class Coordinates:
         """Roughly the cost of a point, in the units of `Lanes.work`."""
         families, work = self.problem.prior.families, 1000.0 * self.size
         plain = not any(family.has_shape for family in families)
-        for batch in self.problem.batches:
-            kind = {"exponential": plain, "first_arrivals": batch.first_arrivals}
-            work += Lanes(batch.pieces, len(batch.rate_names), **kind).work
+        work += sum(batch.work(exponential=plain) for batch in self.problem.batches)
         return work if all_powers(families) else 10 * work
 
     def parameters(self, points: NDArray) -> tuple[NDArray, NDArray]:
