@@ -22,13 +22,15 @@ from shockbayes.likelihoods.lock import pytensor_lock
 
 _DOUBLES, _TABLE = CPointer(double), CPointer(voidptr)
 
-# A positive code makes the step a divergence, and a negative one stops the sampler.
+# A positive code makes the step a divergence, and a negative one stops the sampler. The arguments
+# are made before the try block, in which numba's time grows steeply with every operation.
 LOGP = (
     int64(uint64, _DOUBLES, _DOUBLES, _DOUBLES, _TABLE),
     """
 def callback(size, point, gradient, logp, table):
+    given = (carray(point, int(size)), {arguments})
     try:
-        value, slopes = graph(carray(point, int(size)), {arguments})
+        value, slopes = graph(*given)
     except Exception:
         return 1
     logp[0] = value.item()
@@ -43,8 +45,9 @@ EXPAND = (
     int64(uint64, uint64, _DOUBLES, _DOUBLES, _TABLE),
     """
 def callback(size, count, point, out, table):
+    given = (carray(point, int(size)), {arguments})
     try:
-        (values,) = graph(carray(point, int(size)), {arguments})
+        (values,) = graph(*given)
     except Exception:
         return -2
     if len(values) != count:
