@@ -13,9 +13,10 @@ instead fits one table a cell with `fit`, and counts divergences.
 import argparse
 import logging
 import re
+import warnings
 import zlib
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -33,9 +34,13 @@ from shockbayes.evidence.lifetimes import as_shock_lifetimes
 from shockbayes.evidence.load_sharing import as_pair_lifetimes
 from shockbayes.evidence.problem import Problem
 from shockbayes.exact.importance.points import weighted_points
+from shockbayes.hazards.draws import HazardDraws
 from shockbayes.inference.compiled import Sampler
 from shockbayes.likelihoods.swappable import is_swappable
 from shockbayes.models.variables import as_model
+from shockbayes.systems.cases import Cases
+from shockbayes.systems.diagram import FALSE
+from shockbayes.systems.system import wiring
 
 DESIGNS = [(0.1, 0.9), (0.1, 0.999), (1000, 0), (1000, 0.9)]
 DESIGNS += [(failures, survive) for failures in (1, 3, 30) for survive in (0, 0.9, 0.999)]
@@ -54,10 +59,25 @@ class Case:
     family: str = "exponential"
     shape: float | dict[str, float] | None = None
     kind: str = "autopsy"
+    fraction: float | None = None
+    watch: str = ""
+    """"inspected" five times, or with a late "entry" at up to half the time judged."""
 
     def truth(self, unit: float) -> sb.Hazards:
         """The hazards, where the old unit of time is `unit` new ones."""
-        return sb.Hazards({n: r / unit for n, r in self.rates.items()}, self.family, self.shape)
+        rates = {name: rate / unit for name, rate in self.rates.items()}
+        return sb.Hazards(rates, self.family, self.shape, self.fraction)
+
+    @property
+    def released(self) -> bool:
+        """Whether the first release could fit it."""
+        return self.family in ("exponential", "weibull") and not (self.fraction or self.watch)
+
+    @property
+    def designs(self) -> list[tuple[float, float]]:
+        """The failures expected and the share that survives, in each cell."""
+        few = [(failures, survive) for failures, survive in DESIGNS if 1 <= failures <= 30]
+        return sorted(DESIGNS if self.released else [d for d in few if d[1] or not self.fraction])
 
     def time_at(self, survive: float) -> float:
         """When this share of the systems still works."""
@@ -97,11 +117,26 @@ def cases() -> Iterator[Case]:
     yield Case("Weibull 0.7 and 4 in series", device, {"surge": 1, "wear": 1.3}, "weibull", shapes)
     shapes = {"A": 3, "B": 3, "both": 1}
     yield Case("Weibull 3 pair, common shock", pair, common, "weibull", shapes)
+    unlike, apart = {"A": 30, "B": 1}, sb.System(pair.structure)
+    yield Case("lifetimes of unlike Weibulls 3", apart, unlike, "weibull", 3, "lifetimes")
+    yield Case("field: lognormal 1", one, {"A": 1}, "lognormal", 1)
+    yield Case("field: loglogistic 3", one, {"A": 1}, "loglogistic", 3)
+    yield Case("field: Weibull 2, limited to 0.2", one, {"A": 1}, "weibull", 2, fraction=0.2)
+    yield Case("field: Weibull 2, inspected", one, {"A": 1}, "weibull", 2, watch="inspected")
+    yield Case("field: Weibull 3, late entry", one, {"A": 1}, "weibull", 3, watch="entry")
+    yield Case("field: parallel pair, inspected", pair, common, watch="inspected")
 
 
-def simulate(case: Case, size: int, end: float | None, unit: float, rng: object) -> pd.DataFrame:
+def simulate(
+    case: Case, size: int, t: float, censored: bool, unit: float, rng: Any
+) -> pd.DataFrame:
     """One table."""
-    options = {"rng": rng, "censor_at": end and end * unit}
+    options = {"rng": rng, "censor_at": t * unit if censored else None}
+    if case.watch == "inspected":  # without censoring, until nearly all have failed
+        end = t if censored else 6 * t
+        options = {"rng": rng, "inspect_at": np.linspace(0, end * unit, 6)[1:]}
+    elif case.watch:
+        options["entry"] = np.linspace(0, t * unit / 2, 5)[np.arange(size) % 5]
     if case.kind == "load sharing":
         return sb.simulate_freund(case.truth(unit), size, **options)
     system = case.system
@@ -111,16 +146,17 @@ def simulate(case: Case, size: int, end: float | None, unit: float, rng: object)
 
 def problem(case: Case, counts: pd.Series, *, old: bool) -> Problem:
     """That of the twins with no prior, or with the first release's. `counts` are of rows."""
-    rows, system = counts.index.to_frame(index=False), case.system
+    rows, system = counts.reset_index(name="count"), case.system
     if case.kind == "load sharing":
         records, system = as_pair_lifetimes(rows), None
+    elif case.kind == "lifetimes":
+        records = as_shock_lifetimes(rows, system)
     else:
-        records = (as_autopsies if case.kind == "autopsy" else as_shock_lifetimes)(rows, system)
-    repeats = records.pieces.repeats * counts.to_numpy()[records.pieces.record]
-    tables = {"records": replace(records, pieces=replace(records.pieces, repeats=repeats))}
+        records = as_autopsies(rows, system)
+    tables = {"records": records}
     if not old:
-        return as_problem(system, None, tables, None, case.family)
-    prior = sb.GammaPrior(1, np.average(records.ages, weights=counts))
+        return as_problem(system, None, tables, None, case.family, None, case.fraction and ["A"])
+    prior = sb.GammaPrior(1, records.ages.mean())
     return as_problem(system, prior, tables, None, case.family, case.shape and sb.GammaPrior(4, 3))
 
 
@@ -147,13 +183,17 @@ def rank(case: Case, posed: Problem, t: float, truth: float, rng: Any, chains: C
     """The posterior probability that the unreliability at `t` is below the truth."""
     if len(posed.rate_names) > MANY_RATES:
         rates = chains.rates(posed, rng)
-        weights, shape = np.full(len(rates), 1 / len(rates)), None
+        weights, shape = np.full(len(rates), 1 / len(rates)), np.ones(rates.shape)
     else:
         points = weighted_points(posed, ACCURACY, rng)
         rates, weights = np.exp(np.minimum(points.log_rate, 300)), points.weights
-        shape = points.shape if case.shape else None
-    hazards = sb.Hazards(dict(zip(posed.rate_names, rates.T, strict=True)), case.family, shape)
-    return float(weights @ (case.system.unreliability(t, hazards) < truth))
+        shape = points.shape
+    if case.kind == "load sharing":
+        risk = case.system.unreliability(t, dict(zip(posed.rate_names, rates.T, strict=True)))
+    else:
+        hazards, system = HazardDraws.of(posed.prior.families, rates, shape), wiring(case.system)
+        risk = Cases.at(system, hazards, np.array(t)).probability(system, FALSE)
+    return float(weights @ (risk < truth))
 
 
 def cell(case: Case, failures: float, survive: float) -> Iterator[tuple]:
@@ -162,7 +202,7 @@ def cell(case: Case, failures: float, survive: float) -> Iterator[tuple]:
     rng = np.random.default_rng(zlib.crc32(f"{case.name} {failures} {survive}".encode()))
     unit = UNITS[rng.integers(len(UNITS))]
     while True:
-        yield simulate(case, size, t if survive else None, unit, rng), t * unit, rng.spawn(1)[0]
+        yield simulate(case, size, t, survive > 0, unit, rng), t * unit, rng.spawn(1)[0]
 
 
 def coverage(case: Case, failures: float, survive: float, tables: int) -> dict[str, float]:
@@ -171,13 +211,13 @@ def coverage(case: Case, failures: float, survive: float, tables: int) -> dict[s
     lowest = 0.05 if failures >= 1 else -1  # with no failure in sight, only the upper limit counts
 
     def held(old: bool) -> float:
-        return float(np.mean([lowest < below < 0.95 for below in ranks[old]]))
+        return float(np.mean([lowest < below < 0.95 for below in ranks[old]] or np.nan))
 
     for i, (table, t, rng) in enumerate(cell(case, failures, survive)):
         if i == 3 * tables or (i == tables and held(False) >= 0.85):
             break
-        counts = table.value_counts(sort=False).sort_index()
-        for old in (False, True)[: 1 + (i < tables and i % 5 == 0)]:
+        counts = table.value_counts(sort=False, dropna=False).sort_index()
+        for old in (False, True)[: 1 + (case.released and i < tables and i % 5 == 0)]:
             if (key := (old, *counts.items())) not in known:
                 posed = problem(case, counts, old=old)
                 known[key] = rank(case, posed, t, 1 - (survive or 0.5), rng, chains)
@@ -189,7 +229,7 @@ def coverage(case: Case, failures: float, survive: float, tables: int) -> dict[s
 def divergences(case: Case, failures: float, survive: float) -> dict[str, float]:
     """The sampler's health on the cell's first table."""
     table, _, rng = next(cell(case, failures, survive))
-    model = as_model(problem(case, table.value_counts(), old=False))
+    model = as_model(problem(case, table.value_counts(dropna=False), old=False))
     fit = sb.fit(model, random_seed=rng, progressbar=False, log_likelihood=False)
     health = sampler_health(fit, [variable.name for variable in model.free_RVs])
     return {key: getattr(health, key) for key in ("divergences", "r_hat", "ess")}
@@ -203,8 +243,9 @@ def main() -> None:
     parser.add_argument("--sample", action="store_true")
     given, header = parser.parse_args(), True
     logging.getLogger("shockbayes").setLevel(logging.ERROR)
+    warnings.filterwarnings("ignore", ".*'entry' is read as")
     for case in (case for case in cases() if re.search(given.only, case.name)):
-        for failures, survive in sorted(DESIGNS):
+        for failures, survive in case.designs:
             if given.sample:
                 found = divergences(case, failures, survive)
             else:

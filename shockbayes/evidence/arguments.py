@@ -165,13 +165,13 @@ def with_defaults(system: System | None, prior: JointPrior, tables: Any) -> Join
         ages = np.concatenate([table.ages for table in tables])
         if not len(ages):
             raise InputError("there are no records to scale a default prior to: give a prior.")
+        stays = {name: max(table.longest_stay(name) for table in tables) for name in rates}
+        stays = {name: stay or float(ages.max()) for name, stay in stays.items()}
         if system is None:
-            stays = {name: tables[0].longest_stay(name) or float(ages.max()) for name in rates}
             own = {name: defaults.weak_gamma(stay, 2) for name, stay in stays.items()}
             prior = replace(prior, singles={**prior.singles, **own})
         else:
-            shares = defaults.default_shares(wiring(system), rates, float(ages.max()))
-            prior = replace(prior, shares=(*prior.shares, shares))
+            prior = defaults.for_shocks(wiring(system), prior, stays)
     shaped = [n for n, family in zip(prior.names, prior.families, strict=True) if family.has_shape]
     shapes = [name for name in shaped if name not in prior.shapes]
     all_shapes = {name: prior.shapes.get(name, defaults.SHAPE) for name in shaped}

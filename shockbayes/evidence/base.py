@@ -72,6 +72,14 @@ class Evidence:
         pieces = Pieces.joined(self.pieces, self.integrals)
         return pieces.only((pieces.repeats > 0) & (pieces.cell == 0))
 
+    def longest_stay(self, name: str) -> float:
+        """The longest that a shock at this rate was waited for, or zero if it never was."""
+        return self._oldest
+
+    @cached_property
+    def _oldest(self) -> float:
+        return float(self.ages.max(initial=0))
+
     def proves(self, name: str) -> bool:
         """Whether these data are impossible if that rate is zero."""
         absent, pieces = self.rate_names.index(name), self._seen

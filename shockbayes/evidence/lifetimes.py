@@ -46,6 +46,13 @@ class ShockLifetimes(LifetimeRecords):
 
     system: System
 
+    def longest_stay(self, name: str) -> float:
+        """The last time of any victim of this rate's shocks."""
+        system, seen = wiring(self.system), self.lifetimes
+        hit = set().union(*(system.shocks[shock] for shock in system.shocks_at(name)))
+        at = [i for i, component in enumerate(seen.components) if component in hit]
+        return float(seen.time[:, at][seen.count > 0].max(initial=0))
+
     def expanded(self) -> "ShockLifetimes":
         """With a row for each record."""
         return as_shock_lifetimes(self.lifetimes.expanded(), self.system)

@@ -1,7 +1,8 @@
 """The priors of a user who gives none. `benchmarks/default_priors.py` measures their intervals."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 from shockbayes.errors import listing
 from shockbayes.priors.beta import BetaPrior
@@ -16,6 +17,8 @@ SHAPE = LogNormalPrior(1.5, math.exp(Z_95))
 _FAILURES = 0.5
 _COMMON_WEIGHT = 0.5
 _MOST_HALVINGS = 4
+_NEAR = 10  # a constant rate is held back only by an age this many times its longest stay
+_LIMITED_FACTOR = 100
 
 
 def weak_gamma(age: float, components: int) -> GammaPrior:
@@ -27,8 +30,26 @@ def weak_gamma(age: float, components: int) -> GammaPrior:
     return GammaPrior(_FAILURES, age / (16 * components))
 
 
+def for_shocks(system: Wiring, prior: JointPrior, stays: Mapping[str, float]) -> JointPrior:
+    """With the default for the rates in `stays`, each of which was waited for so long at most.
+
+    A prior on the cumulative hazard at some age misleads if the shock is over long before then.
+    So a part that never lives to the oldest age has shares of its own, and a limited shock none.
+    """
+    oldest, family = max(stays.values()), dict(zip(prior.names, prior.families, strict=True))
+    singles, by_age = dict(prior.singles), dict[float, list[str]]()
+    for name, stay in stays.items():
+        if name in prior.fractions:
+            singles[name] = LogNormalPrior(1 / stay, _LIMITED_FACTOR)
+        else:
+            near = not family[name].has_shape and stay * _NEAR >= oldest
+            by_age.setdefault(oldest if near else stay, []).append(name)
+    shares = (default_shares(system, names, age) for age, names in by_age.items())
+    return replace(prior, singles=singles, shares=(*prior.shares, *shares))
+
+
 def default_shares(system: Wiring, names: Sequence[str], age: float) -> Shares:
-    """Half a failure for these rates together, where the oldest record has this age."""
+    """Half a failure for these rates together, on their cumulative hazards at this age."""
     weights = default_weights(system)
     return Shares(
         tuple(names),
@@ -69,15 +90,14 @@ def default_weights(system: Wiring) -> dict[str, float]:
 def in_words(prior: JointPrior) -> str:
     """One line on the defaults that stand in for the user's priors; empty if there are none."""
     rates, shapes, said = prior.default_rates, prior.default_shapes, []
-    parts = [part for part in prior.shares if part.names == rates]
-    if parts and len(rates) > 1:
-        which = "the rates" if len(rates) == len(prior.names) else listing(rates)
-        said.append(f"{which} share a total of {parts[0].total!r}, worth half a failure in all")
-    elif rates:
-        each = (
-            f"{name!r} has {parts[0].total if parts else prior.singles[name]!r}" for name in rates
-        )
-        said.append(f"{', '.join(each)}, {'each ' * (len(rates) > 1)}worth half a failure")
+    for part in (part for part in prior.shares if part.names[0] in rates):
+        which = "the rates" if len(part.names) == len(prior.names) else listing(part.names)
+        if len(part.names) > 1:
+            said.append(f"{which} share a total of {part.total!r}, worth half a failure in all")
+        else:
+            said.append(f"{listing(part.names)} has {part.total!r}, worth half a failure")
+    if own := [f"{name!r} has {prior.singles[name]!r}" for name in rates if name in prior.singles]:
+        said.append(", ".join(own))
     if shapes:
         which = (
             "each shape" if len(shapes) == len(prior.shapes) else f"the shape of {listing(shapes)}"

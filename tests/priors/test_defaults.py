@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 import shockbayes as sb
-from shockbayes.evidence.arguments import autopsy_problem, freund_problem
+from shockbayes.evidence.arguments import autopsy_problem, freund_problem, marshall_olkin_problem
 from shockbayes.exact.importance.points import weighted_points
 from shockbayes.priors.defaults import default_weights
 from shockbayes.systems.system import wiring
@@ -32,9 +32,32 @@ def test_three_single_failures_are_no_sign_of_a_common_cause():
 def test_sharp_wear_out_is_allowed():
     records = sb.System("A").simulate_autopsy({"A": 0.01}, 20, rng=1, weibull_shape=80)
     problem = autopsy_problem(sb.System("A"), records, family="weibull")
-    points = weighted_points(problem, 0.03, np.random.default_rng(1))
     best = stats.weibull_min.fit(records["time"], floc=0)[0]
-    assert points.weights @ points.shape[:, 0] == pytest.approx(best, rel=0.2)
+    assert mean_shape(problem) == pytest.approx(best, rel=0.2)
+
+
+def mean_shape(problem):
+    points = weighted_points(problem, 0.03, np.random.default_rng(1))
+    return points.weights @ points.shape[:, 0]
+
+
+def test_a_short_lived_part_is_not_held_back_by_a_long_lived_one():
+    pair = sb.System(sb.parallel("A", "B"))
+    lives = pair.simulate_lifetimes({"A": 30, "B": 1}, 40, rng=1, weibull_shape=3)
+    best = stats.weibull_min.fit(lives["A"], floc=0)[0]
+    problem = marshall_olkin_problem(pair, lives, family="weibull")
+    assert mean_shape(problem) == pytest.approx(best, rel=0.05)
+    lives = pair.simulate_lifetimes({"A": 1000, "B": 1}, 10, rng=1)
+    rate = sb.exact.marshall_olkin(pair, lives).mean().sel(rate_name="A")
+    assert rate.item() == pytest.approx(10.5 / (lives["A"].sum() + lives["A"].max() / 32))
+
+
+def test_nor_is_a_limited_shock_by_those_that_it_spares():
+    part, hazards = sb.System("A"), sb.Hazards(1, "weibull", 3, fraction=0.3)
+    records = part.simulate_autopsy(hazards, 200, rng=1, censor_at=30)
+    best = stats.weibull_min.fit(records.query("status == 'failed'")["time"], floc=0)[0]
+    problem = autopsy_problem(part, records, family="weibull", limited=["A"])
+    assert mean_shape(problem) == pytest.approx(best, rel=0.05)
 
 
 def test_the_recipe(caplog):
