@@ -3,6 +3,7 @@
 Every record has bounds of its own, so none are merged.
 """
 
+import time
 import timeit
 
 import numpy as np
@@ -27,7 +28,10 @@ def main() -> None:
     for family, shapes in ("exponential", []), ("Weibull 1.5", [np.full(len(logs), 1.5)]):
         calls = {name: call(system, table, True, logs, *shapes) for name, table in tables.items()}
         # They take turns, so that a busy moment on the machine hits all alike.
-        turns = [{name: timeit.timeit(c, number=2) for name, c in calls.items()} for _ in range(51)]
+        turns = [
+            {name: timeit.timeit(c, timer=time.thread_time, number=2) for name, c in calls.items()}
+            for _ in range(51)
+        ]
         cost = 1e9 * pd.DataFrame(turns).median() / 2 / RECORDS
         columns |= {(family, "ns"): cost.round(), (family, "ratio"): (cost / cost.iloc[0]).round(1)}
     print(pd.DataFrame(columns))

@@ -46,8 +46,8 @@ def calibrate(
     Parameters
     ----------
     model : pymc.Model
-        Its own data give the design: how many records there are, and which components each
-        autopsy leaves uninspected. Other potentials count as the prior.
+        Its own data give the design: how many records there are, when they enter and are inspected,
+        and which components each autopsy leaves out. Other potentials count as the prior.
     replications : int
     censor_at : float or sequence of float, optional
         When observation of the simulated records ends: one time, or one a record.
