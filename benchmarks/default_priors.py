@@ -59,6 +59,7 @@ class Case:
     family: str = "exponential"
     shape: float | dict[str, float] | None = None
     kind: str = "autopsy"
+    most_units: float = np.inf
     fraction: float | None = None
     watch: str = ""
     """"inspected" five times, or with a late "entry" at up to half the time judged."""
@@ -77,7 +78,8 @@ class Case:
     def designs(self) -> list[tuple[float, float]]:
         """The failures expected and the share that survives, in each cell."""
         few = [(failures, survive) for failures, survive in DESIGNS if 1 <= failures <= 30]
-        return sorted(DESIGNS if self.released else [d for d in few if d[1] or not self.fraction])
+        cells = DESIGNS if self.released else [d for d in few if d[1] or not self.fraction]
+        return sorted(d for d in cells if round(d[0] / (1 - d[1])) <= self.most_units)
 
     def time_at(self, survive: float) -> float:
         """When this share of the systems still works."""
@@ -98,7 +100,8 @@ def cases() -> Iterator[Case]:
     yield Case("19 in series", sb.System(sb.series(*rates)), rates)
     yield Case("2 in parallel", sb.System(pair.structure), {"A": 1, "B": 3})
     like = sb.System(sb.parallel(*parts), shared_rates={"part": parts})
-    yield Case("30 like parts in parallel", like, {"part": 1})
+    # Nearly every survivor of these has a pattern of its own, which makes large tables slow.
+    yield Case("30 like parts in parallel", like, {"part": 1}, most_units=3000)
     common = {"A": 1, "B": 1, "both": 0.2}
     yield Case("parallel pair, common shock", pair, common)
     yield Case("2 of 3, flood and controller", three, {"controller": 0.3, "pump": 1, "flood": 0.1})
