@@ -33,7 +33,7 @@ def unknown(kind: str, name: object, known: Iterable[str]) -> str:
     return f"unknown {kind} {name!r}: {cure}"
 
 
-def strangers(kind: str, given: Iterable[str], known: Collection[str]) -> list[str]:
+def unknown_names(kind: str, given: Iterable[str], known: Collection[str]) -> list[str]:
     """A fault for each name that is not known. Only those that will be shown get a suggestion."""
     names = set(known)
     strays = [name for name in given if name not in names]
@@ -56,7 +56,7 @@ def raise_faults(faults: Sequence[str], source: str | None = None) -> None:
 def check_names(given: Collection[str], needed: Collection[str], kind: str, what: str) -> None:
     """Require that `what` has an entry for each needed name and for no other."""
     given_set = set(given)
-    faults = strangers(kind, given, needed)
+    faults = unknown_names(kind, given, needed)
     if missing := [name for name in needed if name not in given_set]:
         faults.append(f"nothing is given for {listing(missing)}: add an entry for every {kind}.")
     raise_faults(faults, what)

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 from scipy.optimize import brentq
 
-from shockbayes.errors import InputError, listing, raise_faults, strangers, unknown
+from shockbayes.errors import InputError, listing, raise_faults, unknown, unknown_names
 from shockbayes.parameters import one_number
 from shockbayes.plots.style import EXACT, literal, with_unit
 from shockbayes.systems.structure import as_names
@@ -52,7 +52,7 @@ def joint_predictive(
         raise InputError(f"expected a result of exact with lifetimes, not {type(exact).__name__}.")
     known = tuple(exact.component_reliability(0).indexes["component"])
     pair = as_names(known if components is None else components, "components")
-    raise_faults(strangers("component", pair, known))
+    raise_faults(unknown_names("component", pair, known))
     if len(pair) != 2:
         raise InputError(f"the plot is of two lives, not {listing(pair)}: choose with components=.")
     if len(known) > 2 and kind != "survival":

@@ -1,7 +1,7 @@
 """All the priors of a model together: their density and their draws, for NumPy and PyTensor."""
 
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -18,8 +18,6 @@ from shockbayes.priors.gamma import GammaPrior
 from shockbayes.priors.lognormal import LogNormalPrior
 
 Single = GammaPrior | LogNormalPrior
-Wrap = Callable[[NDArray], Any]
-"""Turns a prior's numbers into arrays of the module at hand."""
 
 
 @dataclass(frozen=True)
@@ -105,41 +103,37 @@ class JointPrior:
         free = np.log(shape[..., self.free_shapes])
         return self.log_rate_density(log_rate, shape) + log_density(self.shape_priors, free)
 
-    def log_rate_density(
-        self, log_rate: Any, shape: Any, xp: Any = np, wrap: Wrap = np.asarray
-    ) -> Any:
+    def log_rate_density(self, log_rate: Any, shape: Any, xp: Any = np) -> Any:
         """The density of the log rates, given the shapes."""
         own = take(log_rate, self.columns(self.singles))
-        result = log_density(list(self.singles.values()), own, xp, wrap)
+        result = log_density(list(self.singles.values()), own, xp)
         for part in self.shares:
-            logs, log_slope = self.log_mean_rates(part, log_rate, shape, xp, wrap)
-            logs = logs + wrap(np.log(part.shocks))
+            logs, log_slope = self.log_mean_rates(part, log_rate, shape, xp)
+            logs = logs + np.log(part.shocks)
             total, weights = log_sum(logs, xp), np.array(part.weights)
-            result = result + log_density([part.total], total, xp, wrap) + log_slope
-            result = result + (wrap(weights) * (logs - total)).sum(axis=-1)
-            result = result - wrap(np.array(log_beta(weights)))
+            result = result + log_density([part.total], total, xp) + log_slope
+            result = result + (weights * (logs - total)).sum(axis=-1)
+            result = result - log_beta(weights)
         return result
 
     def log_mean_rates(
-        self, part: Shares, log_rate: Any, shape: Any, xp: Any = np, wrap: Wrap = np.asarray
+        self, part: Shares, log_rate: Any, shape: Any, xp: Any = np
     ) -> tuple[Any, Any]:
         """The logs of what `part` stands on, and the log Jacobian of that map."""
         at, families = self._own(part)
         if not families:
             return take(log_rate, at), 0.0
-        log_age = wrap(np.log(np.array(part.at)))
+        log_age = math.log(part.at or 1)
         z = take(shape, at) * (take(log_rate, at) + log_age)
         slope = take(shape, at) * by_family(families, "slope", z, xp)
         return by_family(families, "log_hazard", z, xp) - log_age, xp.log(slope).sum(axis=-1)
 
-    def log_rates(
-        self, part: Shares, logs: Any, shape: Any, xp: Any = np, wrap: Wrap = np.asarray
-    ) -> Any:
+    def log_rates(self, part: Shares, logs: Any, shape: Any, xp: Any = np) -> Any:
         """The inverse of `log_mean_rates`, for the rates of `part` alone."""
         at, families = self._own(part)
         if not families:
             return logs
-        log_age = wrap(np.log(np.array(part.at)))
+        log_age = math.log(part.at or 1)
         return by_family(families, "score", logs + log_age, xp) / take(shape, at) - log_age
 
     def draw(self, size: int, rng: np.random.Generator) -> tuple[NDArray, NDArray]:
@@ -165,17 +159,17 @@ class JointPrior:
         return self.columns(part.names), families * shaped
 
 
-def log_density(priors: Sequence[Any], logs: Any, xp: Any = np, wrap: Wrap = np.asarray) -> Any:
+def log_density(priors: Sequence[Any], logs: Any, xp: Any = np) -> Any:
     """The joint density of the logs of independent values, on the last axis; of a Beta, odds."""
     result: Any = 0.0
     if gammas := {i: p for i, p in enumerate(priors) if isinstance(p, GammaPrior)}:
         a, b = np.array([(p.shape, p.rate) for p in gammas.values()]).T
-        x = take(logs, list(gammas)) + wrap(np.log(b))
-        result = (wrap(a) * x - xp.exp(x) - wrap(gammaln(a))).sum(axis=-1)
+        x = take(logs, list(gammas)) + np.log(b)
+        result = (a * x - xp.exp(x) - gammaln(a)).sum(axis=-1)
     if normals := {i: p for i, p in enumerate(priors) if isinstance(p, LogNormalPrior)}:
         median, sigma = np.array([(p.median, p.sigma) for p in normals.values()]).T
-        z = (take(logs, list(normals)) - wrap(np.log(median))) / wrap(sigma)
-        result = result - (z**2 / 2 + wrap(np.log(sigma * math.sqrt(2 * math.pi)))).sum(axis=-1)
+        z = (take(logs, list(normals)) - np.log(median)) / sigma
+        result = result - (z**2 / 2 + np.log(sigma * math.sqrt(2 * math.pi))).sum(axis=-1)
     if betas := {i: p for i, p in enumerate(priors) if isinstance(p, BetaPrior)}:
         ab, x = np.array([(p.passed, p.failed) for p in betas.values()]), take(logs, list(betas))
         terms = ab[:, 0] * x - ab.sum(axis=1) * xp.logaddexp(0, x) - log_beta(ab)

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from numbers import Real
 from typing import Any
 
-from shockbayes.errors import InputError, listing, raise_faults, strangers, unknown
+from shockbayes.errors import InputError, listing, raise_faults, unknown, unknown_names
 from shockbayes.hazards.family import Family
 from shockbayes.priors.beta import BetaPrior
 from shockbayes.priors.checks import positive
@@ -44,7 +44,9 @@ def rate_priors(
         )
     singles, shares, members = {}, [], dict[SharesPrior, list[str]]()
     raise_faults(
-        strangers("rate", (n for n, p in prior.items() if not isinstance(p, SharesPrior)), names),
+        unknown_names(
+            "rate", (n for n, p in prior.items() if not isinstance(p, SharesPrior)), names
+        ),
         "prior",
     )
     for name, value in prior.items():
@@ -71,7 +73,7 @@ def rate_priors(
 def _by_rate(
     prior: SharesPrior, weights: Mapping[str, float], names: Sequence[str], system: Wiring | None
 ) -> Shares:
-    raise_faults(strangers("rate", weights, names), "weights")
+    raise_faults(unknown_names("rate", weights, names), "weights")
     own = tuple(name for name in names if name in weights)
     shocks = tuple(len(system.shocks_at(name)) if system else 1 for name in own)
     return Shares(own, tuple(weights[name] for name in own), shocks, prior.total, prior.at)
@@ -105,7 +107,7 @@ def shape_priors(
     if not shaped:
         raise InputError("exponential shocks have no shape: add family='weibull'.")
     given = prior if isinstance(prior, Mapping) else dict.fromkeys(shaped, prior)
-    raise_faults(strangers("rate", given, names), "shape_prior")
+    raise_faults(unknown_names("rate", given, names), "shape_prior")
     if plain := [name for name in given if name not in shaped]:
         raise InputError(f"shape_prior: {listing(plain)} are exponential: give them a family.")
     for value in given.values():
@@ -130,7 +132,7 @@ def fraction_priors(limited: Any, names: Sequence[str]) -> dict[str, BetaPrior |
             f"limited must name the rates that threaten only some units, as in "
             f"limited=[{names[0]!r}], not {limited!r}."
         )
-    raise_faults(strangers("rate", own, names), "limited")
+    raise_faults(unknown_names("rate", own, names), "limited")
     priors = given if isinstance(given, Mapping) else dict.fromkeys(own)
     for name, prior in priors.items():
         if not isinstance(prior, BetaPrior | None):

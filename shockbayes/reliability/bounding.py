@@ -168,8 +168,8 @@ def _checked_cuts(cuts: object, system: System) -> Family:
     if not isinstance(cuts, Iterable) or not (given := list(cuts)):
         raise InputError(f"cuts must be a list of lists of shocks, not {cuts!r}.")
     family = list(dict.fromkeys(frozenset(as_names(cut, "each cut")) for cut in given))
-    strangers = sorted(frozenset().union(*family) - system.shocks.keys())
-    raise_faults([unknown("shock", name, system.shocks) for name in strangers], "cuts")
+    strays = sorted(frozenset().union(*family) - system.shocks.keys())
+    raise_faults([unknown("shock", name, system.shocks) for name in strays], "cuts")
     raise_faults(
         [
             f"the system survives {listing(sorted(cut)) or 'an empty set'}, so that is no cut."

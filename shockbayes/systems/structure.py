@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, TypeVar
 
-from shockbayes.errors import InputError, listing, raise_faults, strangers, whole_number
+from shockbayes.errors import InputError, listing, raise_faults, unknown_names, whole_number
 
 T = TypeVar("T")
 
@@ -179,7 +179,7 @@ def named_groups(
         if not taken.issuperset(members):
             hints = known if len(faults) < 8 else ()  # only the first faults are shown
             strays = [member for member in members if member not in taken]
-            faults += [f"{name!r} has an {fault}" for fault in strangers(kind, strays, hints)]
+            faults += [f"{name!r} has an {fault}" for fault in unknown_names(kind, strays, hints)]
     raise_faults(faults, what)
     return groups
 
