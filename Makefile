@@ -3,10 +3,17 @@ VENV ?= .venv
 BIN = $(VENV)/bin
 OLDEST = .venv-oldest
 
-.PHONY: example test oldest lint docs notebooks
+.PHONY: example quick test oldest lint docs notebooks
 
 example: $(VENV)/.installed
 	$(BIN)/shockbayes fit examples/pumps.toml examples/returns.csv --out results --overwrite --seed 1
+
+# What needs no sampler and little compiling.
+QUICK = systems circuits evidence experts priors/test_gamma.py inputs/test_autopsy.py \
+	inputs/test_lifetimes.py inputs/test_system_file.py reliability/test_life.py exact/test_autopsy.py \
+	released/test_surface.py
+quick: $(VENV)/.installed
+	$(BIN)/pytest -n 2 --dist loadfile $(addprefix tests/,$(QUICK))
 
 test: $(VENV)/.installed
 	$(BIN)/pytest -n 2 --dist loadfile

@@ -3,10 +3,12 @@ import subprocess
 import sys
 
 import arviz as az
+import numpy as np
 import pymc as pm
 import pytest
 import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy import stats
 
 import shockbayes as sb
 from tests.cases import PUMP_PRIOR, PUMPS, RETURNS, ROOT, as_fit
@@ -42,9 +44,20 @@ def test_format_1_from_either_pymc_line(line):
     assert sb.plots.reliability(saved.system, [0, 1000], saved.idata).lines[0].get_ydata()[0] == 1
 
 
+def test_format_2():
+    saved = sb.read_fit(FIXTURES / "format_2.nc")  # of simulated records
+    assert saved.limited == {"flaw": sb.BetaPrior(passed=3, failed=2)}
+    assert saved.shape_prior == {"wear": sb.GammaPrior(4, 2)}
+    draws = saved.idata.posterior
+    (flaw, wear), shape = draws["rate"].values.T, draws["lognormal_shape"].values.T[0]
+    spared = 1 + draws["fraction"].values.T[0] * np.expm1(-3 * flaw)
+    expected = spared * stats.lognorm.sf(3, 1 / shape, scale=1 / wear)
+    assert_allclose(saved.system.reliability(3, saved.idata), expected.T, rtol=1e-12)
+
+
 def test_a_new_process_repeats_the_fit_from_what_was_saved(tmp_path):
     saved = round_trip(sb.models.autopsy(PUMPS, RETURNS), tmp_path / "fit.nc")
-    assert saved.prior == dict.fromkeys(PUMPS.rate_names, sb.GammaPrior(1, RETURNS["time"].mean()))
+    assert saved.prior["pump"].joint.total == sb.GammaPrior(0.5, RETURNS["time"].max() / 64)
     code = f"""
 import shockbayes as sb
 saved = sb.read_fit({str(tmp_path / "fit.nc")!r})
@@ -81,7 +94,7 @@ def test_files_that_are_not_saved_fits(tmp_path):
     refused("az.from_netcdf")
     with xr.open_datatree(good) as opened:
         tree = opened.load()
-    for text, message in [(json.dumps({"format": 2}), "newer shockbayes"), ("{", "is damaged")]:
+    for text, message in [(json.dumps({"format": 99}), "newer shockbayes"), ("{", "is damaged")]:
         tree["posterior"].attrs["shockbayes"] = text
         tree.to_netcdf(path)
         refused(message)
