@@ -1,7 +1,6 @@
 """A variable with any `JointPrior`'s density, on a scale that samples well."""
 
 import math
-import warnings
 from itertools import compress
 from typing import Any
 
@@ -16,11 +15,8 @@ from pymc.logprob.abstract import _logprob
 from pymc.logprob.transforms import Transform
 from pytensor.gradient import DisconnectedType, grad_not_implemented
 from pytensor.graph.basic import Apply
-from pytensor.link.numba.dispatch.basic import (
-    generate_fallback_impl,
-    numba_funcify,
-    register_funcify_default_op_cache_key,
-)
+from pytensor.link.numba.dispatch.basic import register_funcify_default_op_cache_key
+from pytensor.link.numba.dispatch.random import numba_core_rv_funcify
 from pytensor.tensor.blockwise import Blockwise
 from pytensor.tensor.random.op import RandomVariable
 
@@ -152,11 +148,17 @@ class _JointRV(RandomVariable):
             return np.exp(logs).reshape(each.shape)
 
 
-@numba_funcify.register(_JointRV)
-def _draws_for_numba(op: _JointRV, node: Any, **kwargs: Any) -> Any:
-    with warnings.catch_warnings():  # NumPy draws these as fast as numba would
-        warnings.filterwarnings("ignore", "Numba will use object mode")
-        return generate_fallback_impl(op, node=node, **kwargs)
+@numba_core_rv_funcify.register(_JointRV)
+def _draws_for_numba(op: _JointRV, node: Any) -> tuple[Any, None]:
+    """One draw by way of NumPy, which PyTensor's own fallback would warn of. It is not cached."""
+    rng_fn = op.rng_fn
+
+    def draw(rng: Any, codes: Any, fits: Any, table: Any, start: Any, age: Any, shape: Any) -> Any:
+        with numba.objmode(rates="float64[:]"):
+            rates = rng_fn(rng, shape, None)
+        return rates
+
+    return numba.njit(draw), None
 
 
 @_logprob.register(_JointRV)

@@ -85,9 +85,6 @@ def test_the_digest_covers_every_file_that_uses_numba():
     sources = {p: p.read_text("utf-8") for p in Path(shockbayes.__file__).parent.rglob("*.py")}
     users = [p for p, text in sources.items() if re.search(r"^(import|from) numba", text, re.M)]
     assert users
-    covered = (
-        "numerics.jit import",
-        "numerics.linking import",
-        "def linked(",
-    )  # no code of their own
+    # Each is in the digest, has no compiled code of its own, or keys its cache by its own source.
+    covered = "numerics.jit import", "numerics.linking import", "def linked(", "crc32(source"
     assert [p for p in users if not any(mark in sources[p] for mark in covered)] == []

@@ -76,9 +76,8 @@ def test_the_models_density_and_its_sampling_scale(options):
     )
     rate = model["rate"]
     inputs = [*rate.owner.inputs[:-1], pm.math.constant(shape)]
-    assert evaluate(pm.logp(rate.owner.op(*inputs[2:]), RATE)) == pytest.approx(
-        rate_density(RATE, shape)
-    )
+    given = rate.owner.op.make_node(*inputs).default_output()
+    assert evaluate(pm.logp(given, RATE)) == pytest.approx(rate_density(RATE, shape))
     scale = model.rvs_to_transforms[rate]
     y = evaluate(scale.forward(pm.math.constant(RATE), *inputs))
     steps = np.vstack([np.zeros(5), 1e-6 * np.eye(5), -1e-6 * np.eye(5)])
@@ -104,8 +103,10 @@ def test_the_models_gradient(options):
     assert slopes(point(x)) == pytest.approx(np.array(rises) / 2e-6, rel=1e-6, abs=1e-6)
 
 
-def test_forward_draws_of_a_model_give_the_alpha_factors():
-    drawn = pm.draw(sb.models.autopsy(SYSTEM, RECORDS, PRIOR)["rate"], 2000, random_seed=1)
+@pytest.mark.parametrize("mode", ["FAST_COMPILE", "NUMBA"])
+def test_forward_draws_of_a_model_give_the_alpha_factors(mode):
+    rate = sb.models.autopsy(SYSTEM, RECORDS, PRIOR)["rate"]
+    drawn = pm.draw(rate, 2000, random_seed=1, mode=mode)
     alphas = SYSTEM.alpha_factors("pump", sb.Hazards(drawn))
     assert stats.kstest(alphas[:, 0], stats.beta(4, 0.5).cdf).pvalue > 0.001
 

@@ -213,7 +213,7 @@ def test_a_long_run_shows_progress_and_can_be_interrupted(monkeypatch, capsys):
     weibull()
     assert not capsys.readouterr().err  # not at a terminal
     monkeypatch.setattr("sys.stderr.isatty", lambda: True)
-    monkeypatch.setattr(sampler, "accuracy_of", lambda *_: signal.raise_signal(signal.SIGINT))
+    monkeypatch.setattr(sampler, "accuracy_of", lambda *_: signal.default_int_handler(2, None))
     with pytest.raises(KeyboardInterrupt):
         weibull()
     assert re.search(r"Importance sampling: about \d+%\r +\r$", capsys.readouterr().err)
