@@ -3,11 +3,11 @@
 from collections.abc import Mapping
 from typing import Any
 
-from shockbayes.errors import whole_number
+from shockbayes.errors import TooLargeError, whole_number
 from shockbayes.evidence.demands import Outcome, as_demands
 from shockbayes.exact import routes
 from shockbayes.exact.demands.betas import BetaMixture, BetaPosterior
-from shockbayes.exact.demands.procedure import as_demand_problem
+from shockbayes.exact.demands.procedure import Procedure, as_demand_problem
 from shockbayes.exact.demands.rates import MissionPosterior
 from shockbayes.exact.demands.states import StatesAfterTests, TestedStates
 from shockbayes.exact.demands.totals import TotalsAfterTests
@@ -27,7 +27,7 @@ def demand_tests(
     mission_time: float | None = None,
     max_terms: int | None = None,
     max_points: int = routes.MAX_POINTS,
-) -> BetaPosterior | MissionPosterior | StatesAfterTests | TotalsAfterTests:
+) -> Procedure | TotalsAfterTests:
     """The true posterior of ``models.demand_tests(...)``.
 
     Parameters
@@ -37,7 +37,8 @@ def demand_tests(
         exact posterior.
     max_terms, max_points : int, optional
         The largest mixture to build, and under a prior on rates the largest grid. The first is
-        five million by default, or half a million for rates.
+        five million by default, or half a million for rates. Past both, rates take importance
+        sampling, as in `autopsy`.
 
     Returns
     -------
@@ -64,7 +65,12 @@ def demand_tests(
         return TotalsAfterTests(system, prior, demands, mission_time, route)
     problem = as_demand_problem(system, prior, demands, mission_time)
     if problem.kind == "rates":
-        return MissionPosterior(problem, route)
+        try:
+            return MissionPosterior(problem, route)
+        except TooLargeError:
+            from shockbayes.exact.demands.sampled import SampledMission  # numba is slow to import
+
+        return SampledMission(problem, route)
     if problem.kind == "betas":
         return BetaPosterior(BetaMixture(problem, limit or MAX_TERMS))
     return StatesAfterTests(TestedStates(problem, limit or MAX_TERMS))

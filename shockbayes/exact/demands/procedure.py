@@ -133,6 +133,11 @@ class Tested(Solution):
         """``E h ** passed * (1 - h) ** failed``."""
         return self.chance(Demands(real=tally))
 
+    @property
+    def moment_error(self) -> float:
+        """The relative error that does not cancel in a difference of moments."""
+        return self.error
+
 
 class Procedure(Posterior):
     """What a posterior from pass/fail tests says of the system's reliability h."""
@@ -175,7 +180,7 @@ class Procedure(Posterior):
         if as_source(source) == "bounds":
             fitted = beta_from_bounds(problem.system, before.levels(), max_sets)
         else:
-            fitted = beta_from_moments(before.moment, before.error)
+            fitted = beta_from_moments(before.moment, before.moment_error)
         return fitted.updated(passed=whole.passed, failed=whole.failed)
 
 

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 import pandas as pd
 
 from shockbayes.evidence.arguments import as_problem
-from shockbayes.exact.experts.likelihood import ExpertLikelihood, ExpertPosterior, ExpertSolution
+from shockbayes.exact.experts.likelihood import ExpertLikelihood, ExpertPosterior
 from shockbayes.experts.panel import (
     Panel,
     as_panel,
@@ -46,9 +46,7 @@ def conjugate(
     """
     likelihood = conjugate_likelihood(system, exposures, panel, background)
     start = as_problem(system, prior)
-    return ExpertPosterior(
-        ExpertSolution(start, likelihood.with_tests(counts, time_on_test)), mission_time
-    )
+    return likelihood.with_tests(counts, time_on_test).posterior(start, mission_time)
 
 
 def conjugate_likelihood(

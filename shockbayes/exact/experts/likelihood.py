@@ -9,15 +9,13 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.special import gammaincinv
 
-from shockbayes.errors import InputError, listing
+from shockbayes.errors import InputError, TooLargeError, listing
 from shockbayes.evidence.bench_tests import as_bench_tests
 from shockbayes.evidence.opinions import Opinion, exponentials
 from shockbayes.evidence.problem import Problem
 from shockbayes.exact.experts.reliabilities import Shock, certificate, log_reliability_density
 from shockbayes.exact.factors import Solved
-from shockbayes.exact.posterior import (
-    solution_of,
-)
+from shockbayes.exact.posterior import solution_of
 from shockbayes.exact.rates import RateSolution
 from shockbayes.exact.routes import Route
 from shockbayes.exact.shocks import ShockPosterior
@@ -61,18 +59,12 @@ class ExpertLikelihood:
                 self.add(name, count, time_on_test[name])
         return self
 
-
-class ExpertSolution(RateSolution):
-    """A system's shock rates, given the experts."""
-
-    def __init__(
-        self, start: Problem, experts: ExpertLikelihood, route: Route | None = None
-    ) -> None:
+    def after(self, start: Problem) -> tuple[Problem, float]:
+        """The problem with this multiplied in, and the log of the constant that it leaves out."""
         # The gamma kernels join the priors, so that models which start from here need no potential.
-        self.system, log_constant = experts.system, experts.log_constant
-        singles, opinions = dict(start.prior.singles), (*start.opinions, *experts.opinions)
-        gains = zip(start.rate_names, experts.count, experts.exposure, strict=True)
-        for name, count, exposure in gains:
+        singles, opinions = dict(start.prior.singles), (*start.opinions, *self.opinions)
+        log_constant = self.log_constant
+        for name, count, exposure in zip(start.rate_names, self.count, self.exposure, strict=True):
             if isinstance(old := singles.get(name), GammaPrior):
                 singles[name] = new = GammaPrior(old.shape + count, old.rate + exposure)
                 log_constant += log_gamma_integral(new.shape, new.rate)
@@ -80,8 +72,31 @@ class ExpertSolution(RateSolution):
             elif count or exposure:
                 opinions += (exponentials((name,), np.zeros(1), np.array([exposure]), count),)
         prior = replace(start.prior, singles=singles)
-        super().__init__(replace(start, prior=prior, opinions=opinions), route or Route())
-        self.log_evidence += float(log_constant)
+        return replace(start, prior=prior, opinions=opinions), float(log_constant)
+
+    def posterior(self, start: Problem, mission_time: float | None) -> Any:
+        """The exact posterior, or where that is out of reach, one by importance sampling."""
+        try:
+            return ExpertPosterior(ExpertSolution(start, self), mission_time)
+        except TooLargeError:  # numba is slow to import
+            from shockbayes.exact.importance.posterior import SampledShocks
+            from shockbayes.exact.importance.solution import SampledRates
+
+        (problem, log_constant), route = self.after(start), Route()
+        solution = SampledRates(problem, route.accuracy, route.most_work)
+        solution.log_evidence += log_constant
+        return SampledShocks(self.system, solution, mission_time)
+
+
+class ExpertSolution(RateSolution):
+    """A system's shock rates, given the experts."""
+
+    def __init__(
+        self, start: Problem, experts: ExpertLikelihood, route: Route | None = None
+    ) -> None:
+        self.system, (problem, log_constant) = experts.system, experts.after(start)
+        super().__init__(problem, route or Route())
+        self.log_evidence += log_constant
 
     def independent_shocks(self) -> list[Shock] | None:
         """The shocks, if each has an independent rate of its own."""

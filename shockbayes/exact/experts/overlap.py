@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from shockbayes.errors import TooLargeError, whole_number
 from shockbayes.evidence.arguments import as_problem
 from shockbayes.evidence.opinions import Opinion, exponentials
-from shockbayes.exact.experts.likelihood import ExpertLikelihood, ExpertPosterior, ExpertSolution
+from shockbayes.exact.experts.likelihood import ExpertLikelihood, ExpertPosterior
 from shockbayes.exact.experts.polytope import Polytope
 from shockbayes.experts.layout import Layout
 from shockbayes.experts.panel import Panel, as_panel
@@ -63,7 +63,7 @@ def overlap(
             likelihood.add(shock, size, point.sum(), log_volume)
         else:
             _integrate(likelihood, shock, Polytope(layout, own.values, max_points), size)
-    return ExpertPosterior(ExpertSolution(start, likelihood), mission_time)
+    return likelihood.posterior(start, mission_time)
 
 
 def _integrate(likelihood: ExpertLikelihood, shock: str, polytope: Polytope, size: int) -> None:

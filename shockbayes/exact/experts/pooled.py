@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from shockbayes.errors import InputError, raise_faults, unknown
 from shockbayes.evidence.arguments import as_problem
 from shockbayes.evidence.opinions import Opinion
-from shockbayes.exact.experts.likelihood import ExpertLikelihood, ExpertPosterior, ExpertSolution
+from shockbayes.exact.experts.likelihood import ExpertLikelihood, ExpertPosterior
 from shockbayes.experts.reports import as_exposures, one_number
 from shockbayes.priors.parsing import PriorLike
 from shockbayes.systems import System
@@ -35,9 +35,7 @@ def pooled(
     """
     likelihood = pooled_likelihood(system, exposures, shared)
     start = as_problem(system, prior)
-    return ExpertPosterior(
-        ExpertSolution(start, likelihood.with_tests(counts, time_on_test)), mission_time
-    )
+    return likelihood.with_tests(counts, time_on_test).posterior(start, mission_time)
 
 
 def pooled_likelihood(system: System, exposures: pd.DataFrame, shared: Any) -> ExpertLikelihood:

@@ -68,8 +68,10 @@ class SampledPosterior(RatePosterior):
 class SampledShocks(SampledPosterior):
     """The posterior of a system's shocks. It can be the ``prior`` for more records."""
 
-    def __init__(self, system: System, solution: SampledRates) -> None:
-        super().__init__(solution)
+    def __init__(
+        self, system: System, solution: SampledRates, mission_time: float | None = None
+    ) -> None:
+        super().__init__(solution, mission_time)
         self._system, self.predictive = system, SampledPredictive(system, solution)
 
     def reliability(self, t: ArrayLike | None = None) -> Any:
