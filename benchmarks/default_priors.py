@@ -108,7 +108,7 @@ def cases() -> Iterator[Case]:
     for beta, rates in [("0.1", (1, 0.02, 0.01, 0.02)), ("0.01", (1, 0.002, 0.001, 0.001))]:
         rate = dict(zip(group.rate_names, rates, strict=True))
         yield Case(f"2-of-4 group, beta {beta}", group, rate)
-    yield Case("eleven", *eleven())
+    yield Case("eleven", *eleven(), most_units=3000)
     yield Case("lifetimes of a pair", pair, common, kind="lifetimes")
     for factor in (1, 50):
         rates = {"A": 1, "B": 2, "A alone": factor, "B alone": 2 * factor}
@@ -121,7 +121,7 @@ def cases() -> Iterator[Case]:
     shapes = {"A": 3, "B": 3, "both": 1}
     yield Case("Weibull 3 pair, common shock", pair, common, "weibull", shapes)
     unlike, apart = {"A": 30, "B": 1}, sb.System(pair.structure)
-    yield Case("lifetimes of unlike Weibulls 3", apart, unlike, "weibull", 3, "lifetimes")
+    yield Case("lifetimes of unlike Weibulls 3", apart, unlike, "weibull", 3, "lifetimes", 3000)
     yield Case("field: lognormal 1", one, {"A": 1}, "lognormal", 1)
     yield Case("field: loglogistic 3", one, {"A": 1}, "loglogistic", 3)
     yield Case("field: Weibull 2, limited to 0.2", one, {"A": 1}, "weibull", 2, fraction=0.2)
