@@ -14,6 +14,7 @@ from shockbayes.checks.fitted import Fitted, log_prior, points
 from shockbayes.diagnostics.health import sampler_health
 from shockbayes.errors import InputError, TooLargeError
 from shockbayes.exact.importance.points import weighted_points
+from shockbayes.exact.importance.proposal import effective_size
 from shockbayes.hazards.hazards import Hazards
 from shockbayes.hazards.limited import to_odds
 from shockbayes.inference.prior import view
@@ -53,7 +54,9 @@ def reweighted(draws: Weighted, old: JointPrior, new: JointPrior) -> tuple[NDArr
         )
     # The true weight of a rate that underflowed is not known.
     lost = weights[(at != draws.log_rate).any(axis=1)].sum()
-    return weights if k <= _MOST_K and lost < 0.01 and _size(weights) >= FEWEST_DRAWS else None, k
+    return weights if k <= _MOST_K and lost < 0.01 and effective_size(
+        weights
+    ) >= FEWEST_DRAWS else None, k
 
 
 def refitted(fitted: Fitted, prior: JointPrior, rng: np.random.Generator) -> Weighted:
@@ -62,7 +65,7 @@ def refitted(fitted: Fitted, prior: JointPrior, rng: np.random.Generator) -> Wei
     if fitted.whole:
         with suppress(TooLargeError):
             found = weighted_points(problem, _ACCURACY, rng, _MOST_WORK)
-            if found.tail <= 0.7 and _size(found.weights) >= 1000:
+            if found.tail <= 0.7 and effective_size(found.weights) >= 1000:
                 return Weighted(found.log_rate, found.shape, found.weights)
     model = as_model(problem) if fitted.whole else _with_prior(fitted, prior)
     idata = sample(model, _NUTS | {"random_seed": rng})
@@ -70,10 +73,6 @@ def refitted(fitted: Fitted, prior: JointPrior, rng: np.random.Generator) -> Wei
     poor = health.r_hat > 1.05 or health.ess < 100 or health.divergences > 20
     log_rate, shape = points(Hazards.from_fit(idata), prior)
     return Weighted(log_rate.clip(-LOG_RANGE), shape, np.ones(len(shape)), str(health) * poor)
-
-
-def _size(weights: NDArray) -> float:
-    return weights.sum() ** 2 / (weights @ weights)
 
 
 def _with_prior(fitted: Fitted, prior: JointPrior) -> pm.Model:

@@ -159,24 +159,16 @@ class Evidence:
         """The total at each of many points, which are ``(point, rate_name)``."""
         plain = all_powers(families) and not any(family.has_shape for family in families)
         if all_powers(families) and self._suits_lanes:
-            from shockbayes.circuits.lanes import Lanes
-
-            if plain not in self._lanes:
-                kind = {"exponential": plain, "first_arrivals": self.first_arrivals}
-                self._lanes[plain] = Lanes(self.pieces, len(self.rate_names), **kind)
-            return self._lanes[plain](log_rate, shape)
+            return self._lanes_for(exponential=plain)(log_rate, shape)
         logs, shapes = (np.ascontiguousarray(x)[:, None] for x in (log_rate, shape))
         total = self.total.by_row(families)
         return np.fromiter(map(sum, map(total, logs, shapes[:, :0] if plain else shapes)), float)
 
     def work(self, *, exponential: bool) -> float:
         """Roughly the cost of `log_likelihood` at a point, in the units of `Lanes.work`."""
-        from shockbayes.circuits.lanes import Lanes
-
         rates = len(self.rate_names)
         if self._suits_lanes:
-            kind = {"exponential": exponential, "first_arrivals": self.first_arrivals}
-            return Lanes(self.pieces, rates, **kind).work
+            return self._lanes_for(exponential=exponential).work
         parts = (self.total.pieces, 4), (self.total.integrals, 60)  # for want of lanes
         sizes = (
             (len(p.circuits[i].nodes) + 3 * rates) * slow for p, slow in parts for i in p.which
@@ -187,6 +179,14 @@ class Evidence:
     def _suits_lanes(self) -> bool:
         """Whether it is a product of circuits, each at one time."""
         return not (self.integrated or (self.pieces.spans | (self.pieces.repeats < 0)).any())
+
+    def _lanes_for(self, *, exponential: bool) -> Any:
+        from shockbayes.circuits.lanes import Lanes
+
+        if exponential not in self._lanes:
+            kind = {"exponential": exponential, "first_arrivals": self.first_arrivals}
+            self._lanes[exponential] = Lanes(self.pieces, len(self.rate_names), **kind)
+        return self._lanes[exponential]
 
     @cached_property
     def _lanes(self) -> dict[bool, Any]:

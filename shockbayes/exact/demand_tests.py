@@ -8,7 +8,7 @@ from shockbayes.evidence.demands import Outcome, as_demands
 from shockbayes.exact import routes
 from shockbayes.exact.demands.betas import BetaMixture, BetaPosterior
 from shockbayes.exact.demands.procedure import Procedure, as_demand_problem
-from shockbayes.exact.demands.rates import MissionPosterior
+from shockbayes.exact.demands.rates import MissionPosterior, TestedRates
 from shockbayes.exact.demands.states import StatesAfterTests, TestedStates
 from shockbayes.exact.demands.totals import TotalsAfterTests
 from shockbayes.exact.experts.noisy_totals import TotalsPosterior
@@ -66,11 +66,11 @@ def demand_tests(
     problem = as_demand_problem(system, prior, demands, mission_time)
     if problem.kind == "rates":
         try:
-            return MissionPosterior(problem, route)
-        except TooLargeError:
-            from shockbayes.exact.demands.sampled import SampledMission  # numba is slow to import
+            return MissionPosterior(system, TestedRates(problem, route), problem.time)
+        except TooLargeError:  # numba is slow to import
+            from shockbayes.exact.demands.sampled import SampledMission, SampledTests
 
-        return SampledMission(problem, route)
+        return SampledMission(system, SampledTests(problem, route), problem.time)
     if problem.kind == "betas":
         return BetaPosterior(BetaMixture(problem, limit or MAX_TERMS))
     return StatesAfterTests(TestedStates(problem, limit or MAX_TERMS))

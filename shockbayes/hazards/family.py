@@ -105,18 +105,6 @@ def log_hazard_at(
     return result, log_slope
 
 
-def matching_weibull(
-    families: Sequence[Family], log_rate: Any, shape: Any, log_time: Any, xp: Any
-) -> tuple[Any, Any]:
-    """The log rates and shapes of Weibulls with the same S, F and f at these times.
-
-    A likelihood of those three is then the Weibull's, so no kernel need know another family.
-    """
-    logs, log_slope = log_hazard_at(families, log_rate, shape, log_time, xp)
-    power = _split(families, shape)[0] * xp.exp(at_least(log_slope, -330.0, xp))
-    return logs / power - log_time, power
-
-
 def log_hazard_between(
     families: Sequence[Family],
     log_rate: Any,

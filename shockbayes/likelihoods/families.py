@@ -28,13 +28,10 @@ def tables_of(families: Sequence[Family]) -> list[Any]:
 class FamilyLogp(CircuitLogp):
     """The Op of `matched.evaluate_families`, which is compiled only if it is needed."""
 
-    def perform(self, node: Apply, inputs: Any, outputs: Any) -> None:
-        """Run the kernel from Python."""
+    def _kernel(self, *arrays: Any) -> Any:
         from shockbayes.circuits.matched import evaluate_families
 
-        results = evaluate_families(*map(np.ascontiguousarray, inputs))
-        for output, result in zip(outputs, results, strict=True):
-            output[0] = result
+        return evaluate_families(*arrays)
 
 
 @register_funcify_default_op_cache_key(FamilyLogp)

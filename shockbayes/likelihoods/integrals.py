@@ -24,13 +24,10 @@ _ARRAYS = (
 class IntegralLogp(CircuitLogp):
     """The Op of `integrals.integrate`, which is compiled only for the tables that need it."""
 
-    def perform(self, node: Apply, inputs: Any, outputs: Any) -> None:
-        """Run the kernel from Python."""
+    def _kernel(self, *arrays: Any) -> Any:
         from shockbayes.circuits.integrals import integrate
 
-        results = integrate(*map(np.ascontiguousarray, inputs))
-        for output, result in zip(outputs, results, strict=True):
-            output[0] = result
+        return integrate(*arrays)
 
 
 @register_funcify_default_op_cache_key(IntegralLogp)

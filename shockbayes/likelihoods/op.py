@@ -42,9 +42,12 @@ class CircuitLogp(PullbackOp):
 
     def perform(self, node: Apply, inputs: Any, outputs: Any) -> None:
         """Run the kernel from Python."""
-        results = evaluate(*map(np.ascontiguousarray, inputs[:4]))
+        results = self._kernel(*map(np.ascontiguousarray, inputs))
         for output, result in zip(outputs, results, strict=True):
             output[0] = result
+
+    def _kernel(self, *arrays: Any) -> Any:
+        return evaluate(*arrays[:4])
 
     def connection_pattern(self, node: Apply) -> list[list[bool]]:
         """Only the rates and shapes are differentiable."""

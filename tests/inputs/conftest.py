@@ -1,5 +1,9 @@
 import pytest
 
+import shockbayes as sb
+
+SERIES = sb.System(sb.series("A", "B"))
+
 
 @pytest.fixture
 def save(tmp_path):
@@ -11,3 +15,13 @@ def save(tmp_path):
         return path
 
     return write
+
+
+@pytest.fixture
+def read(save):
+    return lambda content, **options: sb.read_autopsy(save(content), SERIES, **options)
+
+
+@pytest.fixture
+def pair(save):
+    return lambda content, **options: sb.read_lifetimes(save(content), ["A", "B"], **options)

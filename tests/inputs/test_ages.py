@@ -9,18 +9,7 @@ import pytest
 import shockbayes as sb
 from shockbayes.inputs.autopsy import as_findings
 from shockbayes.inputs.lifetimes import as_lifetimes
-
-SERIES = sb.System(sb.series("A", "B"))
-
-
-@pytest.fixture
-def read(save):
-    return lambda content, **options: sb.read_autopsy(save(content), SERIES, **options)
-
-
-@pytest.fixture
-def pair(save):
-    return lambda content, **options: sb.read_lifetimes(save(content), ["A", "B"], **options)
+from tests.inputs.conftest import SERIES
 
 
 def said(table):

@@ -9,19 +9,8 @@ import pandas as pd
 import pytest
 
 import shockbayes as sb
+from tests.inputs.conftest import SERIES
 from tests.inputs.workbooks import rewritten, workbook
-
-SERIES = sb.System(sb.series("A", "B"))
-
-
-@pytest.fixture
-def read(save):
-    return lambda content, **options: sb.read_autopsy(save(content), SERIES, **options)
-
-
-@pytest.fixture
-def pair(save):
-    return lambda content, **options: sb.read_lifetimes(save(content), ["A", "B"], **options)
 
 
 def rows(table):

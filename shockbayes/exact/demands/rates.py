@@ -68,9 +68,6 @@ class TestedRates(RateSolution, Tested):
 class MissionPosterior(ShockPosterior, Procedure):
     """The posterior of the shock rates. Its moments of h are at the mission time."""
 
-    def __init__(self, problem: DemandProblem, route: Route) -> None:
-        super().__init__(problem.system, TestedRates(problem, route), problem.time)
-
     def reliability_rvs(
         self, size: int, *, rng: np.random.Generator | int | None = None
     ) -> xr.DataArray:

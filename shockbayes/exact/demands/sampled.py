@@ -1,12 +1,11 @@
 """Pass/fail tests under a prior on rates, where only importance sampling reaches the posterior."""
 
 import numpy as np
-import xarray as xr
 
 from shockbayes.errors import InputError, TooLargeError
 from shockbayes.evidence.demands import Demands, Tally
-from shockbayes.exact.demands.procedure import DemandProblem, Procedure, Tested
-from shockbayes.exact.demands.rates import TestedRates
+from shockbayes.exact.demands.procedure import DemandProblem, Tested
+from shockbayes.exact.demands.rates import MissionPosterior, TestedRates
 from shockbayes.exact.importance.posterior import SampledShocks
 from shockbayes.exact.importance.solution import SampledRates
 from shockbayes.exact.posterior import solution_of
@@ -57,14 +56,5 @@ class SampledTests(SampledRates, Tested):
             return SampledTests(problem, self._route)
 
 
-class SampledMission(SampledShocks, Procedure):
-    """The posterior of the shock rates. Its moments of h are at the mission time."""
-
-    def __init__(self, problem: DemandProblem, route: Route) -> None:
-        super().__init__(problem.system, SampledTests(problem, route), problem.time)
-
-    def reliability_rvs(
-        self, size: int, *, rng: np.random.Generator | int | None = None
-    ) -> xr.DataArray:
-        """Draws of the system's reliability at the mission time, over ``draw``."""
-        return self._system.reliability(self._times(None), self.rvs(size, rng=rng))
+class SampledMission(SampledShocks, MissionPosterior):
+    """The posterior of the shock rates after tests, by Monte Carlo."""

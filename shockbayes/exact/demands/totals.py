@@ -7,7 +7,7 @@ import pandas as pd
 from shockbayes.errors import InputError, check_names
 from shockbayes.evidence.demands import Demands
 from shockbayes.exact.demands.procedure import as_demand_problem
-from shockbayes.exact.demands.rates import MissionPosterior
+from shockbayes.exact.demands.rates import MissionPosterior, TestedRates
 from shockbayes.exact.experts.noisy_totals import Totals, TotalsPosterior
 from shockbayes.exact.posterior import (
     solution_of,
@@ -32,9 +32,8 @@ class TotalsAfterTests(TotalsPosterior):
         old = solution_of(prior)
         check_names(old.components, system.components, "component", "the noisy_totals prior")
         require_component_tests(demands)
-        each = MissionPosterior(
-            as_demand_problem(System(series(*old.names)), old.each, demands, time), route
-        )
+        problem = as_demand_problem(System(series(*old.names)), old.each, demands, time)
+        each = MissionPosterior(problem.system, TestedRates(problem, route), problem.time)
         super().__init__(Totals(each, old.components, old.summed))
         self._system, self._rates = system, solution_of(each)
 

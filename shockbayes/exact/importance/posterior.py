@@ -17,12 +17,12 @@ from shockbayes.exact.posterior import by_component
 from shockbayes.exact.predictive import ShockPredictive
 from shockbayes.exact.rates import RatePosterior
 from shockbayes.exact.routes import Route
+from shockbayes.exact.shocks import ShockPosterior
 from shockbayes.hazards import fits
 from shockbayes.hazards.draws import HazardDraws
 from shockbayes.hazards.hazards import Hazards
-from shockbayes.systems import System, from_paths
+from shockbayes.systems import from_paths
 from shockbayes.systems.cases import Cases
-from shockbayes.systems.diagram import FALSE, TRUE
 from shockbayes.systems.freund import survives_alone
 from shockbayes.systems.load_sharing import pair_probability
 from shockbayes.systems.system import wiring
@@ -65,63 +65,6 @@ class SampledPosterior(RatePosterior):
         )
 
 
-class SampledShocks(SampledPosterior):
-    """The posterior of a system's shocks. It can be the ``prior`` for more records."""
-
-    def __init__(
-        self, system: System, solution: SampledRates, mission_time: float | None = None
-    ) -> None:
-        super().__init__(solution, mission_time)
-        self._system, self.predictive = system, SampledPredictive(system, solution)
-
-    def reliability(self, t: ArrayLike | None = None) -> Any:
-        """The probability that a new system still works at time `t`, averaged over the points."""
-        return self._state(TRUE, t)
-
-    def unreliability(self, t: ArrayLike | None = None) -> Any:
-        """The probability that it has failed by `t`, without the rounding of ``1 - R``."""
-        return self._state(FALSE, t)
-
-    def component_reliability(self, t: ArrayLike | None = None) -> xr.DataArray:
-        """The probability that each component outlives `t`, over ``component``."""
-        time, components = self._times(t), self._system.components
-        points = [[time * (other == name) for other in components] for name in components]
-        return by_component([self.predictive.sf(*point) for point in points], components, time)
-
-    def _state(self, outcome: int, t: ArrayLike | None) -> Any:
-        system, draws = wiring(self._system), self._solution.hazards()
-
-        def chances(time: NDArray) -> NDArray:
-            return Cases.at(system, draws, time).probability(system, outcome)
-
-        return _average(self._solution, chances, self._times(t))
-
-
-class SampledPair(SampledPosterior):
-    """The posterior of a load-sharing pair's rates, under a prior that is not gamma."""
-
-    def reliability(self, t: ArrayLike, structure: Any = None) -> Any:
-        """The probability that a new pair works at `t`, in "series", "parallel" or a structure."""
-        return self._state(True, t, survives_alone(structure, self._solution.names[:2]))
-
-    def unreliability(self, t: ArrayLike, structure: Any = None) -> Any:
-        """The probability that it has failed by `t`."""
-        return self._state(False, t, survives_alone(structure, self._solution.names[:2]))
-
-    def component_reliability(self, t: ArrayLike) -> xr.DataArray:
-        """The probability that each component outlives `t`, over ``component``."""
-        values = [self._state(True, t, [first, not first]) for first in (True, False)]
-        return by_component(values, self._solution.names[:2], self._times(t))
-
-    def _state(self, works: bool, t: ArrayLike, suffices: list[bool]) -> Any:
-        known, pair = self._solution, self._solution.names[:2]
-        structure = from_paths([pair, *([c] for c, s in zip(pair, suffices, strict=True) if s)])
-        rates = Hazards(known.labelled(known.values))
-        return _average(
-            known, lambda t: pair_probability(structure, works, t, rates)[1], self._times(t)
-        )
-
-
 class SampledPredictive(ShockPredictive):
     """The joint distribution of the component lifetimes in a new system."""
 
@@ -158,6 +101,45 @@ class SampledPredictive(ShockPredictive):
     def _by_rate(self) -> dict[str, HazardDraws]:
         draws = self._solution.hazards()
         return {name: draws.only(i) for i, name in enumerate(self._solution.names)}
+
+
+class SampledShocks(SampledPosterior, ShockPosterior):
+    """The posterior of a system's shocks. It can be the ``prior`` for more records."""
+
+    _predictive = SampledPredictive
+
+    def _state(self, outcome: int, t: ArrayLike | None) -> Any:
+        system, draws = wiring(self._system), self._solution.hazards()
+
+        def chances(time: NDArray) -> NDArray:
+            return Cases.at(system, draws, time).probability(system, outcome)
+
+        return _average(self._solution, chances, self._times(t))
+
+
+class SampledPair(SampledPosterior):
+    """The posterior of a load-sharing pair's rates, under a prior that is not gamma."""
+
+    def reliability(self, t: ArrayLike, structure: Any = None) -> Any:
+        """The probability that a new pair works at `t`, in "series", "parallel" or a structure."""
+        return self._state(True, t, survives_alone(structure, self._solution.names[:2]))
+
+    def unreliability(self, t: ArrayLike, structure: Any = None) -> Any:
+        """The probability that it has failed by `t`."""
+        return self._state(False, t, survives_alone(structure, self._solution.names[:2]))
+
+    def component_reliability(self, t: ArrayLike) -> xr.DataArray:
+        """The probability that each component outlives `t`, over ``component``."""
+        values = [self._state(True, t, [first, not first]) for first in (True, False)]
+        return by_component(values, self._solution.names[:2], self._times(t))
+
+    def _state(self, works: bool, t: ArrayLike, suffices: list[bool]) -> Any:
+        known, pair = self._solution, self._solution.names[:2]
+        structure = from_paths([pair, *([c] for c, s in zip(pair, suffices, strict=True) if s)])
+        rates = Hazards(known.labelled(known.values))
+        return _average(
+            known, lambda t: pair_probability(structure, works, t, rates)[1], self._times(t)
+        )
 
 
 def sampled_posterior(problem: Problem, route: Route) -> SampledPosterior:
