@@ -1,6 +1,7 @@
 """Whether a system will last and what to fix: life, importance, bounds and moments."""
 
 from shockbayes.reliability.bounding import bounds
+from shockbayes.reliability.forecasts import forecast
 from shockbayes.reliability.life import b_life, conditional_survival, curve
 from shockbayes.reliability.mean import mean_life
 from shockbayes.reliability.measures import fatal_probability, importance, independence_error
@@ -16,6 +17,7 @@ __all__ = [
     "conditional_survival",
     "curve",
     "fatal_probability",
+    "forecast",
     "importance",
     "independence_error",
     "mean_life",
