@@ -11,11 +11,39 @@ _SHOWN = 8
 
 
 class InputError(ValueError):
-    """Input that cannot be used. The message names the cause and the cure."""
+    """Input that cannot be used. The message names the cause and the cure.
+
+    See Also
+    --------
+    TooLargeError
+
+    Examples
+    --------
+    >>> import shockbayes as sb
+    >>> try:
+    ...     sb.k_of_n(3, "A", "B")
+    ... except sb.InputError as error:
+    ...     print(error)
+    k is 3, but there are only 2 parts: 'A', 'B'.
+    """
 
 
 class TooLargeError(RuntimeError):
-    """Work past a stated limit. The message names the argument that raises the limit."""
+    """Work past a stated limit. The message names the argument that raises the limit.
+
+    See Also
+    --------
+    InputError
+
+    Examples
+    --------
+    >>> import shockbayes as sb
+    >>> try:
+    ...     sb.System(sb.k_of_n(2, "A", "B", "C")).minimal_cuts(max_sets=2)
+    ... except sb.TooLargeError as error:
+    ...     print("max_sets" in str(error))
+    True
+    """
 
 
 def listing(names: Collection[object]) -> str:

@@ -107,6 +107,11 @@ def k_of_n(k: int, *parts: str | Structure) -> Structure:
     *parts : str or structure
         Component names or other structures. A name may recur in different places.
 
+    See Also
+    --------
+    series, parallel : The cases where all parts, or one, must work.
+    System : Adds the shocks to a structure.
+
     Examples
     --------
     >>> series("valve", k_of_n(2, "A", "B", "C"))
@@ -121,22 +126,84 @@ def k_of_n(k: int, *parts: str | Structure) -> Structure:
 
 
 def series(*parts: str | Structure) -> Structure:
-    """A structure that works while all of its parts work. See `k_of_n`."""
+    """A structure that works while all of its parts work.
+
+    Parameters
+    ----------
+    *parts : str or structure
+        Component names or other structures.
+
+    See Also
+    --------
+    parallel, k_of_n
+
+    Examples
+    --------
+    The failure modes of one part are in series.
+
+    >>> series("surge", "wear").works(dead=["wear"])
+    False
+    """
     return k_of_n(len(parts), *parts)
 
 
 def parallel(*parts: str | Structure) -> Structure:
-    """A structure that works while any of its parts works. See `k_of_n`."""
+    """A structure that works while any of its parts works.
+
+    Parameters
+    ----------
+    *parts : str or structure
+        Component names or other structures.
+
+    See Also
+    --------
+    series, k_of_n
+
+    Examples
+    --------
+    >>> parallel("mains", series("battery", "inverter")).works(dead=["mains"])
+    True
+    """
     return k_of_n(1, *parts)
 
 
 def from_paths(sets: Iterable[Iterable[str]]) -> Structure:
-    """A structure that works while every component of some path set works."""
+    """A structure that works while every component of some path set works.
+
+    Parameters
+    ----------
+    sets : list of lists of str
+        Each names components that are enough to keep the system working. They need not be minimal.
+
+    See Also
+    --------
+    from_cuts, System.minimal_paths
+
+    Examples
+    --------
+    >>> from_paths([["pump", "valve"], ["bypass"]])
+    parallel(series('pump', 'valve'), series('bypass'))
+    """
     return parallel(*(series(*names) for names in _name_sets(sets, "path")))
 
 
 def from_cuts(sets: Iterable[Iterable[str]]) -> Structure:
-    """A structure that fails once every component of some cut set has failed."""
+    """A structure that fails once every component of some cut set has failed.
+
+    Parameters
+    ----------
+    sets : list of lists of str
+        Each names components that stop the system if all fail. They need not be minimal.
+
+    See Also
+    --------
+    from_paths, System.minimal_cuts
+
+    Examples
+    --------
+    >>> from_cuts([["A", "B"], ["A", "C"]])
+    series(parallel('A', 'B'), parallel('A', 'C'))
+    """
     return series(*(parallel(*names) for names in _name_sets(sets, "cut")))
 
 
