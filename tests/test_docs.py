@@ -1,6 +1,8 @@
 """The code and sample files in the README and the manual work as written."""
 
+import io
 import re
+from functools import partial
 
 import pytest
 
@@ -14,13 +16,31 @@ def blocks(page, language):
     return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.S | re.M)
 
 
+def assert_shown(printed, shown):
+    """The same words, and each number within one of its last digit, for Monte Carlo error."""
+    number = r"(\d+(?:\.\d+)?)"
+    ours, theirs = (re.split(number, " ".join(text.split())) for text in (printed, shown))
+    assert ours[::2] == theirs[::2]
+    for value, written in zip(ours[1::2], theirs[1::2], strict=True):
+        unit = 10.0 ** -len(written.partition(".")[2])
+        assert float(value) == pytest.approx(float(written), abs=1.5 * unit), printed
+
+
 @pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=lambda p: p.name)
 def test_python(page, monkeypatch):
     monkeypatch.chdir(ROOT)
-    names = {}
+    printed = io.StringIO()
+    names = {"print": partial(print, file=printed)}
     exec(compile("\n".join(blocks(page, "python")), page.name, "exec"), names)
     if {"idata", "exact"} <= names.keys():
         assert sb.check_draws(names["idata"], names["exact"]).verdict == "agree"
+    if page.name in ("README.md", "tutorial.md"):  # these show all that they print
+        assert_shown(printed.getvalue(), "".join(blocks(page, "text")))
+
+
+def test_the_readme_shows_rows_of_the_example():
+    rows = blocks(ROOT / "README.md", "csv")[0].splitlines()
+    assert set(rows) < set((ROOT / "examples/returns.csv").read_text().splitlines())
 
 
 def test_sample_files(tmp_path):
@@ -34,7 +54,25 @@ def test_sample_files(tmp_path):
     assert len(sb.read_autopsy(tmp_path / "records.csv", PUMPS)) == 6
 
 
+def prose(page):
+    return re.sub(r"^```.*?^```", "", page.read_text(), flags=re.S | re.M)
+
+
+def anchors(page):
+    titles = re.findall(r"^#+ (.+)", prose(page), re.M)
+    return {re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-") for title in titles}
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda p: p.name)
 def test_links(page):
-    targets = re.findall(r"\]\(([^)#]+)", page.read_text())
-    assert [target for target in targets if not (page.parent / target).exists()] == []
+    for path, anchor in re.findall(r"\]\((?!https:)([^)#]*)#?([^)]*)\)", prose(page)):
+        target = page.parent / path if path else page
+        assert target.exists()
+        assert not anchor or target.suffix != ".md" or anchor in anchors(target), path
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda p: p.name)
+def test_formulas_are_not_tex(page):
+    """The site loads nothing that would render it."""
+    assert "```math" not in page.read_text()
+    assert not re.findall(r"\$\$|\$\S[^$\n]*\$", re.sub("`[^`]+`", "", prose(page)))

@@ -1,4 +1,4 @@
-"""MkDocs hook: a page for each public module, from its ``__all__``, and one for their results."""
+"""The reference: a page for each public module, from its ``__all__``, and one for their results."""
 
 import inspect
 from collections.abc import Iterator
@@ -6,39 +6,39 @@ from functools import cached_property
 from types import ModuleType
 from typing import Any, get_args
 
-from mkdocs.config.defaults import MkDocsConfig
-from mkdocs.structure.files import File, Files
-
 import shockbayes
 from shockbayes.exact.load_sharing import FreundPredictive
 from shockbayes.exact.predictive import ShockPredictive
 
 _UNANNOTATED = [ShockPredictive, FreundPredictive]  # no return annotation names these
 
-_RESULTS = """# Results
+_FOREIGN = "BaseException, Mapping, tuple"  # bases whose members are not shown
+
+_RESULTS = """Results
+=======
 
 What the functions return. The members are public. The classes' names and constructors are not.
 """
 
 
-def on_files(files: Files, config: MkDocsConfig) -> None:
-    """Add the pages, and their section of the navigation."""
-    pages, public = {}, []
+def pages() -> dict[str, str]:
+    """The name and reStructuredText of each page."""
+    texts, public = {}, []
     for module in _modules(shockbayes):
-        members = [item for item in _members(module) if not inspect.ismodule(item)]
-        head = f"# {module.__name__}\n\n{inspect.getdoc(module)}\n"
-        pages[f"api/{module.__name__}.md"] = head + "".join(map(_entry, members))
-        public += members
+        title = module.__name__
+        text = f"{title}\n{'=' * len(title)}\n\n.. automodule:: {title}\n"
+        for name, item in zip(module.__all__, _members(module), strict=True):
+            if not inspect.ismodule(item):
+                text += _entry(item, f"{title}::{name}")
+                public.append(item)
+        texts[f"api/{title}.rst"] = text
 
     found = public + _UNANNOTATED
     for item in found:
         found += [kind for kind in dict.fromkeys(_returned(item)) if kind not in found]
     results = sorted(found[len(public) :], key=lambda kind: kind.__name__)
-    pages["api/results.md"] = _RESULTS + "".join(_entry(kind, call=False) for kind in results)
-
-    for name, text in pages.items():
-        files.append(File.generated(config, name, content=text))
-    config.nav.append({"API reference": ["api.md", *pages]})
+    entries = [_entry(kind, f"{kind.__module__}::{kind.__name__}()") for kind in results]
+    return texts | {"api/results.rst": _RESULTS + "".join(entries)}
 
 
 def _members(module: ModuleType) -> list[Any]:
@@ -68,14 +68,9 @@ def _returned(item: Any) -> Iterator[type]:
                 yield kind
 
 
-def _entry(item: Any, *, call: bool = True) -> str:
-    # By its defining module: mkdocstrings takes `models.autopsy` for the file of that name.
-    text = f"\n::: {_path(item)}\n    options: {{merge_init_into_class: {call}}}\n"
-    if inspect.isfunction(item):
-        links = [f"[{kind.__name__}][{_path(kind)}]" for kind in _returned(item)]
-        text += f"\nThe result's members: {', '.join(links)}.\n" if links else ""
-    return text
-
-
-def _path(item: Any) -> str:
-    return f"{item.__module__}.{item.__name__}"
+def _entry(item: Any, path: str) -> str:
+    if inspect.isclass(item):
+        return f"\n.. autoclass:: {path}\n   :members:\n   :inherited-members: {_FOREIGN}\n"
+    links = [f":class:`~{kind.__module__}.{kind.__name__}`" for kind in _returned(item)]
+    members = f"\n   The result's members: {', '.join(links)}.\n" if links else ""
+    return f"\n.. autofunction:: {path}\n{members}"
