@@ -235,7 +235,10 @@ class Density:
         alike = Counter(zip(*(x[order].tolist() for x in columns), strict=True))
         for (which, cell, start, end, n), rows in alike.items():
             length = exactly(end) - exactly(start) if start else exactly(end)
-            times[which].setdefault(cell, Counter())[length] += int(n) * rows
+            times[which].setdefault(cell, Counter())[length] += rows * (
+                exactly(n) if n % 1 else int(n)  # counts of events may be fractions
+            )
+        self.log_constant += float(np.sum(getattr(evidence, "log_constant", 0)))
         for which, cells in times.items():
             circuit, size = pieces.circuits[which], len(names)
             totals = [sum((t * n for t, n in c.items()), Fraction()) for c in cells.values()]
@@ -247,6 +250,8 @@ class Density:
                 cell, *others = {used[i] // size for i in own} or {0}
                 if others or (len(polynomial) > 1 and cells[cell].total() < 0):
                     raise _no_polynomial("the intervals or entries of a system with redundancy")
+                if len(polynomial) > 1 and cells[cell].total() % 1:
+                    raise _no_polynomial("fractions of events in a group smaller than the system's")
                 admit(list(own.values()), len(polynomial), power * cells[cell].total())
                 for factor in [_as_factor(polynomial, own)] * power:
                     self._multiply(factor, cells[cell], totals[cell])
@@ -288,7 +293,7 @@ class Density:
         elif any(multiple for _, multiple in factor.degrees):
             self._factors.update({(factor, time): n for time, n in times.items()})
         else:
-            self._factors[factor, Fraction()] += repeats
+            self._factors[factor, Fraction()] += int(repeats)
 
 
 def _no_polynomial(what: str) -> TooLargeError:

@@ -6,8 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from shockbayes import parameters
-from shockbayes.errors import InputError
+from shockbayes.reliability.draws import draw_count
 from shockbayes.reliability.life import b_life, band
 from shockbayes.reliability.mean import mean_life
 from shockbayes.systems.cases import shock_hazards
@@ -37,6 +36,10 @@ def summary(system: System, rates: Any, *, prob: float = 0.95) -> pd.DataFrame:
         The ``median``, ``lower`` and ``upper`` over the draws, by ``of`` and ``quantity``. There
         is no mean, since a life is often infinite in some draws.
 
+    See Also
+    --------
+    reliability.common_cause_factors, reliability.b_life, reliability.mean_life
+
     Examples
     --------
     >>> import shockbayes as sb
@@ -45,11 +48,7 @@ def summary(system: System, rates: Any, *, prob: float = 0.95) -> pd.DataFrame:
     {'eta': 500.0, 'beta': 2.0, 'B10': 162.3, 'median': 416.3, 'MTTF': 443.1}
     """
     draws, rows = shock_hazards(wiring(system), rates), dict[tuple[str, str], Any]()
-    frame = draws.rate.frame
-    if others := [
-        dim for dim in (() if frame is None else frame.dims) if dim not in parameters.DRAW_DIMS
-    ]:
-        raise InputError(f"the rates also vary along {others[0]!r}: choose one value with .sel.")
+    draw_count(draws.rate)
     with np.errstate(divide="ignore", over="ignore"):
         spans = {name: draws.log_span(np.log(-np.log1p(-p / 100))) for name, p in _LIVES.items()}
         for i, (name, family) in enumerate(zip(system.rate_names, draws.families, strict=True)):
@@ -61,7 +60,11 @@ def summary(system: System, rates: Any, *, prob: float = 0.95) -> pd.DataFrame:
             rows |= {(name, quantity): values for quantity, values in own.items()}
     rows |= {(WHOLE, life): b_life(system, rates, percent=p) for life, p in _LIVES.items()}
     rows[WHOLE, "MTTF"] = mean_life(system, rates)
+    return intervals(rows, prob).drop(columns="mean").rename_axis(["of", "quantity"])
+
+
+def intervals(rows: dict[tuple[str, str], Any], prob: float) -> pd.DataFrame:
+    """The `band` of each quantity's draws."""
     values = xr.DataArray([np.ravel(row) for row in rows.values()], dims=("row", "draw"))
     with np.errstate(over="ignore", invalid="ignore"):
-        table = band(values, prob)[["median", "lower", "upper"]].to_dataframe()
-    return table.set_axis(pd.MultiIndex.from_tuples(rows, names=["of", "quantity"]))
+        return band(values, prob).to_dataframe().set_axis(pd.MultiIndex.from_tuples(rows))

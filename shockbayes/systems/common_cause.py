@@ -19,10 +19,11 @@ from shockbayes.errors import (
     unknown,
     whole_number,
 )
+from shockbayes.hazards.draws import HazardDraws
 from shockbayes.hazards.family import all_powers
 from shockbayes.systems.cases import shock_hazards
 from shockbayes.systems.structure import as_name, as_names
-from shockbayes.systems.wiring import Wiring, group_rate_name
+from shockbayes.systems.wiring import Group, Wiring, group_rate_name
 
 MAX_SHOCKS = 1024
 
@@ -90,24 +91,61 @@ def extended(
     return common, shared
 
 
-def alpha_factors(system: Wiring, group: str, rates: Any, t: Any, shape: Any) -> xr.DataArray:
-    """The share of events that fail exactly 1, 2, ... members."""
-    given, events = _log_events(system, group, rates, t, shape)
-    shares = softmax(events, axis=-1)
-    sizes = np.arange(1, shares.shape[-1] + 1)
-    return given.label(shares, "alpha_factor", multiplicity=sizes)
+def populations(system: Wiring) -> dict[str, Group]:
+    """What events can be counted of. A rate, or a shock outside the groups, is a group of one."""
+    grouped = {name for group in system.groups.values() for name in group.rates.values()}
+    rates = {shock: rate for shock, rate in system.rate_of.items() if rate not in grouped}
+    rates |= {rate: rate for rate in system.rate_names}
+    return {name: Group(1, {1: rate}) for name, rate in rates.items()} | system.groups
+
+
+def seen_rates(group: Group, watched: int) -> dict[int, dict[str, int]]:
+    """By k and rate, how many shocks fail just k given members among those `watched`, if any."""
+    found: dict[int, dict[str, int]] = {}
+    for size, rate in group.rates.items():
+        for k in range(max(1, size - group.size + watched), min(size, watched) + 1):
+            found.setdefault(k, {})[rate] = math.comb(group.size - watched, size - k)
+    return found
+
+
+def alpha_factors(
+    system: Wiring, group: str, rates: Any, t: Any, shape: Any, staggered: bool = False
+) -> xr.DataArray:
+    """The share of events, or if `staggered` of a member's failures, that fail k members."""
+    hazards, events = _log_events(system, group, rates, t, shape)
+    sizes = np.arange(1, events.shape[-1] + 1)
+    shares = softmax(events + np.log(sizes) * bool(staggered), axis=-1)
+    return hazards.rate.label(shares, "alpha_factor", multiplicity=sizes)
+
+
+def greek_letters(system: Wiring, group: str, rates: Any, t: Any, shape: Any) -> xr.DataArray:
+    """Of a member's failures that involve k - 1 or more, the share with k or more, from k = 2."""
+    hazards, logs = _log_letters(system, group, rates, t, shape)
+    hazards.refuse_underflow(np.isnan(logs).reshape(len(hazards), -1), f"a letter of {group!r}")
+    sizes = np.arange(2, logs.shape[-1] + 2)
+    return hazards.rate.label(
+        np.exp(np.nan_to_num(logs, nan=-np.inf)), "greek_letter", multiplicity=sizes
+    )
 
 
 def beta_factor(system: Wiring, group: str, rates: Any, t: Any, shape: Any) -> Any:
     """The share of a member's failures that also fail another."""
-    given, events = _log_events(system, group, rates, t, shape)
-    shares = softmax(events + np.log(np.arange(1, events.shape[-1] + 1)), axis=-1)
-    return given.wrap(shares[..., 1:].sum(axis=-1), "beta_factor")
+    hazards, logs = _log_letters(system, group, rates, t, shape)
+    return hazards.rate.wrap(np.exp(logs[..., :1]).sum(axis=-1), "beta_factor")
+
+
+def _log_letters(
+    system: Wiring, group: str, rates: Any, t: Any, shape: Any
+) -> tuple[HazardDraws, NDArray]:
+    hazards, events = _log_events(system, group, rates, t, shape)
+    own = events + np.log(np.arange(1, events.shape[-1] + 1))
+    with np.errstate(invalid="ignore"):
+        return hazards, np.diff(np.logaddexp.accumulate(own[..., ::-1], axis=-1)[..., ::-1])
 
 
 def _log_events(
     system: Wiring, group: str, rates: Any, t: Any, shape: Any
-) -> tuple[parameters.Named, NDArray]:
+) -> tuple[HazardDraws, NDArray]:
     """The log of the total hazard of the shocks that hit 1, 2, ... members, on the last axis."""
     if not system.groups:
         raise InputError("this system has no common-cause group: add one by with_common_cause.")
@@ -131,4 +169,4 @@ def _log_events(
     events[:, [size - 1 for size in names]] = logs[rows].T + [
         math.log(math.comb(n, size)) for size in names
     ]
-    return hazards.rate, events.reshape(*hazards.axes, n)
+    return hazards, events.reshape(*hazards.axes, n)

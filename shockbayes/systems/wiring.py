@@ -57,7 +57,7 @@ class Wiring:
         for shock in reversed(self.shocks):
             for name in self.shocks[shock]:
                 self.hit_by[name].append(shock)
-        self.groups = _groups(name for name in self.rate_names if name in self.shared)
+        self.groups = groups_among(name for name in self.rate_names if name in self.shared)
 
     def shocks_at(self, rate: str) -> tuple[str, ...]:
         """The shocks that have this rate."""
@@ -95,7 +95,7 @@ def group_rate_name(group: str, size: int, members: int) -> str:
     return f"{group} {size} of {members}"
 
 
-def _groups(shared: Iterable[str]) -> dict[str, Group]:
+def groups_among(shared: Iterable[str]) -> dict[str, Group]:
     """Format 1 records a group only in its rates' names: in files, pickles and `shared_rates`."""
     groups: dict[str, Group] = {}
     for name in shared:

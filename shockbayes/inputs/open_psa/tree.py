@@ -1,8 +1,8 @@
 """A fault tree as a system, with the probabilities, rates and priors that its files give."""
 
 import logging
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from os import PathLike
 from typing import Any
 
@@ -11,6 +11,7 @@ from shockbayes.inputs.files import MAX_BYTES
 from shockbayes.inputs.open_psa.distributions import Deviate
 from shockbayes.inputs.open_psa.document import MAX_DEPTH, Element, parse, raise_together
 from shockbayes.inputs.open_psa.expressions import Expressions
+from shockbayes.inputs.open_psa.fitted import fitted_chances
 from shockbayes.inputs.open_psa.gates import read_structure
 from shockbayes.inputs.open_psa.groups import Group, probability
 from shockbayes.inputs.open_psa.model import Model
@@ -19,7 +20,7 @@ from shockbayes.parameters import one_number
 from shockbayes.priors import GammaPrior
 from shockbayes.systems.common_cause import MAX_SHOCKS, group_shocks
 from shockbayes.systems.structure import Structure
-from shockbayes.systems.system import MAX_NODES, System
+from shockbayes.systems.system import MAX_NODES, System, wiring
 
 _log = logging.getLogger("shockbayes")
 
@@ -60,6 +61,41 @@ class FaultTree:
     notes: tuple[str, ...]
     top: str
     mission_time: float | None
+    _times: Mapping[str, float] = field(default_factory=dict)
+
+    def probabilities_from(
+        self, rates: Any, *, t: float | Mapping[str, float] | None = None
+    ) -> dict[str, Any]:
+        """`probabilities`, with draws in place of those that a fit has a rate or a group for.
+
+        The fit may be of any system, since only names are matched. A larger group is mapped down.
+        Other events keep the files' values, and so do those that had neither data nor a prior.
+
+        Parameters
+        ----------
+        rates : fit, Hazards, DataArray or mapping
+            As in `System.reliability`, for some of the tree's rates.
+        t : float or mapping, optional
+            The time at risk of the fitted events, or of each group and rate by name. By default
+            it is the mission time.
+
+        Returns
+        -------
+        dict
+            By shock, for `System.failure_probability` and `reliability.importance`.
+
+        See Also
+        --------
+        models.event_counts
+
+        Examples
+        --------
+        >>> tree = read_open_psa("examples/station.xml", mission_time=8760)
+        >>> round(tree.system.failure_probability(tree.probabilities_from({"battery": 1e-6})), 3)
+        0.029
+        """
+        own = fitted_chances(wiring(self.system), rates, t, self.mission_time, self._times)
+        return self.probabilities | own
 
     def __repr__(self) -> str:
         system, rates = self.system, len(self.system.rate_names)
@@ -106,6 +142,16 @@ def read_open_psa(
     FaultTree
         With ``.system`` and ``.probabilities``, and ``.rates`` and ``.prior`` where the files give
         any. Each holds only what the files give.
+
+    See Also
+    --------
+    read_system, System.failure_probability, reliability.importance
+
+    Examples
+    --------
+    >>> tree = read_open_psa("examples/station.xml", mission_time=8760)
+    >>> round(tree.system.failure_probability(tree.probabilities), 3)
+    0.069
     """
     if not paths:
         raise InputError("read_open_psa needs the path of at least one file.")
@@ -193,6 +239,11 @@ class _Reader:
 
         deviates = self.named_deviates()
         prior, notes = priors(rates, deviates, self.reduced)
+        timed = self.events | {group.name: group.total for group in self.groups}
+        times = {n: x[1].number for n, e in timed.items() if (x := self.values[e].exponential)}
+        by_rate = {r: times[s] for s, r in wiring(system).rate_of.items() if s in times}
+        for name, each in wiring(system).groups.items():
+            by_rate |= dict.fromkeys(each.rates.values(), times[name]) if name in times else {}
         return FaultTree(
             system,
             {s: self.probabilities[s] for s in system.shocks if s in self.probabilities},
@@ -202,6 +253,7 @@ class _Reader:
             (*self.expressions.clashes, *self.notes, *self.unit_notes(), *notes),
             top,
             self.mission_time,
+            by_rate,
         )
 
     def chance(self, element: Element) -> tuple[float, Rate | None]:

@@ -1,0 +1,286 @@
+"""Tables of event counts: how many events failed one, two, ... members, in how much time."""
+
+import re
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from os import PathLike
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from shockbayes.errors import InputError, listing, raise_faults, unknown
+from shockbayes.inputs import columns as common
+from shockbayes.inputs.carried import carry
+from shockbayes.inputs.cells import MISSING, fold
+from shockbayes.inputs.dates import Calendar
+from shockbayes.inputs.files import MAX_BYTES
+from shockbayes.inputs.notices import log, warn
+from shockbayes.inputs.table import CARRIED, Table, load_table
+from shockbayes.systems.common_cause import populations, seen_rates
+from shockbayes.systems.system import System, wiring
+from shockbayes.systems.wiring import Group
+
+_OURS = ("name", "exposure", "group_size")
+_MULTIPLICITY = re.compile(r"n[ _]?([1-9]\d{0,3})")
+
+# Headers that suggest a column stands for one of ours.
+_HINTS = {
+    "name": r"(component|group|part|item|equipment|rate|shock)s?( name| type)?|type",
+    "exposure": r".*(expos|time|hours|hrs|years|months|days|cycles|demands).*",
+    "group_size": r"(.* )?(size|members|redundancy|trains)|m|cccg",
+    "count": r".*(fail|event|count).*|n|number",
+}
+_MANY = r"(n |no |number )?(of )?(units|groups|systems|components)|qty|quantity|population|weights?"
+
+
+@dataclass(frozen=True, eq=False)
+class Events:
+    """A row for each population. `seen` is ``(row, multiplicity)``, and zero past its `size`."""
+
+    name: NDArray
+    exposure: NDArray
+    size: NDArray
+    seen: NDArray
+
+    def table(self) -> pd.DataFrame:
+        """The standard columns."""
+        counts = {f"n{k}": column for k, column in enumerate(self.seen.T, 1)}
+        own = dict(zip(_OURS, (self.name, self.exposure, self.size), strict=True))
+        frame = pd.DataFrame(own | counts)
+        frame.attrs[CARRIED] = []
+        return frame
+
+
+def read_events(
+    path: str | PathLike[str] | pd.DataFrame,
+    system: System,
+    *,
+    columns: Mapping[str, str] | None = None,
+    ignore: Collection[str] = (),
+    time_unit: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
+    max_bytes: int = MAX_BYTES,
+) -> pd.DataFrame:
+    """Read a table of event counts, with a row for each population that was watched.
+
+    ``name`` is a rate or a common-cause group, and may be left out if the system has only one.
+    ``exposure`` is the time for which one such shock, or one whole group, was watched. ``n1``,
+    ``n2`` and so on count the events that failed exactly so many members, and may be fractions;
+    ``count`` may stand for ``n1``. ``group_size`` is given where the group watched was smaller
+    than the system's.
+
+    Parameters
+    ----------
+    path : path or DataFrame
+        A CSV, TSV or xlsx file.
+    system : System
+    columns, ignore, time_unit, decimal, encoding, sheet, max_bytes
+        As in `read_autopsy`.
+
+    Returns
+    -------
+    DataFrame
+        The standard columns without blanks, and then any others, such as covariates.
+
+    See Also
+    --------
+    models.event_counts, simulate_events
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import shockbayes as sb
+    >>> pumps = sb.System(sb.parallel("A", "B")).with_common_cause("pump", ["A", "B"])
+    >>> sheet = pd.DataFrame({"hours": [87600], "n1": [12], "n2": [0.5]})
+    >>> read_events(sheet, pumps, columns={"exposure": "hours"})
+       name  exposure  group_size    n1   n2
+    0  pump   87600.0           2  12.0  0.5
+    """
+    how = {"decimal": decimal, "encoding": encoding, "sheet": sheet, "max_bytes": max_bytes}
+    table = _load(path, system, columns=columns, ignore=ignore, **how)
+    events, extra = _check(table, system, Calendar(time_unit))
+    rows = np.arange(len(table.rows))
+    return carry(events.table(), table, extra, rows, as_given=isinstance(path, pd.DataFrame))
+
+
+def as_events(events: Any, system: System, *, counted: bool = True) -> Events:
+    """Check an `events` argument. Unless `counted`, its counts are neither needed nor read."""
+    if not isinstance(events, pd.DataFrame):
+        raise InputError(
+            f"events must be a DataFrame, not {type(events).__name__}: use "
+            f"read_events(path, system) or pandas.DataFrame(...)."
+        )
+    return _check(_load(events, system), system, Calendar(), counted)[0]
+
+
+def _load(source: Any, system: System, **how: Any) -> Table:
+    most = max((group.size for group in wiring(system).groups.values()), default=1)
+    counts = ["count", *(f"n{k}" for k in range(1, most + 1))]
+    return load_table(source, _OURS, timed=["exposure"], optional=counts, **how)
+
+
+def _check(
+    table: Table, system: System, calendar: Calendar, counted: bool = True
+) -> tuple[Events, list[str]]:
+    """The populations, and the columns left over."""
+    known, columns = populations(wiring(system)), _count_columns(table)
+    extra = [header for header in table.columns if header not in (*_OURS, *columns)]
+    needed = ["name"] * (len(_wholes(system)) > 1) + ["exposure"]
+    _review(table, extra, needed + ["count"] * (counted and not columns))
+    table = table.settled(["exposure", *columns])
+    common.check_units(table, ["exposure"], calendar.time_unit)
+
+    names, faults = _names(table, system, known)
+    exposure = calendar.times(table, "exposure")
+    cure = "give a positive number, without a unit."
+    faults += common.cell_faults(table, "exposure", np.isfinite(exposure) & (exposure > 0), cure)
+    size, _ = _numbers(table, "group_size", faults, whole=True)
+    seen = np.zeros((len(names), max(columns.values(), default=1)))
+    filled = np.zeros(seen.shape, int)
+    for header, k in columns.items() if counted else ():
+        values, given = _numbers(table, header, faults)
+        seen[:, k - 1] += values
+        filled[:, k - 1] += given
+    common.raise_row_faults(table, faults)
+
+    blank = []
+    for i, name in enumerate(names):
+        size[i] = size[i] or known[name].size
+        if fault := _unfit(name, known[name], int(size[i]), seen[i]):
+            faults.append((i, fault))
+        elif counted and not filled[i].any():
+            faults.append((i, "every count is blank: write 0 if no event was seen."))
+        elif filled[i].max() > 1:
+            faults.append((i, "both count and n1 are filled, and they mean the same: keep one."))
+        elif counted and any(
+            not filled[i, k - 1 : k].any() for k in seen_rates(known[name], int(size[i]))
+        ):
+            blank.append(table.rows[i])
+    common.raise_row_faults(table, faults)
+    if blank:
+        log.warning(
+            "%s: some counts of a group are not given in the rows %s, and are taken as 0. That "
+            "says that no such event happened, not that it is unknown.",
+            table.source,
+            listing(blank),
+        )
+    width = int(size.max(initial=1))
+    seen = np.pad(seen, [(0, 0), (0, width)])[:, :width]
+    return Events(np.array(names, str), exposure, size.astype(int), seen), extra
+
+
+def _wholes(system: System) -> list[str]:
+    """The groups, and the rates outside them."""
+    groups = wiring(system).groups
+    grouped = {name for group in groups.values() for name in group.rates.values()}
+    return [*groups, *(name for name in system.rate_names if name not in grouped)]
+
+
+def _count_columns(table: Table) -> dict[str, int]:
+    """Each column of counts, and how many members its events failed."""
+    found: dict[str, int] = {}
+    for header in table.columns:
+        if match := _MULTIPLICITY.fullmatch(fold(header)):
+            if int(match[1]) in found.values():
+                raise InputError(f"{table.source}: two columns mean 'n{match[1]}': rename one.")
+            found[header] = int(match[1])
+    return found | {header: 1 for header in table.columns if fold(header) == "count"}
+
+
+def _review(table: Table, extra: list[str], needed: list[str]) -> None:
+    """Require the `needed` columns, and warn of each extra one that may change the likelihood."""
+    words = {header: " ".join(re.findall(r"[^\W_]+", fold(header))) for header in extra}
+    hinted = {ours: [h for h in extra if re.fullmatch(x, words[h])] for ours, x in _HINTS.items()}
+    faults = [
+        common.stand_in(ours, hinted[ours][0], "read_events")
+        if hinted[ours]
+        else f"there is no column {ours!r}{' or n1, n2, ...' * (ours == 'count')} among "
+        f"{listing(table.columns)}: add it, or pass columns={{{ours!r}: ...}} to read_events."
+        for ours in needed
+        if ours not in table.columns
+    ]
+    raise_faults(faults, table.source)
+    table.log_columns(extra)
+    for header in (header for header in extra if header not in (table.reviewed or ())):
+        for ours in ("name", "group_size"):
+            if ours not in table.columns and header in hinted[ours]:
+                warn(table.source, common.stand_in(ours, header, "read_events"))
+        doubt = ""
+        if re.fullmatch(_MANY, words[header]):
+            doubt = "If it says how many were watched, the exposure must be that of all together"
+        elif re.search(r"fail|event|\bccf|double|triple|^[fi] ?[1-9]$", words[header]):
+            doubt = f"If it counts events, map it, as in columns={{'n2': {header!r}}}"
+        if doubt:
+            cure = f"If not, pass ignore=[{header!r}] to read_events."
+            warn(table.source, f"the column {header!r} is not used. {doubt}. {cure}")
+
+
+def _names(
+    table: Table, system: System, known: Mapping[str, Group]
+) -> tuple[list[str], list[common.Fault]]:
+    """Each row's name as the system spells it."""
+    wholes = _wholes(system)
+    if "name" not in table.columns:
+        return wholes * len(table.rows), []
+    folded: dict[str, list[str]] = {}
+    for name in known:
+        folded.setdefault(fold(name), []).append(name)
+    which, cells = table.distinct("name")
+    found, wrong = [], {}
+    for i, cell in enumerate(map(str, cells)):
+        name, *others = [cell] if cell in known else folded.get(fold(cell), [cell])
+        found.append(name)
+        if wholes.count(name) > 1:
+            wrong[i] = f"{name!r} is both a group and a rate: rename one in the system."
+        elif not name:
+            wrong[i] = f"the name is missing: give {listing(wholes)}."
+        elif name in system.shocks and name not in known:
+            rate = wiring(system).rate_of[name]
+            group = next(
+                g for g, own in wiring(system).groups.items() if rate in own.rates.values()
+            )
+            wrong[i] = f"{name!r} belongs to the group {group!r}: count its events under that name."
+        elif others or name not in known:
+            wrong[i] = unknown("rate or group", cell, wholes)
+    return [found[i] for i in which], [(at, wrong[i]) for at, i in enumerate(which) if i in wrong]
+
+
+def _numbers(
+    table: Table, column: str, faults: list[common.Fault], *, whole: bool = False
+) -> tuple[NDArray, NDArray]:
+    """A column's numbers with 0 for a blank, and which cells are filled."""
+    filled = np.array([fold(cell) not in {*MISSING, "-"} for cell in table.cells(column)], bool)
+    values = np.where(filled, table.numbers(column) if filled.any() else 0.0, 0.0)
+    good = (values >= whole) & (values < 1e15) & ((values == np.floor(values)) | (not whole))
+    cure = "give a whole number from 1 up." if whole else "give a number from 0 up."
+    faults += common.cell_faults(table, column, good | ~filled, cure)
+    return values, filled
+
+
+def _unfit(name: str, group: Group, size: int, seen: NDArray) -> str | None:
+    """Why no rates of this system can give a row."""
+    beyond = [k for k, n in enumerate(seen, 1) if n and k not in seen_rates(group, size)]
+    if group.size == 1 and (size > 1 or beyond):
+        return (
+            f"{name!r} is one rate, and no group: leave group_size blank, and give its events as "
+            f"n1 with the exposure of all its units together; or add a group by with_common_cause."
+        )
+    if size > group.size:
+        return (
+            f"group_size is {size}, but {name!r} has {group.size} members. Map the counts down to "
+            f"{group.size}: an event that failed k of {size} fails j of them with the "
+            f"hypergeometric chance C(k, j) C({size} - k, {group.size} - j) / "
+            f"C({size}, {group.size}), and the exposure stays."
+        )
+    if beyond and beyond[-1] > size:
+        return f"n{beyond[-1]} is above 0, but the group watched has {size} members: correct one."
+    if beyond:
+        return (
+            f"n{beyond[0]} is above 0, but no shock of {name!r} fails exactly {beyond[0]} of "
+            f"{size}: give the group the alpha model, in which every subset has a shock."
+        )
+    return None
