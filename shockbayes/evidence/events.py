@@ -44,6 +44,11 @@ class EventCounts(Records):
         return self.events.exposure
 
     @property
+    def count_columns(self) -> list[str]:
+        """The headers of the counts."""
+        return [f"n{k + 1}" for k in range(self.events.seen.shape[1])]
+
+    @property
     def constant_rates(self) -> set[str]:
         """Those that some row tells of."""
         return {name for name, stay in zip(self.rate_names, self._stays, strict=True) if stay}
@@ -102,7 +107,7 @@ class EventCounts(Records):
 
     def like(self, table: pd.DataFrame) -> "EventCounts":
         """With these counts."""
-        seen = table[[f"n{k + 1}" for k in range(self.events.seen.shape[1])]].to_numpy(float)
+        seen = table[self.count_columns].to_numpy(float)
         return _of_events(replace(self.events, seen=seen), self.system)
 
     def table(self) -> pd.DataFrame:
