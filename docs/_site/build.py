@@ -8,7 +8,7 @@ import os
 import re
 import shutil
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 
 import reference
@@ -29,22 +29,21 @@ def gathered() -> Iterator[tuple[str, str]]:
         yield name, (ROOT / name).read_text(encoding="utf-8").replace("../README.md", "../index.md")
     api = reference.pages()
     yield from api.items()
-    below = [f"../{name}" for name in api]
-    yield "docs/api.md", (ROOT / "docs/api.md").read_text(encoding="utf-8") + _toctree(below)
+    below = _toctree({f"../{name}": "" for name in api}, ":maxdepth: 1")
+    yield "docs/api.md", (ROOT / "docs/api.md").read_text(encoding="utf-8") + below
 
     # Each part of the README's list of pages is a section. One that it leaves out comes last.
     listing = readme.partition("\n## Documentation\n")[2].partition("\n## ")[0]
     parts = dict(re.findall(r"^### (.+?)\n(.*?)(?=^### |\Z)", listing, re.S | re.M))
-    sections = {title: list(dict.fromkeys(_LINK.findall(text))) for title, text in parts.items()}
+    sections = {title: _labels(text) for title, text in parts.items()}
     for name in written:
-        if name not in _LINK.findall(listing):
-            sections["Notebooks" if name.endswith(".ipynb") else "How-to"].append(name)
-    top = []
-    for title, names in sections.items():
-        name = names[0] if len(names) == 1 else f"{title.lower()}.md"
-        top.append(f"{title} <{name}>")
-        if len(names) > 1:
-            yield name, f"# {title}\n{parts[title]}{_toctree(names)}"
+        if name not in _labels(listing):
+            sections["Notebooks" if name.endswith(".ipynb") else "How-to"][name] = ""
+    top = {}
+    for title, labels in sections.items():
+        top[next(iter(labels)) if len(labels) == 1 else f"{title.lower()}.md"] = title
+        if len(labels) > 1:
+            yield f"{title.lower()}.md", f"# {title}\n{parts[title]}{_toctree(labels)}"
     yield "index.md", readme + _toctree(top)
 
 
@@ -52,8 +51,14 @@ def _found(pattern: str) -> list[str]:
     return sorted(path.relative_to(ROOT).as_posix() for path in ROOT.glob(pattern))
 
 
-def _toctree(entries: Iterable[str]) -> str:
-    return "\n".join(["", "```{toctree}", ":hidden:", "", *entries, "```", ""])
+def _labels(text: str) -> dict[str, str]:
+    """The pages that a text links to, each with the link's words."""
+    return {name: label for label, name in re.findall(r"\[([^]]+)\]\(([^)#:]+)\)", text)}
+
+
+def _toctree(labels: dict[str, str], option: str = ":hidden:") -> str:
+    entries = [f"{label} <{name}>" if label else name for name, label in labels.items()]
+    return "\n".join(["", "```{toctree}", option, "", *entries, "```", ""])
 
 
 def main() -> int:

@@ -11,6 +11,7 @@ project = html_title = "shockbayes"
 release = shockbayes.__version__
 extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 
+smartquotes = False  # quoted values are code
 myst_heading_anchors = 4  # as on GitHub
 nb_execution_mode = "off"  # the stored outputs; `make notebooks` runs them
 nb_merge_streams = True
