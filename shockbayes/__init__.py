@@ -32,6 +32,7 @@ __all__ = [
     "parallel",
     "plots",
     "read_autopsy",
+    "read_events",
     "read_fit",
     "read_lifetimes",
     "read_open_psa",
@@ -39,6 +40,7 @@ __all__ = [
     "reliability",
     "sample_predictive",
     "series",
+    "simulate_events",
     "simulate_freund",
 ]
 
@@ -47,9 +49,16 @@ if TYPE_CHECKING:
     from shockbayes.checks.sensitivity import check_sensitivity
     from shockbayes.diagnostics import check_draws
     from shockbayes.errors import InputError, TooLargeError
+    from shockbayes.evidence.events import simulate_events
     from shockbayes.hazards.hazards import Hazards
     from shockbayes.inference import calibrate, check_prior, fit, sample_predictive
-    from shockbayes.inputs import read_autopsy, read_lifetimes, read_open_psa, read_system
+    from shockbayes.inputs import (
+        read_autopsy,
+        read_events,
+        read_lifetimes,
+        read_open_psa,
+        read_system,
+    )
     from shockbayes.priors import BetaPrior, GammaPrior, LogNormalPrior, SharesPrior
     from shockbayes.saved import read_fit
     from shockbayes.systems import System, from_cuts, from_paths, k_of_n, parallel, series
@@ -59,10 +68,11 @@ else:
     _HOMES = {
         "checks.sensitivity": ["check_sensitivity"],
         "diagnostics": ["check_draws"],
+        "evidence.events": ["simulate_events"],
         "errors": ["InputError", "TooLargeError"],
         "hazards.hazards": ["Hazards"],
         "inference": ["calibrate", "check_prior", "fit", "sample_predictive"],
-        "inputs": ["read_autopsy", "read_lifetimes", "read_open_psa", "read_system"],
+        "inputs": ["read_events", "read_autopsy", "read_lifetimes", "read_open_psa", "read_system"],
         "priors": ["BetaPrior", "GammaPrior", "LogNormalPrior", "SharesPrior"],
         "saved": ["read_fit"],
         "systems": ["System", "from_cuts", "from_paths", "k_of_n", "parallel", "series"],

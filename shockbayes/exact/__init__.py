@@ -2,7 +2,16 @@
 
 from shockbayes.exact import experts
 from shockbayes.exact.demand_tests import demand_tests
+from shockbayes.exact.event_counts import event_counts
 from shockbayes.exact.posterior import Posterior
 from shockbayes.exact.twins import autopsy, freund, marshall_olkin
 
-__all__ = ["Posterior", "autopsy", "demand_tests", "experts", "freund", "marshall_olkin"]
+__all__ = [
+    "Posterior",
+    "autopsy",
+    "demand_tests",
+    "event_counts",
+    "experts",
+    "freund",
+    "marshall_olkin",
+]

@@ -3,7 +3,8 @@
 from shockbayes.models import experts
 from shockbayes.models.autopsy import autopsy
 from shockbayes.models.demand_tests import demand_tests
+from shockbayes.models.event_counts import event_counts
 from shockbayes.models.freund import freund
 from shockbayes.models.marshall_olkin import marshall_olkin
 
-__all__ = ["autopsy", "demand_tests", "experts", "freund", "marshall_olkin"]
+__all__ = ["autopsy", "demand_tests", "event_counts", "experts", "freund", "marshall_olkin"]
