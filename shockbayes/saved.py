@@ -27,8 +27,8 @@ from shockbayes.priors.stored import read_joint, read_priors, write_joint, write
 from shockbayes.systems import System
 from shockbayes.systems.system import wiring
 
-FORMAT = 2
-"""Only for families that a reader of format 1 would take for exponential. The rest stay 1."""
+FORMAT = 3
+"""A fit has the lowest that will not be misread: 2 for other families, and 3 for covariates."""
 
 _ATTRIBUTE = "shockbayes"
 _NOTES = "_shockbayes_notes"
@@ -135,9 +135,14 @@ def note(**facts: Any) -> None:
     vars(pm.Model.get_context()).setdefault(_NOTES, {}).update(facts)
 
 
+def noted(model: pm.Model, key: str) -> Any:
+    """One of a model's facts, or None."""
+    return vars(model).get(_NOTES, {}).get(key)
+
+
 def problem_of(model: pm.Model) -> Problem | None:
     """What one of our models of rates was built from."""
-    return vars(model).get(_NOTES, {}).get("problem")
+    return noted(model, "problem")
 
 
 def note_whole(problem: Problem) -> None:
@@ -158,7 +163,7 @@ def _terms(model: pm.Model) -> set[str]:
 def noted_system(model: pm.Model) -> System | None:
     """The system that a model noted, or else its problem's."""
     problem = problem_of(model)
-    return vars(model).get(_NOTES, {}).get("system") or (problem.system if problem else None)
+    return noted(model, "system") or (problem.system if problem else None)
 
 
 def describe(posterior: Any, model: pm.Model, systems: Sequence[System]) -> None:
@@ -168,10 +173,11 @@ def describe(posterior: Any, model: pm.Model, systems: Sequence[System]) -> None
     known = {*systems, notes.get("system"), problem.system if problem else None} - {None}
     system = known.pop() if len(known) == 1 else None
     content = {
-        "format": 1 if not problem or all_powers(problem.prior.families) else FORMAT,
+        "format": _format(problem) if problem else 1,
         "system": system and write_system(system),
         **(_write_prior(problem) if problem else _describe_prior(model, notes.get("prior"))),
         "time_unit": notes.get("time_unit"),
+        "tests": notes.get("tests"),
         "versions": _versions(),
     }
     if problem:
@@ -179,6 +185,12 @@ def describe(posterior: Any, model: pm.Model, systems: Sequence[System]) -> None
         content["problem"] = write_problem(whole or problem, prefix) | {"whole": bool(whole)}
     posterior.attrs[_ATTRIBUTE] = json.dumps(content)
     _mark(posterior, system)
+    if problem and problem.prior.regression:
+        fits.mark_regression(posterior, problem.prior.regression, prefix)
+
+
+def _format(problem: Problem) -> int:
+    return 3 if problem.prior.effects else 1 if all_powers(problem.prior.families) else 2
 
 
 def _mark(posterior: Any, system: System | None) -> None:
@@ -221,8 +233,8 @@ def _write_prior(problem: Problem) -> dict[str, Any]:
     }
 
 
-def _describe_prior(model: pm.Model, noted: Any) -> dict[str, Any]:
-    prior = noted or "\n".join(map(pm.printing.str_for_dist, model.free_RVs))
+def _describe_prior(model: pm.Model, given: Any) -> dict[str, Any]:
+    prior = given or "\n".join(map(pm.printing.str_for_dist, model.free_RVs))
     return {"prior": write_priors(prior), "shape_prior": None}
 
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Collection
 from dataclasses import replace
+from typing import Any
 
 from shockbayes.evidence.arguments import with_defaults
 from shockbayes.evidence.base import Records
@@ -41,9 +42,19 @@ def alternatives(problem: Problem) -> dict[str, JointPrior]:
         for name, step in {"strong": _STEP, "weak": 1 / _STEP}.items():
             own = {rate: BetaPrior(step * p.passed, step * p.failed) for rate, p in sides}
             found[f"a prior on the fractions 3 times as {name}"] = replace(prior, fractions=own)
+    if (effects := prior.effects) and effects.regression.covariates:
+        for name, width in {"strong": _STEP**-0.5, "weak": _STEP**0.5}.items():
+            other = replace(effects, width=width * effects.width)
+            found[f"a prior on the effects 3 times as {name}"] = replace(prior, effects=other)
+    if effects and effects.regression.by:
+        for name, step in {"twice": 2, "half": 0.5}.items():
+            other = replace(effects, spread=_scaled(effects.spread, step))
+            found[f"a prior on the spread {name} as wide"] = replace(prior, effects=other)
     tables = [batch for batch in problem.batches if isinstance(batch, Records) and len(batch.ages)]
     if tables and {*prior.names} - {*prior.default_rates} | {*free} - {*prior.default_shapes}:
-        bare = JointPrior(prior.names, prior.families, {}, (), known, fractions=prior.fractions)
+        bare = JointPrior(
+            prior.names, prior.families, {}, (), known, fractions=prior.fractions, effects=effects
+        )
         found["the default prior"] = with_defaults(problem.system, bare, tables)
     return found
 
@@ -82,7 +93,7 @@ def _firmer(prior: Single, factor: float) -> Single:
     return LogNormalPrior(prior.median, prior.error_factor ** (1 / math.sqrt(factor)))
 
 
-def _scaled(prior: Single, factor: float) -> Single:
+def _scaled(prior: Any, factor: float) -> Any:
     if isinstance(prior, GammaPrior):
         return GammaPrior(prior.shape, prior.rate / factor)
     return LogNormalPrior(factor * prior.median, prior.error_factor)

@@ -11,9 +11,12 @@ from numpy.typing import NDArray
 from shockbayes import saved
 from shockbayes._compat import get_group
 from shockbayes.errors import InputError
+from shockbayes.evidence.base import Evidence
 from shockbayes.evidence.problem import Problem
 from shockbayes.evidence.stored import read_problem, read_system, stored_name
-from shockbayes.hazards.hazards import Hazards
+from shockbayes.hazards import fits
+from shockbayes.hazards.family import shape_columns
+from shockbayes.hazards.hazards import Hazards, at_reference
 from shockbayes.hazards.parsing import as_draws, families_and_shapes, names_in
 from shockbayes.hazards.registry import as_families
 from shockbayes.priors.gamma import JEFFREYS, gamma_parameters
@@ -77,7 +80,7 @@ def stored_fit(idata: Any) -> Fitted | None:
     gammas = rates == "jeffreys" or (isinstance(rates, dict) and "survival" not in draws)
     if "problem" not in content and not gammas:
         return None
-    prior = _prior(content, hazards := Hazards.from_fit(draws))
+    prior = _prior(content, hazards := at_reference(draws))
     try:
         stored = content.get("problem") or _tables_of_first_release(content, prior, seen)
         problem = read_problem(stored, prior, seen.variables)
@@ -97,11 +100,34 @@ def points(hazards: Hazards, prior: JointPrior) -> tuple[NDArray, NDArray]:
     return draws.log_rates.T, draws.shapes.T
 
 
-def log_prior(prior: JointPrior, log_rate: NDArray, shape: NDArray) -> NDArray:
+def effects_of(draws: xr.Dataset, prior: JointPrior) -> NDArray | None:
+    """The effects of the prior's `Regression`, if it has one, at the draws that `points` gives."""
+    if not (regression := prior.regression):
+        return None
+    rate = fits.variables(draws)[0]
+    prefix, parts = str(rate.name).removesuffix("rate"), []
+    for name in regression.variable_names:
+        own = draws[prefix + name].sel(rate_name=list(prior.names)).transpose(*rate.dims, ...)
+        parts.append(own.values.reshape(rate.size // len(prior.names), len(prior.names), -1))
+    return np.dstack(parts)
+
+
+def row_points(fitted: Fitted, batch: Evidence) -> tuple[NDArray, NDArray]:
+    """A batch's log rates and shapes as ``(draw, row, rate_name)``; one row if all are alike."""
+    prior = fitted.problem.prior
+    log_rate, shape = points(at_reference(fitted.draws), prior)
+    logs = fitted.problem.log_rates(batch, log_rate, shape, effects_of(fitted.draws, prior))
+    at, rows = prior.columns(batch.rate_names), batch.conditions.which if batch.conditions else [0]
+    return logs[..., at][:, rows], shape[:, None, shape_columns(prior.families, at)]
+
+
+def log_prior(prior: JointPrior, log_rate: NDArray, shape: NDArray, effects: Any = None) -> NDArray:
     """The prior's density in the logs, where Jeffreys' is flat."""
     if JEFFREYS in prior.singles.values():
         return np.zeros(len(log_rate))
-    return prior.log_density(log_rate, shape)
+    return prior.log_density(log_rate, shape) + (
+        prior.effects.log_density(effects) if prior.effects else 0
+    )
 
 
 def _as_fit(given: Any) -> Any:
@@ -115,19 +141,23 @@ def _unserved(variables: Any, otherwise: str) -> InputError:
 
 def _refuse_another(ours: Fitted, theirs: Fitted | None) -> None:
     """Draws that were not made by `fit` say less of themselves, and are taken on trust."""
-    hazards, prior = Hazards.from_fit(ours.draws), ours.problem.prior
+    hazards, prior = at_reference(ours.draws), ours.problem.prior
     if set(names_in(hazards)) != set(prior.names):
         raise InputError(_OTHER.format("their rates"))
     if families_and_shapes(hazards, prior.names)[0] != prior.families:
         raise InputError(_OTHER.format("their families"))
+    if fits.regression_of(ours.draws, hazards.rate) != prior.regression:
+        raise InputError(_OTHER.format("their covariates or groups"))
     if theirs is None:
         return
     terms = []
     for problem in (ours.problem, theirs.problem):
         log_rate, shape = (x[:20] for x in points(hazards, problem.prior))
         log_rate = np.maximum(log_rate, -700)
-        data = problem.log_likelihood(log_rate, shape) if ours.whole and theirs.whole else 0
-        terms.append((log_prior(problem.prior, log_rate, shape), data))
+        effects = prior.effects and effects_of(ours.draws, problem.prior)[:20]  # type: ignore[index]
+        whole = ours.whole and theirs.whole
+        data = problem.log_likelihood(log_rate, shape, effects) if whole else 0
+        terms.append((log_prior(problem.prior, log_rate, shape, effects), data))
     for what, one, other in zip(["their priors", "their data"], *terms, strict=True):
         if not np.allclose(one, other, rtol=1e-9):
             raise InputError(_OTHER.format(what))

@@ -7,15 +7,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
+import xarray as xr
 from numpy.typing import NDArray
 
 from shockbayes import _compat
-from shockbayes.checks.fitted import Fitted, log_prior, points
+from shockbayes.checks.fitted import Fitted, effects_of, log_prior, points
 from shockbayes.diagnostics.health import sampler_health
 from shockbayes.errors import InputError, TooLargeError
 from shockbayes.exact.importance.points import weighted_points
 from shockbayes.exact.importance.proposal import effective_size
-from shockbayes.hazards.hazards import Hazards
+from shockbayes.hazards.hazards import at_reference
 from shockbayes.hazards.limited import to_odds
 from shockbayes.inference.prior import view
 from shockbayes.inference.sampling import sample
@@ -41,6 +42,13 @@ class Weighted:
     shape: NDArray
     weights: NDArray
     doubt: str = ""
+    effects: NDArray | None = None
+
+    @classmethod
+    def of(cls, draws: xr.Dataset, prior: JointPrior, doubt: str = "") -> "Weighted":
+        """A fit's draws."""
+        log_rate, shape = points(at_reference(draws), prior)
+        return cls(log_rate, shape, np.ones(len(shape)), doubt, effects_of(draws, prior))
 
 
 def reweighted(draws: Weighted, old: JointPrior, new: JointPrior) -> tuple[NDArray | None, float]:
@@ -50,7 +58,8 @@ def reweighted(draws: Weighted, old: JointPrior, new: JointPrior) -> tuple[NDArr
     at = np.clip(draws.log_rate, -LOG_RANGE, LOG_RANGE)
     with np.errstate(all="ignore"):
         weights, k = _compat.pareto_smoothed(
-            log_prior(new, at, draws.shape) - log_prior(old, at, draws.shape)
+            log_prior(new, at, draws.shape, draws.effects)
+            - log_prior(old, at, draws.shape, draws.effects)
         )
     # The true weight of a rate that underflowed is not known.
     lost = weights[(at != draws.log_rate).any(axis=1)].sum()
@@ -66,13 +75,13 @@ def refitted(fitted: Fitted, prior: JointPrior, rng: np.random.Generator) -> Wei
         with suppress(TooLargeError):
             found = weighted_points(problem, _ACCURACY, rng, _MOST_WORK)
             if found.tail <= 0.7 and effective_size(found.weights) >= 1000:
-                return Weighted(found.log_rate, found.shape, found.weights)
+                return Weighted(found.log_rate, found.shape, found.weights, "", found.effects)
     model = as_model(problem) if fitted.whole else _with_prior(fitted, prior)
     idata = sample(model, _NUTS | {"random_seed": rng})
     health = sampler_health(idata, [variable.name for variable in model.free_RVs])
     poor = health.r_hat > 1.05 or health.ess < 100 or health.divergences > 20
-    log_rate, shape = points(Hazards.from_fit(idata), prior)
-    return Weighted(log_rate.clip(-LOG_RANGE), shape, np.ones(len(shape)), str(health) * poor)
+    again = Weighted.of(_compat.get_group(idata, "posterior"), prior, str(health) * poor)
+    return replace(again, log_rate=again.log_rate.clip(-LOG_RANGE))
 
 
 def _with_prior(fitted: Fitted, prior: JointPrior) -> pm.Model:
@@ -98,4 +107,8 @@ def _with_prior(fitted: Fitted, prior: JointPrior) -> pm.Model:
             else p.log_rate_density(logs, shape, pt) + log_density(p.shape_priors, free, pt)
             for p in (prior, fitted.problem.prior)
         )
+        if prior.effects and (was := fitted.problem.prior.effects):
+            parts = [model[n] for n in was.regression.variable_names]
+            effects = pt.concatenate([x.reshape((len(prior.names), -1)) for x in parts], axis=-1)
+            new += prior.effects.log_density(effects, pt) - was.log_density(effects, pt)
         return view(model, potentials=[*model.potentials, (new - old).copy("other_prior")])

@@ -1,5 +1,6 @@
 """Whether the answer rests on the prior."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,12 +11,11 @@ from numpy.typing import ArrayLike, NDArray
 
 from shockbayes import parameters
 from shockbayes.checks.alternatives import alternatives
-from shockbayes.checks.fitted import Fitted, as_fitted, points
+from shockbayes.checks.fitted import Fitted, as_fitted
 from shockbayes.checks.refits import FEWEST_DRAWS, LOG_RANGE, Weighted, refitted, reweighted
 from shockbayes.diagnostics.verdict import ROWS_SHOWN, Verdict
 from shockbayes.errors import InputError
-from shockbayes.hazards.fits import with_shapes
-from shockbayes.hazards.hazards import Hazards
+from shockbayes.hazards.fits import rates_at, with_effects, with_shapes
 from shockbayes.priors.gamma import JEFFREYS
 from shockbayes.systems import System, parallel, series
 from shockbayes.systems.system import wiring
@@ -58,6 +58,7 @@ def check_sensitivity(
     idata: Any = None,
     *,
     t: ArrayLike,
+    at: Mapping[str, Any] | None = None,
     tolerance: float = 1.5,
     random_seed: np.random.Generator | int | None = None,
 ) -> Sensitivity:
@@ -76,6 +77,9 @@ def check_sensitivity(
     idata : fit, optional
     t : float or sequence of float
         The time that your decision is about.
+    at : mapping, optional
+        The conditions that it is about, as in `Hazards.from_fit`. A fit with covariates or of a
+        fleet needs them, and the priors of its effects and spreads are varied too.
     tolerance : float
         The factor by which a median or an upper 95% limit may move.
     random_seed : Generator or int, optional
@@ -97,12 +101,13 @@ def check_sensitivity(
     if (tolerance := parameters.one_number(tolerance, "tolerance")) <= 1:
         raise InputError(f"tolerance is a factor above 1, such as 1.5, not {tolerance:g}.")
     fitted, rng = as_fitted(model, idata), np.random.default_rng(random_seed)
-    own, hazards = fitted.problem.prior, Hazards.from_fit(fitted.draws)
-    log_rate, shape = points(hazards, own)
-    draws, method = Weighted(log_rate, shape, np.ones(len(shape))), "draws"
-    if len(shape) < FEWEST_DRAWS and JEFFREYS not in own.singles.values():
+    if (regression := (own := fitted.problem.prior).regression) and not at:
+        raise regression.needs_at("check_sensitivity(model, idata, t=..., at={})")
+    rates_at(fitted.draws, at)  # which checks it
+    draws, method = Weighted.of(fitted.draws, own), "draws"
+    if len(draws.weights) < FEWEST_DRAWS and JEFFREYS not in own.singles.values():
         draws, method = refitted(fitted, own, rng), "refitted"
-    values = _quantities(fitted, draws, times)
+    values = _quantities(fitted, draws, times, at)
     found = {AS_FITTED: _limits(values, draws.weights).assign(method=method, pareto_k=np.nan)}
     doubts = {"your prior": draws.doubt}
     for name, prior in alternatives(fitted.problem).items():
@@ -110,7 +115,7 @@ def check_sensitivity(
         if weights is None:
             again = refitted(fitted, prior, rng)
             rows, doubts[name] = (
-                _limits(_quantities(fitted, again, times), again.weights),
+                _limits(_quantities(fitted, again, times, at), again.weights),
                 again.doubt,
             )
         else:
@@ -134,12 +139,17 @@ def leading(table: pd.DataFrame, count: int) -> list[str]:
     return list(moves.index[turn.rank(method="first") <= count])
 
 
-def _quantities(fitted: Fitted, at: Weighted, times: NDArray) -> dict[str, NDArray]:
+def _quantities(
+    fitted: Fitted, at: Weighted, times: NDArray, conditions: Any
+) -> dict[str, NDArray]:
     """What is judged, by name, at each point."""
     prior, found = fitted.problem.prior, {}
     log_rate, coords = np.clip(at.log_rate, -LOG_RANGE, LOG_RANGE), {"rate_name": list(prior.names)}
     rates = np.where(at.log_rate > -np.inf, np.exp(log_rate), 0)  # whose ratios are then refused
     hazards = with_shapes(xr.DataArray(rates, coords, ["draw", *coords]), prior.families, at.shape)
+    if prior.regression:
+        draws = with_effects(hazards, at.shape, prior.regression, at.effects)
+        hazards = with_shapes(rates_at(draws, conditions, quiet=True), prior.families, at.shape)
     pair = prior.names[:2] if fitted.problem.system is None else ()
     systems = {"": fitted.system}
     if fitted.system is None:

@@ -17,7 +17,13 @@ from shockbayes.diagnostics.verdict import ROWS_SHOWN, Verdict
 from shockbayes.errors import InputError, check_level, listing
 from shockbayes.exact.importance.sample import REPLICATES
 from shockbayes.exact.posterior import Posterior, solution_of
-from shockbayes.hazards.fits import FRACTION, LIMITED_DIM, by_rate_name
+from shockbayes.hazards.fits import (
+    FRACTION,
+    LIMITED_DIM,
+    by_rate_name,
+    effects_by_name,
+    regression_of,
+)
 from shockbayes.hazards.registry import FAMILIES
 
 _QUANTILES = (0.05, 0.5, 0.95)
@@ -139,6 +145,11 @@ def matching_draws(idata: Any, exact: Exact) -> tuple[list[str], dict[str, NDArr
     values = {label: own.transpose("chain", "draw").values for label, own in each.items()}
     # A shape that is the same in every draw is known, and not sampled.
     values = {k: v for k, v in values.items() if k in labels or np.ptp(v) or k in points.shapes}
+    if regression_of(draws, draws[name]) != (regression := points.regression if points else None):
+        raise InputError("the two differ in their covariates or groups: give both the same.")
+    if regression:
+        values |= effects_by_name(draws, prefix)
+        fitted += {label.partition("[")[0] for label in values if label not in each}
     return [name, *(prefix + variable for variable in fitted)], values
 
 
@@ -162,7 +173,7 @@ def _compare(draws: dict[str, NDArray], exact: Exact, moments: pd.DataFrame) -> 
         (mean, sd), marginal = moments.loc[name], exact.marginal(name)
         quantiles = marginal.ppf(_QUANTILES)
         # Below this, draws and quantiles alike have underflowed and cannot be told apart.
-        cuts = np.maximum(quantiles, 1e-300)
+        cuts = _floored(quantiles)
         if points:
             kurtosis, errors = points.noise(name, cuts)
         else:
@@ -186,10 +197,12 @@ def _correlations(draws: dict[str, NDArray], exact: Exact, points: Any) -> Itera
     names, statistic = list(draws), "correlation"
     if points and names:
         columns = {name: points.values[:, points.quantities.index(name)] for name in names}
-        if any(family.has_shape or family.limited for family in points.families):
+        if points.regression or any(
+            family.has_shape or family.limited for family in points.families
+        ):
             statistic = "rank correlation"
             draws, columns = (
-                {n: exact.marginal(n).cdf(np.maximum(x, 1e-300)) for n, x in each.items()}
+                {n: exact.marginal(n).cdf(_floored(x)) for n, x in each.items()}
                 for each in (draws, columns)
             )
         true, errors = points.correlations(np.column_stack(list(columns.values())))
@@ -202,6 +215,11 @@ def _correlations(draws: dict[str, NDArray], exact: Exact, points: Any) -> Itera
         x, y, own = scores[i], scores[j], true[i, j]
         z = _z(x * y - own * (x**2 + y**2) / 2, 1 + own**2, errors[i, j])
         yield f"{names[i]}, {names[j]}", statistic, own, (x * y).mean(), z
+
+
+def _floored(values: NDArray) -> NDArray:
+    """An effect may be negative."""
+    return np.where(abs(values) < 1e-300, 1e-300, values)
 
 
 def _z(values: NDArray, variance: float, error: float) -> float:

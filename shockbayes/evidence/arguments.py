@@ -15,8 +15,10 @@ from shockbayes.evidence.bench_tests import as_bench_tests
 from shockbayes.evidence.lifetimes import as_shock_lifetimes
 from shockbayes.evidence.load_sharing import as_pair_lifetimes
 from shockbayes.evidence.problem import Problem, handed_on
+from shockbayes.evidence.regression import effects_prior
 from shockbayes.hazards.family import Family
 from shockbayes.hazards.registry import as_families
+from shockbayes.inputs.conditions import as_laws
 from shockbayes.priors import GammaPrior, defaults
 from shockbayes.priors.gamma import JEFFREYS
 from shockbayes.priors.joint import JointPrior
@@ -35,9 +37,11 @@ def autopsy_problem(
     family: Any = "exponential",
     shape_prior: Any = None,
     limited: Any = None,
+    covariates: Any = None,
+    by: Any = None,
 ) -> Problem:
     """That of `models.autopsy`."""
-    tables = {"autopsy": as_autopsies(records, system)}
+    tables = {"autopsy": as_autopsies(records, system, as_laws(covariates, by))}
     bench = as_bench_tests(system, counts, time_on_test)
     return as_problem(system, prior, tables, bench, family, shape_prior, limited)
 
@@ -52,11 +56,14 @@ def marshall_olkin_problem(
     family: Any = "exponential",
     shape_prior: Any = None,
     limited: Any = None,
+    covariates: Any = None,
+    by: Any = None,
 ) -> Problem:
     """That of `models.marshall_olkin`."""
-    tables: dict[str, Evidence] = {"marshall_olkin": as_shock_lifetimes(lifetimes, system)}
+    laws = as_laws(covariates, by)
+    tables: dict[str, Evidence] = {"marshall_olkin": as_shock_lifetimes(lifetimes, system, laws)}
     if records is not None:
-        tables["autopsy"] = as_autopsies(records, system)
+        tables["autopsy"] = as_autopsies(records, system, laws)
     bench = as_bench_tests(system, counts, time_on_test)
     return as_problem(system, prior, tables, bench, family, shape_prior, limited)
 
@@ -86,6 +93,7 @@ def as_problem(
     fractions = _fractions(limited, names, problem.prior.fractions if problem else {})
     families = as_families(family, names, fractions)
     shapes = shape_priors(shape_prior, names, families)
+    effects = effects_prior(problem, list(new.values()))
     if problem is not None:
         problem = _carried_on(problem, names, families, shapes)
     else:
@@ -93,8 +101,9 @@ def as_problem(
         _refuse_draws(given)
         singles, shares = rate_priors(given, names, wiring(system) if system else None)
         problem = Problem(system, JointPrior(names, families, singles, tuple(shares), shapes))
-    joint = replace(problem.prior, fractions=fractions)
-    problem = replace(problem, system=system, prior=joint, evidence=new)
+    joint = replace(problem.prior, fractions=fractions, effects=effects)
+    unused = tuple(dict.fromkeys(header for batch in new.values() for header in batch.unused))
+    problem = replace(problem, system=system, prior=joint, evidence=new, unused=unused)
     shaped = {name for name, each in zip(names, families, strict=True) if each.has_shape}
     shaped |= fractions.keys()
     if any(shaped & batch.constant_rates for batch in problem.batches):

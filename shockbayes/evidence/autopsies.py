@@ -13,6 +13,7 @@ from shockbayes.circuits.program import Integrals, Pieces
 from shockbayes.evidence.base import Records, counted, unit_ages
 from shockbayes.hazards.draws import HazardDraws
 from shockbayes.inputs.autopsy import as_findings
+from shockbayes.inputs.conditions import Laws, without
 from shockbayes.inputs.findings import Findings
 from shockbayes.systems import simulation
 from shockbayes.systems.design import Schedule, following
@@ -59,17 +60,19 @@ class Autopsies(Records):
         seen = [
             sorted(found - skipped) or "none" for found, skipped in zip(dead, hidden, strict=True)
         ]
-        observed = table.assign(failed=seen, unknown=list(map(sorted, hidden)))
-        return as_autopsies(observed, self.system)
+        observed = without(table, own.conditions and own.conditions.laws).assign(
+            failed=seen, unknown=list(map(sorted, hidden))
+        )
+        return replace(as_autopsies(observed, self.system), conditions=own.conditions)
 
     def table(self) -> pd.DataFrame:
         """The rows in their standard columns."""
         return self.findings.table()
 
 
-def as_autopsies(records: Any, system: System) -> Autopsies:
+def as_autopsies(records: Any, system: System, laws: Laws | None = None) -> Autopsies:
     """Check a `records` argument."""
-    return _of_findings(as_findings(records, system))
+    return _of_findings(as_findings(records, system, laws))
 
 
 def _of_findings(findings: Findings) -> Autopsies:
@@ -111,6 +114,8 @@ def _of_findings(findings: Findings) -> Autopsies:
         findings,
         integrals=integrals,
         count=counted(count),
+        conditions=findings.conditions,
+        unused=findings.unused,
     )
 
 

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, reduce
 from operator import add
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -15,7 +15,11 @@ from shockbayes.circuits.program import Integrals, Pieces
 from shockbayes.errors import TooLargeError
 from shockbayes.hazards.draws import HazardDraws
 from shockbayes.hazards.family import Family, all_powers
+from shockbayes.inputs.conditions import Conditions
 
+P = TypeVar("P", bound=Pieces)
+
+_MOST_LANED = 64  # with more conditions, a point at a time is quicker
 _MOST_STORED, _MOST_AGES, _MOST_UNITS = 100_000, 4_000_000, 20_000_000
 
 
@@ -35,6 +39,10 @@ class Evidence:
     """Further factors, for failures at some time in an interval."""
     count: NDArray | None = field(default=None, kw_only=True)
     """How many records each of the pieces' own stands for, if not one. Their powers include it."""
+    conditions: Conditions | None = field(default=None, kw_only=True)
+    """Each row's covariates and group. Rows then share their rates only where these are equal."""
+    unused: tuple[str, ...] = field(default=(), kw_only=True)
+    """The headers of the user's table that were not read."""
 
     def __len__(self) -> int:
         return self.pieces.records if self.count is None else int(self.count.sum())
@@ -110,8 +118,12 @@ class Evidence:
         return np.column_stack([pieces.record, np.log(pieces.time), pieces.log_ratio])
 
     def summed_program(self, *, exponential: bool) -> NDArray:
-        """The kernel's array for the total, where all records have the same rates."""
+        """The kernel's array for the `total`."""
         rates, linear = len(self.rate_names), self.first_arrivals
+        if self.conditions:
+            empty = np.array([not circuit.nodes for circuit in self.pieces.circuits], bool)
+            linear = exponential & (empty | linear)[self.pieces.which]
+            return _by_condition(self.pieces, self.conditions, linear).program(rates)
         return self.pieces.summed(rates, exponential=exponential, first_arrivals=linear)
 
     @cached_property
@@ -121,14 +133,19 @@ class Evidence:
 
     @cached_property
     def total(self) -> "Evidence":
-        """All as one record, for parameters that they share."""
-        integrals = replace(self.integrals.merged(), size=1)
-        return Evidence(
-            self.rate_names, self.pieces.merged(), self.first_arrivals, integrals=integrals
+        """All as one record, for parameters that they share; or one for each distinct condition."""
+        pieces = _by_condition(self.pieces, self.conditions)
+        integrals = replace(
+            _by_condition(self.integrals, self.conditions), size=pieces.records or 1
         )
+        return Evidence(self.rate_names, pieces, self.first_arrivals, integrals=integrals)
 
     def pointwise(self, log_rate: NDArray, shape: NDArray, families: Sequence[Family]) -> NDArray:
-        """Each record's log-likelihood at one point, given as `kernel.evaluate` takes it."""
+        """Each record's log-likelihood at one point, given as `kernel.evaluate` takes it.
+
+        With `conditions`, `log_rate` has a row for each distinct one.
+        """
+        log_rate = log_rate[self.conditions.which] if self.conditions else log_rate
         logs = self.by_row(families)(*map(np.ascontiguousarray, (log_rate, shape)))
         return logs if self.count is None else np.repeat(logs / self.count, self.count)
 
@@ -156,19 +173,27 @@ class Evidence:
     def log_likelihood(
         self, log_rate: NDArray, shape: NDArray, families: Sequence[Family]
     ) -> NDArray:
-        """The total at each of many points, which are ``(point, rate_name)``."""
+        """The total at each of many points, which are ``(point, rate_name)``.
+
+        With `conditions`, `log_rate` is ``(point, condition, rate_name)``.
+        """
         plain = all_powers(families) and not any(family.has_shape for family in families)
+        logs = log_rate if self.conditions else log_rate[:, None]
         if all_powers(families) and self._suits_lanes:
-            return self._lanes_for(exponential=plain)(log_rate, shape)
-        logs, shapes = (np.ascontiguousarray(x)[:, None] for x in (log_rate, shape))
-        total = self.total.by_row(families)
-        return np.fromiter(map(sum, map(total, logs, shapes[:, :0] if plain else shapes)), float)
+            each = enumerate(self._lanes_for(exponential=plain))
+            return reduce(add, (lanes(logs[:, i], shape) for i, lanes in each))
+        shapes, total = np.ascontiguousarray(shape)[:, None], self.total.by_row(families)
+        values = map(total, np.ascontiguousarray(logs), shapes[:, :0] if plain else shapes)
+        return np.fromiter((value.sum() for value in values), float)
 
     def work(self, *, exponential: bool) -> float:
         """Roughly the cost of `log_likelihood` at a point, in the units of `Lanes.work`."""
         rates = len(self.rate_names)
         if self._suits_lanes:
-            return self._lanes_for(exponential=exponential).work
+            return sum(
+                lanes.work + 100 * rates * bool(self.conditions)
+                for lanes in self._lanes_for(exponential=exponential)
+            )
         parts = (self.total.pieces, 4), (self.total.integrals, 60)  # for want of lanes
         sizes = (
             (len(p.circuits[i].nodes) + 3 * rates) * slow for p, slow in parts for i in p.which
@@ -177,15 +202,22 @@ class Evidence:
 
     @cached_property
     def _suits_lanes(self) -> bool:
-        """Whether it is a product of circuits, each at one time."""
+        """Whether it is a product of circuits, each at one time, under few conditions."""
+        if self.conditions and len(self.conditions.distinct) > _MOST_LANED:
+            return False
         return not (self.integrated or (self.pieces.spans | (self.pieces.repeats < 0)).any())
 
-    def _lanes_for(self, *, exponential: bool) -> Any:
+    def _lanes_for(self, *, exponential: bool) -> list[Any]:
+        """For each distinct condition."""
         from shockbayes.circuits.lanes import Lanes
 
         if exponential not in self._lanes:
             kind = {"exponential": exponential, "first_arrivals": self.first_arrivals}
-            self._lanes[exponential] = Lanes(self.pieces, len(self.rate_names), **kind)
+            parts = [self.pieces]
+            if self.conditions:
+                under = self.conditions.which[self.pieces.record]
+                parts = [self.pieces.only(under == i) for i in np.unique(under)]
+            self._lanes[exponential] = [Lanes(own, len(self.rate_names), **kind) for own in parts]
         return self._lanes[exponential]
 
     @cached_property
@@ -211,7 +243,16 @@ class Records(Evidence, ABC):
 
     def stored(self) -> pd.DataFrame:
         """A fit's table. It has a row for each record, but a large fleet keeps its counts."""
-        return (self.units if len(self) <= _MOST_STORED else self).table()
+        return (self.units if len(self) <= _MOST_STORED else self).full_table()
+
+    def full_table(self) -> pd.DataFrame:
+        """The `table`, and the columns of any conditions."""
+        return self.table().assign(**self.columns_for(1))
+
+    def columns_for(self, tables: int) -> dict[str, NDArray]:
+        """Those of the conditions, for so many copies of the rows, one below the other."""
+        given = self.conditions.table().items() if self.conditions else ()
+        return {str(name): np.tile(column.to_numpy(), tables) for name, column in given}
 
     @abstractmethod
     def expanded(self) -> Self:
@@ -233,6 +274,19 @@ class Records(Evidence, ABC):
     @abstractmethod
     def like(self, table: pd.DataFrame) -> "Records":
         """A simulated table of as many records, checked and observed as these were."""
+
+
+def _by_condition(pieces: P, conditions: Conditions | None, linear: NDArray | bool = False) -> P:
+    """`Pieces.merged`, with a record for each distinct condition."""
+    if conditions is None:
+        return pieces.merged()
+    size = len(pieces.circuits) or 1
+    pairs = conditions.which[pieces.record] * size + pieces.which
+    pairs, own = np.unique(pairs, return_inverse=True)
+    apart = tuple(pieces.circuits[i] for i in pairs % size)
+    merged = replace(pieces, circuits=apart, which=own).merged(linear)
+    record, which = np.divmod(pairs[merged.which], size)
+    return replace(merged, circuits=pieces.circuits, which=which, record=record)
 
 
 def counted(count: NDArray) -> NDArray | None:

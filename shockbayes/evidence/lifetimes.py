@@ -1,6 +1,6 @@
 """Component lifetimes as evidence on shocks."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -15,6 +15,7 @@ from shockbayes.errors import listing
 from shockbayes.evidence.base import Records, counted, unit_ages
 from shockbayes.hazards.draws import HazardDraws
 from shockbayes.inputs.columns import Fault
+from shockbayes.inputs.conditions import Laws, without
 from shockbayes.inputs.lifetimes import Lifetimes, as_lifetimes
 from shockbayes.systems import simulation
 from shockbayes.systems.design import Schedule
@@ -69,12 +70,15 @@ class ShockLifetimes(LifetimeRecords):
 
     def like(self, table: pd.DataFrame) -> "ShockLifetimes":
         """With every component observed."""
-        return as_shock_lifetimes(table, self.system)
+        own = self.units.conditions
+        return replace(
+            as_shock_lifetimes(without(table, own and own.laws), self.system), conditions=own
+        )
 
 
-def as_shock_lifetimes(table: Any, system: System) -> ShockLifetimes:
+def as_shock_lifetimes(table: Any, system: System, laws: Laws | None = None) -> ShockLifetimes:
     """Check a `lifetimes` argument against a system's shocks."""
-    lifetimes = as_lifetimes(table, as_system(system).components)
+    lifetimes = as_lifetimes(table, as_system(system).components, laws)
     entry, event = lifetimes.entry, lifetimes.event
     # Even a component that was not observed was alive at entry.
     lower, time = (np.maximum(x, entry[:, None]) for x in (lifetimes.lower, lifetimes.time))
@@ -93,6 +97,8 @@ def as_shock_lifetimes(table: Any, system: System) -> ShockLifetimes:
         lifetimes,
         system,
         count=counted(lifetimes.count),
+        conditions=lifetimes.conditions,
+        unused=lifetimes.unused,
     )
 
 

@@ -13,6 +13,8 @@ from shockbayes.hazards.family import shape_columns
 from shockbayes.priors.joint import JointPrior
 from shockbayes.systems import System
 
+_VALUES_AT_ONCE = 2_000_000
+
 
 @dataclass(frozen=True, eq=False)
 class Problem:
@@ -33,6 +35,8 @@ class Problem:
     """That of the earlier data and the opinions together; NaN if it is not known."""
     start: str = ""
     """The posterior that was given as the prior, as it prints."""
+    unused: tuple[str, ...] = ()
+    """The headers of the new tables that were not read."""
 
     @property
     def rate_names(self) -> tuple[str, ...]:
@@ -58,13 +62,32 @@ class Problem:
         """With all its data counted as earlier. `log_evidence` is that of all."""
         return replace(self, evidence={}, earlier=self.batches, log_evidence=log_evidence)
 
-    def log_likelihood(self, log_rate: NDArray, shape: NDArray) -> NDArray:
+    def log_rates(
+        self, batch: Evidence, log_rate: NDArray, shape: NDArray, effects: NDArray | None
+    ) -> NDArray:
+        """Under a batch's distinct conditions, as ``(point, condition, rate_name)``."""
+        if not (batch.conditions and (regression := self.prior.regression)):
+            return log_rate[:, None]
+        if effects is None:
+            raise regression.needs_at()
+        return log_rate[:, None] + regression.shifts(batch.conditions.distinct, effects, shape)
+
+    def log_likelihood(
+        self, log_rate: NDArray, shape: NDArray, effects: NDArray | None = None
+    ) -> NDArray:
         """That of all batches and opinions, at points ``(point, rate_name)``."""
         total, prior = np.zeros(len(log_rate)), self.prior
         for batch in self.batches:
             at = prior.columns(batch.rate_names)
             families, own = [prior.families[i] for i in at], shape_columns(prior.families, at)
-            total += batch.log_likelihood(log_rate[:, at], shape[:, own], families)
+            if not batch.conditions:
+                total += batch.log_likelihood(log_rate[:, at], shape[:, own], families)
+                continue
+            step = 1 + _VALUES_AT_ONCE // (len(at) * len(batch.conditions.distinct) + 1)
+            for some in (slice(i, i + step) for i in range(0, len(total), step)):
+                given = None if effects is None else effects[some]
+                logs = self.log_rates(batch, log_rate[some], shape[some], given)
+                total[some] += batch.log_likelihood(logs[..., at], shape[some][:, own], families)
         for opinion in self.opinions:
             total += opinion.log_likelihood(log_rate[:, prior.columns(opinion.names)])
         return total

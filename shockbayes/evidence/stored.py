@@ -31,7 +31,8 @@ KINDS: dict[str, tuple[type, Callable[..., Any]]] = {
     "demand_tests": (DemandTests, as_demand_tests),
 }
 """Each kind of data under its stored name, with the function that checks it. That takes the
-`table()` of `Records`, or the mapping ``given`` of any other kind; and the ``system``."""
+`table()` of `Records`, or the mapping ``given`` of any other kind; the ``system``; and the
+laws of any conditions."""
 
 
 def write_problem(problem: Problem, prefix: str) -> dict[str, Any]:
@@ -42,10 +43,11 @@ def write_problem(problem: Problem, prefix: str) -> dict[str, Any]:
     def write(batch: Any, name: str | None = None) -> dict[str, Any]:
         at = systems.setdefault(getattr(batch, "system", None), len(systems))
         content = {"kind": kinds[type(batch)], "system": at}
+        content |= {"laws": batch.conditions.laws} if batch.conditions else {}
         if not isinstance(batch, Records):
             return content | {"given": batch.given}
         if name is None:
-            return content | {"table": batch.table().to_dict("list")}
+            return content | {"table": batch.full_table().to_dict("list")}
         return content | {"observed": {c: stored_name(prefix + name, c) for c in batch.stored()}}
 
     return {
@@ -54,6 +56,7 @@ def write_problem(problem: Problem, prefix: str) -> dict[str, Any]:
         "opinions": [_write_opinion(opinion) for opinion in problem.opinions],
         "log_evidence": repr(float(problem.log_evidence)),
         "start": problem.start,
+        "unused": problem.unused,
         "systems": [system and write_system(system) for system in systems],
     }
 
@@ -69,7 +72,7 @@ def read_problem(content: dict[str, Any], prior: JointPrior, observed: Mapping) 
         table = batch.get("table") or {c: observed[n].values for c, n in batch["observed"].items()}
         frame = pd.DataFrame(table)
         frame.attrs[AGES] = list(table)
-        return check(frame, system)
+        return check(frame, system, batch["laws"]) if "laws" in batch else check(frame, system)
 
     with warnings.catch_warnings():  # what is odd in these tables was said when they were fitted
         warnings.simplefilter("ignore", UserWarning)
@@ -81,6 +84,7 @@ def read_problem(content: dict[str, Any], prior: JointPrior, observed: Mapping) 
             tuple(map(_read_opinion, content.get("opinions", ()))),
             float(content.get("log_evidence", 0)),
             content.get("start", ""),
+            tuple(content.get("unused", ())),
         )
 
 

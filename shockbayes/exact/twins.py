@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from shockbayes.errors import TooLargeError
+from shockbayes.errors import InputError, TooLargeError
 from shockbayes.evidence.arguments import autopsy_problem, freund_problem, marshall_olkin_problem
 from shockbayes.evidence.problem import Problem
 from shockbayes.exact.load_sharing import FreundPosterior
@@ -13,6 +13,7 @@ from shockbayes.exact.rates import RateSolution
 from shockbayes.exact.routes import ACCURACY, MAX_POINTS, MAX_TERMS, Method, Route
 from shockbayes.exact.shocks import ShockPosterior
 from shockbayes.hazards.registry import FamilyLike
+from shockbayes.inputs.conditions import Covariates
 from shockbayes.priors.parsing import Limited, PriorLike, ShapePrior
 from shockbayes.systems import System
 
@@ -27,6 +28,8 @@ def autopsy(
     family: FamilyLike = "exponential",
     shape_prior: ShapePrior = None,
     limited: Limited = None,
+    covariates: Covariates = None,
+    by: str | None = None,
     method: Method = "auto",
     max_terms: int = MAX_TERMS,
     max_points: int = MAX_POINTS,
@@ -41,7 +44,7 @@ def autopsy(
 
     Parameters
     ----------
-    system, records, prior, counts, time_on_test, family, shape_prior, limited
+    system, records, prior, counts, time_on_test, family, shape_prior, limited, covariates, by
         As in `models.autopsy`.
     method : {"auto", "closed form", "quadrature", "importance"}
         The route. By default each block of coupled rates takes the one that suits it.
@@ -56,7 +59,13 @@ def autopsy(
     Posterior
         With ``mean()``, ``std()``, ``cov()``, ``summary()``, ``marginal(name)``, ``rvs(size)``,
         ``reliability(t)``, ``predictive`` and ``log_evidence``. It can be the next ``prior``.
-        ``summary()`` lists any shapes too, by the names that ``marginal`` takes.
+        ``summary()`` lists any shapes too, by the names that ``marginal`` takes. With
+        covariates or a fleet it lists their variables as well, and ``at({...})`` gives the
+        posterior under the conditions that `Hazards.from_fit` takes.
+
+    See Also
+    --------
+    models.autopsy, check_draws
 
     Examples
     --------
@@ -67,7 +76,7 @@ def autopsy(
     {'A': 0.35, 'B': 0.35}
     """
     problem = autopsy_problem(
-        system, records, prior, counts, time_on_test, family, shape_prior, limited
+        system, records, prior, counts, time_on_test, family, shape_prior, limited, covariates, by
     )
     return solve(problem, Route(method, max_terms, max_points, accuracy))
 
@@ -83,6 +92,8 @@ def marshall_olkin(
     family: FamilyLike = "exponential",
     shape_prior: ShapePrior = None,
     limited: Limited = None,
+    covariates: Covariates = None,
+    by: str | None = None,
     method: Method = "auto",
     max_terms: int = MAX_TERMS,
     max_points: int = MAX_POINTS,
@@ -94,7 +105,17 @@ def marshall_olkin(
     rows. The other arguments and the result are those of `autopsy`.
     """
     problem = marshall_olkin_problem(
-        system, lifetimes, prior, records, counts, time_on_test, family, shape_prior, limited
+        system,
+        lifetimes,
+        prior,
+        records,
+        counts,
+        time_on_test,
+        family,
+        shape_prior,
+        limited,
+        covariates,
+        by,
     )
     return solve(problem, Route(method, max_terms, max_points, accuracy))
 
@@ -113,7 +134,9 @@ def freund(lifetimes: pd.DataFrame, prior: PriorLike = None) -> FreundPosterior:
 
 def solve(problem: Problem, route: Route) -> Any:
     """The posterior of a problem."""
-    if route.method != "importance":
+    if problem.prior.effects and route.method not in ("auto", "importance"):
+        raise InputError(f"covariates and fleets are beyond {route.method}: leave out method=.")
+    if route.method != "importance" and not problem.prior.effects:
         try:
             solution, system = RateSolution(problem, route), problem.system
             return ShockPosterior(system, solution) if system else FreundPosterior(solution)

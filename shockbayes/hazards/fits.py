@@ -3,6 +3,7 @@
 import json
 import warnings
 from collections.abc import Collection, Mapping, Sequence
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -11,12 +12,21 @@ import xarray as xr
 from shockbayes.errors import InputError, listing
 from shockbayes.hazards.family import Family
 from shockbayes.hazards.registry import FAMILIES
+from shockbayes.hazards.regression import (
+    EFFECT,
+    GROUP_EFFECT,
+    GROUP_RATE,
+    SCALED_EFFECT,
+    SPREAD,
+    Regression,
+)
+from shockbayes.parameters import DRAW_DIMS
 
 _BY_DEMAND = "probabilities from pass/fail tests: use the result's reliability, or survived="
 FRACTION, LIMITED_DIM = "fraction", "limited_rate_name"
 """What a model and its fit call the fractions, and their dimension."""
 
-_NEEDS, _COMMON = "needs", "common_shocks"
+_NEEDS, _COMMON, _REGRESSION = "needs", "common_shocks", "regression"
 
 
 def posterior_of(fit: Any) -> xr.Dataset | None:
@@ -41,6 +51,16 @@ def with_shapes(rate: xr.DataArray, families: Sequence[Family], shape: Any) -> x
             np.where(limited, 1 / (1 + shape[..., len(families) :]), np.nan),
         )
     return rate.assign_coords(shapes).assign_attrs({_NEEDS: ", ".join(shapes)} if shapes else {})
+
+
+def with_effects(
+    rate: xr.DataArray, shape: Any, regression: Regression, effects: Any
+) -> xr.Dataset:
+    """The result of `with_shapes` and its points' effects, as the variables of a fit."""
+    draws = _with_carried_shapes(rate) or rate.to_dataset(name="rate")
+    draws = draws.assign(regression.variables(rate, shape, effects))
+    mark_regression(draws, regression)
+    return draws
 
 
 def _with_carried_shapes(rate: xr.DataArray) -> xr.Dataset | None:
@@ -116,12 +136,71 @@ def mark(posterior: Any, common: Mapping[str, Collection[str]] | None) -> None:
                 attrs[_COMMON] = json.dumps({rate: sorted(hit) for rate, hit in common.items()})
 
 
+def mark_regression(posterior: Any, regression: Regression, prefix: str = "") -> None:
+    """Note on a fit's rates the conditions that they depend on."""
+    if (rate := posterior.variables.get(f"{prefix}rate")) is None:
+        return
+    mark = {_REGRESSION: json.dumps(asdict(regression))}
+    if (own := posterior.variables.get(prefix + GROUP_RATE)) is not None:
+        own.attrs |= rate.attrs | (mark if regression.covariates else {})
+    rate.attrs |= mark
+
+
+def regression_of(draws: xr.Dataset, rate: xr.DataArray) -> Regression | None:
+    """The covariates and groups that a fit's rates depend on, if any."""
+    if _REGRESSION in rate.attrs:
+        return Regression.read(json.loads(rate.attrs[_REGRESSION]))
+    prefix = str(rate.name).removesuffix("rate")
+    for ours in ([EFFECT, SCALED_EFFECT], [SPREAD, GROUP_EFFECT, GROUP_RATE]):
+        if all(prefix + name in draws for name in ours):
+            raise InputError(
+                "these rates depend on covariates or groups, but the draws do not say how: sample "
+                "the model with shockbayes' fit, and average its draws with keep_attrs=True."
+            )
+    return None
+
+
+def rates_at(draws: xr.Dataset, at: Any, *, quiet: bool = False) -> xr.DataArray:
+    """A fit's rates under the conditions `at`, which it has either to need or not to be given."""
+    rate, shapes, _ = variables(draws)
+    if (regression := regression_of(draws, rate)) is None:
+        if at:
+            raise InputError("this fit has no covariates or groups: leave out at=.")
+        return rate
+    at, prefix = regression.checked(at, quiet=quiet), str(rate.name).removesuffix("rate")
+    names = list(rate.indexes["rate_name"])
+    needed = ["rate", *regression.variable_names]
+    if lost := [n for n in (*needed, *_needs(rate)) if prefix + n not in draws]:
+        raise InputError(f"the draws lack {listing(lost)}: pass the whole fit.")
+    each = {n: own for shape in shapes.values() for n, own in by_rate_name(shape, names).items()}
+    columns = xr.broadcast(*(each.get(name, xr.DataArray(1.0)) for name in names))
+    shape = xr.concat(columns, rate["rate_name"], coords="minimal", compat="override")
+    found = regression.rates_at(at, {name: draws[prefix + name] for name in needed}, shape)
+    found.attrs = {key: value for key, value in rate.attrs.items() if key != _REGRESSION}
+    return found.rename(rate.name)
+
+
+def effects_by_name(draws: xr.Dataset, prefix: str = "") -> dict[str, Any]:
+    """The draws of each effect, spread and group's rate, named as ``az.summary`` names them."""
+    found = {}
+    for name in (name for name in (EFFECT, SPREAD, GROUP_RATE) if prefix + name in draws):
+        array = draws[prefix + name]
+        dims = [dim for dim in array.dims if dim not in DRAW_DIMS]
+        values = array.transpose(*dims, *(dim for dim in DRAW_DIMS if dim in array.dims)).values
+        for at in np.ndindex(values.shape[: len(dims)]):
+            labels = ", ".join(array.indexes[dim][i] for dim, i in zip(dims, at, strict=True))
+            found[f"{name}[{labels}]"] = values[at]
+    return found
+
+
 def refuse_other_draws(rate: Any, families: Sequence[Family], limited: bool) -> None:
     """Refuse arrays from a fit that are not rates, or are rates without what goes with them."""
     given = {family.variable for family in families} | ({FRACTION} if limited else set())
     for array in rate.values() if isinstance(rate, Mapping) else [rate]:
         if not isinstance(array, xr.DataArray):
             continue
+        if _REGRESSION in array.attrs:
+            raise Regression.read(json.loads(array.attrs[_REGRESSION])).needs_at()
         name = str(array.name).rpartition("::")[2]
         if name == "survival" or any(name == family.variable for family in FAMILIES.values()):
             about = f"holds {_BY_DEMAND}" if name == "survival" else f"belongs in {name}="

@@ -67,33 +67,31 @@ class Hazards:
         ----------
         idata : fit
             From `fit` or `read_fit`; or a Dataset of its draws, thinned or averaged as you like.
-        at : None
-            These fits have the same rates in all conditions, and any other value is refused.
+        at : mapping, optional
+            For a fit with ``covariates=`` or ``by=``, which is refused without it: a value for each
+            of those columns. The group None is a new one of the same fleet. A value outside the
+            tested range is logged.
+
+        See Also
+        --------
+        models.autopsy : Its ``covariates=`` and ``by=``.
+        plots.life_stress
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> import shockbayes as sb
+        >>> part = sb.System("part")
+        >>> test = pd.DataFrame({"time": [900, 700, 90, 110], "volts": [10, 10, 20, 20]})
+        >>> draws = sb.exact.autopsy(part, test, covariates={"volts": "power"}).rvs(4000, rng=1)
+        >>> hazards = Hazards.from_fit(draws, at={"volts": 12})
+        >>> round(float(part.reliability(100, hazards).mean()), 1)
+        0.8
         """
         if (draws := fits.posterior_of(idata)) is None:
             cure = "pass its .rvs(4000)" if hasattr(idata, "rvs") else "pass what fit returned"
             raise InputError(f"expected a fit, not {type(idata).__name__}: {cure}.")
-        if at:
-            raise InputError("this fit has no covariates or groups: leave out at=.")
-        rate, shapes, limits = fits.variables(draws)
-        names = list(rate.indexes["rate_name"])
-        fraction = None if limits is None else fits.by_rate_name(limits, names)
-        if not shapes:
-            return cls(rate, fraction=fraction)
-        each = {
-            name: (family, column)
-            for family, shape in shapes.items()
-            for name, column in fits.by_rate_name(shape, names).items()
-        }
-        if len(shapes) == 1 and len(each) == len(names):
-            [(family, shape)] = shapes.items()
-            return cls(rate, family.name, shape, fraction)
-        return cls(
-            rate,
-            {name: family.name for name, (family, _) in each.items()},
-            {name: column for name, (_, column) in each.items()},
-            fraction,
-        )
+        return cls(**vars(_with_families(draws, fits.rates_at(draws, at))))
 
     def __repr__(self) -> str:
         def brief(value: Any) -> str:
@@ -105,3 +103,31 @@ class Hazards:
 
         given = (f"{key}={brief(value)}" for key, value in vars(self).items() if value is not None)
         return f"Hazards({', '.join(given)})"
+
+
+def at_reference(draws: xr.Dataset) -> Hazards:
+    """Those of a fit's variable ``rate``, whatever conditions it stands for."""
+    return _with_families(draws, fits.variables(draws)[0])
+
+
+def _with_families(draws: xr.Dataset, rate: xr.DataArray) -> Hazards:
+    """These rates, with a fit's families, shapes and fractions."""
+    _, shapes, limits = fits.variables(draws)
+    names = list(rate.indexes["rate_name"])
+    fraction = None if limits is None else fits.by_rate_name(limits, names)
+    if not shapes:
+        return Hazards(rate, fraction=fraction)
+    each = {
+        name: (family, column)
+        for family, shape in shapes.items()
+        for name, column in fits.by_rate_name(shape, names).items()
+    }
+    if len(shapes) == 1 and len(each) == len(names):
+        [(family, shape)] = shapes.items()
+        return Hazards(rate, family.name, shape, fraction)
+    return Hazards(
+        rate,
+        {name: family.name for name, (family, _) in each.items()},
+        {name: column for name, (_, column) in each.items()},
+        fraction,
+    )

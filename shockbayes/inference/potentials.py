@@ -68,7 +68,8 @@ class RecordPotential:
         compute = self._compile(free)
         count = draws.sizes["chain"] * draws.sizes["draw"]
         common = all(parameter.type.shape[0] in (0, 1) for parameter in self.inputs)
-        size = len(self.records.rate_names) * (1 if common else max(len(self.records), 1))
+        rows = self.inputs[0].type.shape[0] if self.records.conditions else len(self.records)
+        size = len(self.records.rate_names) * (1 if common else max(rows, 1))
         for start in range(0, count, step := 1 + _VALUES_AT_ONCE // size):
             with pytensor_lock(), np.errstate(divide="ignore"):  # a rate that underflowed to zero
                 results = compute(*(value[start : start + step] for value in values))
@@ -92,13 +93,15 @@ class RecordPotential:
     def simulate(self, draws: xr.Dataset, censor_at: NDArray, rng: Any, **how: Any) -> pd.DataFrame:
         """A table like the records for each draw, one below the other."""
         full = len(self.records), len(self.records.rate_names)
-        rates, shapes = [], []
+        rates, shapes, conditions = [], [], self.records.units.conditions
+        rows = conditions.which if conditions else slice(None)
         for log_rate, shape in self.parameters(draws):
-            rates.append(np.broadcast_to(np.exp(log_rate), full))
+            rates.append(np.broadcast_to(np.exp(log_rate)[rows], full))
             shapes.append(np.broadcast_to(shape if len(shape) else 1.0, (full[0], shape.shape[1])))
         ends = np.tile(censor_at, len(rates))
         hazards = HazardDraws.of(self.families, np.vstack(rates), np.vstack(shapes))
-        return self.records.simulate(hazards, ends, rng, **how)
+        table = self.records.simulate(hazards, ends, rng, **how)
+        return table.assign(**self.records.units.columns_for(len(rates)))
 
 
 def values_of(model: pm.Model, variable: Any, draws: xr.Dataset) -> NDArray:

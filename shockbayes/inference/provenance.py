@@ -13,6 +13,7 @@ from shockbayes.errors import InputError
 from shockbayes.hazards import fits
 from shockbayes.hazards.registry import FAMILIES
 from shockbayes.inference.potentials import RecordPotential
+from shockbayes.priors.stored import read_joint
 from shockbayes.systems import System
 from shockbayes.systems.system import wiring
 
@@ -45,6 +46,7 @@ def check_fit(potential: RecordPotential, draws: xr.Dataset) -> None:
             f"the fit is of the {' and '.join(sorted(families))} model, but {potential.name!r} is "
             f"of the {family} model: {_CURE}"
         )
+    _check_conditions(potential, draws)
     if theirs is None or (ours := getattr(potential.records, "system", None)) == theirs:
         return
     if "Freund" in families:  # the command notes how a pair is connected, which its fit ignores
@@ -54,6 +56,20 @@ def check_fit(potential: RecordPotential, draws: xr.Dataset) -> None:
         raise InputError(
             f"the fit is of another system than {potential.name!r} is: {_CURE} To try its rates "
             f"on another system, give them to that system's reliability or simulate_autopsy."
+        )
+
+
+def _check_conditions(potential: RecordPotential, draws: xr.Dataset) -> None:
+    """Effects are scaled to their own table's covariates, and mean something else in another's."""
+    if not (described := saved.description(draws.attrs)):
+        return
+    problem, theirs = saved.problem_of(potential.model), described.get("joint_prior")
+    ours = problem.prior.regression if problem else None
+    if ours != (read_joint(theirs).regression if theirs else None):
+        raise InputError(
+            f"the fit and {potential.name!r} differ in their covariates or groups: pass a fit of "
+            f"this model. To simulate under other conditions, give Hazards.from_fit(idata, at=...) "
+            f"to the system's simulate_autopsy."
         )
 
 

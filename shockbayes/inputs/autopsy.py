@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection, Mapping
+from dataclasses import replace
 from os import PathLike
 from typing import Any
 
@@ -15,6 +16,7 @@ from shockbayes.inputs import columns as common
 from shockbayes.inputs.ages import Ages, Form, Life
 from shockbayes.inputs.carried import carry, review
 from shockbayes.inputs.cells import fold
+from shockbayes.inputs.conditions import Covariates, Laws, named_in, read_conditions, without
 from shockbayes.inputs.dates import Calendar, is_date
 from shockbayes.inputs.files import MAX_BYTES
 from shockbayes.inputs.findings import Findings, impossible
@@ -51,6 +53,7 @@ def read_autopsy(
     max_bytes: int = MAX_BYTES,
     resolution: float | None = None,
     expand: bool = True,
+    covariates: Covariates = None,
 ) -> pd.DataFrame:
     """Read an autopsy table, and check that the system could have produced every record.
 
@@ -87,6 +90,9 @@ def read_autopsy(
         Failure times were rounded to the nearest multiple of this. Each becomes an interval.
     expand : bool
         Whether to write a row out ``count`` times. If not, it keeps its count as a weight.
+    covariates : list of str, optional
+        The columns that you will give a model as ``covariates=`` or ``by=``. Other columns are
+        kept too, but these are never suspected of being statuses, counts or ages.
 
     Returns
     -------
@@ -116,7 +122,8 @@ def read_autopsy(
         max_bytes=max_bytes,
     )
     inspection = Inspection(system, table, Statuses(statuses), dead)
-    records, rows, extra = _check(inspection, Calendar(time_unit, dayfirst), resolution)
+    named = named_in(table, covariates, system.components)
+    records, rows, extra = _check(inspection, Calendar(time_unit, dayfirst), resolution, named)
     if expand:
         common.check_expansion(table, records.count, max_bytes)
     records.possible(build_circuits(system, records.patterns))
@@ -125,15 +132,18 @@ def read_autopsy(
     return carry(records.table(), table, extra, rows, as_given=isinstance(path, pd.DataFrame))
 
 
-def as_findings(records: Any, system: System) -> Findings:
+def as_findings(records: Any, system: System, laws: Laws | None = None) -> Findings:
     """Read a `records` argument."""
     if not isinstance(records, pd.DataFrame):
         raise InputError(
             f"records must be a DataFrame, not {type(records).__name__}: "
             f"use read_autopsy(path, system) or pandas.DataFrame(...)."
         )
-    table = load_table(records, _expected(system), optional=_OPTIONAL)
-    return _check(Inspection(system, table, Statuses(), None), Calendar(), None)[0]
+    rest = without(records, laws, as_system(system).components)
+    table = load_table(rest, _expected(system), optional=_OPTIONAL)
+    found, rows, extra = _check(Inspection(system, table, Statuses(), None), Calendar(), None)
+    conditions = read_conditions(records, laws, rows, found.time)
+    return replace(found, conditions=conditions, unused=tuple(extra))
 
 
 def _expected(system: System) -> tuple[str, ...]:
@@ -141,7 +151,10 @@ def _expected(system: System) -> tuple[str, ...]:
 
 
 def _check(
-    inspection: Inspection, calendar: Calendar, resolution: float | None
+    inspection: Inspection,
+    calendar: Calendar,
+    resolution: float | None,
+    named: Collection[str] = (),
 ) -> tuple[Findings, NDArray, list[str]]:
     """The records, the position in the table that each came from, and the columns left over."""
     system, table = inspection.system, inspection.table
@@ -165,7 +178,7 @@ def _check(
     spare = [
         h for h in extra if not (derived and _agrees(table, h, inspection.statuses, said, life))
     ]
-    spare = [header for header in spare if header not in ages.idle]
+    spare = [header for header in spare if header not in {*ages.idle, *named}]
     _refuse_stand_ins(inspection, spare, plus_signs=bool(marked.any()))
     _refuse_split_lists(table)
     inspection.statuses.refuse_reversed(table, "status")
@@ -194,7 +207,9 @@ def _check(
     common.raise_row_faults(table, faults)
 
     told = "status" in table.columns or survived.any()
-    review(ages, extra, life.age, None if told else inspection.statuses)
+    review(
+        ages, [h for h in extra if h not in named], life.age, None if told else inspection.statuses
+    )
     rows, count = common.counted_rows(table, count)
     position: dict[Pattern | str, int] = {pattern: i for i, pattern in enumerate(patterns)}
     number = {key: position.get(reading, -1) for key, reading in readings.items()}

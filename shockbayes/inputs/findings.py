@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from shockbayes.circuits.circuit import Circuit, Pattern, Status
 from shockbayes.errors import listing, raise_faults
+from shockbayes.inputs.conditions import Conditions
 from shockbayes.inputs.inspection import COLUMNS
 from shockbayes.systems.design import as_table, bound_columns
 from shockbayes.systems.system import System
@@ -33,6 +34,8 @@ class Findings:
     labels: NDArray
     """Each record's row, as the user knows it."""
     source: str
+    conditions: Conditions | None = None
+    unused: tuple[str, ...] = ()
 
     def have(self, status: Status) -> NDArray:
         """Which rows have this status."""
@@ -49,6 +52,7 @@ class Findings:
         """With a row for each record."""
         arrays = ("time", "lower", "entry", "which", "labels")
         each = {name: getattr(self, name).repeat(self.count) for name in arrays}
+        each["conditions"] = self.conditions and self.conditions.repeated(self.count)
         return replace(self, **each, count=np.ones(self.count.sum(), int))
 
     def possible(self, circuits: Sequence[Circuit | None]) -> tuple[Circuit, ...]:

@@ -16,6 +16,14 @@ from shockbayes.inputs import columns as common
 from shockbayes.inputs.ages import Ages, Form, Life
 from shockbayes.inputs.carried import carry, review
 from shockbayes.inputs.cells import MISSING, fold, to_cell
+from shockbayes.inputs.conditions import (
+    Conditions,
+    Covariates,
+    Laws,
+    named_in,
+    read_conditions,
+    without,
+)
 from shockbayes.inputs.dates import Calendar, is_date
 from shockbayes.inputs.files import MAX_BYTES
 from shockbayes.inputs.statuses import HINT, Statuses
@@ -40,6 +48,8 @@ class Lifetimes:
     labels: NDArray
     """Each record's row, as the user knows it."""
     source: str
+    conditions: Conditions | None = None
+    unused: tuple[str, ...] = ()
 
     def table(self) -> pd.DataFrame:
         """A column of times and a column of events for each component, and what else they need."""
@@ -58,6 +68,7 @@ class Lifetimes:
         """With a row for each record."""
         arrays = ("time", "event", "lower", "entry", "labels")
         each = {name: getattr(self, name).repeat(self.count, axis=0) for name in arrays}
+        each["conditions"] = self.conditions and self.conditions.repeated(self.count)
         return replace(self, **each, count=np.ones(self.count.sum(), int))
 
     def refuse(self, faults: Iterable[common.Fault]) -> None:
@@ -81,6 +92,7 @@ def read_lifetimes(
     max_bytes: int = MAX_BYTES,
     resolution: float | None = None,
     expand: bool = True,
+    covariates: Covariates = None,
 ) -> pd.DataFrame:
     """Read a table with a column of times for each component.
 
@@ -97,7 +109,7 @@ def read_lifetimes(
         Such as ``system.components``.
     columns, ignore, statuses, time_unit, dayfirst, decimal, encoding, sheet, max_bytes
         As in `read_autopsy`.
-    resolution, expand
+    resolution, expand, covariates
         As in `read_autopsy`.
 
     Returns
@@ -127,15 +139,17 @@ def read_lifetimes(
         sheet=sheet,
         max_bytes=max_bytes,
     )
-    calendar = Calendar(time_unit, dayfirst)
-    lifetimes, rows, extra = _check(table, names, Statuses(statuses), calendar, resolution)
+    calendar, named = Calendar(time_unit, dayfirst), named_in(table, covariates, _expected(names))
+    lifetimes, rows, extra = _check(table, names, Statuses(statuses), calendar, resolution, named)
     if expand:
         common.check_expansion(table, lifetimes.count, max_bytes)
         lifetimes, rows = lifetimes.expanded(), rows.repeat(lifetimes.count)
     return carry(lifetimes.table(), table, extra, rows, as_given=isinstance(path, pd.DataFrame))
 
 
-def as_lifetimes(lifetimes: Any, components: Iterable[str] | None) -> Lifetimes:
+def as_lifetimes(
+    lifetimes: Any, components: Iterable[str] | None, laws: Laws | None = None
+) -> Lifetimes:
     """Check a `lifetimes` argument. Without `components`, the table's columns name them."""
     if isinstance(lifetimes, Lifetimes):
         return lifetimes
@@ -154,8 +168,11 @@ def as_lifetimes(lifetimes: Any, components: Iterable[str] | None) -> Lifetimes:
         if set(read := lifetimes.attrs.get("components", [None])) <= set(components):
             components = read
     names = as_names(components, "components")
-    table = load_table(lifetimes, _expected(names), timed=names, optional=_optional(names))
-    return _check(table, names, Statuses(), Calendar())[0]
+    rest = without(lifetimes, laws, [*_expected(names), *_optional(names)])
+    table = load_table(rest, _expected(names), timed=names, optional=_optional(names))
+    found, rows, extra = _check(table, names, Statuses(), Calendar())
+    conditions = read_conditions(lifetimes, laws, rows, found.time.max(axis=1))
+    return replace(found, conditions=conditions, unused=tuple(extra))
 
 
 def _expected(names: tuple[str, ...]) -> tuple[str, ...]:
@@ -178,6 +195,7 @@ def _check(
     statuses: Statuses,
     calendar: Calendar,
     resolution: float | None = None,
+    named: Collection[str] = (),
 ) -> tuple[Lifetimes, NDArray, list[str]]:
     """The records, the position in the table that each came from, and the columns left over."""
     ages = Ages(table, calendar, names, names, "read_lifetimes", resolution)
@@ -209,7 +227,7 @@ def _check(
 
     extra = [header for header in table.columns if header not in {*used, *ages.used}]
     silent = [name for name, life in zip(names, lives, strict=True) if not life.form.any()]
-    spare = [header for header in extra if header not in ages.idle]
+    spare = [header for header in extra if header not in {*ages.idle, *named}]
     _refuse_stand_ins(table, spare, silent, statuses, plus_signs=len(silent) < len(names))
     columns = []
     for name, life in zip(names, lives, strict=True):
@@ -228,7 +246,13 @@ def _check(
     faults = list(dict.fromkeys(faults + ages.faults))
     common.raise_row_faults(table, [fault for fault in faults if count[fault[0]] != 0])
     told = len(silent) < len(names) or any(f"{name}_event" in table.columns for name in names)
-    review(ages, extra, first, None if told else statuses, f"{names[0]}_")
+    review(
+        ages,
+        [h for h in extra if h not in named],
+        first,
+        None if told else statuses,
+        f"{names[0]}_",
+    )
     rows, count = common.counted_rows(table, count)
     lower, upper, event = (np.column_stack(each)[rows] for each in zip(*columns, strict=True))
     labels = np.fromiter(table.rows, object)[rows]

@@ -41,9 +41,17 @@ def users_logp(records: Evidence, rate: Any, weibull_shape: Any, *, summed: bool
 
 
 def records_logp(
-    records: Evidence, hazards: Hazards, *, summed: bool = False, in_prior: bool = False
+    records: Evidence,
+    hazards: Hazards,
+    *,
+    summed: bool = False,
+    in_prior: bool = False,
+    shifts: Any = None,
 ) -> pt.TensorVariable:
-    """The log-likelihood of each checked record, or their sum, which may be far cheaper."""
+    """The log-likelihood of each checked record, or their sum, which may be far cheaper.
+
+    For the sum, `shifts` adds to the log rates under each of the records' distinct conditions.
+    """
     families, shapes = families_and_shapes(hazards, records.rate_names)
     # The kernel takes log rates. PyTensor cancels this log against the exp of PyMC's transform,
     # so a rate too small for a double still has its exact likelihood.
@@ -61,13 +69,14 @@ def records_logp(
     # Parameters that all records share need only their total, however the rows are counted.
     common = summed and log_rate.type.shape[0] == 1 and shape.type.shape[0] in (0, 1)
     records = records if common else records.units
+    size = len(records) if not common else 1 if shifts is None else shifts.type.shape[0]
+    log_rate = log_rate if shifts is None else log_rate + shifts
 
     def data(of_records: Any) -> Any:
         return swappable(of_records(records), of_records=of_records)
 
     def term(op: type[CircuitLogp], *inputs: Any) -> Any:
-        ones = np.ones(1 if common else len(records))
-        return op(records, families, in_prior=in_prior)(log_rate, shape, ones, *inputs)
+        return op(records, families, in_prior=in_prior)(log_rate, shape, np.ones(size), *inputs)
 
     def part(name: str) -> Any:
         return data(attrgetter(f"total.{name}" if common else name))

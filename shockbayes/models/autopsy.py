@@ -7,6 +7,7 @@ import pymc as pm
 
 from shockbayes.evidence.arguments import autopsy_problem
 from shockbayes.hazards.registry import FamilyLike
+from shockbayes.inputs.conditions import Covariates
 from shockbayes.models.variables import as_model
 from shockbayes.priors.parsing import Limited, PriorLike, ShapePrior
 from shockbayes.systems import System
@@ -22,6 +23,8 @@ def autopsy(
     family: FamilyLike = "exponential",
     shape_prior: ShapePrior = None,
     limited: Limited = None,
+    covariates: Covariates = None,
+    by: str | None = None,
 ) -> pm.Model:
     """The model of a system's shock rates, given its autopsy records.
 
@@ -43,13 +46,49 @@ def autopsy(
     limited : rate name, list or mapping, optional
         The rates whose shocks threaten only a fraction of the units. A mapping gives each a
         `BetaPrior` whose ``failed`` side is that fraction; by default it is uniform.
+    covariates : list or mapping, optional
+        Columns of the table, each of which adds to every log rate. A mapping gives their laws:
+        "linear", the default for numbers; "arrhenius", for °C; "power"; or "levels", the default
+        for text. ``rate`` and its prior then stand at the covariates of the oldest records.
+    by : str, optional
+        The column that names each record's group in a fleet, such as its plant. Each group has its
+        own rates, about the fleet's ``rate``, with a spread that is learnt.
 
     Returns
     -------
     pymc.Model
         With ``rate`` over ``rate_name``, perhaps ``<family>_shape`` and ``fraction``, and the
-        potential ``autopsy``.
+        potential ``autopsy``. Covariates add ``effect``, and a fleet ``spread`` and ``group_rate``.
+
+    See Also
+    --------
+    exact.autopsy : Its true posterior.
+    Hazards.from_fit : A fit's rates under given covariates, or in one group.
+    fit, read_autopsy
+
+    References
+    ----------
+    Gåsemyr and Natvig, on Bayesian estimation of shock rates from autopsy data, section 2.
+
+    Examples
+    --------
+    >>> import shockbayes as sb
+    >>> test = pd.DataFrame({"time": [900, 700, 90, 110], "celsius": [60, 60, 90, 90]})
+    >>> model = autopsy(sb.System("part"), test, covariates={"celsius": "arrhenius"})
+    >>> model.named_vars_to_dims["effect"]
+    ('rate_name', 'covariate')
     """
     return as_model(
-        autopsy_problem(system, records, prior, counts, time_on_test, family, shape_prior, limited)
+        autopsy_problem(
+            system,
+            records,
+            prior,
+            counts,
+            time_on_test,
+            family,
+            shape_prior,
+            limited,
+            covariates,
+            by,
+        )
     )

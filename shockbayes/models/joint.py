@@ -33,12 +33,19 @@ _ARGUMENTS = ("float64", 1), ("float64", 1), ("float64", 2)
 
 
 def joint_variable(
-    name: str, prior: JointPrior, shape: Any, exposure: float, events: float, dim: str
+    name: str,
+    prior: JointPrior,
+    shape: Any,
+    exposure: float,
+    events: float,
+    dim: str,
+    centre: Any = None,
 ) -> pt.TensorVariable:
     """Rates with this prior, given the `shape` of each.
 
     The data's total `exposure`, and a high guess at their number of shock `events`, only tell the
-    sampler where to start, and where the posterior of a rate without events falls away.
+    sampler where to start, and where the posterior of a rate without events falls away. The
+    sampler moves the log rates plus their `centre`.
     """
     rows, (start, log_age) = list[tuple](), np.full((2, len(prior.names)), np.nan)
     alone = [Shares((own,), (1.0,), (1.0,), single) for own, single in prior.singles.items()]
@@ -50,7 +57,8 @@ def joint_variable(
     scale = _SamplingScale(prior, aged)
     own = np.array(rows, float), start, np.nan_to_num(log_age)
     numbers = *tables_of(prior.families), *map(swappable, own)
-    inputs = *numbers, pt.ones(len(start)) if shape is None else shape
+    centre = pt.zeros(len(start)) if centre is None else centre
+    inputs = centre, *numbers, pt.ones(len(start)) if shape is None else shape
     # Calling the Op returns different things in the two PyTensor lines.
     rng = pytensor.shared(np.random.default_rng())
     variable = _JointRV(scale, dtype="float64").make_node(rng, None, *inputs).default_output()
@@ -96,15 +104,15 @@ class _SamplingScale(Transform):
         self._powers = all(family.is_power for family in compress(prior.families, aged))
 
     def forward(self, value: Any, *inputs: Any) -> Any:
-        return _run("point", self.levels(pt.log(value), inputs)[0], inputs)
+        return _run("point", self.levels(pt.log(value) + inputs[-7], inputs)[0], inputs)
 
     def backward(self, value: Any, *inputs: Any) -> Any:
-        return pt.exp(self.log_rates(_run("levels", value, inputs), inputs))
+        return pt.exp(self.log_rates(_run("levels", value, inputs), inputs) - inputs[-7])
 
     def log_jac_det(self, value: Any, *inputs: Any) -> Any:
         log_rate = self.log_rates(_run("levels", value, inputs), inputs)
         terms = _run("log_jacobian", value, inputs) + log_rate - self.levels(log_rate, inputs)[1]
-        return terms.sum(axis=-1)
+        return (terms - inputs[-7]).sum(axis=-1)
 
     def levels(self, log_rate: Any, inputs: Any) -> tuple[Any, Any]:
         """The levels, and the logs of their derivatives in the log rates."""
@@ -130,9 +138,9 @@ class _SamplingScale(Transform):
 
 
 class _JointRV(RandomVariable):
-    """It takes the families' tables, that of `sticks`, a start, the log ages and the shapes."""
+    """It takes a centre, the families' tables, that of `sticks`, a start, log ages and shapes."""
 
-    name, signature, dtype = "joint", "(n),(a,b,c,d),(n,k),(n),(n),(n)->(n)", "floatX"
+    name, signature, dtype = "joint", "(n),(n),(a,b,c,d),(n,k),(n),(n),(n)->(n)", "floatX"
     _print_name = "Joint", "\\operatorname{Joint}"
     __props__ = (*RandomVariable.__props__, "scale")
 
@@ -153,7 +161,7 @@ def _draws_for_numba(op: _JointRV, node: Any) -> tuple[Any, None]:
     """One draw by way of NumPy, which PyTensor's own fallback would warn of. It is not cached."""
     rng_fn = op.rng_fn
 
-    def draw(rng: Any, codes: Any, fits: Any, table: Any, start: Any, age: Any, shape: Any) -> Any:
+    def draw(rng: Any, a: Any, b: Any, c: Any, d: Any, e: Any, f: Any, shape: Any) -> Any:
         with numba.objmode(rates="float64[:]"):
             rates = rng_fn(rng, shape, None)
         return rates

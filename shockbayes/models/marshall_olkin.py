@@ -7,6 +7,7 @@ import pymc as pm
 
 from shockbayes.evidence.arguments import marshall_olkin_problem
 from shockbayes.hazards.registry import FamilyLike
+from shockbayes.inputs.conditions import Covariates
 from shockbayes.models.variables import as_model
 from shockbayes.priors.parsing import Limited, PriorLike, ShapePrior
 from shockbayes.systems import System
@@ -23,6 +24,8 @@ def marshall_olkin(
     family: FamilyLike = "exponential",
     shape_prior: ShapePrior = None,
     limited: Limited = None,
+    covariates: Covariates = None,
+    by: str | None = None,
 ) -> pm.Model:
     """The model of a system's shock rates, given its components' lifetimes.
 
@@ -33,7 +36,7 @@ def marshall_olkin(
         A lifetime table; see `read_lifetimes`. A tie means a common shock.
     records : DataFrame, optional
         Autopsy records of other systems with the same rates.
-    prior, counts, time_on_test, family, shape_prior, limited
+    prior, counts, time_on_test, family, shape_prior, limited, covariates, by
         As in `autopsy`.
 
     Returns
@@ -41,9 +44,32 @@ def marshall_olkin(
     pymc.Model
         With the variables of `autopsy`; the potential ``marshall_olkin``; and ``autopsy`` if
         there are `records`.
+
+    See Also
+    --------
+    exact.marshall_olkin : Its true posterior.
+    fit, read_lifetimes
+
+    Examples
+    --------
+    >>> import shockbayes as sb
+    >>> pair = sb.System(sb.parallel("A", "B"), shocks={"both": ["A", "B"]})
+    >>> lives = pd.DataFrame({"A": [2.0, 5.0], "B": [2.0, 3.0]})
+    >>> marshall_olkin(pair, lives, sb.GammaPrior(1, 5)).coords["rate_name"]
+    ('A', 'B', 'both')
     """
     return as_model(
         marshall_olkin_problem(
-            system, lifetimes, prior, records, counts, time_on_test, family, shape_prior, limited
+            system,
+            lifetimes,
+            prior,
+            records,
+            counts,
+            time_on_test,
+            family,
+            shape_prior,
+            limited,
+            covariates,
+            by,
         )
     )

@@ -14,9 +14,11 @@ from shockbayes.hazards.family import Family
 from shockbayes.hazards.fits import FRACTION, LIMITED_DIM
 from shockbayes.hazards.hazards import Hazards
 from shockbayes.hazards.registry import FAMILIES
+from shockbayes.hazards.regression import GROUP, GROUP_RATE
 from shockbayes.likelihoods.expression import records_logp
 from shockbayes.likelihoods.swappable import swappable
 from shockbayes.models.building import new_model
+from shockbayes.models.effects import Effects, add_effects
 from shockbayes.models.gamma import gamma_rates
 from shockbayes.models.informed import informed_rates, opinions_logp
 from shockbayes.models.joint import joint_variable
@@ -44,7 +46,11 @@ def add_problem(problem: Problem, ages: Sequence[float] | NDArray = ()) -> Hazar
     if (gammas := prior.gammas) is None:
         shape = _shapes(prior)
         events = sum(batch.most_events for batch in problem.batches)
-        rate = joint_variable("rate", prior, shape, ages.sum(), events, "rate_name")
+        effects = add_effects(problem, shape)
+        rate = joint_variable("rate", prior, shape, ages.sum(), events, "rate_name", effects.centre)
+        if effects.by_group is not None:
+            own = pt.exp(pt.log(rate)[:, None] + effects.by_group)
+            pm.Deterministic(GROUP_RATE, own, dims=("rate_name", GROUP))
         if problem.opinions:
             pm.Potential("earlier_experts", opinions_logp(problem.opinions, prior.names, rate))
     else:
@@ -52,18 +58,26 @@ def add_problem(problem: Problem, ages: Sequence[float] | NDArray = ()) -> Hazar
             rate = informed_rates(problem, ages)
         else:
             rate = gamma_rates("rate", *gamma_parameters(gammas), ages)
-        shape = _shapes(prior)
+        shape, effects = _shapes(prior), Effects()
     hazards = Hazards(rate, [family.name for family in prior.families], shape, _fractions(prior))
     for i, batch in enumerate(problem.earlier, 1):
-        pm.Potential(f"earlier_batch_{i}", batch_logp(batch, hazards, prior.names))
+        pm.Potential(
+            f"earlier_batch_{i}",
+            batch_logp(batch, hazards, prior.names, True, effects.shifts(batch)),
+        )
     for name, batch in sorted(problem.evidence.items(), key=lambda x: isinstance(x[1], Records)):
-        pm.Potential(name, batch_logp(batch, hazards, prior.names, not isinstance(batch, Records)))
+        in_prior, shifts = not isinstance(batch, Records), effects.shifts(batch)
+        pm.Potential(name, batch_logp(batch, hazards, prior.names, in_prior, shifts))
     note_whole(problem)
     return hazards
 
 
 def batch_logp(
-    batch: Evidence, hazards: Hazards, names: Sequence[str], in_prior: bool = True
+    batch: Evidence,
+    hazards: Hazards,
+    names: Sequence[str],
+    in_prior: bool = True,
+    shifts: Any = None,
 ) -> Any:
     """A batch's log-likelihood, under vectors of rates and shapes in the order of `names`."""
     if (order := [names.index(name) for name in batch.rate_names]) != sorted(order):
@@ -71,7 +85,8 @@ def batch_logp(
         shape = None if hazards.shape is None else hazards.shape[order]
         family = [hazards.family[i] for i in order]  # type: ignore[index]
         hazards = Hazards(rate, family, shape, hazards.fraction)
-    return records_logp(batch, hazards, summed=True, in_prior=in_prior)
+        shifts = None if shifts is None else shifts[:, order]
+    return records_logp(batch, hazards, summed=True, in_prior=in_prior, shifts=shifts)
 
 
 def hazards_in(model: pm.Model, variable: str, names: Sequence[str]) -> Hazards:

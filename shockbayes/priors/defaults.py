@@ -105,4 +105,11 @@ def in_words(prior: JointPrior) -> str:
         said.append(f"{which} is lognormal, with nine chances in ten to lie from 0.29 to 7.8")
     if uniform := [name for name, own in prior.fractions.items() if own is FRACTION]:
         said.append(f"the fraction of {listing(uniform)} is uniform")
-    return f"By the default prior, {'; and '.join(said)}." if said else ""
+    if prior.regression and prior.regression.covariates:
+        said.append("a covariate may well change life a thousandfold")
+    if prior.effects and prior.effects.regression.by:
+        said.append(f"each spread has {prior.effects.spread!r}")
+    words = f"By the default prior, {'; and '.join(said)}." if said else ""
+    if prior.regression:
+        words += f" The variable 'rate' and its prior stand {prior.regression.in_words()}."
+    return words

@@ -12,8 +12,10 @@ from scipy.special import gammaln
 
 from shockbayes.hazards.family import Family, any_limited, by_family, take
 from shockbayes.hazards.fits import FRACTION
+from shockbayes.hazards.regression import Regression
 from shockbayes.numerics.logs import log_beta, log_gamma_draws
 from shockbayes.priors.beta import BetaPrior
+from shockbayes.priors.effects import EffectsPrior
 from shockbayes.priors.gamma import GammaPrior
 from shockbayes.priors.lognormal import LogNormalPrior
 
@@ -54,12 +56,23 @@ class JointPrior:
     """The rates and the shapes for which the user gave no prior."""
     fractions: Mapping[str, BetaPrior] = field(default_factory=dict)
     """For the rates whose family is limited. The fraction is the ``failed`` side."""
+    effects: EffectsPrior | None = None
+    """For covariates or a fleet. It is independent of the rest, and not in `log_density`."""
+
+    @property
+    def regression(self) -> Regression | None:
+        """The covariates and the groups, if there are any."""
+        return self.effects.regression if self.effects else None
 
     @property
     def gammas(self) -> dict[str, GammaPrior] | None:
-        """The rates' priors in order, if they are all independent gammas and none is limited."""
+        """The rates' priors in order, if all are independent gammas, with nothing beside them."""
         found = {n: p for n in self.names if isinstance(p := self.singles.get(n), GammaPrior)}
-        return found if len(found) == len(self.names) and not self.fractions else None
+        return (
+            found
+            if len(found) == len(self.names) and not (self.fractions or self.effects)
+            else None
+        )
 
     @cached_property
     def free_shapes(self) -> NDArray:
@@ -110,7 +123,7 @@ class JointPrior:
         for part in self.shares:
             logs, log_slope = self.log_mean_rates(part, log_rate, shape, xp)
             logs = logs + np.log(part.shocks)
-            total, weights = log_sum(logs, xp), np.array(part.weights)
+            total, weights = log_sum(logs, -1, xp)[..., None], np.array(part.weights)
             result = result + log_density([part.total], total, xp) + log_slope
             result = result + (weights * (logs - total)).sum(axis=-1)
             result = result - log_beta(weights)
@@ -148,7 +161,11 @@ class JointPrior:
         result[:, self.columns(self.singles)] = log_draws(list(self.singles.values()), size, rng)
         for part in self.shares:
             logs = log_gamma_draws(np.tile(part.weights, (size, 1)), rng)
-            logs += log_draws([part.total], size, rng) - log_sum(logs, np) - np.log(part.shocks)
+            logs += (
+                log_draws([part.total], size, rng)
+                - log_sum(logs, -1)[:, None]
+                - np.log(part.shocks)
+            )
             result[:, self.columns(part.names)] = self.log_rates(part, logs, shape)
         return result
 
@@ -193,7 +210,7 @@ def log_draws(priors: Sequence[Any], size: int, rng: np.random.Generator) -> NDA
     return result
 
 
-def log_sum(logs: Any, xp: Any) -> Any:
-    """Over the last axis, which is kept. Its gradient is right at a tie too."""
-    top = logs.max(axis=-1, keepdims=True)
-    return top + xp.log(xp.exp(logs - top).sum(axis=-1, keepdims=True))
+def log_sum(logs: Any, axis: int = 0, xp: Any = np) -> Any:
+    """The log of a sum. SciPy's is slow on small arrays, and PyTensor's gradient wrong at a tie."""
+    top = logs.max(axis=axis, keepdims=True)
+    return top.squeeze(axis) + xp.log(xp.exp(logs - top).sum(axis=axis))

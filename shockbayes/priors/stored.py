@@ -1,11 +1,13 @@
 """Priors as the plain values of JSON, for saved results."""
 
 from collections.abc import Mapping
-from dataclasses import fields
+from dataclasses import asdict, fields
 from typing import Any
 
 from shockbayes.hazards.registry import as_families
+from shockbayes.hazards.regression import Regression
 from shockbayes.priors.beta import BetaPrior
+from shockbayes.priors.effects import EffectsPrior
 from shockbayes.priors.gamma import JEFFREYS, GammaPrior
 from shockbayes.priors.joint import JointPrior, Shares
 from shockbayes.priors.lognormal import LogNormalPrior
@@ -27,7 +29,10 @@ def read_priors(content: Any) -> Any:
 
 def write_joint(prior: JointPrior) -> dict[str, Any]:
     """All of a proper prior."""
-    return {field.name: getattr(prior, field.name) for field in fields(prior)} | {
+    given = {field.name: getattr(prior, field.name) for field in fields(prior)}
+    if effects := given.pop("effects"):
+        given["effects"] = asdict(effects) | {"spread": _write(effects.spread)}
+    return given | {
         "families": [family.name for family in prior.families],
         "singles": write_priors(prior.singles),
         "shares": [vars(part) | {"total": _write(part.total)} for part in prior.shares],
@@ -44,6 +49,9 @@ def read_joint(content: dict[str, Any]) -> JointPrior:
     given["singles"], given["shapes"] = read_priors(given["singles"]), read_priors(given["shapes"])
     parts = (_tuples(part) | {"total": _read(part["total"])} for part in given["shares"])
     given["shares"] = tuple(Shares(**part) for part in parts)
+    if effects := given.get("effects"):
+        regression = Regression.read(effects["regression"])
+        given["effects"] = EffectsPrior(regression, effects["width"], _read(effects["spread"]))
     return JointPrior(**given)
 
 

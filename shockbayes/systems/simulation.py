@@ -31,11 +31,18 @@ def unit_hazards(hazards: HazardDraws, size: int) -> HazardDraws:
 
 
 def component_lives(
-    system: Wiring, hazards: HazardDraws, rng: Any, entry: Any = 0, *, all_alive: bool = True
+    system: Wiring,
+    hazards: HazardDraws,
+    rng: Any,
+    entry: Any = 0,
+    *,
+    all_alive: bool = True,
+    waits: NDArray | None = None,
 ) -> dict[str, NDArray]:
     """Each component's life, in a record for each draw.
 
     All were alive at `entry`; or else the system worked, and those dead by then have a life of 0.
+    `waits` has each shock's further cumulative hazard, in place of standard exponential draws.
     """
     rng, entry = np.random.default_rng(rng), np.resize(entry, len(hazards))
     spent, early = np.zeros((len(hazards.families), len(hazards))), {}
@@ -43,8 +50,9 @@ def component_lives(
         spent[:, late] = hazards.at_times(late, entry[late])
         early = {} if all_alive else _occurred_if_working(system, spent, rng)
     arrival = {}
-    for shock, column in system.rate_index.items():
-        time = hazards.only(column).arrival(spent[column] + rng.standard_exponential(len(entry)))[0]
+    for i, (shock, column) in enumerate(system.rate_index.items()):
+        wait = rng.standard_exponential(len(entry)) if waits is None else waits[i]
+        time = hazards.only(column).arrival(spent[column] + wait)[0]
         time = np.where((entry > 0) & (time <= entry), np.nextafter(entry, np.inf), time)
         arrival[shock] = np.where(early.get(shock, False), 0, time)
     return system.per_component(arrival, partial(np.min, axis=0))

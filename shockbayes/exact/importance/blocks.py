@@ -18,12 +18,11 @@ from scipy.special import betaln, gammainccinv, gammaincinv, softmax
 from shockbayes.circuits.split import coupled, restricted
 from shockbayes.evidence.base import Evidence
 from shockbayes.evidence.problem import Problem
-from shockbayes.exact.importance.proposal import log_sum
 from shockbayes.exact.importance.sample import REPLICATES
 from shockbayes.hazards.family import shape_columns
 from shockbayes.numerics.logs import log_gamma_integral
 from shockbayes.priors.gamma import GammaPrior
-from shockbayes.priors.joint import JointPrior, Shares, log_density
+from shockbayes.priors.joint import JointPrior, Shares, log_density, log_sum
 
 _WHOLE, _SMALL = 12, 4  # in coordinates: a problem not worth splitting, and blocks worth pooling
 
@@ -174,7 +173,7 @@ class Blocks:
 def _groups(problem: Problem, shares: Sequence[Shares]) -> list[list[int]]:
     """The columns of rates that are coupled, with small groups pooled."""
     prior, sizes = problem.prior, 1 + problem.prior.free_shapes
-    if sizes.sum() <= _WHOLE or any(batch.integrated for batch in problem.batches):
+    if sizes.sum() <= _WHOLE or prior.effects or any(batch.integrated for batch in problem.batches):
         return [list(range(len(sizes)))]
     links = [prior.columns(part.names) for part in shares]
     links += [prior.columns(opinion.names) for opinion in problem.opinions]

@@ -15,12 +15,14 @@ _MOST_KNOTS = 4001
 
 
 class WeightedMarginal:
-    """A positive quantity, from its logs. The methods take numbers or arrays, as SciPy's do.
+    """A positive quantity from its logs, or a `signed` one from its values.
 
+    The methods take numbers or arrays, as SciPy's do.
     It knows nothing beyond its points: far tails are rough, and then zero.
     """
 
-    def __init__(self, logs: NDArray, weights: NDArray) -> None:
+    def __init__(self, logs: NDArray, weights: NDArray, *, signed: bool = False) -> None:
+        self._signed = signed
         order = np.argsort(logs)
         below = weights[order].cumsum() - weights[order] / 2
         self._levels = ndtr(np.linspace(-5.5, 5.5, _MOST_KNOTS))
@@ -31,7 +33,7 @@ class WeightedMarginal:
 
     def cdf(self, x: ArrayLike) -> Any:
         """The probability that it is at most `x`."""
-        return np.interp(_log(x), self._logs, self._levels, 0, 1)[()]
+        return np.interp(self._log(x), self._logs, self._levels, 0, 1)[()]
 
     def sf(self, x: ArrayLike) -> Any:
         """The probability that it exceeds `x`."""
@@ -43,14 +45,16 @@ class WeightedMarginal:
         if not ((level >= 0) & (level <= 1)).all():
             raise InputError(f"a quantile needs a probability from 0 to 1, not {q!r}.")
         logs = np.interp(level, self._levels, self._logs)
+        logs = np.select([level == 0, level == 1], [-np.inf, np.inf], logs)
         with np.errstate(over="ignore"):
-            return np.exp(np.select([level == 0, level == 1], [-np.inf, np.inf], logs))[()]
+            return (logs if self._signed else np.exp(logs))[()]
 
     def pdf(self, x: ArrayLike) -> Any:
         """The density, as the slope of a smooth curve through some of the quantiles."""
-        logs, (low, *_, high) = _log(x), self._score.x
+        logs, (low, *_, high) = self._log(x), self._score.x
         u = np.clip(logs, low, high)
-        density = self._score(u, 1) * np.exp(-(self._score(u) ** 2) / 2 - u) / np.sqrt(2 * np.pi)
+        exponent = -(self._score(u) ** 2) / 2 - (0 if self._signed else u)
+        density = self._score(u, 1) * np.exp(exponent) / np.sqrt(2 * np.pi)
         return np.where((logs < low) | (logs > high), 0, density)[()]
 
     @cached_property
@@ -58,7 +62,7 @@ class WeightedMarginal:
         """The normal score as a function of the log, with knots wherever chance is no excuse."""
         scores = np.linspace(1, -1, 97) * ndtri(1 / (self._size + 2))
         logs = np.interp(ndtr(scores), self._levels, self._logs)
-        logs, at = np.unique(np.maximum(logs, -700), return_index=True)
+        logs, at = np.unique(logs if self._signed else np.maximum(logs, -700), return_index=True)
         levels, kept = ndtr(scores := scores[at]), np.arange(len(at)) % 16 == 0
         kept[-1], errors = True, np.sqrt(levels * (1 - levels) / self._size)
         while True:
@@ -68,7 +72,7 @@ class WeightedMarginal:
                 return curve
             kept[misses.argmax()] = True
 
-
-def _log(x: ArrayLike) -> NDArray:
-    with np.errstate(divide="ignore"):
-        return np.log(np.maximum(np.asarray(x, float), 0))
+    def _log(self, x: ArrayLike) -> NDArray:
+        x = np.asarray(x, float)
+        with np.errstate(divide="ignore"):
+            return x if self._signed else np.log(np.maximum(x, 0))

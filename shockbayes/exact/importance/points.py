@@ -42,6 +42,8 @@ class WeightedPoints(Sample):
     """Pareto's k, of the worst block."""
     proposal: Proposal | None = None
     """Over `Coordinates`, unless the problem was solved in blocks."""
+    effects: NDArray | None = None
+    """Those of a `Regression`."""
 
 
 def weighted_points(
@@ -70,8 +72,10 @@ def _at_once(
     points, sample, proposal = solve(target, accuracy, rng, most, advance)
     points = np.where(sample.weights[:, None] > 1e-100, points, points[sample.weights.argmax()])
     reached = accuracy_of(sample, target.values(points))
-    log_rate, shape = target.parameters(points)
-    return WeightedPoints(sample.log_weights, log_rate, shape, reached, sample.pareto_k, proposal)
+    log_rate, shape, effects = target.parameters(points)
+    return WeightedPoints(
+        sample.log_weights, log_rate, shape, reached, sample.pareto_k, proposal, effects
+    )
 
 
 def _in_blocks(

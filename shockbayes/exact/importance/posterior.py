@@ -1,6 +1,7 @@
 """What `exact` returns by importance sampling."""
 
 import math
+from collections.abc import Mapping
 from fractions import Fraction
 from functools import cached_property
 from typing import Any
@@ -11,7 +12,7 @@ import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
 from shockbayes.errors import InputError, unknown, whole_number
-from shockbayes.evidence.problem import Problem
+from shockbayes.evidence.problem import Problem, handed_on
 from shockbayes.exact.importance.solution import SampledRates
 from shockbayes.exact.posterior import by_component
 from shockbayes.exact.predictive import ShockPredictive
@@ -117,6 +118,38 @@ class SampledShocks(SampledPosterior, ShockPosterior):
         return _average(self._solution, chances, self._times(t))
 
 
+class SampledEffects(SampledPosterior):
+    """The posterior of shocks with covariates, or in a fleet. It can be the next ``prior``.
+
+    ``mean``, ``std`` and ``cov`` are those of the variable ``rate``. For answers, use `at`.
+    """
+
+    def at(self, conditions: Mapping[str, Any]) -> SampledShocks:
+        """The posterior of the rates under these conditions, as `Hazards.from_fit` takes them."""
+        return _AtConditions(self._solution.posterior.system, self._solution.at(conditions))
+
+    def rvs(self, size: int, *, rng: np.random.Generator | int | None = None) -> xr.Dataset:  # type: ignore[override]
+        """Points drawn by weight, as a Dataset of a fit's variables, for `Hazards.from_fit`."""
+        size, rng = whole_number(size, "size", 0), np.random.default_rng(rng)
+        return self._solution.dataset(self._solution.points.choose(size, rng))
+
+    def reliability(self, *args: Any, **kwargs: Any) -> Any:
+        """Refused: ask the result of `at`."""
+        raise self._solution.regression.needs_at("posterior.at({}).reliability(t)")
+
+    unreliability = component_reliability = reliability
+    predictive = property(reliability)
+
+
+class _AtConditions(SampledShocks):
+    """The posterior of a system's shocks under given conditions."""
+
+
+@handed_on.register
+def _refuse_as_prior(prior: _AtConditions) -> None:
+    raise InputError("the result of at() cannot be a prior: give the posterior that it came from.")
+
+
 class SampledPair(SampledPosterior):
     """The posterior of a load-sharing pair's rates, under a prior that is not gamma."""
 
@@ -145,6 +178,8 @@ class SampledPair(SampledPosterior):
 def sampled_posterior(problem: Problem, route: Route) -> SampledPosterior:
     """The posterior of a problem, by importance sampling."""
     solution = SampledRates(problem, route.accuracy, route.most_work)
+    if problem.prior.effects:
+        return SampledEffects(solution)
     return SampledShocks(problem.system, solution) if problem.system else SampledPair(solution)
 
 

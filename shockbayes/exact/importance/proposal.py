@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from scipy.special import ndtr, ndtri
 
 from shockbayes.exact.importance.maps import Dependence, Margins
+from shockbayes.priors.joint import log_sum
 
 Shear = Callable[[NDArray], NDArray | float]
 """What to add to points to straighten them. It depends only on coordinates that it leaves alone."""
@@ -25,12 +26,6 @@ _CUTS = (-1.0, 0.0, 1.0)  # the normal scores at which a copula may be split
 def effective_size(weights: NDArray) -> float:
     """How many equal weights these are worth."""
     return float(weights.sum() ** 2 / (weights @ weights or 1))
-
-
-def log_sum(logs: NDArray) -> NDArray:
-    """The log of the sum down the rows. SciPy's costs too much on small arrays."""
-    top = logs.max(axis=0)
-    return top + np.log(np.exp(logs - top).sum(axis=0))
 
 
 @dataclass(frozen=True)

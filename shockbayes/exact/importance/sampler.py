@@ -19,10 +19,10 @@ from shockbayes.exact.importance.proposal import (
     Shear,
     effective_size,
     fit,
-    log_sum,
     patch,
 )
 from shockbayes.exact.importance.sample import REPLICATES, Sample
+from shockbayes.priors.joint import log_sum
 
 Advance = Callable[[float], None]
 """Is told now and then what share of the work seems done."""

@@ -3,26 +3,32 @@
 import logging
 import zlib
 from collections.abc import Callable
+from copy import copy
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
+import xarray as xr
 from numpy.typing import NDArray
 
 from shockbayes.errors import listing
 from shockbayes.evidence.problem import Problem
 from shockbayes.exact.importance.marginal import WeightedMarginal
-from shockbayes.exact.importance.points import progress, weighted_points
+from shockbayes.exact.importance.points import WeightedPoints, progress, weighted_points
 from shockbayes.exact.importance.sample import REPLICATES, standard_error
 from shockbayes.exact.importance.target import natural
 from shockbayes.exact.posterior import Solution
+from shockbayes.hazards import fits
 from shockbayes.hazards.draws import HazardDraws
+from shockbayes.hazards.regression import EFFECT
+from shockbayes.numerics.logs import log
 
 _log = logging.getLogger("shockbayes")
 
 
 class SampledRates(Solution):
-    """`values` has a column for each of `quantities`: the rates, and then the free shapes."""
+    """`values` has a column for each of `quantities`: the rates, free shapes and any effects."""
 
     method = "importance sampling"
 
@@ -30,24 +36,10 @@ class SampledRates(Solution):
         prior, self.names = problem.prior, problem.rate_names
         with progress() as advance:
             points = weighted_points(problem, accuracy, _generator(problem), most_work, advance)
-        self.points, self.families = points, prior.families
-        self.shapes = prior.free_names
-        self.quantities = (*self.names, *self.shapes)
-        self.values = natural(points.log_rate, prior.free_values(points.shape))
-        self.means, mean_errors = points.average(self.values)
-        squares, errors = points.average((self.values / (self.means + 1e-300) - 1) ** 2)
-        self.sds = self.means * np.sqrt(squares)
-        self.mean, self._marginals = self.means[: len(self.names)], dict[str, WeightedMarginal]()
-        relative = np.maximum(mean_errors / (self.means + 1e-300), errors / squares / 2)
-        if vague := [n for n, error in zip(self.quantities, relative, strict=True) if error > 0.25]:
-            _log.warning(
-                "The posterior of %s has so long a tail that its mean and sd mean little, and may "
-                "be infinite. Quote medians, intervals and reliabilities, which are sound.",
-                listing(vague),
-            )
-        self.error = max(float(relative.max()), points.integral_error)
+        self.families, self.regression = prior.families, prior.regression
         self.posterior = problem.as_prior(points.log_integral)
         self.log_evidence = points.log_integral - problem.log_evidence
+        self._summarize(points)
         self.shortfall = ""
         if not points.accuracy <= accuracy:
             self.shortfall = (
@@ -56,6 +48,44 @@ class SampledRates(Solution):
                 f"accuracy=."
             )
             _log.warning("%s", self.shortfall[0].upper() + self.shortfall[1:])
+
+    def at(self, conditions: Any) -> "SampledRates":
+        """The rates and shapes under some conditions."""
+        log_rate = log(fits.rates_at(self.dataset(), conditions).values)
+        result = copy(self)
+        result.regression = None
+        vars(result).pop("cov", None)
+        result._summarize(replace(self.points, log_rate=log_rate, effects=None))  # noqa: SLF001
+        return result
+
+    def dataset(self, at: NDArray | slice = slice(None)) -> xr.Dataset:
+        """These points of a `regression`, as the variables of a fit."""
+        rate = self.labelled(natural(self.points.log_rate[at], self.points.shape[at, :0]))
+        rate = fits.with_shapes(rate, self.families, shape := self.points.shape[at])
+        assert self.regression
+        return fits.with_effects(rate, shape, self.regression, self.points.effects[at])
+
+    def _summarize(self, points: WeightedPoints) -> None:
+        prior, self.points = self.posterior.prior, points
+        self.shapes = prior.free_names
+        effects = fits.effects_by_name(self.dataset()) if self.regression else {}
+        self.quantities = (*self.names, *self.shapes, *effects)
+        self.signed = {name for name in effects if name.startswith(EFFECT)}
+        plain = natural(points.log_rate, prior.free_values(points.shape))
+        self.values = np.column_stack([plain, *(np.minimum(x, 1e60) for x in effects.values())])
+        self.means, mean_errors = points.average(self.values)
+        sizes = points.weights @ abs(self.values) + 1e-300
+        squares, errors = points.average(((self.values - self.means) / sizes) ** 2)
+        self.sds = sizes * np.sqrt(squares)
+        self.mean, self._marginals = self.means[: len(self.names)], dict[str, WeightedMarginal]()
+        relative = np.maximum(mean_errors / sizes, errors / squares / 2)
+        if vague := [n for n, error in zip(self.quantities, relative, strict=True) if error > 0.25]:
+            _log.warning(
+                "The posterior of %s has so long a tail that its mean and sd mean little, and may "
+                "be infinite. Quote medians, intervals and reliabilities, which are sound.",
+                listing(vague),
+            )
+        self.error = max(float(relative.max()), points.integral_error)
 
     @property
     def sd(self) -> NDArray:
@@ -69,7 +99,8 @@ class SampledRates(Solution):
 
     def correlations(self, values: NDArray) -> tuple[NDArray, NDArray]:
         """Those of some columns of values at the points, and their standard errors."""
-        centred = values / (self.points.weights @ values + 1e-300) - 1
+        centred = values / (self.points.weights @ abs(values) + 1e-300)
+        centred -= self.points.weights @ centred
         centred *= np.sqrt(self.points.weights)[:, None]
         centred /= np.linalg.norm(centred, axis=0)
         sums = np.array([part.T @ part for part in np.split(centred, REPLICATES)])
@@ -87,8 +118,10 @@ class SampledRates(Solution):
         """One quantity's distribution."""
         if name not in self._marginals:
             i, points = self.quantities.index(name), self.points
-            logs = points.log_rate[:, i] if name in self.names else np.log(self.values[:, i])
-            self._marginals[name] = WeightedMarginal(logs, points.weights)
+            logs, signed = self.values[:, i], name in self.signed
+            if not signed:
+                logs = points.log_rate[:, i] if name in self.names else log(logs)
+            self._marginals[name] = WeightedMarginal(logs, points.weights, signed=signed)
         return self._marginals[name]
 
     def draw(self, size: int, rng: np.random.Generator) -> NDArray:
