@@ -16,10 +16,12 @@ import xarray as xr
 
 from shockbayes import __version__, _compat
 from shockbayes.errors import InputError
+from shockbayes.evidence.event_arguments import guessed
 from shockbayes.evidence.problem import Problem
 from shockbayes.evidence.stored import read_system, write_problem, write_system
 from shockbayes.hazards import fits
 from shockbayes.hazards.family import all_powers
+from shockbayes.inputs.open_psa.fitted import GUESSED
 from shockbayes.priors import GammaPrior
 from shockbayes.priors.gamma import JEFFREYS
 from shockbayes.priors.parsing import as_argument
@@ -184,6 +186,8 @@ def describe(posterior: Any, model: pm.Model, systems: Sequence[System]) -> None
         whole, prefix = whole_problem(model), model.prefix and f"{model.prefix}::"
         content["problem"] = write_problem(whole or problem, prefix) | {"whole": bool(whole)}
     posterior.attrs[_ATTRIBUTE] = json.dumps(content)
+    if problem and (unseen := guessed(problem)) and f"{prefix}rate" in posterior:
+        posterior.variables[f"{prefix}rate"].attrs[GUESSED] = ";".join(unseen)
     _mark(posterior, system)
     if problem and problem.prior.regression:
         fits.mark_regression(posterior, problem.prior.regression, prefix)

@@ -12,6 +12,7 @@ from shockbayes.errors import InputError, check_names, listing
 from shockbayes.evidence.autopsies import as_autopsies
 from shockbayes.evidence.base import Evidence
 from shockbayes.evidence.bench_tests import as_bench_tests
+from shockbayes.evidence.events import as_event_counts
 from shockbayes.evidence.lifetimes import as_shock_lifetimes
 from shockbayes.evidence.load_sharing import as_pair_lifetimes
 from shockbayes.evidence.problem import Problem, handed_on
@@ -39,9 +40,13 @@ def autopsy_problem(
     limited: Any = None,
     covariates: Any = None,
     by: Any = None,
+    events: Any = None,
 ) -> Problem:
     """That of `models.autopsy`."""
-    tables = {"autopsy": as_autopsies(records, system, as_laws(covariates, by))}
+    laws = as_laws(covariates, by)
+    tables: dict[str, Evidence] = {"autopsy": as_autopsies(records, system, laws)}
+    if events is not None:
+        tables["event_counts"] = as_event_counts(events, system)
     bench = as_bench_tests(system, counts, time_on_test)
     return as_problem(system, prior, tables, bench, family, shape_prior, limited)
 
@@ -58,12 +63,15 @@ def marshall_olkin_problem(
     limited: Any = None,
     covariates: Any = None,
     by: Any = None,
+    events: Any = None,
 ) -> Problem:
     """That of `models.marshall_olkin`."""
     laws = as_laws(covariates, by)
     tables: dict[str, Evidence] = {"marshall_olkin": as_shock_lifetimes(lifetimes, system, laws)}
     if records is not None:
         tables["autopsy"] = as_autopsies(records, system, laws)
+    if events is not None:
+        tables["event_counts"] = as_event_counts(events, system)
     bench = as_bench_tests(system, counts, time_on_test)
     return as_problem(system, prior, tables, bench, family, shape_prior, limited)
 
@@ -110,7 +118,7 @@ def as_problem(
         raise InputError(
             "counts and a total time do not determine the likelihood of a shock with a shape, such "
             "as a Weibull, or of a limited one: give each tested component's time as a row of a "
-            "lifetime table."
+            "lifetime table; or leave it exponential, as in family={'other': 'weibull'}."
         )
     completed = with_defaults(system, problem.prior, tables and list(tables.values()))
     if words := defaults.in_words(completed):

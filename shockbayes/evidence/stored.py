@@ -14,6 +14,7 @@ from shockbayes.evidence.autopsies import Autopsies, as_autopsies
 from shockbayes.evidence.base import Records
 from shockbayes.evidence.bench_tests import BenchTests, as_bench_tests
 from shockbayes.evidence.demands import DemandTests, as_demand_tests
+from shockbayes.evidence.events import EventCounts, as_event_counts
 from shockbayes.evidence.lifetimes import ShockLifetimes, as_shock_lifetimes
 from shockbayes.evidence.load_sharing import PairLifetimes, as_pair_lifetimes
 from shockbayes.evidence.opinions import Opinion
@@ -27,6 +28,7 @@ KINDS: dict[str, tuple[type, Callable[..., Any]]] = {
     "autopsy": (Autopsies, as_autopsies),
     "marshall_olkin": (ShockLifetimes, as_shock_lifetimes),
     "freund": (PairLifetimes, lambda table, system: as_pair_lifetimes(table)),
+    "event_counts": (EventCounts, as_event_counts),
     "bench_tests": (BenchTests, as_bench_tests),
     "demand_tests": (DemandTests, as_demand_tests),
 }

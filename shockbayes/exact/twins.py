@@ -25,6 +25,7 @@ def autopsy(
     *,
     counts: Mapping[str, int] | None = None,
     time_on_test: Mapping[str, float] | None = None,
+    events: pd.DataFrame | None = None,
     family: FamilyLike = "exponential",
     shape_prior: ShapePrior = None,
     limited: Limited = None,
@@ -44,7 +45,9 @@ def autopsy(
 
     Parameters
     ----------
-    system, records, prior, counts, time_on_test, family, shape_prior, limited, covariates, by
+    system, records, prior, counts, time_on_test, events
+        As in `models.autopsy`.
+    family, shape_prior, limited, covariates, by
         As in `models.autopsy`.
     method : {"auto", "closed form", "quadrature", "importance"}
         The route. By default each block of coupled rates takes the one that suits it.
@@ -76,7 +79,17 @@ def autopsy(
     {'A': 0.35, 'B': 0.35}
     """
     problem = autopsy_problem(
-        system, records, prior, counts, time_on_test, family, shape_prior, limited, covariates, by
+        system,
+        records,
+        prior,
+        counts,
+        time_on_test,
+        family,
+        shape_prior,
+        limited,
+        covariates,
+        by,
+        events,
     )
     return solve(problem, Route(method, max_terms, max_points, accuracy))
 
@@ -89,6 +102,7 @@ def marshall_olkin(
     records: pd.DataFrame | None = None,
     counts: Mapping[str, int] | None = None,
     time_on_test: Mapping[str, float] | None = None,
+    events: pd.DataFrame | None = None,
     family: FamilyLike = "exponential",
     shape_prior: ShapePrior = None,
     limited: Limited = None,
@@ -116,6 +130,7 @@ def marshall_olkin(
         limited,
         covariates,
         by,
+        events,
     )
     return solve(problem, Route(method, max_terms, max_points, accuracy))
 

@@ -74,7 +74,10 @@ def add_predictive(
     chains = _compat.get_group(idata, "posterior")["chain"].values
     draws = np.arange(max(len(simulated) // len(table) // len(chains), 1))
     stored = xr.Dataset(coords={"chain": chains, "draw": draws, dim: seen[dim].values}, attrs=_OURS)
-    for column, (failed, timed) in _outcomes(potential, table).items():
+    for column in (counts := getattr(potential.records, "count_columns", ())):
+        drawn = np.resize(simulated[column].to_numpy(), (len(chains), len(draws), len(table)))
+        stored[names[column]] = ("chain", "draw", dim), drawn
+    for column, (failed, timed) in ({} if counts else _outcomes(potential, table)).items():
         time = table[column].to_numpy(float)
         entry = table["entry"].to_numpy() if "entry" in table.attrs.get(AGES, ()) else 0 * time
         lives = np.resize(simulated[column].to_numpy(float), (len(chains) * len(draws), len(time)))

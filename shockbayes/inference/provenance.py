@@ -91,8 +91,8 @@ def _shaped(variables: Any) -> set[str]:
 
 
 def _uses_structure(potential: RecordPotential) -> bool:
-    """The components' own lifetimes do not depend on how they are joined."""
-    return not hasattr(potential.records, "lifetimes")
+    """The components' own lifetimes and counts do not depend on how they are joined."""
+    return hasattr(potential.records, "findings")
 
 
 def _alike(ours: System, theirs: System, structure: bool) -> bool:

@@ -20,6 +20,7 @@ def autopsy(
     *,
     counts: Mapping[str, int] | None = None,
     time_on_test: Mapping[str, float] | None = None,
+    events: pd.DataFrame | None = None,
     family: FamilyLike = "exponential",
     shape_prior: ShapePrior = None,
     limited: Limited = None,
@@ -38,6 +39,8 @@ def autopsy(
         `exact`. Rates left without get the default, which is logged.
     counts, time_on_test : mapping, optional
         Bench tests, by shock or rate name: how many failures were seen, and in what total time.
+    events : DataFrame, optional
+        Counts of events at constant rates; see `read_events`. Their potential is ``event_counts``.
     family : {"exponential", "weibull", "lognormal", "loglogistic"} or mapping
         For all rates, or by rate name, where those left out are exponential. See `Hazards`.
     shape_prior : GammaPrior, LogNormalPrior, float or mapping, optional
@@ -90,5 +93,6 @@ def autopsy(
             limited,
             covariates,
             by,
+            events,
         )
     )

@@ -1,11 +1,15 @@
 """Covariates and fleets as PyMC variables."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
 import pymc as pm
 import pytensor.tensor as pt
 from pymc.logprob.transforms import Transform
+from pytensor.link.numba.dispatch.basic import numba_njit
+from pytensor.link.numba.dispatch.random import numba_core_rv_funcify
+from pytensor.tensor.random.op import RandomVariable
 
 from shockbayes.evidence.base import Evidence
 from shockbayes.evidence.problem import Problem
@@ -62,31 +66,52 @@ def add_effects(problem: Problem, shape: Any) -> Effects:
     scale = GroupScale(*map(swappable, vars(group_scale(problem)).values()))
     a, b = swappable(float(prior.spread.shape)), swappable(float(prior.spread.rate))
     spread = pm.Gamma(SPREAD, a, b, shape=rates, dims="rate_name")
-    own = pm.Normal(
+    own = _GroupEffects(
         GROUP_EFFECT,
-        sigma=spread[:, None],
+        [scale.failures, scale.weights, spread[:, None]],
         shape=(rates, len(regression.groups)),
         dims=("rate_name", GROUP),
-        default_transform=_Groups(scale),
+        default_transform=_Groups(),
     )
     if shape is None:
         return Effects(regression, effect, own, scale.centre(own))
     return Effects(regression, effect, own / shape[:, None], scale.centre(own) / shape)
 
 
-class _Groups(Transform):
-    """A `GroupScale`. The variable's last input is the spread."""
+class _GroupEffectsRV(RandomVariable):
+    """A normal about zero. A transform can read only inputs, so they start with a `GroupScale`."""
 
+    name, signature, dtype = "group_effect", "(),(),()->()", "floatX"
+    _print_name = "Normal", "\\operatorname{Normal}"
+
+    @classmethod
+    def rng_fn(cls, rng: Any, failures: Any, weights: Any, spread: Any, size: Any) -> Any:
+        return rng.normal(0 * failures, spread, size)
+
+
+@numba_core_rv_funcify.register(_GroupEffectsRV)
+def _for_numba(op: _GroupEffectsRV, node: Any) -> Any:
+    return numba_njit(lambda rng, failures, weights, spread: rng.normal(0.0, spread))
+
+
+class _GroupEffects(pm.Continuous):
+    rv_op = _GroupEffectsRV()
+
+    def logp(value: Any, failures: Any, weights: Any, spread: Any) -> Any:
+        return -((value / spread) ** 2) / 2 - pt.log(spread) - math.log(2 * math.pi) / 2
+
+    def support_point(rv: Any, size: Any, failures: Any, weights: Any, spread: Any) -> Any:
+        return pt.zeros_like(failures)
+
+
+class _Groups(Transform):
     name = "by_failures"
 
-    def __init__(self, scale: GroupScale) -> None:
-        self._scale = scale
-
     def forward(self, value: Any, *inputs: Any) -> Any:
-        return self._scale.point(value, inputs[-1], pt)
+        return GroupScale(*inputs[-3:-1]).point(value, inputs[-1], pt)
 
     def backward(self, value: Any, *inputs: Any) -> Any:
-        return self._scale.effects(value, inputs[-1], pt)
+        return GroupScale(*inputs[-3:-1]).effects(value, inputs[-1], pt)
 
     def log_jac_det(self, value: Any, *inputs: Any) -> Any:
-        return self._scale.log_jacobian(inputs[-1], pt)
+        return GroupScale(*inputs[-3:-1]).log_jacobian(inputs[-1], pt)

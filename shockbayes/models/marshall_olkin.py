@@ -21,6 +21,7 @@ def marshall_olkin(
     records: pd.DataFrame | None = None,
     counts: Mapping[str, int] | None = None,
     time_on_test: Mapping[str, float] | None = None,
+    events: pd.DataFrame | None = None,
     family: FamilyLike = "exponential",
     shape_prior: ShapePrior = None,
     limited: Limited = None,
@@ -36,7 +37,7 @@ def marshall_olkin(
         A lifetime table; see `read_lifetimes`. A tie means a common shock.
     records : DataFrame, optional
         Autopsy records of other systems with the same rates.
-    prior, counts, time_on_test, family, shape_prior, limited, covariates, by
+    prior, counts, time_on_test, events, family, shape_prior, limited, covariates, by
         As in `autopsy`.
 
     Returns
@@ -71,5 +72,6 @@ def marshall_olkin(
             limited,
             covariates,
             by,
+            events,
         )
     )

@@ -154,7 +154,13 @@ class System:
         return System(self._wiring.structure, common, shared, max_nodes=self._wiring.max_nodes)
 
     def alpha_factors(
-        self, group: str, rates: Any, *, t: float | None = None, weibull_shape: Any = None
+        self,
+        group: str,
+        rates: Any,
+        *,
+        t: float | None = None,
+        weibull_shape: Any = None,
+        staggered: bool = False,
     ) -> xr.DataArray:
         """The share of a group's failure events that involve exactly k of its n members.
 
@@ -168,13 +174,26 @@ class System:
             As in `reliability`.
         t : float, optional
             Where Weibull shapes differ, cumulative hazards at this time stand for the rates.
+        staggered : bool
+            Whether to give the factors for which ``rate_k = alpha_k Q / C(n - 1, k - 1)``, with Q
+            a member's total rate.
 
         Returns
         -------
         DataArray
             Over the draws and ``multiplicity``, which is k.
         """
-        return common_cause.alpha_factors(self._wiring, group, rates, t, weibull_shape)
+        return common_cause.alpha_factors(self._wiring, group, rates, t, weibull_shape, staggered)
+
+    def greek_letters(
+        self, group: str, rates: Any, *, t: float | None = None, weibull_shape: Any = None
+    ) -> xr.DataArray:
+        """The multiple Greek letters beta, gamma and so on, over ``multiplicity`` from 2.
+
+        Each is the share of a member's failures with k - 1 or more members that have k or more.
+        The arguments are those of `alpha_factors`.
+        """
+        return common_cause.greek_letters(self._wiring, group, rates, t, weibull_shape)
 
     def beta_factor(
         self, group: str, rates: Any, *, t: float | None = None, weibull_shape: Any = None

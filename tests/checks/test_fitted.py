@@ -92,6 +92,7 @@ def test_every_kind_of_data_can_be_stored():
         return {leaf for each in kind.__subclasses__() for leaf in leaves(each)} or {kind}
 
     kinds = {kind for kind in leaves(Evidence) if not inspect.isabstract(kind)}
+    kinds = {kind for kind in kinds if kind.__module__.startswith("shockbayes")}
     assert kinds <= {kind for kind, _ in KINDS.values()}
 
 
