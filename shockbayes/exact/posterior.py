@@ -1,6 +1,8 @@
 """What every function in `exact` returns, and the plain object behind it."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from types import MappingProxyType
 from typing import Any
 
 import numpy as np
@@ -23,6 +25,8 @@ class Solution(ABC):
     log_evidence: float
     mean: NDArray
     cov: NDArray
+    attrs: Mapping[str, str] = MappingProxyType({})
+    """Notes that its labelled arrays carry."""
 
     @property
     def sd(self) -> NDArray:
@@ -40,7 +44,8 @@ class Solution(ABC):
     def labelled(self, values: NDArray) -> xr.DataArray:
         """One value of the variable, or draws of it."""
         dims = ("draw", self.dim)[-values.ndim :]
-        return xr.DataArray(values, {self.dim: list(self.names)}, dims, self.variable)
+        coords = {self.dim: list(self.names)}
+        return xr.DataArray(values, coords, dims, self.variable, dict(self.attrs))
 
 
 class Posterior(ABC):

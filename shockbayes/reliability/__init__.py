@@ -1,6 +1,7 @@
 """Whether a system will last and what to fix: life, importance, bounds and moments."""
 
 from shockbayes.reliability.bounding import bounds
+from shockbayes.reliability.diagnosis import diagnose
 from shockbayes.reliability.forecasts import forecast
 from shockbayes.reliability.life import b_life, conditional_survival, curve
 from shockbayes.reliability.mean import mean_life
@@ -16,6 +17,7 @@ __all__ = [
     "bounds",
     "conditional_survival",
     "curve",
+    "diagnose",
     "fatal_probability",
     "forecast",
     "importance",

@@ -1,0 +1,179 @@
+"""Which shock killed each system on record, and which of its parts were dead."""
+
+import warnings
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import NDArray
+
+from shockbayes.circuits.circuit import Circuit, Status, build_circuits
+from shockbayes.errors import InputError, listing, raise_faults
+from shockbayes.hazards.draws import HazardDraws
+from shockbayes.inputs.autopsy import as_findings
+from shockbayes.inputs.findings import Findings
+from shockbayes.numerics.logs import log
+from shockbayes.reliability.draws import draw_count
+from shockbayes.reliability.histories import IMPOSSIBLE, Histories
+from shockbayes.systems.cases import shock_hazards
+from shockbayes.systems.design import AGES
+from shockbayes.systems.sweeps import Sweeps
+from shockbayes.systems.system import System, wiring
+
+_VALUES_AT_ONCE, _FEW_DRAWS = 2**16, 100
+_COLUMNS = "time", "status", "failed", "unknown", "lower", "upper", "entry"
+
+
+def diagnose(
+    system: System,
+    records: pd.DataFrame,
+    rates: Any,
+    *,
+    new: bool | None = None,
+    weibull_shape: Any = None,
+) -> xr.Dataset:
+    """For each autopsy record, which shock ended the system's life and which parts were dead.
+
+    This unmasks masked causes. The chances are averaged over the draws.
+
+    Parameters
+    ----------
+    system : System
+    records : DataFrame
+        An autopsy table; see `read_autopsy`.
+    rates, weibull_shape
+        As in `curve`.
+    new : bool, optional
+        Whether the draws have yet to learn from these records. If so, each record weights them by
+        its own likelihood. By default a record is new if `rates` is a whole fit whose table lacks
+        it. Other draws are taken to come from a fit of these records.
+
+    Returns
+    -------
+    Dataset
+        ``fatal``, over ``record`` and ``shock``, adds up to 1 for a failed system and is 0 for a
+        working one. ``dead``, over ``record`` and ``component``, is for the moment that the record
+        describes. Records keep the table's labels, and have the coordinates ``count`` and ``new``.
+
+    See Also
+    --------
+    reliability.fatal_probability : The same for a system that has yet to fail.
+    System.critical_shocks : The shocks that can have been fatal.
+
+    References
+    ----------
+    Gåsemyr and Natvig, The posterior distribution of the parameters of component lifetimes based
+    on autopsy data in a shock model, section 3.
+
+    Examples
+    --------
+    >>> import shockbayes as sb
+    >>> chain = sb.System(sb.series("A", "B", "C"))
+    >>> masked = pd.DataFrame({"time": [0.4], "unknown": ["A;B"]})
+    >>> diagnose(chain, masked, {"A": 1, "B": 3, "C": 2})["fatal"].to_pandas().round(2)
+    shock      A     B    C
+    record...
+    0       0.25  0.75  0.0
+    """
+    if not isinstance(new, bool | np.bool_ | None):
+        raise InputError(f"new must be True, False or None, not {new!r}.")
+    seen = as_findings(records, system)
+    hazards = shock_hazards(wired := wiring(system), rates, weibull_shape)
+    draws = draw_count(hazards.rate)
+    fresh = _not_fitted(seen, rates) if new is None else np.full(len(seen.time), new)
+    ages = seen.lower, seen.time, seen.entry
+    keys = np.column_stack([seen.which, seen.lower < seen.time, fresh, *ages])
+    distinct, row = np.unique(keys, axis=0, return_inverse=True)
+    fatal, dead = (np.zeros((len(distinct), len(x))) for x in (wired.shocks, wired.components))
+    effective, circuits = np.empty(len(distinct)), _circuits(seen)
+    kinds, starts = np.unique(distinct[:, :3].astype(int), axis=0, return_index=True)
+    for (which, _, weigh), start, end in zip(kinds, starts, [*starts[1:], None], strict=False):
+        pattern, own = seen.patterns[which], np.arange(len(distinct))[start:end]
+        dead[own] = [name in pattern.failed for name in wired.components]
+        histories = Histories(wired, pattern, circuits[which], hazards)
+        work = len(own) * draws * len(histories.shocks)
+        for at in np.array_split(own, min(len(own), 1 + work // _VALUES_AT_ONCE)):
+            draw, times = np.tile(np.arange(draws), len(at)), distinct[at, 3:]
+            chances, effective[at] = _averaged(system, hazards, histories, draw, times, weigh)
+            parts = np.split(chances, [len(histories.shocks)], axis=1)
+            fatal[np.ix_(at, histories.shocks)], dead[np.ix_(at, histories.unknown)] = parts
+    row = row.ravel()
+    _review(seen, effective[row], draws)
+    coords = {
+        "record": list(seen.labels),
+        "count": ("record", seen.count),
+        "new": ("record", fresh),
+    }
+    return xr.Dataset(
+        {"fatal": (("record", "shock"), fatal[row]), "dead": (("record", "component"), dead[row])},
+        coords | {"shock": list(wired.shocks), "component": list(wired.components)},
+    )
+
+
+def _circuits(seen: Findings) -> list[Circuit]:
+    """Those of the patterns, with a rate for each shock."""
+    wired = wiring(seen.system)
+    apart = System(wired.structure, wired.common, max_nodes=wired.max_nodes)
+    circuits = list(seen.possible(build_circuits(apart, seen.patterns)))
+    found = {i: p for i, p in enumerate(seen.patterns) if p.status is Status.FOUND_FAILED}
+    for i, circuit in zip(found, build_circuits(apart, found.values(), worked=True), strict=True):
+        circuits[i] = circuit or circuits[i]
+    return circuits
+
+
+def _averaged(
+    system: System,
+    hazards: HazardDraws,
+    histories: Histories,
+    draw: NDArray,
+    ages: NDArray,
+    weigh: bool,
+) -> tuple[NDArray, NDArray]:
+    """The chances for each row of `ages`, and the effective number of draws behind them."""
+    lower, upper, entry = log(ages.T).repeat(len(draw) // len(ages), axis=1)
+    logp, chances = histories(draw, lower, upper, weigh=weigh)
+    possible = (logp > IMPOSSIBLE).reshape(len(ages), -1)
+    if weigh and (late := possible.ravel() & (entry > -np.inf)).any():
+        sweeps = Sweeps(wiring(system), wiring(system).rate_index)
+        logp[late] -= sweeps.log_reliability(hazards.cumulative(draw[late], entry[late]))
+    logs = np.where(possible, logp.reshape(possible.shape) if weigh else 0, -1e300)
+    weights = np.exp(logs - logs.max(axis=1, keepdims=True))
+    weights /= weights.sum(axis=1, keepdims=True)
+    mean = weights[:, None] @ chances.reshape(*possible.shape, -1)
+    return mean[:, 0].clip(0, 1), possible.any(axis=1) / (weights**2).sum(axis=1)
+
+
+def _not_fitted(seen: Findings, rates: Any) -> NDArray:
+    """Which records are in none of a fit's tables; none of them, if this is no whole fit."""
+    fit = getattr(rates, "idata", rates)
+    if not hasattr(fit, "sample_stats"):
+        return np.zeros(len(seen.time), bool)
+    stored = fit.observed_data.variables if hasattr(fit, "observed_data") else {}
+    known: set[tuple] = set()
+    for prefix in (name.removesuffix("status") for name in stored if name.endswith("_status")):
+        table = pd.DataFrame(
+            {c: stored[prefix + c].values for c in _COLUMNS if prefix + c in stored}
+        )
+        table.attrs[AGES] = list(table)
+        with warnings.catch_warnings(action="ignore"), suppress(InputError):  # another system's
+            known.update(_keys(as_findings(table.drop_duplicates(), seen.system)))
+    return np.array([key not in known for key in _keys(seen)], bool)
+
+
+def _keys(seen: Findings) -> list[tuple]:
+    patterns = [seen.patterns[i] for i in seen.which]
+    return list(zip(patterns, seen.lower, seen.time, seen.entry, strict=True))
+
+
+def _review(seen: Findings, effective: NDArray, draws: int) -> None:
+    """Refuse the records that no draw allows, and warn of those that few do."""
+    fault = "is impossible at these rates: check that none is 0, and that the time units agree."
+    raise_faults([f"row {row} {fault}" for row in seen.labels[effective == 0]], seen.source)
+    if (few := effective < min(_FEW_DRAWS, draws / 10)).any():
+        warnings.warn(
+            f"The rows {listing(list(seen.labels[few]))} are so unlikely under these draws that as "
+            f"few as {effective.min():.0f} of them count: fit again with those records.",
+            stacklevel=3,
+        )
