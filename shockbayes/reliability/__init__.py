@@ -2,6 +2,7 @@
 
 from shockbayes.reliability.bounding import bounds
 from shockbayes.reliability.diagnosis import diagnose
+from shockbayes.reliability.factors import common_cause_factors
 from shockbayes.reliability.forecasts import forecast
 from shockbayes.reliability.life import b_life, conditional_survival, curve
 from shockbayes.reliability.mean import mean_life
@@ -15,6 +16,7 @@ __all__ = [
     "b_life",
     "beta_approximation",
     "bounds",
+    "common_cause_factors",
     "conditional_survival",
     "curve",
     "diagnose",
