@@ -4,7 +4,6 @@ import json
 from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
 import xarray as xr
 from pytensor.graph.traversal import ancestors
 
@@ -14,8 +13,7 @@ from shockbayes.hazards import fits
 from shockbayes.hazards.registry import FAMILIES
 from shockbayes.inference.potentials import RecordPotential
 from shockbayes.priors.stored import read_joint
-from shockbayes.systems import System
-from shockbayes.systems.system import wiring
+from shockbayes.systems.sameness import same_system
 
 _ATTRIBUTE = "shockbayes_records"
 _CURE = "pass a fit of this model, or of the same system and family on other records."
@@ -52,7 +50,7 @@ def check_fit(potential: RecordPotential, draws: xr.Dataset) -> None:
     if "Freund" in families:  # the command notes how a pair is connected, which its fit ignores
         return
     structure = _uses_structure(potential) and (not tables or any(t["structure"] for t in tables))
-    if ours is None or not _alike(ours, theirs, structure):
+    if ours is None or not same_system(ours, theirs, structure=structure):
         raise InputError(
             f"the fit is of another system than {potential.name!r} is: {_CURE} To try its rates "
             f"on another system, give them to that system's reliability or simulate_autopsy."
@@ -93,24 +91,3 @@ def _shaped(variables: Any) -> set[str]:
 def _uses_structure(potential: RecordPotential) -> bool:
     """The components' own lifetimes and counts do not depend on how they are joined."""
     return hasattr(potential.records, "findings")
-
-
-def _alike(ours: System, theirs: System, structure: bool) -> bool:
-    """Whether two systems differ only in how they are written."""
-    if _hits(ours) != _hits(theirs):
-        return False
-    if not structure:
-        return True
-    # Two different polynomials do not meet at a point taken at random.
-    values = np.random.default_rng(0).uniform(0.2, 1, len(ours.rate_names))
-    rates, times = dict(zip(ours.rate_names, values, strict=True)), [1 / len(values), 1]
-    first, second = (
-        [s.reliability(times, rates), s.unreliability(times, rates)] for s in (ours, theirs)
-    )
-    return np.allclose(first, second, rtol=1e-10, atol=0)
-
-
-def _hits(system: System) -> set[Any]:
-    """Each shock's rate and victims."""
-    rate_of = wiring(system).rate_of
-    return {(rate_of[shock], frozenset(victims)) for shock, victims in system.shocks.items()}
