@@ -158,6 +158,17 @@ def whole_problem(model: pm.Model) -> Problem | None:
     return notes["whole"] if notes.get("terms") == _terms(model) else None
 
 
+def note_call(call: dict[str, Any]) -> None:
+    """Say that this call makes the current model, as it now stands."""
+    note(call=call, call_terms=_terms(pm.Model.get_context()))
+
+
+def call_of(model: pm.Model) -> dict[str, Any] | None:
+    """The call that makes this model. There is none if it has gained other terms."""
+    notes = vars(model).get(_NOTES, {})
+    return notes["call"] if notes.get("call_terms") == _terms(model) else None
+
+
 def _terms(model: pm.Model) -> set[str]:
     return {term.name for term in (*model.basic_RVs, *model.potentials)}
 
@@ -181,6 +192,7 @@ def describe(posterior: Any, model: pm.Model, systems: Sequence[System]) -> None
         "time_unit": notes.get("time_unit"),
         "tests": notes.get("tests"),
         "versions": _versions(),
+        "call": call_of(model),
     }
     if problem:
         whole, prefix = whole_problem(model), model.prefix and f"{model.prefix}::"

@@ -1,6 +1,6 @@
 """A fit's draws with their `Problem`, which comes from the model or from the fit alone."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -8,7 +8,7 @@ import pymc as pm
 import xarray as xr
 from numpy.typing import NDArray
 
-from shockbayes import saved
+from shockbayes import models, saved
 from shockbayes._compat import get_group
 from shockbayes.errors import InputError
 from shockbayes.evidence.base import Evidence
@@ -19,6 +19,7 @@ from shockbayes.hazards.family import shape_columns
 from shockbayes.hazards.hazards import Hazards, at_reference
 from shockbayes.hazards.parsing import as_draws, families_and_shapes, names_in
 from shockbayes.hazards.registry import as_families
+from shockbayes.models.calls import replay
 from shockbayes.priors.gamma import JEFFREYS, gamma_parameters
 from shockbayes.priors.joint import JointPrior
 from shockbayes.priors.stored import read_joint, read_priors
@@ -51,7 +52,8 @@ def as_fitted(model: Any, idata: Any) -> Fitted:
     """Check the arguments ``model, idata``, or a result of `read_fit` in their place."""
     if idata is None and (fit := _as_fit(model)) is not None:
         if found := stored_fit(fit):
-            return found
+            call = not found.whole and saved.description(found.draws.attrs).get("call")
+            return replace(found, model=replay(call, models)) if call else found
         raise _unserved(
             fit.posterior,
             "this fit holds its prior only in words. If it is from an older shockbayes, build the "

@@ -89,9 +89,8 @@ def _with_prior(fitted: Fitted, prior: JointPrior) -> pm.Model:
     if (model := fitted.model) is None:
         raise InputError(
             "this needs another fit, but the saved one does not hold all that it used: an older "
-            "shockbayes kept no bench tests or experts, and none keeps experts.overlap, "
-            "experts.noisy_lifetimes or potentials of your own. Build the model again, and pass "
-            "model, idata."
+            "shockbayes kept no bench tests or experts, and none keeps potentials of your own. "
+            "Build the model again, and pass model, idata."
         )
     with pytensor_lock():
         hazards = hazards_in(model, "rate", prior.names)

@@ -15,6 +15,9 @@ from shockbayes.systems.system import System, wiring
 
 Outcome = Mapping[str, int]
 
+KNOWN_BEFORE = "known_before"
+"""The name of that term of the tests' potential which counts as prior knowledge."""
+
 
 class Tally(NamedTuple):
     """How many tests were passed and failed."""
@@ -44,6 +47,19 @@ class Demands:
     def of_parts(self) -> Self:
         """Only the tests of shocks and components."""
         return replace(self, real=Tally(), imaginary=Tally())
+
+    def split(self) -> tuple["Demands", "Demands"]:
+        """The real tests, and the imaginary ones."""
+        return replace(self, imaginary=Tally()), Demands(imaginary=self.imaginary)
+
+    @property
+    def outcomes(self) -> tuple[dict[str, Outcome], dict[str, Outcome], Outcome]:
+        """Those of the shocks, of the components and of the whole, as a user gives them."""
+        shocks, components = (
+            {name: tally._asdict() for name, tally in tallies.items()}
+            for tallies in (self.rates, self.components)
+        )
+        return dict(shocks), dict(components), self.whole._asdict()
 
     def __add__(self, other: "Demands") -> "Demands":
         def both(one: Mapping[str, Tally], two: Mapping[str, Tally]) -> dict[str, Tally]:
@@ -89,11 +105,7 @@ class DemandTests(Evidence):
     @property
     def given(self) -> dict[str, object]:
         """The other arguments of `as_demand_tests`."""
-        shocks, components = (
-            {name: tally._asdict() for name, tally in tallies.items()}
-            for tallies in (self.demands.rates, self.demands.components)
-        )
-        whole = self.demands.whole._asdict()
+        shocks, components, whole = self.demands.outcomes
         return {"time": self.time, "shocks": shocks, "components": components, "whole": whole}
 
 

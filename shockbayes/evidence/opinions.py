@@ -1,7 +1,7 @@
 """What experts add to gamma priors: a positive function of one rate, or of a sum of rates."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, reduce
 from typing import Any
@@ -11,6 +11,9 @@ from flint import arb
 from numpy.typing import NDArray
 from scipy.interpolate import make_interp_spline
 from scipy.special import exprel, logsumexp
+
+from shockbayes.numerics.logs import log_gamma_integral
+from shockbayes.priors import GammaPrior
 
 _VALUES_AT_ONCE = 2**20
 _SPLINE_STEP = 0.01
@@ -98,3 +101,21 @@ def exponentials(
     return Opinion(
         names, log_weight, np.full(len(exposure), float(power)), exposure, 0 * exposure, coarser
     )
+
+
+def absorb(
+    priors: Mapping[str, Any], opinions: Iterable[Opinion]
+) -> tuple[dict[str, Any], list[Opinion], float]:
+    """The priors with their gamma kernels in them, the other opinions, and a constant's log."""
+    priors, others, constant = dict(priors), [], 0.0
+    for opinion in opinions:
+        old = priors.get(name := opinion.names[0])
+        kernel = len(opinion.names) == len(opinion) == 1 and not opinion.width.any()
+        if kernel and isinstance(old, GammaPrior):
+            new = GammaPrior(old.shape + opinion.power[0], old.rate + opinion.exposure[0])
+            constant += opinion.log_weight[0] + log_gamma_integral(new.shape, new.rate)
+            constant -= log_gamma_integral(old.shape, old.rate)
+            priors[name] = new
+        else:
+            others.append(opinion)
+    return priors, others, float(constant)

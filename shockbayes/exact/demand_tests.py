@@ -46,9 +46,18 @@ def demand_tests(
         ``mean()``, ``std()``, ``cov()``, ``summary()``, ``marginal(name)`` and ``rvs(size)`` are
         for the model's variable. The system has ``reliability()``, ``unreliability()``,
         ``reliability_rvs(size)``, ``moments(order)``, ``moment_bounds(order)`` and
-        ``beta_approximation()``. ``log_evidence`` is for the real tests in the order they came,
-        given the opinion. It can be the next ``prior``. Total rates only bound the system's
-        reliability.
+        ``beta_approximation()``; a component has ``moments(order, component=)``. ``log_evidence``
+        is for the real tests in the order they came, given the opinion. It can be the next
+        ``prior``. Total rates only bound the system's reliability.
+
+    See Also
+    --------
+    models.demand_tests : The model, and its arguments.
+
+    References
+    ----------
+    J. Gåsemyr, Reliability analysis in shock models, section 4, which gives the procedure of Natvig
+    and Eide (1987).
 
     Examples
     --------

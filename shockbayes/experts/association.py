@@ -82,7 +82,7 @@ def mtp2(
     posterior : result of `exact.experts`
     mission_time : float, optional
         When the reliabilities are taken. It moves the points, and never the verdict. By default
-        it is the mean life of the weakest component at the mean rates.
+        it is the posterior's own, or else the mean life of the weakest component at the mean rates.
     points : pair of mappings by component, optional
         Two points to try in place of the lattice.
 
@@ -91,7 +91,26 @@ def mtp2(
     MTP2Check
         With ``verdict``, ``reason``, ``points`` and ``log_ratio``. "unknown" means that there is
         neither a proof nor a counter-example: a lattice can only refute.
+
+    See Also
+    --------
+    reliability.moment_bounds : Bounds that need associated reliabilities.
+
+    References
+    ----------
+    J. Gåsemyr and B. Natvig (1992), Expert opinions in Bayesian estimation of system reliability in
+    a shock model: the MTP2 connection, sections 2 and 5, and the appendix.
+
+    Examples
+    --------
+    >>> import shockbayes as sb
+    >>> pair = sb.System(sb.parallel("A", "B"), shocks={"flood": ["A", "B"]})
+    >>> exposures = pd.DataFrame({"A": 30.0, "B": 25.0, "flood": 40.0}, ["first"])
+    >>> mtp2(sb.exact.experts.pooled(pair, exposures, sb.GammaPrior(2, 10))).verdict
+    'certified'
     """
+    if mission_time is None:
+        mission_time = getattr(posterior, "mission_time", None)
     known = reliabilities(posterior, mission_time)
     if points is not None and mission_time is None and hasattr(posterior, "predictive"):
         raise InputError("reliabilities depend on the time: give mission_time= with the points.")

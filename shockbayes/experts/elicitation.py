@@ -76,6 +76,15 @@ def exposures(
         exposure. ``attrs`` holds the ``background``, the logged ``warnings``, and each expert's
         ``residual``: the largest error in a log probability that spare answers leave.
 
+    See Also
+    --------
+    experts.questions : The sheet to fill in.
+    models.experts.pooled, models.experts.conjugate, models.experts.overlap
+
+    References
+    ----------
+    B. Natvig (1992), Using expert opinions in Bayesian estimation of system reliability, section 2.
+
     Examples
     --------
     >>> import shockbayes as sb

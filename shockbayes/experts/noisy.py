@@ -2,25 +2,58 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal, get_args
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
+from scipy.special import gammaln
 
-from shockbayes.errors import InputError, check_names, listing, whole_number
+from shockbayes.errors import InputError, check_names, listing, raise_faults, unknown, whole_number
 from shockbayes.experts.panel import (
     Panel,
     as_panel,
     each_expert,
     merged_blocks,
 )
-from shockbayes.experts.reports import by_expert, checked_cells, one_number
+from shockbayes.experts.reports import by_expert, checked_cells, positive_number
+from shockbayes.inputs.cells import fold
 from shockbayes.priors import GammaPrior
 from shockbayes.priors.gamma import by_name
 from shockbayes.systems.system import System, as_system
 
 LONGEST = "longest"
+
+NoiseLaw = Literal["gamma", "lognormal"]
+
+
+@dataclass(frozen=True, eq=False)
+class Noise:
+    """The law of a report over its mean. Under either, its variance is ``1 / precision``."""
+
+    law: str
+    precision: NDArray
+
+    @property
+    def sigma(self) -> NDArray:
+        """The standard deviation of a lognormal report's log."""
+        return np.sqrt(np.log1p(1 / self.precision))
+
+    def log_density(self, log_ratio: NDArray) -> NDArray:
+        """That of the log of a report over its mean. `precision` runs along the last axis."""
+        if self.law == "lognormal":
+            score = log_ratio / self.sigma + self.sigma / 2
+            return -(score**2 + np.log(2 * np.pi)) / 2 - np.log(self.sigma)
+        shape = self.precision
+        constant = shape * (np.log(shape) - 1) - gammaln(shape)
+        return shape * (log_ratio - np.expm1(log_ratio)) + constant
+
+
+def as_noise(law: Any, precision: NDArray) -> Noise:
+    """Require a known law."""
+    if fold(law) not in get_args(NoiseLaw):
+        raise InputError(unknown("noise", law, get_args(NoiseLaw)))
+    return Noise(fold(law), precision)
 
 
 def hit_matrix(system: System) -> NDArray:
@@ -34,30 +67,43 @@ class LifetimeReports:
 
     totals: NDArray
     """As ``(expert, component)``."""
-    longest: NDArray | None
-    precision: NDArray
+    longest: NDArray
+    """As ``(expert, group)``: the sums of the longest lifetime in each group of components."""
+    groups: dict[str, NDArray]
+    """Whether each component is in a group, by its shock. One of all components is `LONGEST`."""
+    noise: Noise
     seen: NDArray
     """As ``(expert, observation)``."""
 
 
 def as_lifetime_reports(
-    system: System, reports: Any, panel: Panel, precision: Any
+    system: System, reports: Any, panel: Panel, precision: Any, noise: Any
 ) -> LifetimeReports:
     """Check the arguments of the `noisy_lifetimes` model."""
     components = list(as_system(system).components)
     table = by_expert(reports, as_panel(panel), "reports").rename(columns=str)
-    # The longest lifetime is the exposure to a shock that destroys everything, so its name serves.
-    aliases = [LONGEST, *(s for s, hit in system.shocks.items() if len(hit) == len(components))]
-    last = [name for name in aliases if name in table and name not in components][:1]
-    check_names(
-        table.columns, components + last, "column", f"reports (components, and {LONGEST!r})"
-    )
+    # The longest lifetime among a shock's victims is the exposure to it, so its name serves.
+    victims = {LONGEST: frozenset(components), **system.shocks}
+    last = [name for name in table if name in victims and name not in components]
+    what = f"reports (components, common shocks and {LONGEST!r})"
+    raise_faults([unknown("column", c, victims) for c in table if c not in victims], what)
+    check_names(table.columns, components + last, "component", what)
+    groups: dict[str, NDArray] = {}
+    for i, name in enumerate(last):
+        twins = [other for other in last[:i] if victims[other] == victims[name]]
+        if len(victims[name]) == 1 < len(components):
+            twins = list(victims[name])
+        if twins:
+            raise InputError(f"reports: {twins[0]!r} and {name!r} are the same sum: keep one.")
+        whole = len(victims[name]) == len(components)
+        groups[LONGEST if whole else name] = np.isin(components, list(victims[name]))
     values = checked_cells(table[components + last], "reports", positive=True)
     seen, sizes = merged_blocks(panel)
     return LifetimeReports(
         values[:, : len(components)],
-        values[:, -1] if last else None,
-        each_expert(panel, precision, "precision"),
+        values[:, len(components) :],
+        groups,
+        as_noise(noise, each_expert(panel, precision, "precision")),
         seen.repeat(sizes, axis=1),
     )
 
@@ -68,7 +114,7 @@ class TotalReports:
 
     totals: NDArray
     observations: int
-    precision: NDArray
+    noise: Noise
     gammas: dict[str, GammaPrior]
     summed: NDArray
     """Which shock rates make up each total rate, as ``(total, shock)``."""
@@ -76,7 +122,13 @@ class TotalReports:
 
 
 def as_total_reports(
-    system: System, reports: Any, observations: Any, prior: Any, precision: Any, ordered: Any
+    system: System,
+    reports: Any,
+    observations: Any,
+    prior: Any,
+    precision: Any,
+    noise: Any,
+    ordered: Any,
 ) -> TotalReports:
     """Check the arguments of the `noisy_totals` model."""
     shocks = list(as_system(system).shocks)
@@ -88,6 +140,13 @@ def as_total_reports(
         )
     if not isinstance(ordered, bool | np.bool_):
         raise InputError(f"ordered must be True or False, not {ordered!r}.")
+    rows = reports.values() if isinstance(reports, Mapping) else ()
+    if isinstance(reports, pd.DataFrame) or any(isinstance(row, Mapping) for row in rows):
+        if not isinstance(observations, Panel):
+            raise InputError("to pool the reports of each expert, give a Panel as observations.")
+        table = by_expert(reports, observations, "reports").rename(columns=str)
+        checked_cells(table, "reports", positive=True)
+        reports = observations.total_exposure(table)
     if isinstance(observations, Panel):
         observations = merged_blocks(observations)[1].sum()
 
@@ -95,16 +154,15 @@ def as_total_reports(
         if not isinstance(given, Mapping | pd.Series):
             raise InputError(f"{what} must be a mapping with one number for {listing(shocks)}.")
         check_names(list(given.keys()), shocks, "shock", what)
-        return np.array([one_number(given[name], f"{what}[{name!r}]") for name in shocks])
+        return np.array([positive_number(given[name], f"{what}[{name!r}]") for name in shocks])
 
+    each = dict.fromkeys(shocks, precision) if np.isscalar(precision) else precision
     summed = np.eye(len(shocks), dtype=bool)
     summed[: len(system.components)] = hit_matrix(system)
     return TotalReports(
         by_shock(reports, "reports"),
         whole_number(observations, "observations", 1),
-        by_shock(
-            dict.fromkeys(shocks, precision) if np.isscalar(precision) else precision, "precision"
-        ),
+        as_noise(noise, by_shock(each, "precision")),
         by_name(prior, shocks),
         summed,
         bool(ordered) or len(shocks) == len(system.components),

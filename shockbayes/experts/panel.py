@@ -29,6 +29,16 @@ class Panel:
     sees : mapping
         Each expert's name, and the blocks that the expert has seen.
 
+    See Also
+    --------
+    experts.exposures : Each expert's experience, from their answers.
+    models.experts.overlap : A model that uses the panel.
+
+    References
+    ----------
+    J. Gåsemyr and B. Natvig (1992), Expert opinions in Bayesian estimation of system reliability in
+    a shock model: the MTP2 connection, equation (2.12).
+
     Examples
     --------
     >>> panel = Panel(

@@ -52,6 +52,15 @@ def questions(
         With ``expert``, ``time``, ``components``, a blank ``probability``, and the ``question`` in
         words. Once filled in, it is what `exposures` reads.
 
+    See Also
+    --------
+    experts.exposures : Reads the answers.
+
+    References
+    ----------
+    B. Natvig (1992), Using expert opinions in Bayesian estimation of system reliability, equation
+    (2.6).
+
     Examples
     --------
     >>> import shockbayes as sb

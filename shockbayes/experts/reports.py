@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, Literal, get_args
 
 import numpy as np
@@ -22,6 +23,8 @@ from shockbayes.inputs.table import fold
 from shockbayes.systems.system import System, as_system
 
 Background = Literal["survivals", "shock times"]
+
+positive_number = partial(parameters.one_number, positive=True)
 
 
 def as_background(given: object) -> Background:
@@ -158,17 +161,10 @@ def as_state_reports(
         np.array([system.structure.works(down) for down in dead]),
         probability,
         each_expert(panel, precision, "precision"),
-        one_number(epsilon, "epsilon"),
-        np.array([one_number(weights[name], "prior") for name in names]),
+        positive_number(epsilon, "epsilon"),
+        np.array([positive_number(weights[name], "prior") for name in names]),
         np.array([whole_number(seen[name], f"counts[{name!r}]", 0) for name in names]),
     )
-
-
-def one_number(value: Any, what: str) -> float:
-    """Require a single positive number."""
-    if np.ndim(value):
-        raise InputError(f"{what} must be one number, not {value!r}.")
-    return float(parameters.numbers(value, what, positive=True))
 
 
 def state_name(state: Sequence[bool], components: Sequence[str]) -> str:

@@ -10,7 +10,7 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from shockbayes.errors import InputError, check_names
-from shockbayes.evidence.demands import Demands, Outcome, Tally, as_demands
+from shockbayes.evidence.demands import KNOWN_BEFORE, Demands, Outcome, Tally, as_demands
 from shockbayes.evidence.problem import Problem
 from shockbayes.exact.demands import states
 from shockbayes.exact.demands.procedure import NEEDS_TIME, DemandProblem, as_demand_problem
@@ -22,6 +22,8 @@ from shockbayes.hazards.hazards import Hazards
 from shockbayes.likelihoods.lock import pytensor_lock
 from shockbayes.models.beta import beta_hazards
 from shockbayes.models.building import new_model
+from shockbayes.models.calls import recorded
+from shockbayes.models.experts.states import add_states
 from shockbayes.models.variables import add_problem, batch_logp, hazards_in
 from shockbayes.parameters import one_number
 from shockbayes.saved import note, note_whole, problem_of, whole_problem
@@ -31,6 +33,7 @@ from shockbayes.systems.system import System, as_system
 _Logp = Callable[[Demands], Any]
 
 
+@recorded
 def demand_tests(
     system: System,
     prior: Any,
@@ -73,6 +76,24 @@ def demand_tests(
         prior has it; the potential ``demand_tests``; and the system's ``reliability``. Under
         Beta priors the free variable is ``hazard``, which is ``-log(survival)``. Total rates
         take only `component_tests`, and have no ``reliability``.
+
+    See Also
+    --------
+    exact.demand_tests : Its true posterior.
+    check_prior : How far the tests moved the prior.
+
+    References
+    ----------
+    J. Gåsemyr, Reliability analysis in shock models, section 4, which gives the procedure of Natvig
+    and Eide (1987).
+
+    Examples
+    --------
+    >>> import shockbayes as sb
+    >>> pair = sb.System(sb.parallel("A", "B"))
+    >>> model = demand_tests(pair, sb.BetaPrior(9, 1), system_tests={"passed": 19, "failed": 1})
+    >>> [variable.name for variable in model.deterministics]
+    ['survival', 'reliability']
     """
     demands = as_demands(as_system(system), shock_tests, component_tests, opinion, system_tests)
     if isinstance(prior, pm.Model):
@@ -80,20 +101,33 @@ def demand_tests(
     problem = as_demand_problem(system, prior, demands, mission_time)
     with new_model() as model:
         logp = (_by_state if problem.kind == "states" else _by_shock)(problem, model)
-        _add_tests(logp, problem.demands)
+        _add_tests(logp, problem)
+        _note_tests(demands, problem.time if problem.kind == "rates" else None)
         note(system=system, **({"prior": problem.prior} if problem.kind == "betas" else {}))
         if problem.kind == "rates":
-            note_whole(_tested(problem.prior, system, problem.demands, problem.time))
+            note_whole(_tested(problem))
     return model
 
 
-def _tested(problem: Problem, system: System, demands: Demands, time: float) -> Problem:
-    tests = demands.evidence(system, time)
-    return replace(problem, system=system).plus(demand_tests=tests or None)
+def _note_tests(demands: Demands, time: float | None) -> None:
+    """Keep the real tests for `check_model`, under any kind of prior."""
+    tests = {"shocks": demands.rates, "components": demands.components, "whole": demands.real}
+    note(tests={"time": time, **tests})
 
 
-def _add_tests(logp: _Logp, demands: Demands) -> None:
-    pm.Potential("demand_tests", logp(demands))
+def _tested(problem: DemandProblem) -> Problem:
+    """The prior on rates with the tests, of which the given ones are an earlier batch."""
+    start = replace(problem.prior, system=problem.system)
+    if given := problem.given.evidence(problem.system, problem.time):
+        start = replace(start, earlier=(*start.earlier, given), log_evidence=np.nan)
+    return start.plus(demand_tests=problem.new.evidence(problem.system, problem.time) or None)
+
+
+def _add_tests(logp: _Logp, problem: DemandProblem) -> None:
+    total = logp(problem.new)
+    if problem.given != Demands():
+        total += logp(problem.given).copy(KNOWN_BEFORE)
+    pm.Potential("demand_tests", total)
     pm.Deterministic("reliability", pt.exp(logp(Demands(real=Tally(passed=1)))))
 
 
@@ -119,11 +153,13 @@ def _extended(system: System, prior: pm.Model, demands: Demands, mission_time: A
     with pytensor_lock(), prior.copy() as model:
         start = problem_of(prior)
         note(system=system, problem=start and replace(start, system=system))
+        _note_tests(demands, time)
         hazards = hazards_in(model, variable, labels)
         if variable == "rate":
-            _add_tests(partial(_logp, system, time, hazards, labels), demands)
-            if whole := whole_problem(prior):
-                note_whole(_tested(whole, system, demands, time))
+            problem = DemandProblem(system, "rates", whole_problem(prior), time, *demands.split())
+            _add_tests(partial(_logp, system, time, hazards, labels), problem)
+            if problem.prior:
+                note_whole(_tested(problem))
         else:
             require_component_tests(demands)
             apart = System(series(*names))
@@ -153,9 +189,7 @@ def _by_shock(problem: DemandProblem, model: pm.Model) -> _Logp:
 def _by_state(problem: DemandProblem, model: pm.Model) -> _Logp:
     """The same for the states' variable, whose prior is a Dirichlet times a polynomial."""
     model.add_coord("state", solution_of(problem.prior).names)
-    base, powers, logs = states.as_polynomial(problem.prior)
-    chance = pm.Dirichlet("probability", base, dims="state")
-    pm.Potential("experts", pm.math.logsumexp(logs + (powers * pt.log(chance)).sum(axis=1)))
+    chance = add_states(*states.as_polynomial(problem.prior))
 
     def logp(demands: Demands) -> Any:
         seen = states.outcomes(problem, demands)

@@ -90,6 +90,10 @@ def test_beta_priors_against_polynomials(data, model):
     assert_allclose(posterior.mean(), means.astype(float), rtol=posterior.error)
     assert_allclose(posterior.cov() / scale, cov / scale, atol=posterior.error)
     assert_allclose(posterior.moments(), [float(mean(h)), float(mean(h**2))], rtol=posterior.error)
+    name = model.components[0]
+    p = math.prod(spared[model.rate_of[s]] for s, hit in model.shocks.items() if name in hit)
+    found = posterior.moments(component=name, unreliability=True)
+    assert_allclose(found, [float(mean(1 - p)), float(mean((1 - p) ** 2))], rtol=1e-11)
     expected = float(mp.log(evidence / brute.expect(opinion, moments)))
     assert_allclose(posterior.log_evidence, expected, rtol=0, atol=posterior.error)
     assert posterior.error < 1e-11
@@ -186,6 +190,8 @@ def test_the_states_prior_against_polynomials():
     assert_allclose(posterior.log_evidence, math.log(evidence), rtol=1e-12)
     assert_allclose(posterior.mean()[0], mean(whole * r[0]) / evidence, rtol=1e-12)
     assert_allclose(posterior.moments()[2], mean(whole * h**2) / evidence, rtol=1e-12)
+    second = posterior.moments(component="2")[2]
+    assert_allclose(second, mean(whole * two**2) / evidence, rtol=1e-12)
 
 
 def assert_bracketed(posterior, methods):
@@ -208,6 +214,9 @@ def test_a_certified_prior_keeps_the_bounds_on_components(paths, shapes):
     prior = experts.gammas(system, shapes, [4, 5, 6])
     posterior = sb.exact.demand_tests(system, prior, component_tests=FAILURES, mission_time=1)
     assert_bracketed(posterior, {"min_max_components"})
+    own = np.array([posterior.moments(3, component=name) for name in "12"])
+    best_path = own.max(axis=0) if len(paths) == 2 else own.prod(axis=0)
+    assert_allclose(posterior.moment_bounds(3)["lower"], best_path, rtol=1e-10)
 
 
 def test_a_refuted_prior_has_bounds_only_while_its_rates_are_independent():

@@ -170,6 +170,16 @@ def test_a_model_refuses_the_other_background():
         sb.experts.exposures(BOTH, answers, VAGUE, background="shock times")
 
 
+def test_natvigs_sufficient_conditions_order_the_exposures():
+    """His (2.11), for answers whose common shock is the rarest."""
+    prior, rng = priors(BOTH, [2, 2, 2], [0.1, 0.2, 0.1]), np.random.default_rng(0)
+    for common, *own in np.sort(rng.uniform(0.5, 0.99, (10, 3)))[:, ::-1]:
+        both, first, second = common * np.prod(own), common * own[0], common * own[1]
+        assert both**2 <= first * second * min(first, second)
+        found = sb.experts.exposures(BOTH, pair_sheet((1, both, first, second)), prior).iloc[0]
+        assert found["1&2"] == found.max()
+
+
 def test_two_roots():
     answers = at_points([(1, 1), (4, 4), (10, 0)], [1, 2, 1], np.array([6, 9, 12]))
     only = sb.experts.exposures(BOTH, answers, priors(BOTH, [1, 2, 1], [1, 1, 1]))

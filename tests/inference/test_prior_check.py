@@ -2,9 +2,11 @@ import numpy as np
 import pandas as pd
 import pymc as pm
 import pytest
+import xarray as xr
 from scipy import stats
 
 import shockbayes as sb
+from shockbayes import _compat
 from tests.cases import as_fit
 
 
@@ -27,6 +29,32 @@ def test_a_rate_that_the_records_never_see_rests_on_its_prior():
     np.testing.assert_allclose(table["moved"], moved, atol=0.05)
     np.testing.assert_allclose(table["prior_sd"], np.sqrt(2), rtol=0.06)
     assert table.index[table["prior_only"]].tolist() == ["rate[C]"]
+
+
+def test_pass_fail_tests_are_the_data_and_opinion_is_prior():
+    system, prior = sb.System("A"), sb.BetaPrior(2, 2)
+    start = sb.exact.demand_tests(system, prior, shock_tests={"A": {"passed": 10}})
+    tests = {"opinion": {"passed": 20, "failed": 8}, "system_tests": {"passed": 4, "failed": 6}}
+    model = sb.models.demand_tests(system, start, **tests)
+    before, after = stats.beta(32, 10), stats.beta(36, 16)
+    draws = xr.DataArray(after.rvs((4, 1000), np.random.default_rng(0)), dims=["chain", "draw"])
+    draws = {"survival": draws.expand_dims(rate_name=["A"], axis=-1), "reliability": draws}
+    idata = _compat.from_tree(xr.DataTree.from_dict({"posterior": xr.Dataset(draws)}))
+    table = sb.check_prior(model, idata, random_seed=0)
+
+    x = np.linspace(0, 1, 1001)
+    assert table.index.tolist() == ["survival[A]", "reliability"]
+    np.testing.assert_allclose(table["prior_mean"], before.mean(), atol=0.007)
+    np.testing.assert_allclose(table["prior_sd"], before.std(), rtol=0.07)
+    np.testing.assert_allclose(table["moved"], np.ptp(after.cdf(x) - before.cdf(x)), atol=0.05)
+
+
+def test_experts_are_the_data_where_there_are_no_others():
+    exposures = pd.DataFrame({"A": [30.0], "B": [0.0]}, ["first"])
+    model = sb.models.experts.pooled(sb.System(sb.series("A", "B")), exposures, sb.GammaPrior(2, 1))
+    draws = np.random.default_rng(0).gamma(2, size=(2, 4, 1000))
+    table = sb.check_prior(model, as_fit({"A": draws[0] / 31, "B": draws[1]}), random_seed=0)
+    assert table["prior_only"].tolist() == [False, True]
 
 
 def test_a_model_without_data_is_refused():

@@ -37,8 +37,8 @@ class BetaMixture(Tested):
         found = Expansion(
             problem.system, self._betas, whole, self._coupling, max_terms, keep_steps=True
         )
-        self._steps, self.log_total = found.steps[::-1], log_conjugate + found.log_value
-        self.log_evidence = self.log_total - self.log_chance(problem.given)
+        self._steps, self.log_evidence = found.steps[::-1], log_conjugate + found.log_value
+        self.count_given_as_prior()
         tests = sum(map(sum, [whole, *self._coupling.values()]))
         size = math.log(2 + tests + max(b.passed + b.failed for b in self._betas.values()))
         logs = abs(self.log_total) + (1 + tests) * size * len(problem.system.shocks)
@@ -143,8 +143,7 @@ class BetaPosterior(Procedure):
     def component_reliability(self) -> xr.DataArray:
         """The probability that each component passes its next test, over ``component``."""
         names = self._solution.problem.system.components
-        tests = [Demands(components={name: Tally(passed=1)}) for name in names]
-        return by_component(list(map(self._solution.chance, tests)), names)
+        return by_component([self._solution.moment(Tally(passed=1), n) for n in names], names)
 
 
 def _log_evidence(priors: Mapping[str, BetaPrior], tests: Mapping[str, Tally]) -> float:

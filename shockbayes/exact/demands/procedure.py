@@ -4,17 +4,18 @@ import math
 from abc import abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from shockbayes.errors import InputError, check_names
+from shockbayes.errors import InputError, check_names, unknown
 from shockbayes.evidence.arguments import as_problem
 from shockbayes.evidence.demands import Demands, Tally
 from shockbayes.evidence.problem import Problem
-from shockbayes.exact.experts.noisy_lifetimes import SampledPosterior
+from shockbayes.exact.experts.noisy_lifetimes import LifetimesPosterior
 from shockbayes.exact.experts.noisy_totals import TotalsPosterior
 from shockbayes.exact.experts.states import StatePosterior
 from shockbayes.exact.posterior import (
@@ -28,9 +29,8 @@ from shockbayes.priors import BetaPrior, SharesPrior
 from shockbayes.priors.beta import betas_by_name
 from shockbayes.reliability.moment_limits import Levels, beta_from_bounds, bound_table
 from shockbayes.reliability.uncertain import Source, as_source, beta_from_moments, moment_series
-from shockbayes.systems.diagram import at_least, workspace
-from shockbayes.systems.system import MAX_SETS, System, wiring
-from shockbayes.systems.wiring import Wiring
+from shockbayes.systems.sameness import same_system
+from shockbayes.systems.system import MAX_SETS, System
 
 NEEDS_TIME = "this prior is on rates: give mission_time=, the time a test must last."
 
@@ -39,37 +39,53 @@ NEEDS_TIME = "this prior is on rates: give mission_time=, the time a test must l
 class DemandProblem:
     """A prior of one of three kinds, and all the tests since then.
 
-    `given` are those among them that count as prior knowledge: opinion, and earlier batches. A
-    prior on rates is a `Problem`.
+    The `given` tests count as prior knowledge: opinion, and earlier batches. The `new` ones are the
+    data. A prior on rates is a `Problem`.
     """
 
     system: System
     kind: Literal["betas", "rates", "states"]
     prior: Any
     time: float
-    demands: Demands
+    new: Demands
     given: Demands
+
+    @property
+    def demands(self) -> Demands:
+        """All the tests."""
+        return self.given + self.new
+
+    @property
+    def arguments(self) -> dict[str, Any]:
+        """Those of ``demand_tests`` that have this posterior, under a prior for one mission."""
+        names = "shock_tests", "component_tests", "system_tests"
+        tests = dict(zip(names, self.demands.outcomes, strict=True))
+        return {"system": self.system, "prior": self.prior, **tests}
+
+    def with_tests(self, demands: Demands) -> Problem:
+        """A prior on rates, with these tests as its evidence."""
+        return self.prior.plus(tests=demands.evidence(self.system, self.time))
 
 
 def as_demand_problem(
     system: System, prior: Any, demands: Demands, mission_time: Any
 ) -> DemandProblem:
     """Check the prior against the tests and the mission time."""
-    given = Demands(imaginary=demands.imaginary)
+    new, given = demands.split()
     time = None if mission_time is None else one_number(mission_time, "mission_time", positive=True)
-    if isinstance(prior, SampledPosterior | TotalsPosterior):
-        name = "noisy_lifetimes" if isinstance(prior, SampledPosterior) else "noisy_totals"
+    if isinstance(prior, LifetimesPosterior | TotalsPosterior):
+        name = "noisy_lifetimes" if isinstance(prior, LifetimesPosterior) else "noisy_totals"
         raise InputError(
             f"this result of {name} has no exact form to hand on here. Start from its model: "
             f"models.demand_tests(system, models.experts.{name}(...), mission_time=...)."
         )
     if isinstance(prior, Procedure):
         old = solution_of(prior).problem
-        same = _alike(wiring(old.system), wiring(system))
+        same = same_system(old.system, system)
         if old.kind != "rates" and not same:
             raise InputError("the posterior given as prior is for another system: use that one.")
         if old.kind != "rates" or (same and time in (None, old.time)):
-            prior, demands, given = old.prior, old.demands + demands, old.demands + given
+            prior, given = old.prior, old.demands + given
             time = old.time if old.kind == "rates" else time
 
     values = prior.values() if isinstance(prior, Mapping) else [prior]
@@ -93,18 +109,7 @@ def as_demand_problem(
         raise InputError(NEEDS_TIME)
     if kind != "rates" and time is not None:
         raise InputError("this prior is already for one mission: drop mission_time=.")
-    return DemandProblem(system, kind, prior, time or 1.0, demands, given)
-
-
-def _alike(one: Wiring, other: Wiring) -> bool:
-    """Whether two systems differ at most in how they are written down, such as in their order."""
-    if (one.shocks, one.rate_of, {*one.hit_by}) != (other.shocks, other.rate_of, {*other.hit_by}):
-        return False
-    if one.structure == other.structure:
-        return True
-    with workspace(len(one.order), one.max_nodes) as manager:
-        alive = {name: manager.var(i) for i, name in enumerate(one.order)}
-        return one.gates.fold(alive, at_least) == other.gates.fold(alive, at_least)
+    return DemandProblem(system, kind, prior, time or 1.0, new, given)
 
 
 class Tested(Solution):
@@ -125,13 +130,20 @@ class Tested(Solution):
     def redone(self, problem: DemandProblem) -> "Tested":
         """The solution of another problem, under the same limits."""
 
+    def count_given_as_prior(self) -> None:
+        """Keep `log_evidence`, so far that of all outcomes, for the new ones alone."""
+        self.log_total = self.log_evidence
+        if self.problem.given != Demands():
+            self.log_evidence -= self.log_chance(self.problem.given)
+
     def chance(self, more: Demands) -> float:
         """The probability that more tests have these outcomes."""
         return min(math.exp(self.log_chance(self.problem.demands + more) - self.log_total), 1.0)
 
-    def moment(self, tally: Tally) -> float:
-        """``E h ** passed * (1 - h) ** failed``."""
-        return self.chance(Demands(real=tally))
+    def moment(self, tally: Tally, component: str | None = None) -> float:
+        """``E h ** passed * (1 - h) ** failed``, for the system's h or a component's."""
+        tests = Demands(real=tally) if component is None else Demands(components={component: tally})
+        return self.chance(tests)
 
     @property
     def moment_error(self) -> float:
@@ -148,9 +160,17 @@ class Procedure(Posterior):
     ) -> xr.DataArray:
         """Independent draws of the system's reliability, over ``draw``."""
 
-    def moments(self, order: int = 2, *, unreliability: bool = False) -> pd.Series:
-        """The exact moments of h, or of ``1 - h``, as in `reliability.moments`."""
-        return moment_series(self._solution.moment, order, unreliability)
+    def moments(
+        self, order: int = 2, *, unreliability: bool = False, component: str | None = None
+    ) -> pd.Series:
+        """The exact moments of h, or of ``1 - h``, as in `reliability.moments`.
+
+        With `component` they are those of its reliability, which the bounds are made from.
+        """
+        if component not in (None, *(known := self._solution.problem.system.components)):
+            raise InputError(unknown("component", component, known))
+        moment = partial(self._solution.moment, component=component)
+        return moment_series(moment, order, unreliability)
 
     def moment_bounds(self, order: int = 2, *, max_sets: int = MAX_SETS) -> pd.DataFrame:
         """The valid bounds on those moments, as in `reliability.moment_bounds`.
@@ -176,7 +196,7 @@ class Procedure(Posterior):
         problem, before = self._solution.problem, self._solution
         if any(whole := problem.demands.whole):
             parts = problem.demands.of_parts()
-            before = before.redone(replace(problem, demands=parts, given=Demands()))
+            before = before.redone(replace(problem, new=parts, given=Demands()))
         if as_source(source) == "bounds":
             fitted = beta_from_bounds(problem.system, before.levels(), max_sets)
         else:

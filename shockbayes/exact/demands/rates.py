@@ -22,16 +22,13 @@ class TestedRates(RateSolution, Tested):
     """The shock rates, after tests."""
 
     def __init__(self, problem: DemandProblem, route: Route) -> None:
-        self.problem, tests = problem, problem.demands.evidence(problem.system, problem.time)
-        super().__init__(problem.prior.plus(tests=tests), route)
-        self.log_total = self.log_evidence
-        if problem.given != Demands():
-            self.log_evidence -= self.log_chance(problem.given)
+        self.problem = problem
+        super().__init__(problem.with_tests(problem.demands), route)
+        self.count_given_as_prior()
 
     def log_chance(self, demands: Demands) -> float:
         """The log probability of these outcomes under the prior."""
-        tests = demands.evidence(self.problem.system, self.problem.time)
-        return RateSolution(self.problem.prior.plus(tests=tests), self.route).log_evidence
+        return RateSolution(self.problem.with_tests(demands), self.route).log_evidence
 
     def levels(self) -> Levels:
         """What the bounds need."""
@@ -51,8 +48,7 @@ class TestedRates(RateSolution, Tested):
             # A shares prior is MTP2, and stays so under factors of one rate each.
             return {**levels, "shocks": replace(moments["shocks"], independent=False)}
         # A component's test is a function of its own reliability, and so keeps MTP2.
-        bench = Demands(problem.demands.rates).evidence(system, problem.time)
-        start = problem.prior.plus(bench_tests=bench)
+        start = problem.with_tests(Demands(problem.demands.rates))
         require_mtp2(ExpertPosterior(ExpertSolution(start, ExpertLikelihood(system), self.route)))
         return levels
 

@@ -24,22 +24,24 @@ class SampledTests(SampledRates, Tested):
 
     def __init__(self, problem: DemandProblem, route: Route) -> None:
         self.problem, self._route = problem, route
-        tests = problem.demands.evidence(problem.system, problem.time)
-        super().__init__(problem.prior.plus(tests=tests), route.accuracy, route.most_work)
-        self.log_total = self.log_evidence
-        if problem.given != Demands():
-            self.log_evidence -= self.log_chance(problem.given)
+        super().__init__(problem.with_tests(problem.demands), route.accuracy, route.most_work)
+        self.count_given_as_prior()
 
     def log_chance(self, demands: Demands) -> float:
         """The log probability of these outcomes under the prior."""
-        tests = demands.evidence(self.problem.system, self.problem.time)
-        return solution_of(solve(self.problem.prior.plus(tests=tests), self._route)).log_evidence
+        return solution_of(solve(self.problem.with_tests(demands), self._route)).log_evidence
 
-    def moment(self, tally: Tally) -> float:
-        """``E h ** passed * (1 - h) ** failed``."""
-        system = wiring(self.problem.system)
-        cases = Cases.at(system, self.hazards(), np.array(self.problem.time))
-        works, fails = (cases.probability(system, outcome) for outcome in (TRUE, FALSE))
+    def moment(self, tally: Tally, component: str | None = None) -> float:
+        """``E h ** passed * (1 - h) ** failed``, for the system's h or a component's."""
+        system, draws, time = wiring(self.problem.system), self.hazards(), self.problem.time
+        if component is None:
+            cases = Cases.at(system, draws, np.array(time))
+            works, fails = (cases.probability(system, outcome) for outcome in (TRUE, FALSE))
+        else:
+            each = np.arange(len(self.values))
+            rates = [system.rate_index[shock] for shock in system.hit_by[component]]
+            hazard = draws.at_times(each, np.full(len(each), time))[rates].sum(axis=0)
+            works, fails = np.exp(-hazard), -np.expm1(-hazard)
         return float(self.points.weights @ (works**tally.passed * fails**tally.failed))
 
     def levels(self) -> Levels:

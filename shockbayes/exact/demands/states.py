@@ -29,9 +29,8 @@ class TestedStates(DirichletMixture, Tested):
         components = problem.system.components
         working = prior.working[:, [prior.components.index(name) for name in components]]
         super().__init__(components, working, system_works(problem), *mixture)
-        self.names = prior.names
-        self.log_total, self.error = self.log_evidence, self.error + prior.error
-        self.log_evidence -= self.log_chance(problem.given)
+        self.names, self.error = prior.names, self.error + prior.error
+        self.count_given_as_prior()
 
     def _mixture(self, demands: Demands) -> tuple[NDArray, NDArray]:
         """Multiply the prior's polynomial by a power of a sum of states for each outcome."""
@@ -56,12 +55,11 @@ class TestedStates(DirichletMixture, Tested):
         """The log probability of these outcomes under the prior."""
         return float(logsumexp(self._mixture(demands)[0]))
 
-    def moment(self, tally: Tally) -> float:
-        """``E h ** passed * (1 - h) ** failed``."""
-        return self._of_states(self.system_works, tally)
-
-    def _of_states(self, states: NDArray, tally: Tally) -> float:
-        """The chance of so many draws among these states and outside them."""
+    def moment(self, tally: Tally, component: str | None = None) -> float:
+        """``E h ** passed * (1 - h) ** failed``, for the system's h or a component's."""
+        states = self.system_works
+        if component is not None:
+            states = self.working[:, self.components.index(component)]
         inside, outside = self.alphas @ states, self.alphas @ ~states
         terms, total = self.weights.copy(), inside + outside
         for i, shape in enumerate(
@@ -77,8 +75,7 @@ class TestedStates(DirichletMixture, Tested):
         require_mtp2(self.problem.prior)
 
         def moment(name: str, m: int) -> Any:
-            states = self.working[:, self.components.index(name)]
-            return arb(self._of_states(states, Tally(passed=m)))
+            return arb(self.moment(Tally(passed=m), name))
 
         return {"components": PartMoments(moment, independent=len(self.components) == 1)}
 

@@ -1,10 +1,10 @@
 """Pass/fail tests of components, under the experts' independent priors on their total rates."""
 
-from typing import Any, NoReturn
+from typing import Any
 
 import pandas as pd
 
-from shockbayes.errors import InputError, check_names
+from shockbayes.errors import InputError, check_names, unknown
 from shockbayes.evidence.demands import Demands
 from shockbayes.exact.demands.procedure import as_demand_problem
 from shockbayes.exact.demands.rates import MissionPosterior, TestedRates
@@ -34,12 +34,18 @@ class TotalsAfterTests(TotalsPosterior):
         require_component_tests(demands)
         problem = as_demand_problem(System(series(*old.names)), old.each, demands, time)
         each = MissionPosterior(problem.system, TestedRates(problem, route), problem.time)
-        super().__init__(Totals(each, old.components, old.summed))
+        super().__init__(Totals(each, old.components, old.summed), problem.time)
         self._system, self._rates = system, solution_of(each)
 
-    def moments(self, order: int = 2, *, unreliability: bool = False) -> NoReturn:
-        """Refuse, since these rates need not be those of any shock model."""
-        raise InputError(f"{_UNDETERMINED}: use .moment_bounds(), {_OR_ORDER}")
+    def moments(
+        self, order: int = 2, *, unreliability: bool = False, component: str | None = None
+    ) -> pd.Series:
+        """The moments of a component's reliability. These rates do not determine the system's."""
+        if component is None:
+            raise InputError(f"{_UNDETERMINED}: use .moment_bounds(), {_OR_ORDER}")
+        if component not in self._system.components:
+            raise InputError(unknown("component", component, self._system.components))
+        return self._solution.each.moments(order, unreliability=unreliability, component=component)
 
     def moment_bounds(self, order: int = 2, *, max_sets: int = MAX_SETS) -> pd.DataFrame:
         """Bounds on the moments of h that hold however the components are associated."""

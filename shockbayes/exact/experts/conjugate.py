@@ -35,6 +35,16 @@ def conjugate(
     Posterior
         As from `exact.autopsy`, and with ``reliability_pdf(*p, mission_time=)``.
 
+    See Also
+    --------
+    models.experts.conjugate : The model, and its arguments.
+    experts.mtp2 : Whether the reliabilities are MTP2.
+
+    References
+    ----------
+    J. Gåsemyr and B. Natvig (1992), Expert opinions in Bayesian estimation of system reliability in
+    a shock model: the MTP2 connection, sections 2 and 5.
+
     Examples
     --------
     >>> import shockbayes as sb

@@ -11,7 +11,7 @@ from scipy.special import gammaincinv
 
 from shockbayes.errors import InputError, TooLargeError, listing
 from shockbayes.evidence.bench_tests import as_bench_tests
-from shockbayes.evidence.opinions import Opinion, exponentials
+from shockbayes.evidence.opinions import Opinion, absorb, exponentials
 from shockbayes.evidence.problem import Problem
 from shockbayes.exact.experts.reliabilities import Shock, certificate, log_reliability_density
 from shockbayes.exact.factors import Solved
@@ -20,9 +20,7 @@ from shockbayes.exact.rates import RateSolution
 from shockbayes.exact.routes import Route
 from shockbayes.exact.shocks import ShockPosterior
 from shockbayes.experts.association import Reliabilities, reliabilities
-from shockbayes.experts.reports import one_number
-from shockbayes.numerics.logs import log_gamma_integral
-from shockbayes.priors import GammaPrior
+from shockbayes.experts.reports import positive_number
 from shockbayes.systems import System
 from shockbayes.systems.system import wiring
 
@@ -59,20 +57,21 @@ class ExpertLikelihood:
                 self.add(name, count, time_on_test[name])
         return self
 
+    @property
+    def kernels(self) -> list[Opinion]:
+        """The factor of each rate that has one."""
+        each = zip(self.system.rate_names, self.count, self.exposure, strict=True)
+        return [
+            exponentials((name,), np.zeros(1), np.array([z]), n) for name, n, z in each if n or z
+        ]
+
     def after(self, start: Problem) -> tuple[Problem, float]:
         """The problem with this multiplied in, and the log of the constant that it leaves out."""
         # The gamma kernels join the priors, so that models which start from here need no potential.
-        singles, opinions = dict(start.prior.singles), (*start.opinions, *self.opinions)
-        log_constant = self.log_constant
-        for name, count, exposure in zip(start.rate_names, self.count, self.exposure, strict=True):
-            if isinstance(old := singles.get(name), GammaPrior):
-                singles[name] = new = GammaPrior(old.shape + count, old.rate + exposure)
-                log_constant += log_gamma_integral(new.shape, new.rate)
-                log_constant -= log_gamma_integral(old.shape, old.rate)
-            elif count or exposure:
-                opinions += (exponentials((name,), np.zeros(1), np.array([exposure]), count),)
+        singles, others, log_constant = absorb(start.prior.singles, self.kernels)
         prior = replace(start.prior, singles=singles)
-        return replace(start, prior=prior, opinions=opinions), float(log_constant)
+        opinions = (*start.opinions, *self.opinions, *others)
+        return replace(start, prior=prior, opinions=opinions), log_constant + self.log_constant
 
     def posterior(self, start: Problem, mission_time: float | None) -> Any:
         """The exact posterior, or where that is out of reach, one by importance sampling."""
@@ -121,11 +120,16 @@ class ExpertPosterior(ShockPosterior):
     def __init__(self, solution: ExpertSolution, mission_time: float | None = None) -> None:
         super().__init__(solution.system, solution, mission_time)
 
-    def reliability_pdf(self, *p: ArrayLike, mission_time: float) -> Any:
+    @property
+    def mission_time(self) -> float | None:
+        """The time that was given, if any. It is the default wherever one is needed."""
+        return self._mission_time
+
+    def reliability_pdf(self, *p: ArrayLike, mission_time: float | None = None) -> Any:
         """The joint density of the components' reliabilities at `mission_time`.
 
         It takes one argument a component, in the order of ``system.components``. Every shock
-        needs a rate of its own, independent of the others.
+        needs a rate of its own, independent of the others. By default the time is the posterior's.
         """
         if (shocks := self._solution.independent_shocks()) is None:
             raise InputError(
@@ -133,7 +137,9 @@ class ExpertPosterior(ShockPosterior):
                 "Transform draws from .rvs(size) instead. The default prior and a SharesPrior tie "
                 "the rates together, where a GammaPrior does not."
             )
-        time = one_number(mission_time, "mission_time")
+        if (mission_time := self._mission_time if mission_time is None else mission_time) is None:
+            raise InputError("reliabilities depend on the time: give mission_time=.")
+        time = positive_number(mission_time, "mission_time")
         log_density = partial(log_reliability_density, time=time, shocks=shocks)
         return density_at(p, self._system.components, log_density)
 
@@ -148,7 +154,7 @@ def _reliabilities(posterior: ExpertPosterior, mission_time: float | None) -> Re
         return Reliabilities(components, False, "the shocks' rates are not independent.")
     hits = np.array([[i in shock.victims for shock in shocks] for i in range(len(components))])
     mean, variance = hits @ solution.mean, hits @ solution.sd**2
-    time = 1 / mean.max() if mission_time is None else one_number(mission_time, "mission_time")
+    time = 1 / mean.max() if mission_time is None else positive_number(mission_time, "mission_time")
 
     def spread(levels: NDArray) -> NDArray:
         shape = np.maximum(mean**2 / variance, 0.5)

@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 from scipy import stats
-from scipy.special import gammaln, logsumexp, softmax
+from scipy.special import logsumexp, softmax
 
 from shockbayes.errors import TooLargeError, whole_number
 from shockbayes.exact.experts.likelihood import ExpertLikelihood
@@ -20,7 +20,7 @@ from shockbayes.exact.posterior import (
     solution_of,
 )
 from shockbayes.experts.association import Reliabilities, reliabilities
-from shockbayes.experts.noisy import LifetimeReports, as_lifetime_reports, hit_matrix
+from shockbayes.experts.noisy import LifetimeReports, NoiseLaw, as_lifetime_reports, hit_matrix
 from shockbayes.experts.panel import Panel
 from shockbayes.numerics.logs import log_gamma_integral
 from shockbayes.numerics.mixed import MixedMarginal
@@ -67,7 +67,7 @@ class _GammaSample(Solution):
         return rng.gamma(self._shape, 1 / rng.choice(self._rates, size))
 
 
-class SampledPosterior(Posterior):
+class LifetimesPosterior(Posterior):
     """The posterior of the shock rates, as an equal mixture of gammas given drawn shock times.
 
     `error` is three Monte Carlo standard errors of the means, relative to them, or more.
@@ -80,19 +80,11 @@ class SampledPosterior(Posterior):
 
     def reliability(self, t: ArrayLike | None = None) -> Any:
         """The probability that a new system still works at time `t`, averaged over the rates."""
-        return (
-            self._solution.system.reliability(self._times(t), self._solution.draws)
-            .mean("draw")
-            .values[()]
-        )
+        return self._average(self._solution.system.reliability, t)
 
     def unreliability(self, t: ArrayLike | None = None) -> Any:
         """The probability that it has failed by `t`."""
-        return (
-            self._solution.system.unreliability(self._times(t), self._solution.draws)
-            .mean("draw")
-            .values[()]
-        )
+        return self._average(self._solution.system.unreliability, t)
 
     def component_reliability(self, t: ArrayLike | None = None) -> xr.DataArray:
         """The probability that each component outlives `t`, over ``component``."""
@@ -102,9 +94,12 @@ class SampledPosterior(Posterior):
         values = np.transpose([np.exp(-at * totals).mean(axis=0) for at in time.ravel()])
         return by_component(values.reshape(-1, *time.shape), system.components, time)
 
+    def _average(self, chance: Any, t: ArrayLike | None) -> Any:
+        return chance(self._times(t), self._solution.draws).mean("draw").values[()]
+
 
 @reliabilities.register
-def _reliabilities(posterior: SampledPosterior, mission_time: float | None) -> Reliabilities:
+def _reliabilities(posterior: LifetimesPosterior, mission_time: float | None) -> Reliabilities:
     if len(components := solution_of(posterior).system.components) == 1:
         return Reliabilities(components, True, "there is only one component.")
     return Reliabilities(components, False, "this model has no density precise enough to test.")
@@ -117,12 +112,13 @@ def noisy_lifetimes(
     prior: GammaPrior | Mapping[str, GammaPrior],
     *,
     precision: float | Mapping[str, float],
+    noise: NoiseLaw = "gamma",
     counts: Mapping[str, int] | None = None,
     time_on_test: Mapping[str, float] | None = None,
     mission_time: float | None = None,
     max_draws: int = MAX_DRAWS,
     rng: np.random.Generator | int | None = 0,
-) -> SampledPosterior:
+) -> LifetimesPosterior:
     """The posterior of ``models.experts.noisy_lifetimes(...)``, by importance sampling.
 
     It is an independent check on a fit, for a few experts and components. It draws the shock
@@ -133,8 +129,27 @@ def noisy_lifetimes(
     Posterior
         With ``mean()``, ``std()``, ``cov()``, ``summary()``, ``marginal(name)``, ``rvs(size)``,
         ``reliability(t)`` and ``component_reliability(t)``. It is no prior for other models.
+
+    See Also
+    --------
+    models.experts.noisy_lifetimes : The model, and its arguments.
+    experts.mtp2 : Whether the reliabilities are MTP2.
+
+    References
+    ----------
+    J. Gåsemyr and B. Natvig (1992), Expert opinions in Bayesian estimation of system reliability in
+    a shock model: the MTP2 connection, sections 3 and 5.
+
+    Examples
+    --------
+    >>> import shockbayes as sb
+    >>> panel = sb.experts.Panel({"book": 2}, {"first": ["book"]})
+    >>> reports, prior = {"first": {"A": 30}}, sb.GammaPrior(2, 10)
+    >>> posterior = noisy_lifetimes(sb.System("A"), reports, panel, prior, precision=10)
+    >>> posterior.mean().round(2).item()
+    0.11
     """
-    checked = as_lifetime_reports(system, reports, panel, precision)
+    checked = as_lifetime_reports(system, reports, panel, precision, noise)
     max_draws, rng = whole_number(max_draws, "max_draws", 1), np.random.default_rng(rng)
     tests = ExpertLikelihood(system).with_tests(counts, time_on_test)
     first = np.array(gamma_parameters(by_name(prior, system.rate_names)))
@@ -148,7 +163,7 @@ def noisy_lifetimes(
     chosen = np.minimum(np.searchsorted(np.cumsum(softmax(log_weights)), marks), len(sums) - 1)
     rates = tested[1] + sums[chosen]
     log_evidence += (log_gamma_integral(*tested) - log_gamma_integral(*first)).sum()
-    return SampledPosterior(
+    return LifetimesPosterior(
         _GammaSample(
             system, tested[0] + sampler.events, rates, effective, float(log_evidence), rng
         ),
@@ -195,11 +210,9 @@ class _Sampler:
         times /= theta.T[self._rate, None]
         sums = times.sum(axis=1).T @ np.eye(len(shape))[self._rate]
         logs = self._log_density(self._prior, sums) - self._log_density(self._proposal, sums)
-        precision = reports.precision[:, None]
         for reported, mean in self._means(np.array([times[hit].min(axis=0) for hit in self._hits])):
-            ratio = precision * reported[:, None] / mean
-            each = precision * np.log(ratio) - ratio - gammaln(precision)
-            logs += each.sum(axis=0) - np.log(reported).sum()
+            each = reports.noise.log_density(np.log(reported / mean.T))
+            logs += each.sum(axis=1) - np.log(reported).sum()
         return sums, logs
 
     def _means(self, lives: NDArray) -> Iterator[tuple[NDArray, NDArray]]:
@@ -207,9 +220,9 @@ class _Sampler:
         reports = self._reports
         totals = reports.seen @ lives
         yield from zip(reports.totals.T, totals, strict=True)
-        if reports.longest is not None:
-            excess = np.maximum(reports.seen @ lives.max(axis=0) - totals.max(axis=0), 0)
-            yield reports.longest, reports.totals.max(axis=1, keepdims=True) + excess
+        for reported, among in zip(reports.longest.T, reports.groups.values(), strict=True):
+            excess = reports.seen @ lives[among].max(axis=0) - totals[among].max(axis=0)
+            yield reported, reports.totals[:, among].max(axis=1)[:, None] + np.maximum(excess, 0)
 
     def _log_density(self, gamma: NDArray, sums: NDArray) -> NDArray:
         after = log_gamma_integral(gamma[0] + self.events, gamma[1] + sums)

@@ -4,8 +4,10 @@ import math
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 from scipy.stats import qmc
@@ -21,7 +23,7 @@ from shockbayes.exact.posterior import (
 )
 from shockbayes.exact.routes import MAX_POINTS, Route
 from shockbayes.experts.association import Reliabilities, reliabilities
-from shockbayes.experts.noisy import TotalReports, as_total_reports
+from shockbayes.experts.noisy import Noise, NoiseLaw, TotalReports, as_total_reports
 from shockbayes.experts.panel import Panel
 from shockbayes.numerics.tabulated import Marginal
 from shockbayes.priors import GammaPrior
@@ -123,11 +125,12 @@ class OrderedPosterior(ExpertPosterior):
 
 def noisy_totals(
     system: System,
-    reports: Mapping[str, float],
+    reports: Mapping[str, Any] | pd.DataFrame,
     observations: int | Panel,
     prior: GammaPrior | Mapping[str, GammaPrior],
     *,
     precision: float | Mapping[str, float],
+    noise: NoiseLaw = "gamma",
     ordered: bool = False,
     mission_time: float | None = None,
     max_points: int = MAX_POINTS,
@@ -141,8 +144,26 @@ def noisy_totals(
         Its ``log_evidence`` is for the reports together with the ordering. Otherwise that of
         ``total_rate`` over ``shock``, which has ``component_reliability(t)`` but no system
         reliability, and is no prior. Both have ``order_probability``.
+
+    See Also
+    --------
+    models.experts.noisy_totals : The model, and its arguments.
+    experts.mtp2 : Whether the reliabilities are MTP2.
+
+    References
+    ----------
+    J. Gåsemyr and B. Natvig (1992), Expert opinions in Bayesian estimation of system reliability in
+    a shock model: the MTP2 connection, sections 4 and 5.
+
+    Examples
+    --------
+    >>> import shockbayes as sb
+    >>> prior = sb.GammaPrior(2, 10)
+    >>> posterior = noisy_totals(sb.System("A"), {"A": 30}, 2, prior, precision=10)
+    >>> posterior.mean().round(2).item()
+    0.11
     """
-    checked = as_total_reports(system, reports, observations, prior, precision, ordered)
+    checked = as_total_reports(system, reports, observations, prior, precision, noise, ordered)
     if checked.gives_shock_rates:
         return OrderedPosterior(
             _Ordered(system, checked, Route(max_points=max_points)), mission_time
@@ -173,10 +194,11 @@ def _free_totals(system: System, reports: TotalReports) -> Totals:
 def _likelihood(system: System, reports: TotalReports) -> ExpertLikelihood:
     """Each report's density, with its total rate's prior moved onto the shock rates in that sum."""
     likelihood, size = ExpertLikelihood(system), reports.observations
-    columns = reports.gammas.items(), reports.totals, reports.precision, reports.summed
+    columns = reports.gammas.items(), reports.totals, reports.noise.precision, reports.summed
     for (name, gamma), total, precision, members in zip(*columns, strict=True):
         names = tuple(shock for shock, member in zip(system.shocks, members, strict=True) if member)
-        fine, coarse = (_times(gamma, total, size, precision, coarse) for coarse in (False, True))
+        noise = replace(reports.noise, precision=precision)
+        fine, coarse = (_times(gamma, total, size, noise, coarse) for coarse in (False, True))
         least, top = fine[0][0], fine[1].max()
         power = gamma.shape - 1 + size if len(names) > 1 else 0
         likelihood.add(name, size - power, least, top)
@@ -190,26 +212,31 @@ def _likelihood(system: System, reports: TotalReports) -> ExpertLikelihood:
 
 
 def _times(
-    gamma: GammaPrior, report: float, size: int, precision: float, coarse: bool
+    gamma: GammaPrior, report: float, size: int, noise: Noise, coarse: bool
 ) -> tuple[NDArray, NDArray]:
     """A trapezoid rule in the log of the true total time t: the times, and their log weights.
 
     The report's density is ``φ ** size * Σ weight * exp(-φ * t)``, over a range of rates φ that
     reaches far beyond the posterior's on either side.
     """
+    precision = float(noise.precision)
     reach = 2 * gamma.shape + size + precision + 60
     log_highest = 2 * math.log(reach) - math.log(precision)  # in units of 1 / report
     log_lowest = -math.log1p(gamma.rate / report) - 12
     log_lowest -= min(_DEPTH / (gamma.shape + min(size, precision)), 280)
+    first = math.log(precision / reach) - 3
+    if noise.law == "lognormal":  # whose tails are longer, until the prior's rate cuts them off
+        spread = math.sqrt(2 * _DEPTH) * (sigma := float(noise.sigma))
+        far = min(2 * gamma.shape * sigma**2 + spread, math.log(100 * report / gamma.rate))
+        log_highest, log_lowest = max(log_highest, math.log(reach) + far), log_lowest - spread
+        first = min(0, math.log(size) - log_highest) - spread
     step = (0.85 if coarse else 0.8) / math.sqrt(2.3 * reach)
-    y = np.arange(math.log(precision / reach) - 3, math.log(size + 200) - log_lowest + 1, step)
-    logs = (size - precision) * y - precision * np.expm1(-y)
+    y = np.arange(first, math.log(size + 200) - log_lowest + 1, step)
+    logs = size * y + noise.log_density(-y)
     high, low = (logs - np.exp(y + log_rate) for log_rate in (log_highest, log_lowest))
     depth = _DEPTH - 10 * coarse
     kept = slice(
         (high > high.max() - depth).argmax(), np.flatnonzero(low > low.max() - depth)[-1] + 1
     )
-    constant = precision * (math.log(precision) - 1) - math.lgamma(precision) - math.lgamma(size)
-    return report * np.exp(y[kept]), logs[kept] + constant + math.log(step) + (size - 1) * math.log(
-        report
-    )
+    constant = math.log(step) + (size - 1) * math.log(report) - math.lgamma(size)
+    return report * np.exp(y[kept]), logs[kept] + constant

@@ -46,6 +46,26 @@ def overlap(
     Posterior
         As from `exact.autopsy`, and with ``reliability_pdf(*p, mission_time=)``. Where only
         ``log_evidence`` would need too large a grid, it is NaN.
+
+    See Also
+    --------
+    models.experts.overlap : The model, and its arguments.
+    experts.mtp2 : Whether the reliabilities are MTP2.
+
+    References
+    ----------
+    J. Gåsemyr and B. Natvig (1992), Expert opinions in Bayesian estimation of system reliability in
+    a shock model: the MTP2 connection, equation (2.11).
+
+    Examples
+    --------
+    >>> import shockbayes as sb
+    >>> sees = {"first": ["book"], "second": ["book", "log"]}
+    >>> panel = sb.experts.Panel({"book": 2, "log": 1}, sees)
+    >>> exposures = pd.DataFrame({"A": {"first": 30.0, "second": 40.0}})
+    >>> posterior = overlap(sb.System("A"), exposures, panel, sb.GammaPrior(2, 10))
+    >>> posterior.mean().round(6).item()
+    0.1
     """
     table, _ = as_exposures(system, exposures, as_panel(panel), "shock times")
     start, max_points = (

@@ -11,7 +11,7 @@ from shockbayes.errors import InputError, raise_faults, unknown
 from shockbayes.evidence.arguments import as_problem
 from shockbayes.evidence.opinions import Opinion
 from shockbayes.exact.experts.likelihood import ExpertLikelihood, ExpertPosterior
-from shockbayes.experts.reports import as_exposures, one_number
+from shockbayes.experts.reports import as_exposures, positive_number
 from shockbayes.priors.parsing import PriorLike
 from shockbayes.systems import System
 
@@ -32,6 +32,23 @@ def pooled(
     -------
     Posterior
         As from `exact.autopsy`, and with ``reliability_pdf(*p, mission_time=)``.
+
+    See Also
+    --------
+    models.experts.pooled : The model, and its arguments.
+    experts.mtp2 : Whether the reliabilities are MTP2.
+
+    References
+    ----------
+    B. Natvig (1992), Using expert opinions in Bayesian estimation of system reliability, section 2.
+
+    Examples
+    --------
+    >>> import shockbayes as sb
+    >>> exposures = pd.DataFrame({"A": {"first": 30.0, "second": 40.0}})
+    >>> posterior = pooled(sb.System("A"), exposures, sb.GammaPrior(2, 10))
+    >>> posterior.mean().item()
+    0.025
     """
     likelihood = pooled_likelihood(system, exposures, shared)
     start = as_problem(system, prior)
@@ -80,7 +97,7 @@ def _as_shared(shared: Any, table: pd.DataFrame) -> dict[str, float]:
         elif np.isscalar(value) and value == 0:
             faults.append(f"{shock!r} is 0: leave a shock out if the experts share nothing on it.")
         else:
-            checked[shock] = one_number(value, f"shared[{shock!r}]")
+            checked[shock] = positive_number(value, f"shared[{shock!r}]")
             if checked[shock] >= table[shock].min():
                 faults.append(
                     f"{shock!r} is {value:g}, but the whole exposure of {table[shock].idxmin()!r} "

@@ -1,6 +1,7 @@
 """Experts who report the probability of each joint state of the components."""
 
 from collections.abc import Mapping
+from copy import deepcopy
 from typing import Any
 
 import numpy as np
@@ -32,6 +33,8 @@ class DirichletMixture(Solution):
     """Its `alphas` are ``(term, state)``, and `working` is ``(state, component)``."""
 
     variable, dim, method = "probability", "state", "closed form"
+    arguments: dict[str, Any]
+    """Those of `states`, for a fit that has this as its prior to keep."""
 
     def __init__(
         self,
@@ -214,13 +217,34 @@ def states(
         With ``mean()``, ``std()``, ``cov()``, ``summary()``, ``marginal(state)`` and ``rvs(size)``
         for the states' probabilities; ``reliability()``, ``component_reliability()`` and
         ``reliability_marginal(component=None)``; and ``reliability_pdf(p1, p2)``.
+
+    See Also
+    --------
+    models.experts.states : The model, and its arguments.
+    experts.mtp2 : Whether the reliabilities are MTP2.
+
+    References
+    ----------
+    B. Natvig (1992), Using expert opinions in Bayesian estimation of system reliability, sections 3
+    and 4.
+
+    Examples
+    --------
+    >>> import shockbayes as sb
+    >>> panel = sb.experts.Panel({"book": 2}, {"first": ["book"]})
+    >>> reports = {"first": {"A up": 0.9, "A down": 0.1}}
+    >>> posterior = states(sb.System("A"), reports, panel, 1, precision=10)
+    >>> posterior.component_reliability().round(2).item()
+    0.75
     """
     checked = as_state_reports(system, reports, panel, prior, precision, epsilon, counts)
     log_coefficients, powers = state_polynomial(checked, panel, max_tables)
     alphas = checked.alpha + checked.counts + powers
     log_weights = log_coefficients + log_beta(alphas) - log_beta(checked.alpha)
-    return StatePosterior(
-        DirichletMixture(
-            system.components, checked.working, checked.system_works, log_weights, alphas
-        )
+    mixture = DirichletMixture(
+        system.components, checked.working, checked.system_works, log_weights, alphas
     )
+    given = {"reports": reports, "prior": prior, "precision": precision, "counts": counts}
+    fixed = {"system": system, "panel": panel, "epsilon": epsilon, "max_tables": max_tables}
+    mixture.arguments = deepcopy(given) | fixed
+    return StatePosterior(mixture)

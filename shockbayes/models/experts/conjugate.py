@@ -9,11 +9,13 @@ from shockbayes.exact.experts.conjugate import conjugate_likelihood
 from shockbayes.experts.panel import Panel
 from shockbayes.experts.reports import Background
 from shockbayes.models.building import new_model
+from shockbayes.models.calls import recorded
 from shockbayes.models.experts.variables import add_experts, add_reliabilities, coords, prior_rates
 from shockbayes.priors.parsing import PriorLike
 from shockbayes.systems import System
 
 
+@recorded
 def conjugate(
     system: System,
     exposures: pd.DataFrame,
@@ -45,6 +47,27 @@ def conjugate(
     -------
     pymc.Model
         With ``rate`` over ``rate_name``, and the potential ``experts``.
+
+    See Also
+    --------
+    exact.experts.conjugate : Its true posterior.
+    experts.exposures : From the experts' answers to exposures.
+
+    References
+    ----------
+    J. Gåsemyr and B. Natvig (1992), Expert opinions in Bayesian estimation of system reliability in
+    a shock model: the MTP2 connection, sections 2 and 5.
+
+    Examples
+    --------
+    >>> import shockbayes as sb
+    >>> sees = {"first": ["book"], "second": ["book", "log"]}
+    >>> panel = sb.experts.Panel({"book": 2, "log": 1}, sees)
+    >>> exposures = pd.DataFrame({"A": {"first": 30.0, "second": 40.0}})
+    >>> prior = sb.GammaPrior(2, 10)
+    >>> model = conjugate(sb.System("A"), exposures, panel, prior, background="survivals")
+    >>> [variable.name for variable in model.free_RVs]
+    ['rate']
     """
     likelihood = conjugate_likelihood(system, exposures, panel, background)
     with new_model(coords(system)) as model:

@@ -4,16 +4,18 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import pymc as pm
 import pytensor.tensor as pt
 from numpy.typing import NDArray
 
 from shockbayes.exact.experts.noisy_totals import ordered_draws
-from shockbayes.experts.noisy import TotalReports, as_total_reports
+from shockbayes.experts.noisy import NoiseLaw, TotalReports, as_total_reports
 from shockbayes.experts.panel import Panel
-from shockbayes.experts.reports import one_number
+from shockbayes.experts.reports import positive_number
 from shockbayes.models.building import new_model
-from shockbayes.models.experts.variables import add_reliabilities, coords
+from shockbayes.models.calls import recorded
+from shockbayes.models.experts.variables import add_reliabilities, add_reports, coords
 from shockbayes.models.informed import joint_rates
 from shockbayes.priors import GammaPrior
 from shockbayes.priors.gamma import gamma_parameters
@@ -21,17 +23,19 @@ from shockbayes.saved import note
 from shockbayes.systems import System
 
 
+@recorded
 def noisy_totals(
     system: System,
-    reports: Mapping[str, float],
+    reports: Mapping[str, Any] | pd.DataFrame,
     observations: int | Panel,
     prior: GammaPrior | Mapping[str, GammaPrior],
     *,
     precision: float | Mapping[str, float],
+    noise: NoiseLaw = "gamma",
     ordered: bool = False,
     mission_time: float | None = None,
 ) -> pm.Model:
-    """The panel reports, with gamma noise, one total time for each component and common shock.
+    """The panel reports, with noise, one total time for each component and common shock.
 
     A total time is ``Gamma(observations, total_rate)``, where a component's total rate is that of
     all the shocks that hit it. This is equation (4.2) of Gåsemyr and Natvig, corrected.
@@ -39,14 +43,17 @@ def noisy_totals(
     Parameters
     ----------
     system : System
-    reports : mapping
-        For each component, the sum of its lifetimes. For each common shock, that of its times.
+    reports : mapping or DataFrame
+        For each component, the sum of its lifetimes. For each common shock, that of its times. With
+        a `Panel` it may have a row for each expert, and `Panel.total_exposure` pools those.
     observations : int or Panel
         How many observations the sums are over.
     prior : GammaPrior or mapping
         For the total rates, under the same names.
     precision : float or mapping
         One over the squared coefficient of variation: of all reports, or of each.
+    noise : {"gamma", "lognormal"}
+        The law of a report. Both have the true total as their mean, and the same variance.
     ordered : bool
         Whether to require that each total rate is at least the common rates within it. Only then
         are there shock rates, and a system reliability.
@@ -58,8 +65,25 @@ def noisy_totals(
     pymc.Model
         With ``total_rate``, ``total_time`` and the observed ``reported_total`` over ``shock``; and
         ``rate`` over ``rate_name`` if `ordered`, or if there are no common shocks.
+
+    See Also
+    --------
+    exact.experts.noisy_totals : Its true posterior.
+
+    References
+    ----------
+    J. Gåsemyr and B. Natvig (1992), Expert opinions in Bayesian estimation of system reliability in
+    a shock model: the MTP2 connection, sections 4 and 5.
+
+    Examples
+    --------
+    >>> import shockbayes as sb
+    >>> prior = sb.GammaPrior(2, 10)
+    >>> model = noisy_totals(sb.System("A"), {"A": 30}, 2, prior, precision=10)
+    >>> [variable.name for variable in model.free_RVs]
+    ['rate', 'total_time']
     """
-    said = as_total_reports(system, reports, observations, prior, precision, ordered)
+    said = as_total_reports(system, reports, observations, prior, precision, noise, ordered)
     shape, exposure = gamma_parameters(said.gammas)
     start = (shape + said.observations) / (exposure + said.totals)
     with new_model(coords(system)) as model:
@@ -71,11 +95,12 @@ def noisy_totals(
         else:
             total = pm.Gamma("total_rate", shape, exposure, dims="shock")
             if mission_time is not None:
-                hazard = one_number(mission_time, "mission_time") * total[: len(system.components)]
+                hazard = (
+                    positive_number(mission_time, "mission_time") * total[: len(system.components)]
+                )
                 pm.Deterministic("component_reliability", pt.exp(-hazard), dims="component")
         time = pm.Gamma("total_time", said.observations, total, dims="shock")
-        noise = said.precision
-        pm.Gamma("reported_total", noise, noise / time, observed=said.totals, dims="shock")
+        add_reports("reported_total", said.noise, time, said.totals, "shock")
     return model
 
 

@@ -14,6 +14,7 @@ from shockbayes.experts.layout import Layout
 from shockbayes.experts.panel import Panel, as_panel
 from shockbayes.experts.reports import as_exposures
 from shockbayes.models.building import new_model
+from shockbayes.models.calls import recorded
 from shockbayes.models.experts.variables import (
     add_reliabilities,
     by_shock,
@@ -25,6 +26,7 @@ from shockbayes.priors.parsing import PriorLike
 from shockbayes.systems import System
 
 
+@recorded
 def overlap(
     system: System,
     exposures: pd.DataFrame,
@@ -54,6 +56,26 @@ def overlap(
     pymc.Model
         With ``rate`` over ``rate_name``, ``total_exposure`` over ``shock``, and the potential
         ``experts``.
+
+    See Also
+    --------
+    exact.experts.overlap : Its true posterior.
+    experts.exposures : From the experts' answers to exposures.
+
+    References
+    ----------
+    J. Gåsemyr and B. Natvig (1992), Expert opinions in Bayesian estimation of system reliability in
+    a shock model: the MTP2 connection, equation (2.11).
+
+    Examples
+    --------
+    >>> import shockbayes as sb
+    >>> sees = {"first": ["book"], "second": ["book", "log"]}
+    >>> panel = sb.experts.Panel({"book": 2, "log": 1}, sees)
+    >>> exposures = pd.DataFrame({"A": {"first": 30.0, "second": 40.0}})
+    >>> model = overlap(sb.System("A"), exposures, panel, sb.GammaPrior(2, 10))
+    >>> [variable.name for variable in model.free_RVs]
+    ['rate']
     """
     table, _ = as_exposures(system, exposures, as_panel(panel), "shock times")
     layout = Layout(panel)

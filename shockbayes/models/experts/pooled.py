@@ -7,11 +7,13 @@ import pymc as pm
 
 from shockbayes.exact.experts.pooled import pooled_likelihood
 from shockbayes.models.building import new_model
+from shockbayes.models.calls import recorded
 from shockbayes.models.experts.variables import add_experts, add_reliabilities, coords, prior_rates
 from shockbayes.priors.parsing import PriorLike
 from shockbayes.systems import System
 
 
+@recorded
 def pooled(
     system: System,
     exposures: pd.DataFrame,
@@ -46,6 +48,23 @@ def pooled(
     -------
     pymc.Model
         With ``rate`` over ``rate_name``, and the potential ``experts``.
+
+    See Also
+    --------
+    exact.experts.pooled : Its true posterior.
+    experts.exposures : From the experts' answers to exposures.
+
+    References
+    ----------
+    B. Natvig (1992), Using expert opinions in Bayesian estimation of system reliability, section 2.
+
+    Examples
+    --------
+    >>> import shockbayes as sb
+    >>> exposures = pd.DataFrame({"A": {"first": 30.0, "second": 40.0}})
+    >>> model = pooled(sb.System("A"), exposures, sb.GammaPrior(2, 10))
+    >>> [variable.name for variable in model.free_RVs]
+    ['rate']
     """
     likelihood = pooled_likelihood(system, exposures, shared)
     with new_model(coords(system)) as model:

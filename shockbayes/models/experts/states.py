@@ -6,16 +6,19 @@ from typing import Any
 import pandas as pd
 import pymc as pm
 import pytensor.tensor as pt
+from numpy.typing import NDArray
 
 from shockbayes.exact.experts.tables import MAX_TABLES, state_polynomial
 from shockbayes.experts.panel import Panel
 from shockbayes.experts.reports import as_state_reports
 from shockbayes.models.building import new_model
+from shockbayes.models.calls import recorded
 from shockbayes.models.informed import log_sum_exp
 from shockbayes.saved import note
 from shockbayes.systems import System
 
 
+@recorded
 def states(
     system: System,
     reports: pd.DataFrame | Mapping[str, Mapping[Any, float]],
@@ -55,16 +58,39 @@ def states(
     pymc.Model
         With ``probability`` over ``state``, ``component_reliability``, ``system_reliability`` and
         the potential ``experts``.
+
+    See Also
+    --------
+    exact.experts.states : Its true posterior.
+
+    References
+    ----------
+    B. Natvig (1992), Using expert opinions in Bayesian estimation of system reliability, sections 3
+    and 4.
+
+    Examples
+    --------
+    >>> import shockbayes as sb
+    >>> panel = sb.experts.Panel({"book": 2}, {"first": ["book"]})
+    >>> reports = {"first": {"A up": 0.9, "A down": 0.1}}
+    >>> model = states(sb.System("A"), reports, panel, 1, precision=10)
+    >>> [variable.name for variable in model.free_RVs]
+    ['probability']
     """
     checked = as_state_reports(system, reports, panel, prior, precision, epsilon, counts)
     log_coefficients, powers = state_polynomial(checked, panel, max_tables)
     with new_model({"state": checked.names, "component": system.components}) as model:
         weights = dict(zip(checked.names, checked.alpha.tolist(), strict=True))
         note(system=system, prior=f"Dirichlet({weights})")
-        probability = pm.Dirichlet("probability", checked.alpha + checked.counts, dims="state")
-        terms = log_coefficients + (powers * pt.log(probability)).sum(axis=1)
-        pm.Potential("experts", log_sum_exp(terms))
+        probability = add_states(checked.alpha + checked.counts, powers, log_coefficients)
         each = (checked.working.T * probability).sum(axis=1)
         pm.Deterministic("component_reliability", each, dims="component")
         pm.Deterministic("system_reliability", (checked.system_works * probability).sum())
     return model
+
+
+def add_states(weights: NDArray, powers: NDArray, log_coefficients: NDArray) -> Any:
+    """The Dirichlet variable ``probability``, and a polynomial in it as the experts' potential."""
+    probability = pm.Dirichlet("probability", weights, dims="state")
+    pm.Potential("experts", log_sum_exp(log_coefficients + (powers * pt.log(probability)).sum(1)))
+    return probability

@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
+from numpy.typing import NDArray
 
 from shockbayes.evidence.arguments import as_problem
 from shockbayes.evidence.bench_tests import as_bench_tests
 from shockbayes.evidence.demands import Demands, Tally
-from shockbayes.evidence.opinions import exponentials
 from shockbayes.exact.experts.likelihood import ExpertLikelihood
-from shockbayes.experts.noisy import hit_matrix
-from shockbayes.experts.reports import one_number
+from shockbayes.experts.noisy import Noise, hit_matrix
+from shockbayes.experts.reports import positive_number
 from shockbayes.hazards.hazards import Hazards
 from shockbayes.models.informed import opinions_logp
 from shockbayes.models.variables import add_problem, batch_logp
@@ -57,10 +57,19 @@ def add_experts(likelihood: ExpertLikelihood, rate: Any) -> None:
         logp += opinions_logp(likelihood.opinions, names, rate)
     pm.Potential("experts", logp + likelihood.log_constant)
     if problem:
-        kernels = zip(names, likelihood.exposure, likelihood.count, strict=True)
-        said = [exponentials((name,), np.zeros(1), np.array([z]), n) for name, z, n in kernels]
-        opinions = (*problem.opinions, *said, *likelihood.opinions)
+        opinions = (*problem.opinions, *likelihood.kernels, *likelihood.opinions)
         note_whole(replace(problem, opinions=opinions, log_evidence=np.nan))
+
+
+def add_reports(name: str, noise: Noise, mean: Any, observed: NDArray, dims: Any) -> None:
+    """Add noisy reports that have these means. The noise's precision is along their first axis."""
+    precision, sigma = (
+        x.reshape(-1, *[1] * (mean.ndim - 1)) for x in (noise.precision, noise.sigma)
+    )
+    if noise.law == "lognormal":
+        pm.LogNormal(name, pt.log(mean) - sigma**2 / 2, sigma, observed=observed, dims=dims)
+    else:
+        pm.Gamma(name, precision, precision / mean, observed=observed, dims=dims)
 
 
 def largest(values: Any) -> Any:
@@ -73,7 +82,7 @@ def add_reliabilities(system: System, rate: Any, mission_time: float | None) -> 
     """Add ``component_reliability`` and ``system_reliability``, if there is a mission time."""
     if mission_time is None:
         return
-    time = one_number(mission_time, "mission_time")
+    time = positive_number(mission_time, "mission_time")
     totals = (hit_matrix(system) * time * by_shock(system, rate)).sum(axis=1)
     pm.Deterministic("component_reliability", pt.exp(-totals), dims="component")
     passing = Demands(real=Tally(passed=1)).evidence(system, time)

@@ -59,6 +59,8 @@ def test_total_rates_give_both_sides_of_the_bounds_on_components():
         np.array([total_moment(n, lambda rate, m=m: math.exp(-m * TIME * rate)) for n in "12"])
         for m in (1, 2)
     )
+    assert_allclose(posterior.component_reliability(), p)
+    assert_allclose(posterior.moments(component="2"), [p[1], square[1]])
     neither, neither_twice = (1 - p).prod(), (1 - 2 * p + square).prod()
     expected = [[p.max(), 1 - neither], [square.max(), 1 - 2 * neither + neither_twice]]
     assert_allclose(posterior.moment_bounds(), expected)

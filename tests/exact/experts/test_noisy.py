@@ -2,10 +2,58 @@ import sys
 
 import numpy as np
 import pytest
-from scipy import integrate, special
+from scipy import integrate, special, stats
 
 import shockbayes as sb
-from tests.experts.cases import cases, close, each, lifetimes_arguments, totals_arguments
+from tests.experts.cases import (
+    by_expert,
+    cases,
+    close,
+    each,
+    lifetimes_arguments,
+    panel_of,
+    system_of,
+    totals_arguments,
+)
+
+SHAPES = {"nested": [[1, 2], [1, 2, 3]], "disjoint": [[1, 2], [3, 4]]}
+
+
+def noise_law(noise, mean, precision):
+    if noise == "gamma":
+        return stats.gamma(precision, scale=mean / precision)
+    return stats.lognorm(
+        np.sqrt(np.log(1 + 1 / precision)), scale=mean / (1 + 1 / precision) ** 0.5
+    )
+
+
+def longest_arguments(shape, noise):
+    """Four components. The first expert has seen one system, and the second that and another."""
+    system = system_of([[1], [2], [3], [4], *SHAPES[shape]])
+    sums = [[2, 1.5, 2.5, 3, 2.4, 3.3, 4], [3, 4, 3.5, 5, 5.5, 6, 7]]
+    return {
+        "system": system,
+        "reports": by_expert(sums, [*system.shocks, "longest"]),
+        "panel": panel_of([1, 1], [[1], [1, 2]]),
+        "prior": sb.GammaPrior(6, 24),
+        "precision": {"expert 1": 1, "expert 2": 1.5},
+        "noise": noise,
+    }
+
+
+def log_reports(times, system, reports, precision, noise, **_):
+    """Equation (3.2) for each shock's victims, given times as ``(draw, observation, shock)``."""
+    hits = {c: [c in hit for hit in system.shocks.values()] for c in system.components}
+    lives, total = {c: times[..., hit].min(axis=-1) for c, hit in hits.items()}, 0
+    for (expert, said), seen in zip(reports.iterrows(), [1, 2], strict=True):
+        for name, value in said.items():
+            among = sorted(system.shocks.get(name, system.components))
+            own = np.array([lives[c][:, :seen] for c in among])
+            mean = own.max(axis=0).sum(axis=1)
+            if len(among) > 1:
+                mean += said[among].max() - own.sum(axis=2).max(axis=0)
+            total += noise_law(noise, mean, precision[expert]).logpdf(value)
+    return total
 
 
 @each("noisy_independent")
@@ -49,6 +97,61 @@ def test_reference_lifetimes(case):
     error = np.hypot(expected["monte_carlo_se"], mean * posterior.error / 3)
     assert (abs(mean - expected["mean_theta"]) < 4 * error).all()
     assert posterior.marginal("1").mean() == pytest.approx(mean[0])
+
+
+@pytest.mark.parametrize(("shape", "noise"), [("nested", "gamma"), ("disjoint", "lognormal")])
+def test_longest_reports_against_weighted_draws_of_the_prior(shape, noise):
+    arguments, rng = longest_arguments(shape, noise), np.random.default_rng(1)
+    posterior = sb.exact.experts.noisy_lifetimes(**arguments, max_draws=600_000)
+    rates = rng.gamma(6, 1 / 24, (200_000, 6))
+    times = rng.exponential(1 / rates[:, None], (len(rates), 2, 6))
+    weights = np.exp(log_reports(times, **arguments) - posterior.log_evidence)
+    for values in (weights - 1, *(weights * (rates / posterior.mean().values - 1).T)):
+        assert abs(values.mean()) < 4 * np.hypot(stats.sem(values), posterior.error / 3) < 0.05
+
+
+@pytest.mark.parametrize(
+    ("columns", "message"),
+    [
+        (["1", "2", "1&2", "longest"], "'1&2' and 'longest' are the same sum"),
+        (["1", "2", "1&3"], "did you mean '1&2'"),
+        (["1", "longest"], "nothing is given for '2'"),
+    ],
+)
+def test_bad_columns_of_lifetimes(columns, message):
+    reports, panel = by_expert([[1.0] * len(columns)], columns), panel_of([1], [[1]])
+    with pytest.raises(sb.InputError, match=message):
+        sb.exact.experts.noisy_lifetimes(system_of(), reports, panel, None, precision=1)
+
+
+@pytest.mark.parametrize(
+    ("shape", "rate", "size", "precision"),
+    [(0.3, 10, 1, 0.05), (2, 10, 30, 3), (5, 1e-6, 2, 0.5), (1, 1e4, 200, 1), (40, 1, 5, 1e4)],
+)
+def test_lognormal_totals_against_quadrature(shape, rate, size, precision):
+    prior, options = sb.GammaPrior(shape, rate), {"precision": precision, "noise": "lognormal"}
+    posterior = sb.exact.experts.noisy_totals(sb.System("A"), {"A": 20}, size, prior, **options)
+    law = noise_law("lognormal", 20, precision)
+    assert (law.mean(), law.var()) == pytest.approx((20, 400 / precision))
+
+    u = np.linspace(-60, 60, 120_001)  # the log of the true total, given which the rate is gamma
+    logs = stats.betaprime.logpdf(np.exp(u), size, shape, scale=rate) + u
+    logs += noise_law("lognormal", np.exp(u), precision).logpdf(20)
+    weights, given = special.softmax(logs), stats.gamma(shape + size, scale=1 / (rate + np.exp(u)))
+    assert posterior.log_evidence == pytest.approx(special.logsumexp(logs) - np.log(1000), abs=1e-7)
+    assert posterior.mean().item() == pytest.approx(weights @ given.mean(), rel=1e-7)
+    assert weights @ given.sf(posterior.marginal("A").ppf(0.999)) == pytest.approx(1e-3, rel=1e-4)
+
+
+def test_each_experts_totals_are_pooled_by_the_panel():
+    panel = panel_of([1, 1, 1], [[2, 3], [1, 3], [1, 2]])  # each block is seen twice
+    first, second = (
+        sb.exact.experts.noisy_totals(
+            sb.System("A"), reports, seen, sb.GammaPrior(2, 10), precision=4
+        )
+        for reports, seen in [(by_expert([[10], [12], [14]], ["A"]), panel), ({"A": 18}, 3)]
+    )
+    assert first.mean().item() == pytest.approx(second.mean().item())
 
 
 def test_too_few_draws():

@@ -1,0 +1,122 @@
+"""The call that made a model, as the plain values of JSON; and either twin again from those.
+
+Experts and pass/fail tests may have variables and priors that a `Problem` cannot hold. So a fit of
+their models keeps the arguments, which pass the same checks again when they are read.
+"""
+
+import inspect
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from dataclasses import fields
+from functools import wraps
+from operator import attrgetter
+from typing import Any, ParamSpec
+
+import numpy as np
+import pandas as pd
+import pymc as pm
+
+from shockbayes import exact
+from shockbayes.evidence.problem import Problem, handed_on
+from shockbayes.evidence.stored import read_problem, read_system, write_problem, write_system
+from shockbayes.exact.demands.procedure import Procedure
+from shockbayes.exact.experts.states import StatePosterior
+from shockbayes.exact.posterior import solution_of
+from shockbayes.exact.rates import RatePosterior
+from shockbayes.experts.panel import Panel
+from shockbayes.priors import BetaPrior, GammaPrior, LogNormalPrior, SharesPrior
+from shockbayes.priors.shares import Share
+from shockbayes.priors.stored import read_joint, write_joint
+from shockbayes.saved import call_of, note_call
+from shockbayes.systems import System
+
+P = ParamSpec("P")
+
+_PRIORS = {
+    "gamma": GammaPrior,
+    "beta": BetaPrior,
+    "lognormal": LogNormalPrior,
+    "shares": SharesPrior,
+    "share": Share,
+}
+
+
+def recorded(build: Callable[P, pm.Model]) -> Callable[P, pm.Model]:
+    """Have a function in `models` note its call, if all the arguments can be stored."""
+    name = build.__module__.removeprefix("shockbayes.models.")
+
+    @wraps(build)
+    def noting(*args: P.args, **kwargs: P.kwargs) -> pm.Model:
+        model = build(*args, **kwargs)
+        with suppress(TypeError, KeyError, AttributeError), model:
+            given = inspect.signature(build).bind(*args, **kwargs).arguments
+            note_call({"model": name, "of": _write(given)})
+        return model
+
+    return noting
+
+
+def replay(content: Any, twin: Any) -> Any:
+    """What was stored, where each model is made by its function in `twin`."""
+    match content:
+        case list():
+            return tuple(replay(each, twin) for each in content)
+        case {"items": items}:
+            return dict(replay(items, twin))
+        case {"model": name, "of": given}:
+            return attrgetter(name)(twin)(**replay(given, twin))
+        case {"exact": name, "of": given}:
+            return attrgetter(name)(exact)(**replay(given, exact))
+        case {"prior": kind, "of": given}:
+            return _PRIORS[kind](**replay(given, twin))
+        case {"panel": given}:
+            return Panel(*replay(given, twin))
+        case {"table": given, "background": background}:
+            table = pd.DataFrame(*map(list, replay(given, twin)))
+            table.attrs = {"background": background} if background else {}
+            return table
+        case {"system": system}:
+            return read_system(system)
+        case {"problem": problem, "joint_prior": prior}:
+            return read_problem(problem, read_joint(prior), {})
+    return content
+
+
+def _write(value: Any) -> Any:
+    match value:
+        case None | str() | int() | float():
+            return value
+        case np.generic() | np.ndarray():
+            return _write(value.tolist())
+        case list() | tuple():
+            return list(map(_write, value))
+        case Mapping() | pd.Series():
+            return {"items": _write(list(value.items()))}
+        case pd.DataFrame():
+            parts = value.to_numpy(object), list(value.index), list(value.columns)
+            return {"table": _write(parts), "background": value.attrs.get("background")}
+        case Panel():
+            return {"panel": _write([value.blocks, value.sees])}
+        case System():
+            return {"system": write_system(value)}
+        case Problem() | RatePosterior() if problem := handed_on(value):
+            return {
+                "problem": write_problem(problem, ""),
+                "joint_prior": write_joint(problem.prior),
+            }
+        case Procedure():
+            return {"exact": "demand_tests", "of": _write(solution_of(value).problem.arguments)}
+        case StatePosterior():
+            return {"exact": "experts.states", "of": _write(solution_of(value).arguments)}
+        case pm.Model() if call := call_of(value):
+            return call
+    for name, kind in _PRIORS.items():
+        if type(value) is kind:
+            given = {field.name: getattr(value, field.name) for field in fields(kind) if field.init}
+            return {"prior": name, "of": _write(given)}
+    return float(value)
+
+
+@handed_on.register
+def _handed_on(prior: Problem) -> Problem:
+    return prior
