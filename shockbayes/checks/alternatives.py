@@ -7,6 +7,7 @@ from typing import Any
 
 from shockbayes.evidence.arguments import with_defaults
 from shockbayes.evidence.base import Records
+from shockbayes.evidence.load_sharing import sharing_of
 from shockbayes.evidence.problem import Problem
 from shockbayes.priors.beta import BetaPrior
 from shockbayes.priors.defaults import victims
@@ -25,7 +26,9 @@ def alternatives(problem: Problem) -> dict[str, JointPrior]:
         found["a prior 3 times as strong"] = _stronger(prior, _STEP)
         found["a prior 3 times as weak"] = _stronger(prior, 1 / _STEP)
         if problem.system is None:
-            names, what, up, down = list(prior.names[2:]), "rates alone", "high", "low"
+            sharing, up, down = sharing_of(problem), "high", "low"
+            names = [prior.names[loaded] for loaded, _ in sharing.factors.values()]
+            what = sharing.loaded
         else:
             names = [name for name, n in victims(wiring(problem.system)).items() if n > 1]
             what, up, down = "common shocks", "likely", "unlikely"

@@ -15,9 +15,10 @@ from shockbayes.checks.fitted import Fitted, as_fitted
 from shockbayes.checks.refits import FEWEST_DRAWS, LOG_RANGE, Weighted, refitted, reweighted
 from shockbayes.diagnostics.verdict import ROWS_SHOWN, Verdict
 from shockbayes.errors import InputError
+from shockbayes.evidence.load_sharing import sharing_of
 from shockbayes.hazards.fits import rates_at, with_effects, with_shapes
 from shockbayes.priors.gamma import JEFFREYS
-from shockbayes.systems import System, parallel, series
+from shockbayes.systems.freund import usual_systems
 from shockbayes.systems.system import wiring
 
 AS_FITTED = "as fitted"
@@ -72,7 +73,7 @@ def check_sensitivity(
     Parameters
     ----------
     model : pymc.Model or SavedFit
-        From `models`, with a prior on the rates of shocks or of a load-sharing pair. A result of
+        From `models`, with a prior on the rates of shocks or of load sharing. A result of
         `read_fit` stands for both `model` and `idata`.
     idata : fit, optional
     t : float or sequence of float
@@ -150,21 +151,18 @@ def _quantities(
     if prior.regression:
         draws = with_effects(hazards, at.shape, prior.regression, at.effects)
         hazards = with_shapes(rates_at(draws, conditions, quiet=True), prior.families, at.shape)
-    pair = prior.names[:2] if fitted.problem.system is None else ()
-    systems = {"": fitted.system}
-    if fitted.system is None:
-        systems = {" in series": System(series(*pair)), " in parallel": System(parallel(*pair))}
+    sharing = None if fitted.problem.system else sharing_of(fitted.problem)
+    systems = {"": fitted.system} if fitted.system else usual_systems(sharing_of(fitted.problem))
     for label, system in systems.items():
-        assert system
         for time, each in zip(times, system.unreliability(times, hazards).values.T, strict=True):
             found[f"{_UNRELIABILITY}{label} at {time:.10g}"] = each
         for name, group in wiring(system).groups.items():
             found[f"beta factor of {name}"] = system.beta_factor(name, hazards, t=times[-1]).values
             alphas = system.alpha_factors(name, hazards, t=times[-1]).values
             found |= {f"alpha factor of {own}": alphas[:, k - 1] for k, own in group.rates.items()}
-    for i, name in enumerate(pair):
-        found[f"load factor of {name}"] = np.exp(
-            np.clip(at.log_rate[:, i + 2] - log_rate[:, i], -LOG_RANGE, LOG_RANGE)
+    for name, (loaded, base) in sharing.factors.items() if sharing else ():
+        found[f"load factor {'of ' * (name in sharing.components)}{name}"] = np.exp(
+            np.clip(at.log_rate[:, loaded] - log_rate[:, base], -LOG_RANGE, LOG_RANGE)
         )
     return found
 

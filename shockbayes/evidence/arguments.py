@@ -14,7 +14,7 @@ from shockbayes.evidence.base import Evidence
 from shockbayes.evidence.bench_tests import as_bench_tests
 from shockbayes.evidence.events import as_event_counts
 from shockbayes.evidence.lifetimes import as_shock_lifetimes
-from shockbayes.evidence.load_sharing import as_pair_lifetimes
+from shockbayes.evidence.load_sharing import as_like_lifetimes, as_pair_lifetimes
 from shockbayes.evidence.problem import Problem, handed_on
 from shockbayes.evidence.regression import effects_prior
 from shockbayes.hazards.family import Family
@@ -79,6 +79,11 @@ def marshall_olkin_problem(
 def freund_problem(lifetimes: Any, prior: Any = None) -> Problem:
     """That of `models.freund`."""
     return as_problem(None, prior, {"freund": as_pair_lifetimes(lifetimes)})
+
+
+def load_sharing_problem(lifetimes: Any, prior: Any = None) -> Problem:
+    """That of `models.load_sharing`."""
+    return as_problem(None, prior, {"load_sharing": as_like_lifetimes(lifetimes)})
 
 
 def as_problem(
@@ -185,7 +190,8 @@ def with_defaults(system: System | None, prior: JointPrior, tables: Any) -> Join
         stays = {name: max(table.longest_stay(name) for table in tables) for name in rates}
         stays = {name: stay or float(ages.max()) for name, stay in stays.items()}
         if system is None:
-            own = {name: defaults.weak_gamma(stay, 2) for name, stay in stays.items()}
+            parts = len(tables[0].sharing.components)
+            own = {name: defaults.weak_gamma(stay, parts) for name, stay in stays.items()}
             prior = replace(prior, singles={**prior.singles, **own})
         else:
             prior = defaults.for_shocks(wiring(system), prior, stays)
@@ -222,7 +228,7 @@ def _jeffreys(system: System | None, batches: Sequence[Evidence]) -> GammaPrior:
         )
     if system:
         raise InputError(
-            "prior='jeffreys' is for the Freund model. For shocks, give a GammaPrior; with "
+            "prior='jeffreys' is for load sharing. For shocks, give a GammaPrior; with "
             "records, you may leave prior out for a weak one that is scaled to them."
         )
     return JEFFREYS

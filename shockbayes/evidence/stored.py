@@ -16,7 +16,13 @@ from shockbayes.evidence.bench_tests import BenchTests, as_bench_tests
 from shockbayes.evidence.demands import DemandTests, as_demand_tests
 from shockbayes.evidence.events import EventCounts, as_event_counts
 from shockbayes.evidence.lifetimes import ShockLifetimes, as_shock_lifetimes
-from shockbayes.evidence.load_sharing import PairLifetimes, as_pair_lifetimes
+from shockbayes.evidence.load_sharing import (
+    LikeLifetimes,
+    PairLifetimes,
+    PairStatistics,
+    as_pair_lifetimes,
+    stored_like_lifetimes,
+)
 from shockbayes.evidence.opinions import Opinion
 from shockbayes.evidence.problem import Problem
 from shockbayes.priors.joint import JointPrior
@@ -28,6 +34,8 @@ KINDS: dict[str, tuple[type, Callable[..., Any]]] = {
     "autopsy": (Autopsies, as_autopsies),
     "marshall_olkin": (ShockLifetimes, as_shock_lifetimes),
     "freund": (PairLifetimes, lambda table, system: as_pair_lifetimes(table)),
+    "freund_statistics": (PairStatistics, lambda system, **given: as_pair_lifetimes(given)),
+    "load_sharing": (LikeLifetimes, lambda table, system: stored_like_lifetimes(table)),
     "event_counts": (EventCounts, as_event_counts),
     "bench_tests": (BenchTests, as_bench_tests),
     "demand_tests": (DemandTests, as_demand_tests),

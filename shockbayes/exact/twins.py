@@ -6,9 +6,14 @@ from typing import Any
 import pandas as pd
 
 from shockbayes.errors import InputError, TooLargeError
-from shockbayes.evidence.arguments import autopsy_problem, freund_problem, marshall_olkin_problem
+from shockbayes.evidence.arguments import (
+    autopsy_problem,
+    freund_problem,
+    load_sharing_problem,
+    marshall_olkin_problem,
+)
 from shockbayes.evidence.problem import Problem
-from shockbayes.exact.load_sharing import FreundPosterior
+from shockbayes.exact.load_sharing import SharingPosterior
 from shockbayes.exact.rates import RateSolution
 from shockbayes.exact.routes import ACCURACY, MAX_POINTS, MAX_TERMS, Method, Route
 from shockbayes.exact.shocks import ShockPosterior
@@ -135,16 +140,62 @@ def marshall_olkin(
     return solve(problem, Route(method, max_terms, max_points, accuracy))
 
 
-def freund(lifetimes: pd.DataFrame, prior: PriorLike = None) -> FreundPosterior:
+def freund(
+    lifetimes: pd.DataFrame | Mapping[str, Any], prior: PriorLike = None
+) -> SharingPosterior:
     """The true posterior of ``models.freund(lifetimes, prior)``: four independent gammas.
+
+    Any other prior than gammas takes importance sampling, and gives the same members.
 
     Returns
     -------
     Posterior
         As from `autopsy`, with ``load_factors()`` too. Its ``reliability`` and ``unreliability``
         need ``structure=``.
+
+    See Also
+    --------
+    models.freund, exact.load_sharing, plots.joint_predictive
+
+    References
+    ----------
+    Khan, Haq and Provost (2005), Pakistan Journal of Statistics 21(1), 27-41, section 2.
+
+    Examples
+    --------
+    >>> summary = {"n": 10, "r": 5, "gamma1": 0.217732, "gamma2": 2.00668, "gamma3": 0.39944}
+    >>> round(freund(summary, "jeffreys").reliability(0.25, "parallel"), 4)
+    0.4499
     """
     return solve(freund_problem(lifetimes, prior), Route())
+
+
+def load_sharing(lifetimes: pd.DataFrame, prior: PriorLike = None) -> SharingPosterior:
+    """The true posterior of ``models.load_sharing(lifetimes, prior)``: a gamma for each stage.
+
+    With d failures in E part-hours of a stage, ``Gamma(a, b)`` becomes ``Gamma(a + d, b + E)``.
+    Any other prior takes importance sampling.
+
+    Returns
+    -------
+    Posterior
+        As from `autopsy`, with ``load_factors()`` too. Its ``reliability`` and ``unreliability``
+        need ``structure=``, which may be the number of parts that have to work.
+
+    See Also
+    --------
+    models.load_sharing, exact.freund
+
+    Examples
+    --------
+    >>> lifetimes = pd.DataFrame({"A": [10, 40], "B": [15, 30], "C": [17, 38]})
+    >>> posterior = load_sharing(lifetimes, "jeffreys")
+    >>> posterior.mean().to_series().round(4).to_dict()
+    {'after 0': 0.0167, 'after 1': 0.0769, 'after 2': 0.5}
+    >>> round(posterior.reliability(40, structure=3), 4)
+    0.25
+    """
+    return solve(load_sharing_problem(lifetimes, prior), Route())
 
 
 def solve(problem: Problem, route: Route) -> Any:
@@ -154,7 +205,7 @@ def solve(problem: Problem, route: Route) -> Any:
     if route.method != "importance" and not problem.prior.effects:
         try:
             solution, system = RateSolution(problem, route), problem.system
-            return ShockPosterior(system, solution) if system else FreundPosterior(solution)
+            return ShockPosterior(system, solution) if system else SharingPosterior(solution)
         except TooLargeError:
             if route.method != "auto":
                 raise

@@ -47,7 +47,7 @@ def check_fit(potential: RecordPotential, draws: xr.Dataset) -> None:
     _check_conditions(potential, draws)
     if theirs is None or (ours := getattr(potential.records, "system", None)) == theirs:
         return
-    if "Freund" in families:  # the command notes how a pair is connected, which its fit ignores
+    if hasattr(potential.records, "sharing"):  # the command notes a structure, which fit ignores
         return
     structure = _uses_structure(potential) and (not tables or any(t["structure"] for t in tables))
     if ours is None or not same_system(ours, theirs, structure=structure):
@@ -73,8 +73,8 @@ def _check_conditions(potential: RecordPotential, draws: xr.Dataset) -> None:
 
 def _family(potential: RecordPotential) -> str:
     """What the parameters mean, in words that fits store."""
-    if not hasattr(potential.records, "system"):
-        return "Freund"
+    if sharing := getattr(potential.records, "sharing", None):
+        return sharing.name
     words = ["limited " * family.limited + family.name for family in potential.families]
     if len(set(words)) == 1:
         return words[0]

@@ -12,18 +12,28 @@ from scipy.optimize.elementwise import find_root
 from shockbayes import parameters
 from shockbayes.errors import InputError, check_prob
 from shockbayes.hazards.draws import HazardDraws
+from shockbayes.hazards.parsing import as_hazards
+from shockbayes.numerics.logs import log
 from shockbayes.systems.cases import Cases, shock_hazards, state_probability
 from shockbayes.systems.diagram import FALSE, TRUE
+from shockbayes.systems.shared_life import SharedLife, shared_life
 from shockbayes.systems.simulation import system_life
 from shockbayes.systems.sweeps import Sweeps
 from shockbayes.systems.system import System, wiring
 from shockbayes.systems.wiring import Wiring
+
+_LATEST = 700  # the log of a time that is all but infinite
 
 
 def over_life(system: System, rates: Any, weibull_shape: Any) -> tuple[Wiring, HazardDraws, Sweeps]:
     """Check the arguments of a measure that follows a system through time."""
     wired = wiring(system)
     return wired, shock_hazards(wired, rates, weibull_shape), Sweeps(wired, wired.rate_index)
+
+
+def under_load(system: System, rates: Any, weibull_shape: Any) -> SharedLife | None:
+    """The same, if the rates are those of load sharing."""
+    return shared_life(wiring(system), as_hazards(rates, weibull_shape))
 
 
 def log_life(system: Wiring, hazards: HazardDraws, log_hazard: NDArray | float) -> NDArray:
@@ -114,16 +124,24 @@ def conditional_survival(
     DataArray, float or ndarray
         Labelled if `rates` is, with last dimensions ``age`` and ``time`` where those are sequences.
     """
-    wired, checked, sweeps = over_life(system, rates, weibull_shape)
+    if life := under_load(system, rates, weibull_shape):
+        checked, least = life.draws, -600.0
+    else:
+        (wired, checked, sweeps), least = over_life(system, rates, weibull_shape), -1e8
+
+    def log_reliability(at: NDArray) -> NDArray:
+        if life:
+            return log(life.probability(TRUE, at))
+        return Cases.at(wired, checked, at).map(sweeps.log_reliability)
+
     time, ages = parameters.times(t), parameters.times(age, "age")
-    start = Cases.at(wired, checked, ages).map(sweeps.log_reliability)
-    start = start.reshape(len(checked), ages.size, 1)
-    if (start < -1e8).any():
+    start = log_reliability(ages).reshape(len(checked), ages.size, 1)
+    if (start < least).any():
         raise InputError(
-            "at these rates the chance of reaching that age is below exp(-1e8), too small to "
-            "condition on: check that the age and the rates use one time unit."
+            f"at these rates the chance of reaching that age is below exp({least:,.0f}), too small "
+            f"to condition on: check that the age and the rates use one time unit."
         )
-    end = Cases.at(wired, checked, np.add.outer(ages, time)).map(sweeps.log_reliability)
+    end = log_reliability(np.add.outer(ages, time))
     change = np.minimum(end.reshape(len(checked), ages.size, time.size) - start, 0)
     result = np.exp(change).reshape(checked.axes + ages.shape + time.shape)
     return checked.rate.wrap(result, "conditional_survival", time, age=ages)
@@ -153,33 +171,62 @@ def b_life(
     >>> round(b_life(sb.System("A"), {"A": 0.001}), 2)
     105.36
     """
-    wired, checked, sweeps = over_life(system, rates, weibull_shape)
-    percents, shocks = parameters.times(percent, "percent"), len(system.shocks)
+    if life := under_load(system, rates, weibull_shape):
+        checked, search = life.draws, partial(_search_under_load, life)
+    else:
+        wired, checked, sweeps = over_life(system, rates, weibull_shape)
+        search = partial(_search, wired, checked, sweeps)
+    percents = parameters.times(percent, "percent")
     if not ((percents > 0) & (percents < 100)).all():
         raise InputError(f"percent must be between 0 and 100, such as 10, not {percent!r}.")
-
-    def miss(u: NDArray, draw: NDArray, outcome: int, chance: float) -> NDArray:
-        reached = sweeps.probability(outcome, checked.cumulative(draw, u))
-        return np.log(np.maximum(reached / chance, 1e-300))
 
     result = np.full((len(checked), percents.size), np.inf)
     for column, level in enumerate(percents.ravel()):
         failed, left = level / 100, (100 - level) / 100
-        low = log_life(wired, checked, np.log(failed / shocks / 2))
-        high = log_life(wired, checked, np.log(np.log(2 * shocks / left)))
-        outcome, chance = (FALSE, failed) if failed < left else (TRUE, left)
-        if (unsure := np.flatnonzero(np.isfinite(low) & np.isinf(high))).size:
-            end = log_end(wired, checked.chosen(unsure), np.log(40 + np.log(shocks / left)))
-            beyond = miss(end, unsure, outcome, chance) * (1 if outcome == FALSE else -1)
-            high[unsure] = np.where(beyond > 1e-13, end, np.inf)
+        miss, low, high = search(failed, left)
         draws = np.flatnonzero(np.isfinite(high))
-        root = find_root(
-            partial(miss, outcome=outcome, chance=chance),
-            (low[draws], high[draws]),
-            args=(draws,),
-            tolerances={"xatol": 1e-14},
-        )
+        bracket = low[draws], high[draws]
+        root = find_root(miss, bracket, args=(draws,), tolerances={"xatol": 1e-14})
         with np.errstate(over="ignore"):
             result[draws, column] = np.exp(root.x)
     shaped = result.reshape(checked.axes + percents.shape)
     return checked.rate.wrap(shaped, "b_life", percent=percents)
+
+
+def _search(
+    system: Wiring, hazards: HazardDraws, sweeps: Sweeps, failed: float, left: float
+) -> tuple[Any, NDArray, NDArray]:
+    """A function of log time and draw that is zero at a quantile, and the log times around that."""
+    shocks = len(system.shocks)
+    miss = _miss(lambda to, u, at: sweeps.probability(to, hazards.cumulative(at, u)), failed, left)
+    low = log_life(system, hazards, np.log(failed / shocks / 2))
+    high = log_life(system, hazards, np.log(np.log(2 * shocks / left)))
+    if (unsure := np.flatnonzero(np.isfinite(low) & np.isinf(high))).size:
+        end = log_end(system, hazards.chosen(unsure), np.log(40 + np.log(shocks / left)))
+        high[unsure] = np.where(miss(end, unsure) > 1e-13, end, np.inf)
+    return miss, low, high
+
+
+def _search_under_load(
+    life: SharedLife, failed: float, left: float
+) -> tuple[Any, NDArray, NDArray]:
+    """The same. No system fails before its first part, and Markov's inequality bounds the rest."""
+    stages, outcomes = life.stages, life.outcomes
+
+    def chance(outcome: int, u: NDArray, draw: NDArray) -> NDArray:
+        return stages.average(outcomes[:, [outcome]], np.exp(u)[:, None], draw).ravel()
+
+    miss, spare = _miss(chance, failed, left), left - life.ends @ outcomes[:, TRUE]
+    with np.errstate(all="ignore"):
+        low = np.log(failed / 2 / stages.outflow[:, 0])
+        high = np.log(2 * stages.stays.sum(axis=1, where=stages.outflow > 0) / spare)
+    high = np.where(spare > 0, np.minimum(high, _LATEST), np.inf)
+    late = np.flatnonzero(high == _LATEST)
+    high[late[miss(high[late], late) < 0]] = np.inf
+    return miss, low, high
+
+
+def _miss(chance: Any, failed: float, left: float) -> Any:
+    """How far past the quantile a log time is, by the outcome whose `chance` has more digits."""
+    outcome, aim, sign = (FALSE, failed, 1) if failed < left else (TRUE, left, -1)
+    return lambda u, draw: sign * np.log(np.maximum(chance(outcome, u, draw) / aim, 1e-300))

@@ -10,7 +10,7 @@ from shockbayes.hazards.draws import HazardDraws
 from shockbayes.hazards.family import all_powers
 from shockbayes.numerics.chebyshev import integrate
 from shockbayes.numerics.logs import log
-from shockbayes.reliability.life import log_life, over_life
+from shockbayes.reliability.life import log_life, over_life, under_load
 from shockbayes.systems.cases import batches
 from shockbayes.systems.diagram import TRUE
 from shockbayes.systems.sweeps import Sweeps
@@ -42,6 +42,8 @@ def mean_life(system: System, rates: Any, *, weibull_shape: Any = None) -> Any:
     >>> round(mean_life(sb.System(sb.parallel("A", "B")), {"A": 0.001, "B": 0.001}), 3)
     1500.0
     """
+    if life := under_load(system, rates, weibull_shape):
+        return life.draws.rate.wrap(life.mean().reshape(life.draws.axes), "mean_life")
     wired, checked, sweeps = over_life(system, rates, weibull_shape)
     shocks = len(system.shocks)
     first = math.log(0.5 / shocks)

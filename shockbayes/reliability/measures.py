@@ -12,11 +12,12 @@ from shockbayes import parameters
 from shockbayes.hazards.draws import HazardDraws
 from shockbayes.numerics.chebyshev import TOLERANCE, integrate
 from shockbayes.numerics.logs import log
-from shockbayes.reliability.life import log_end, log_life, over_life
+from shockbayes.reliability.life import log_end, log_life, over_life, under_load
 from shockbayes.reliability.structure import without_shocks
 from shockbayes.systems.cases import Cases, as_cases, batches
 from shockbayes.systems.diagram import FALSE, TRUE
 from shockbayes.systems.kernel import chances
+from shockbayes.systems.shared_life import SharedLife
 from shockbayes.systems.sweeps import Sweeps, log_chances
 from shockbayes.systems.system import System, wiring
 from shockbayes.systems.wiring import Wiring
@@ -44,6 +45,9 @@ def importance(
     - ``risk_achievement_worth`` is ``Q1 / Q``;
     - ``risk_reduction_worth`` is ``Q / Q0``, which is infinite for a shock in every cut set.
 
+    Under load sharing the shocks are the components. For Q1 one is down from new, so that the
+    others bear its load throughout; for Q0 it never fails, and so never passes its load on.
+
     Parameters
     ----------
     system, t, rates, weibull_shape
@@ -65,6 +69,9 @@ def importance(
     >>> table["fussell_vesely"].round(3).to_dict()
     {'valve': 0.497, 'A': 0.497, 'B': 0.497}
     """
+    timed = t is not None and rates is not None and survived is None and occurred is None
+    if timed and (life := under_load(system, rates, weibull_shape)):
+        return _importance_under_load(life, parameters.times(t))
     cases = as_cases(wired := wiring(system), t, rates, weibull_shape, survived, occurred)
     sweeps = Sweeps(wired, cases.rows)
     order = _own_order(system, sweeps)
@@ -90,6 +97,25 @@ def importance(
     return xr.Dataset({name: label(result[i], name) for i, name in enumerate(MEASURES)})
 
 
+def _importance_under_load(life: SharedLife, time: NDArray) -> xr.Dataset:
+    risk = life.probability(FALSE, time).reshape(len(life.draws), time.size, 1)
+    life.draws.refuse_underflow((risk[..., 0] == 0) & (time.ravel() > 0), "each share of the risk")
+    (given, lasts), (without, spared) = (
+        np.moveaxis(life.held(d, time), -1, 0) for d in (True, False)
+    )
+    slope = np.where(without < 0.5, given - without, spared - lasts)
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        values = slope, 1 - without / risk, given / risk, risk / without
+    named = zip(MEASURES, values, strict=True)
+    return xr.Dataset({name: _by_component(life, each, name, time) for name, each in named})
+
+
+def _by_component(life: SharedLife, values: NDArray, name: str, time: NDArray | None) -> Any:
+    """Label values of ``(draw, time, component)``. Each component is its own only shock."""
+    shaped = values.reshape(*life.draws.axes, *np.shape(time), values.shape[-1])
+    return life.draws.rate.label(shaped, name, time, shock=list(life.system.components))
+
+
 def fatal_probability(
     system: System, rates: Any, *, by: ArrayLike | None = None, weibull_shape: Any = None
 ) -> xr.DataArray:
@@ -110,6 +136,11 @@ def fatal_probability(
         Over the draws, ``time`` if `by` is a sequence, and ``shock``, along which it sums to 1.
         NaN where the system cannot fail.
     """
+    if life := under_load(system, rates, weibull_shape):
+        parts = life.fatal(until := None if by is None else parameters.times(by, "by"))
+        with np.errstate(invalid="ignore"):
+            parts = parts / parts.sum(axis=-1, keepdims=True)
+        return _by_component(life, parts, "fatal_probability", until)
     wired, checked, sweeps = over_life(system, rates, weibull_shape)
     shocks, order = len(system.shocks), _own_order(system, sweeps)
     high = log_end(wired, checked, np.log(28 + np.log(shocks)))

@@ -1,17 +1,19 @@
-"""Freund's pair: when one component fails, the other's rate changes."""
+"""Load sharing: when one component fails, the rates of the others change."""
 
-from collections.abc import Sequence
+from abc import ABC, abstractmethod
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import exprel
 
 from shockbayes.errors import InputError, listing
 from shockbayes.hazards.draws import HazardDraws
 from shockbayes.hazards.hazards import Hazards
-from shockbayes.hazards.parsing import as_draws, names_in
-from shockbayes.parameters import Named
-from shockbayes.systems.structure import Structure
+from shockbayes.hazards.parsing import as_draws
+from shockbayes.systems.diagram import FALSE, TRUE
+from shockbayes.systems.stages import Stages
 from shockbayes.systems.wiring import Wiring
 
 
@@ -20,81 +22,222 @@ def alone(component: str) -> str:
     return f"{component} alone"
 
 
-def pair_rate_names(components: Sequence[str] | Wiring) -> tuple[str, ...]:
-    """Each component's rate while both work, and then each one's rate alone."""
-    if isinstance(components, Wiring):
-        if components.rate_names != components.components:
+def after(down: int) -> str:
+    """The name of each like part's rate while so many are down."""
+    return f"after {down}"
+
+
+def count_stages(names: Collection[object]) -> int:
+    """How many of these names are those of like parts' rates."""
+    return len({*map(after, range(len(names) + 1))}.intersection(names))
+
+
+@dataclass(frozen=True)
+class Sharing(ABC):
+    """The way in which some components share a load. Arrays of rates are ``(draw, rate_name)``."""
+
+    components: tuple[str, ...]
+    name: ClassVar[str]
+    loaded: ClassVar[str]
+    """The rates under load, in words."""
+    factor_dim: ClassVar[str]
+
+    @classmethod
+    @abstractmethod
+    def of(cls, system: Wiring) -> Self:
+        """That of a system's components, if the system allows it."""
+
+    @property
+    @abstractmethod
+    def rate_names(self) -> tuple[str, ...]:
+        """The rates while all work, and then those under load."""
+
+    @property
+    @abstractmethod
+    def factors(self) -> dict[str, tuple[int, int]]:
+        """Each load factor's label, and the places of the rates that it is the ratio of."""
+
+    @abstractmethod
+    def lives(self, rate: NDArray, rng: np.random.Generator) -> NDArray:
+        """A life of each component for each draw, as ``(component, draw)``."""
+
+    @abstractmethod
+    def stages(self, rate: NDArray, down: int) -> tuple[Stages, NDArray]:
+        """The chain of failures, at least until so many are `down`.
+
+        Also each component's chance that its failure began a state, as ``(state, component)``.
+        """
+
+    @abstractmethod
+    def outcomes(self, system: Wiring) -> NDArray:
+        """The chances that the system is down and up in each state, as ``(state, outcome)``."""
+
+    @abstractmethod
+    def others(self, rate: NDArray, dead: bool) -> list[Stages]:
+        """The chain of the others' failures, if a component is `dead` from new or never fails.
+
+        There is one for each component, or one for all.
+        """
+
+    def draws(self, hazards: Hazards) -> HazardDraws:
+        """Check a user's rates."""
+        if hazards.shape is not None or hazards.fraction is not None:
+            raise InputError("load sharing has constant rates: leave out the shapes and fractions.")
+        return as_draws(hazards, self.rate_names)
+
+
+@dataclass(frozen=True)
+class Pair(Sharing):
+    """Freund's. The states are: both work; A is down; B is; A and then B; B and then A."""
+
+    name, loaded, factor_dim = "Freund", "rates alone", "component"
+
+    def __post_init__(self) -> None:
+        if len(self.components) != 2 or len(set(self.rate_names)) != 4:
+            raise InputError(
+                f"Freund's load sharing is for two components, not {listing(self.components)}: "
+                f"pick them with read_lifetimes(table, components); or, for any number of like "
+                f"parts, use the model load_sharing."
+            )
+
+    @classmethod
+    def of(cls, system: Wiring) -> Self:
+        """It has to have a rate for each component, and no other."""
+        if system.rate_names != system.components:
             raise InputError("load sharing has no common shocks or shared rates: remove them.")
-        components = components.components
-    names = (*components, *map(alone, components))
-    if len(components) != 2 or len(set(names)) != 4:
-        raise InputError(
-            f"load sharing is for two components, not {listing(components)}: pick them with "
-            f"read_lifetimes(table, components)."
-        )
-    return names
+        return cls(system.components)
+
+    @property
+    def rate_names(self) -> tuple[str, ...]:
+        """Each component's rate while both work, and then each one's rate alone."""
+        return (*self.components, *map(alone, self.components))
+
+    @property
+    def factors(self) -> dict[str, tuple[int, int]]:
+        """Each component's rate alone over its rate together."""
+        return {name: (i + 2, i) for i, name in enumerate(self.components)}
+
+    def lives(self, rate: NDArray, rng: np.random.Generator) -> NDArray:
+        """The two race, and the loser waits again."""
+        waits = _waits(rate, rng).T
+        together, first = waits[:2], waits[:2].min(axis=0)
+        return np.where(together == first, first, first + waits[2:])
+
+    def stages(self, rate: NDArray, down: int) -> tuple[Stages, NDArray]:
+        """All five states."""
+        inflow = np.pad(rate[:, [0, 1, 3, 2]], [(0, 0), (1, 0)])
+        return Stages(np.array([0, 0, 0, 1, 2]), inflow), np.eye(3, 2)[[2, 0, 1, 1, 0]]
+
+    def outcomes(self, system: Wiring) -> NDArray:
+        """Each is certain."""
+        both = self.components
+        states = [(), both[:1], both[1:], both, both]
+        return np.eye(2)[[TRUE if system.structure.works(dead) else FALSE for dead in states]]
+
+    def others(self, rate: NDArray, dead: bool) -> list[Stages]:
+        """The partner's one stage."""
+        return [Stages.in_turn(rate[:, [2 * dead + partner]]) for partner in (1, 0)]
+
+
+@dataclass(frozen=True)
+class LikeParts(Sharing):
+    """Any number of parts, whose rate depends only on how many are down. That is the state."""
+
+    name, loaded, factor_dim = "load-sharing", "rates after a failure", "stage"
+
+    def __post_init__(self) -> None:
+        if len(self.components) < 2:
+            raise InputError(
+                f"a load is shared by two parts or more, not by {listing(self.components)}: give "
+                f"each part a column of its own, and each group a row."
+            )
+
+    @classmethod
+    def of(cls, system: Wiring) -> Self:
+        """It may say that the parts share a rate."""
+        if system.common:
+            raise InputError("load sharing has no common shocks: remove them from the system.")
+        return cls(system.components)
+
+    @property
+    def rate_names(self) -> tuple[str, ...]:
+        """Each survivor's rate after no failure, after one, and so on."""
+        return tuple(map(after, range(len(self.components))))
+
+    @property
+    def factors(self) -> dict[str, tuple[int, int]]:
+        """Each later rate over the first."""
+        return {name: (j, 0) for j, name in enumerate(self.rate_names) if j}
+
+    def lives(self, rate: NDArray, rng: np.random.Generator) -> NDArray:
+        """The stages add up, and the parts fail in any order."""
+        return rng.permuted(_waits(_of_survivors(rate), rng).cumsum(axis=1), axis=1).T
+
+    def stages(self, rate: NDArray, down: int) -> tuple[Stages, NDArray]:
+        """The last state stands for all that follow it."""
+        size = len(self.components)
+        return Stages.in_turn(_of_survivors(rate)[:, :down]), np.full((down + 1, size), 1 / size)
+
+    def outcomes(self, system: Wiring) -> NDArray:
+        """Every set of so many parts is as likely to be the dead one."""
+        return by_number_down(system)
+
+    def others(self, rate: NDArray, dead: bool) -> list[Stages]:
+        """They are one part fewer."""
+        return [Stages.in_turn(_of_survivors(rate[:, 1:] if dead else rate[:, :-1]))]
+
+
+SHARING: dict[str, type[Sharing]] = {"freund": Pair, "load-sharing": LikeParts}
+"""By the model's name in a system file."""
+
+
+def pair_rate_names(components: Sequence[str] | Wiring) -> tuple[str, ...]:
+    """The rates of Freund's model."""
+    pair = Pair.of(components) if isinstance(components, Wiring) else Pair(tuple(components))
+    return pair.rate_names
+
+
+def by_number_down(system: Wiring, held: str | None = None, dead: bool = False) -> NDArray:
+    """Of the sets of each size, the shares whose death stops the system and does not.
+
+    A component that is `held` is in no set, and is `dead` or alive throughout.
+    """
+    size, (k, parts) = len(system.components), system.gates.rows[0]
+    down = np.arange(size + (held is None))
+    if len(system.gates.rows) == 1 and len(parts) == size:  # k out of n needs no diagram
+        return np.eye(2)[np.where(size - down - dead >= k, TRUE, FALSE)]
+    variable, low, high = np.array(system.diagram.nodes).T
+    sets, own = np.zeros((len(low), len(down), 2)), np.arange(len(low))
+    sets[:2, 0] = np.eye(2)
+    for level in reversed(range(size)):
+        spared, struck = (sets[np.where(variable == level, to, own)] for to in (low, high))
+        if system.order[level] == held:
+            sets = struck if dead else spared
+        else:
+            sets = spared + np.pad(struck[:, :-1], [(0, 0), (1, 0), (0, 0)])
+    return sets[system.diagram.root] / sets[system.diagram.root].sum(axis=1, keepdims=True)
+
+
+def _of_survivors(rate: NDArray) -> NDArray:
+    """The rate at which each stage ends."""
+    return rate * np.arange(rate.shape[-1], 0, -1)
+
+
+def _waits(rate: NDArray, rng: np.random.Generator) -> NDArray:
+    with np.errstate(divide="ignore", over="ignore"):  # a rate of zero: never
+        return rng.standard_exponential(rate.shape) / rate
 
 
 def applies(system: Wiring, hazards: Hazards) -> bool:
-    """Whether these are the rates of Freund's model. Then the system must be the pair."""
-    others = set(names_in(hazards)).difference(system.rate_names)
-    if not others or others.isdisjoint(map(alone, system.components)):
-        return False
-    if len(system.components) != 2 or system.rate_names != system.components:
-        raise InputError(
-            f"the rates {listing(sorted(others))} are those of a load-sharing pair: use a system "
-            f"of its two components, with no common shocks or shared rates."
-        )
-    return True
+    """Whether these are rates of load sharing."""
+    from shockbayes.systems.shared_life import sharing_in
+
+    return sharing_in(system, hazards) is not None
 
 
-def pair_draws(hazards: Hazards, components: Sequence[str]) -> HazardDraws:
-    """Check the four rates."""
-    if hazards.shape is not None or hazards.fraction is not None:
-        raise InputError("load sharing has constant rates: leave out the shapes and fractions.")
-    return as_draws(hazards, pair_rate_names(components))
+def pair_probability(structure: Any, works: bool, time: NDArray, hazards: Hazards) -> Any:
+    """The checked rates, and the chance that the system's working is `works` by draw and time."""
+    from shockbayes.systems.shared_life import shared_life
 
-
-def pair_lives(rate: NDArray, rng: np.random.Generator) -> NDArray:
-    """Both lives as ``(component, record)``, from rates of ``(record, rate_name)``."""
-    with np.errstate(divide="ignore", over="ignore"):  # a rate of zero: never
-        waits = (rng.standard_exponential(rate.shape) / rate).T
-    together, first = waits[:2], waits[:2].min(axis=0)
-    return np.where(together == first, first, first + waits[2:])
-
-
-def pair_probability(
-    structure: Structure, works: bool, time: NDArray, hazards: Hazards
-) -> tuple[Named, NDArray]:
-    """The checked rates, and the chance that the pair's working is `works` by draw and time."""
-    pair = structure.components
-    given = pair_draws(hazards, pair).rate
-    hazard = np.multiply.outer(np.moveaxis(given.values, -1, 0), time)
-    total = hazard[0] + hazard[1]
-    result = np.exp(-total) if works else 0 * total
-    for first in (0, 1):
-        if not structure.works([pair[first]]):
-            chance = 0 if works else exprel(-total)
-        else:
-            chance = (_one_stage if works else _both_stages)(total, hazard[3 - first])
-        result = result + hazard[first] * chance
-    return given, result
-
-
-def _one_stage(a: NDArray, b: NDArray) -> NDArray:
-    """Of two stages with these hazards, the chance that just the first is over, divided by `a`."""
-    return np.exp(-np.minimum(a, b)) * exprel(-abs(a - b))
-
-
-def _both_stages(a: NDArray, b: NDArray) -> NDArray:
-    """The chance that both are over, divided by `a`."""
-    low, high = np.minimum(a, b), np.maximum(a, b)
-    direct = (exprel(-low) - _one_stage(a, b)) / np.maximum(high, 1)
-    # That cancels where both are small. There it is the sum of (-1)^k h_k / (k + 2)!, where h_k
-    # adds all products of k of the two hazards.
-    low, high = np.minimum(low, 1), np.minimum(high, 1)
-    series, term, power = 0 * low, 0.5 + 0 * low, 0.5 + 0 * low
-    for k in range(3, 23):
-        series, power = series + term, -power * low / k
-        term = power - term * high / k
-    return b * np.where(high < 1, series, direct)
+    life: Any = shared_life(Wiring(structure, None, None, 4_000_000), hazards)
+    return life.draws.rate, life.probability(int(works), time)

@@ -14,18 +14,15 @@ from numpy.typing import ArrayLike, NDArray
 from shockbayes.errors import InputError, unknown, whole_number
 from shockbayes.evidence.problem import Problem, handed_on
 from shockbayes.exact.importance.solution import SampledRates
-from shockbayes.exact.posterior import by_component
+from shockbayes.exact.importance.waits import WeightedWaits
+from shockbayes.exact.load_sharing import SharingPosterior
 from shockbayes.exact.predictive import ShockPredictive
 from shockbayes.exact.rates import RatePosterior
 from shockbayes.exact.routes import Route
 from shockbayes.exact.shocks import ShockPosterior
 from shockbayes.hazards import fits
 from shockbayes.hazards.draws import HazardDraws
-from shockbayes.hazards.hazards import Hazards
-from shockbayes.systems import from_paths
 from shockbayes.systems.cases import Cases
-from shockbayes.systems.freund import survives_alone
-from shockbayes.systems.load_sharing import pair_probability
 from shockbayes.systems.system import wiring
 
 
@@ -150,29 +147,8 @@ def _refuse_as_prior(prior: _AtConditions) -> None:
     raise InputError("the result of at() cannot be a prior: give the posterior that it came from.")
 
 
-class SampledPair(SampledPosterior):
-    """The posterior of a load-sharing pair's rates, under a prior that is not gamma."""
-
-    def reliability(self, t: ArrayLike, structure: Any = None) -> Any:
-        """The probability that a new pair works at `t`, in "series", "parallel" or a structure."""
-        return self._state(True, t, survives_alone(structure, self._solution.names[:2]))
-
-    def unreliability(self, t: ArrayLike, structure: Any = None) -> Any:
-        """The probability that it has failed by `t`."""
-        return self._state(False, t, survives_alone(structure, self._solution.names[:2]))
-
-    def component_reliability(self, t: ArrayLike) -> xr.DataArray:
-        """The probability that each component outlives `t`, over ``component``."""
-        values = [self._state(True, t, [first, not first]) for first in (True, False)]
-        return by_component(values, self._solution.names[:2], self._times(t))
-
-    def _state(self, works: bool, t: ArrayLike, suffices: list[bool]) -> Any:
-        known, pair = self._solution, self._solution.names[:2]
-        structure = from_paths([pair, *([c] for c, s in zip(pair, suffices, strict=True) if s)])
-        rates = Hazards(known.labelled(known.values))
-        return _average(
-            known, lambda t: pair_probability(structure, works, t, rates)[1], self._times(t)
-        )
+class SampledSharing(SampledPosterior, SharingPosterior):
+    """The posterior of load-sharing rates, under a prior that is not of independent gammas."""
 
 
 def sampled_posterior(problem: Problem, route: Route) -> SampledPosterior:
@@ -180,7 +156,9 @@ def sampled_posterior(problem: Problem, route: Route) -> SampledPosterior:
     solution = SampledRates(problem, route.accuracy, route.most_work)
     if problem.prior.effects:
         return SampledEffects(solution)
-    return SampledShocks(problem.system, solution) if problem.system else SampledPair(solution)
+    if problem.system is None:
+        return SampledSharing(solution, WeightedWaits(solution))
+    return SampledShocks(problem.system, solution)
 
 
 def _average(solution: SampledRates, chances: Any, time: NDArray) -> Any:
