@@ -151,7 +151,7 @@ def _quantities(
     if prior.regression:
         draws = with_effects(hazards, at.shape, prior.regression, at.effects)
         hazards = with_shapes(rates_at(draws, conditions, quiet=True), prior.families, at.shape)
-    sharing = None if fitted.problem.system else sharing_of(fitted.problem)
+    factors = {} if fitted.problem.system else sharing_of(fitted.problem).factors
     systems = {"": fitted.system} if fitted.system else usual_systems(sharing_of(fitted.problem))
     for label, system in systems.items():
         for time, each in zip(times, system.unreliability(times, hazards).values.T, strict=True):
@@ -160,8 +160,8 @@ def _quantities(
             found[f"beta factor of {name}"] = system.beta_factor(name, hazards, t=times[-1]).values
             alphas = system.alpha_factors(name, hazards, t=times[-1]).values
             found |= {f"alpha factor of {own}": alphas[:, k - 1] for k, own in group.rates.items()}
-    for name, (loaded, base) in sharing.factors.items() if sharing else ():
-        found[f"load factor {'of ' * (name in sharing.components)}{name}"] = np.exp(
+    for name, (loaded, base) in factors.items():
+        found[f"load factor {'of ' * (name == prior.names[base])}{name}"] = np.exp(
             np.clip(at.log_rate[:, loaded] - log_rate[:, base], -LOG_RANGE, LOG_RANGE)
         )
     return found

@@ -34,6 +34,7 @@ _PAIR_STAYS = (
     first_arrival([3], [0, 0, 0, 0]),
 )
 _STATISTICS = ("n", "r", "gamma1", "gamma2", "gamma3")
+_FEWEST_NUMBERED = 10  # so many lives are not a unit apart by chance
 _GAPS = r"\b(gaps?|spacings?|between|inter ?(arrival|failure)|tbf)\b"
 _LABELS = (
     r"unnamed.*|(.* )?(id|serial( no| number)?)|index|no|nr|number|sample|group|batch|lot|unit"
@@ -139,22 +140,21 @@ def as_pair_lifetimes(table: Any) -> PairLifetimes | PairStatistics:
 
 def as_like_lifetimes(table: Any) -> LikeLifetimes:
     """Check a `lifetimes` argument for like parts. Any column could pass for one more of those."""
-    named = isinstance(table, pd.DataFrame) and "components" in table.attrs
     lifetimes = as_lifetimes(table, None)
     words = [" ".join(re.findall(r"[^\W\d_]+|\d+", c.casefold())) for c in lifetimes.components]
-    if all(re.search(_GAPS, own) for own in words[1:]) and len(words) > 1:
-        raise InputError(
-            f"{listing(lifetimes.components)} seem to be the gaps between failures, but a lifetime "
-            f"table counts every time from the start: add them up with .cumsum(axis=1), if they "
-            f"are gaps, and rename them."
-        )
     for name, own, time in zip(lifetimes.components, words, lifetimes.time.T, strict=True):
-        numbering = len(time) > 3 and (np.diff(time) == 1).all()
-        if not named and (numbering or re.fullmatch(_LABELS, own)):
+        numbering = len(time) >= _FEWEST_NUMBERED and (np.diff(time) == 1).all()
+        if "components" not in table.attrs and (numbering or re.fullmatch(_LABELS, own)):
             raise InputError(
                 f"the column {name!r} does not look like a part's lifetimes: drop it, or say which "
                 f"columns are the parts with read_lifetimes(table, components)."
             )
+    if all(re.search(_GAPS, own) for own in words[1:]) and (np.diff(lifetimes.time) < 0).any():
+        raise InputError(
+            f"{listing(lifetimes.components)} seem to be the gaps between failures, but a lifetime "
+            f"table counts every time from the start: add them up with .cumsum(axis=1); or, if "
+            f"they are no gaps, rename them."
+        )
     return _as_like(lifetimes)
 
 

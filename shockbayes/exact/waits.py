@@ -186,7 +186,7 @@ def _log_transform(shape: float, mean: float, z: NDArray) -> NDArray:
     The factor λ raises the shape by one, which cuts short the long tail of a small shape.
     """
     a = shape + 1
-    ends = special.gammaincinv(a, 1e-20 / max(mean, 1)), special.gammainccinv(a, 1e-20)
-    x = np.arange(*np.log(np.divide(ends, a)), min(0.15, 0.4 / math.sqrt(a)))
+    low, high = special.gammaincinv(a, 1e-20 / max(mean, 1)), special.gammainccinv(a, 1e-20)
+    x = np.arange(math.log(low / a), math.log(high / a), min(0.15, 0.4 / math.sqrt(a)))
     weights = special.softmax(a * (x - np.expm1(x)))
     return math.log(mean) + np.log(weights @ (1 / (mean * a / shape * np.exp(x)[:, None] + z)))

@@ -106,6 +106,5 @@ def sharing_model(problem: Problem) -> pm.Model:
     loaded, base = np.array(list(sharing.factors.values())).T
     with new_model({sharing.factor_dim: list(sharing.factors)}) as model:
         logs = pt.log(add_problem(problem).rate)  # whose difference does not underflow
-        factors = logs[loaded[0] :] - logs[: base[-1] + 1]
-        pm.Deterministic("load_factor", pt.exp(factors), dims=sharing.factor_dim)
+        pm.Deterministic("load_factor", pt.exp(logs[loaded] - logs[base]), dims=sharing.factor_dim)
     return model

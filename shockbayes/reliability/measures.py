@@ -110,7 +110,7 @@ def _importance_under_load(life: SharedLife, time: NDArray) -> xr.Dataset:
     return xr.Dataset({name: _by_component(life, each, name, time) for name, each in named})
 
 
-def _by_component(life: SharedLife, values: NDArray, name: str, time: NDArray | None) -> Any:
+def _by_component(life: SharedLife, values: NDArray, name: str, time: Any) -> Any:
     """Label values of ``(draw, time, component)``. Each component is its own only shock."""
     shaped = values.reshape(*life.draws.axes, *np.shape(time), values.shape[-1])
     return life.draws.rate.label(shaped, name, time, shock=list(life.system.components))
