@@ -46,6 +46,7 @@ __all__ = [
 
 if TYPE_CHECKING:
     from shockbayes import exact, experts, likelihoods, models, plots, reliability
+    from shockbayes.checks.saved_fit import read_fit
     from shockbayes.checks.sensitivity import check_sensitivity
     from shockbayes.diagnostics import check_draws
     from shockbayes.errors import InputError, TooLargeError
@@ -60,12 +61,12 @@ if TYPE_CHECKING:
         read_system,
     )
     from shockbayes.priors import BetaPrior, GammaPrior, LogNormalPrior, SharesPrior
-    from shockbayes.saved import read_fit
     from shockbayes.systems import System, from_cuts, from_paths, k_of_n, parallel, series
     from shockbayes.systems.freund import simulate_freund
 else:
     # Everything loads on first use, since PyMC alone takes seconds to import.
     _HOMES = {
+        "checks.saved_fit": ["read_fit"],
         "checks.sensitivity": ["check_sensitivity"],
         "diagnostics": ["check_draws"],
         "evidence.events": ["simulate_events"],
@@ -74,7 +75,6 @@ else:
         "inference": ["calibrate", "check_prior", "fit", "sample_predictive"],
         "inputs": ["read_events", "read_autopsy", "read_lifetimes", "read_open_psa", "read_system"],
         "priors": ["BetaPrior", "GammaPrior", "LogNormalPrior", "SharesPrior"],
-        "saved": ["read_fit"],
         "systems": ["System", "from_cuts", "from_paths", "k_of_n", "parallel", "series"],
         "systems.freund": ["simulate_freund"],
     }

@@ -4,7 +4,6 @@ import json
 import platform
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from functools import cache
 from importlib.metadata import version
 from os import PathLike
@@ -37,59 +36,8 @@ _NOTES = "_shockbayes_notes"
 _PACKAGES = ("pymc", "pytensor", "nutpie", "arviz", "numba", "numpy")
 
 
-@dataclass(frozen=True, repr=False)
-class SavedFit:
-    """A fit, and what it was made from.
-
-    Attributes
-    ----------
-    idata : InferenceData or DataTree
-        Whichever the installed PyMC uses.
-    system : System or None
-        None for the Freund model, which has no structure, and for a model of several systems.
-    prior : dict, SharesPrior or str
-        As a model takes it, defaults included; or ``"jeffreys"``. ``prior[name]`` answers for every
-        rate: under a shares prior, with the gamma of that rate's mean and variance, whose ``joint``
-        is the `SharesPrior`. Any other prior, such as an earlier posterior or one in a model of
-        your own, is described in words.
-    shape_prior : dict or None
-        Each shape's prior or known value.
-    time_unit : str or None
-        Known only for a fit by the command.
-    random_seed : int or None
-        None if the seed was not one integer.
-    versions : dict
-        Of Python and of the packages that made the draws.
-    limited : dict or None
-        The prior of each limited rate's fraction.
-    """
-
-    idata: Any
-    system: System | None
-    prior: Any
-    shape_prior: dict[str, Any] | None
-    time_unit: str | None
-    random_seed: int | None
-    versions: dict[str, str]
-    limited: dict[str, Any] | None = None
-
-    def __repr__(self) -> str:
-        facts = {name: value for name, value in vars(self).items() if name != "idata"}
-        return "\n  ".join(["Saved fit", *(f"{name}: {value}" for name, value in facts.items())])
-
-
-def read_fit(path: str | PathLike[str]) -> SavedFit:
-    """Open a result of `fit` that was saved by ``idata.to_netcdf(path)`` or by the command.
-
-    The command's results folder will do for `path`. The fit may have been made under either PyMC
-    line. The whole file is read, and then closed.
-
-    Returns
-    -------
-    SavedFit
-        With ``idata``, ``system``, ``prior``, ``shape_prior``, ``time_unit``, ``random_seed`` and
-        ``versions``.
-    """
+def read_facts(path: str | PathLike[str]) -> tuple[Any, ...]:
+    """The fields of `SavedFit`, from a file or from the command's folder."""
     if Path(path).is_dir():
         path = Path(path) / "posterior.nc"
     if not Path(path).is_file():
@@ -110,7 +58,7 @@ def read_fit(path: str | PathLike[str]) -> SavedFit:
             seed = attributes.get("random_seed")
             _mark(tree["posterior"], system := read_system(content["system"]))
             prior, shape_prior = _read_prior(content)
-            return SavedFit(
+            return (
                 _compat.from_tree(tree),
                 system,
                 prior,

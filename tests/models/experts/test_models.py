@@ -6,6 +6,7 @@ from scipy import integrate, special, stats
 
 import shockbayes as sb
 from tests.cases import PUMP_PRIOR, PUMPS
+from tests.exact.experts.test_noisy import SHAPES, log_reports, longest_arguments, noise_law
 from tests.experts import cases as reference
 from tests.experts.cases import REFERENCE, arguments_of, by_expert, close, each, panel_of
 
@@ -39,12 +40,13 @@ def log_density(model):
 )
 def test_draws_follow_the_exact_posterior(name, number, options, tmp_path):
     arguments = arguments_of(name, number) | options
-    model, exact = twins(name, **arguments)
+    model = getattr(sb.models.experts, name)(**arguments)
     idata = sb.fit(model, random_seed=1, progressbar=False, log_likelihood=False)
     assert not idata.sample_stats["diverging"].any()
-    assert sb.check_draws(idata, exact).verdict == "agree"
     idata.to_netcdf(tmp_path / "fit.nc")
-    assert sb.read_fit(tmp_path / "fit.nc").system == arguments["system"]
+    saved = sb.read_fit(tmp_path / "fit.nc")
+    assert sb.check_draws(idata, saved.exact()).verdict == "agree"
+    assert saved.system == arguments["system"]
 
 
 @pytest.mark.parametrize(
@@ -113,6 +115,32 @@ def test_unordered_totals_integrate_to_the_reference(case):
     assert "system_reliability" not in model
 
 
+@pytest.mark.parametrize("noise", ["gamma", "lognormal"])
+@pytest.mark.parametrize("shape", SHAPES)
+def test_the_density_of_longest_reports_by_hand(shape, noise):
+    arguments = longest_arguments(shape, noise)
+    model, size = sb.models.experts.noisy_lifetimes(**arguments), len(arguments["system"].shocks)
+    density, rng = log_density(model), np.random.default_rng(0)
+    for _ in range(5):
+        rates, hazards = rng.gamma(6, 1 / 24, size), rng.exponential(size=(2, size))
+        expected = stats.gamma.logpdf(rates, 6, scale=1 / 24).sum() - hazards.sum()
+        times = (hazards / rates)[None, ::-1]  # the model has the shared observation last
+        expected += log_reports(times, **arguments).item()
+        assert density(np.log(rates), np.log(hazards)) == pytest.approx(expected)
+
+
+def test_the_density_of_lognormal_totals_by_hand():
+    arguments = arguments_of("noisy_totals") | {"precision": {"1": 2, "2": 5, "1&2": 30}}
+    density = log_density(sb.models.experts.noisy_totals(**arguments, noise="lognormal"))
+    rates, times = np.array([0.3, 0.2, 0.1]), np.array([20.0, 30, 45])
+    shape, rate = np.transpose([(p.shape, p.rate) for p in arguments["prior"].values()])
+    expected = stats.gamma.logpdf(rates, shape, scale=1 / rate)
+    expected += stats.gamma.logpdf(times, arguments["observations"], scale=1 / rates)
+    law = noise_law("lognormal", times, np.array([2, 5, 30]))
+    expected += law.logpdf(list(arguments["reports"].values()))
+    assert density(np.log(rates), np.log(times)) == pytest.approx(expected.sum())
+
+
 def test_the_gradient_of_noisy_lifetimes_at_a_tie():
     model = sb.models.experts.noisy_lifetimes(**arguments_of("noisy_lifetimes"))
     density, slope = function_of(model, [model.logp()]), function_of(model, [model.dlogp()])
@@ -151,6 +179,43 @@ def test_reliability_at_a_mission_time(name):
 
 
 @pytest.mark.parametrize("time", [0, [1, 2], "soon"])
-def test_a_bad_mission_time(time):
+@pytest.mark.parametrize("twin", [sb.models, sb.exact], ids=["models", "exact"])
+def test_a_bad_mission_time(twin, time):
     with pytest.raises(sb.InputError, match="mission_time"):
-        sb.models.experts.pooled(**arguments_of("pooled"), mission_time=time)
+        twin.experts.pooled(**arguments_of("pooled"), mission_time=time)
+
+
+@pytest.mark.parametrize("name", [name for name in REFERENCE if name != "states"])
+def test_the_mission_time_is_the_exact_twins_default(name):
+    posterior = getattr(sb.exact.experts, name)(**arguments_of(name), mission_time=0.7)
+    assert posterior.component_reliability().identical(posterior.component_reliability(0.7))
+    if name != "noisy_totals":
+        assert posterior.reliability() == posterior.reliability(0.7) < posterior.reliability(0.6)
+    if name == "pooled":
+        points = [[0.9, 0.8], [0.8, 0.9]]
+        assert posterior.reliability_pdf(0.9, 0.8) == posterior.reliability_pdf(
+            0.9, 0.8, mission_time=0.7
+        )
+        ratios = (sb.experts.mtp2(posterior, points=points, mission_time=t) for t in (None, 0.7))
+        assert len({check.log_ratio for check in ratios}) == 1
+
+
+@pytest.mark.parametrize(
+    ("name", "change", "message"),
+    [
+        ("states", {"epsilon": 0}, "epsilon must be"),
+        ("states", {"prior": [1, 2]}, "mapping by state"),
+        ("noisy_totals", {"noise": "log-normal"}, "did you mean 'lognormal'"),
+        ("noisy_totals", {"reports": {"first": {"1": 3}}}, "give a Panel"),
+        ("noisy_totals", {"observations": 0.5}, "whole number"),
+        ("noisy_lifetimes", {"noise": None}, "unknown noise"),
+        ("noisy_lifetimes", {"precision": -1}, "precision must be"),
+    ],
+)
+def test_the_twins_refuse_alike(name, change, message):
+    said = set()
+    for twin in sb.models, sb.exact:
+        with pytest.raises(sb.InputError, match=message) as caught:
+            getattr(twin.experts, name)(**arguments_of(name) | change)
+        said.add(str(caught.value))
+    assert len(said) == 1
