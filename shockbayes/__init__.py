@@ -42,6 +42,7 @@ __all__ = [
     "series",
     "simulate_events",
     "simulate_freund",
+    "simulate_load_sharing",
 ]
 
 if TYPE_CHECKING:
@@ -62,7 +63,7 @@ if TYPE_CHECKING:
     )
     from shockbayes.priors import BetaPrior, GammaPrior, LogNormalPrior, SharesPrior
     from shockbayes.systems import System, from_cuts, from_paths, k_of_n, parallel, series
-    from shockbayes.systems.freund import simulate_freund
+    from shockbayes.systems.freund import simulate_freund, simulate_load_sharing
 else:
     # Everything loads on first use, since PyMC alone takes seconds to import.
     _HOMES = {
@@ -76,7 +77,7 @@ else:
         "inputs": ["read_events", "read_autopsy", "read_lifetimes", "read_open_psa", "read_system"],
         "priors": ["BetaPrior", "GammaPrior", "LogNormalPrior", "SharesPrior"],
         "systems": ["System", "from_cuts", "from_paths", "k_of_n", "parallel", "series"],
-        "systems.freund": ["simulate_freund"],
+        "systems.freund": ["simulate_load_sharing", "simulate_freund"],
     }
 
     def __getattr__(name: str) -> Any:

@@ -4,7 +4,7 @@ from shockbayes.exact import experts
 from shockbayes.exact.demand_tests import demand_tests
 from shockbayes.exact.event_counts import event_counts
 from shockbayes.exact.posterior import Posterior
-from shockbayes.exact.twins import autopsy, freund, marshall_olkin
+from shockbayes.exact.twins import autopsy, freund, load_sharing, marshall_olkin
 
 __all__ = [
     "Posterior",
@@ -13,5 +13,6 @@ __all__ = [
     "event_counts",
     "experts",
     "freund",
+    "load_sharing",
     "marshall_olkin",
 ]

@@ -4,7 +4,15 @@ from shockbayes.models import experts
 from shockbayes.models.autopsy import autopsy
 from shockbayes.models.demand_tests import demand_tests
 from shockbayes.models.event_counts import event_counts
-from shockbayes.models.freund import freund
+from shockbayes.models.load_sharing import freund, load_sharing
 from shockbayes.models.marshall_olkin import marshall_olkin
 
-__all__ = ["autopsy", "demand_tests", "event_counts", "experts", "freund", "marshall_olkin"]
+__all__ = [
+    "autopsy",
+    "demand_tests",
+    "event_counts",
+    "experts",
+    "freund",
+    "load_sharing",
+    "marshall_olkin",
+]
