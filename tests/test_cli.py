@@ -155,7 +155,7 @@ def test_an_interrupt_leaves_nothing(tmp_path, monkeypatch, stage):
     def interrupt(*args, **kwargs):
         raise KeyboardInterrupt
 
-    where = "shockbayes.inference.compiled.nutpie.sample" if stage == "sampling" else SAVEFIG
+    where = "nutpie.sample" if stage == "sampling" else SAVEFIG
     monkeypatch.setattr(where, interrupt)
     result = run(PUMPS_FILE, RETURNS_FILE, "--out", tmp_path, "--draws", 10)
     assert (result.exit_code, "Verdict" in result.stdout) == (1, stage == "saving")
