@@ -15,6 +15,7 @@ from typing import Any, ParamSpec
 import numpy as np
 import pandas as pd
 import pymc as pm
+import xarray as xr
 
 from shockbayes import exact
 from shockbayes.evidence.problem import Problem, handed_on
@@ -75,6 +76,8 @@ def replay(content: Any, twin: Any) -> Any:
             table = pd.DataFrame(*map(list, replay(given, twin)))
             table.attrs = {"background": background} if background else {}
             return table
+        case {"dataset": given}:
+            return xr.Dataset.from_dict(given)
         case {"system": system}:
             return read_system(system)
         case {"problem": problem, "joint_prior": prior}:
@@ -95,6 +98,8 @@ def _write(value: Any) -> Any:
         case pd.DataFrame():
             parts = value.to_numpy(object), list(value.index), list(value.columns)
             return {"table": _write(parts), "background": value.attrs.get("background")}
+        case xr.Dataset():
+            return {"dataset": value.drop_attrs().to_dict()}
         case Panel():
             return {"panel": _write([value.blocks, value.sees])}
         case System():

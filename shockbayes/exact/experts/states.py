@@ -158,6 +158,17 @@ class StatePosterior(Posterior):
         values = self._solution.mean @ self._solution.working
         return by_component(values, self._solution.components)
 
+    def terms(self) -> xr.Dataset:
+        """The posterior as ``Σ weights Dirichlet(shapes)``, over ``term``, the heaviest first.
+
+        This is equation (3.10) of Natvig. Before any tests, a term is one count of the experts'
+        observations by ``state``, and its weight is the probability of that count.
+        """
+        mixture, order = self._solution, np.argsort(-self._solution.log_weights, kind="stable")
+        shapes = ("term", "state"), mixture.alphas[order]
+        weights = "term", mixture.weights[order]
+        return xr.Dataset({"weights": weights, "shapes": shapes}, {"state": list(mixture.names)})
+
     def reliability_marginal(self, component: str | None = None) -> MixedMarginal:
         """The distribution of the system's reliability, or of a component's: a beta mixture."""
         mixture = self._solution
@@ -216,7 +227,7 @@ def states(
     StatePosterior
         With ``mean()``, ``std()``, ``cov()``, ``summary()``, ``marginal(state)`` and ``rvs(size)``
         for the states' probabilities; ``reliability()``, ``component_reliability()`` and
-        ``reliability_marginal(component=None)``; and ``reliability_pdf(p1, p2)``.
+        ``reliability_marginal(component=None)``; ``reliability_pdf(p1, p2)``; and ``terms()``.
 
     See Also
     --------

@@ -143,6 +143,20 @@ def test_lognormal_totals_against_quadrature(shape, rate, size, precision):
     assert weights @ given.sf(posterior.marginal("A").ppf(0.999)) == pytest.approx(1e-3, rel=1e-4)
 
 
+def test_ordered_totals_with_overlapping_shocks():
+    """Against draws of the total rates from their prior, kept if in order and then weighted."""
+    system, rng = system_of([[1], [2], [3], [1, 2], [2, 3]]), np.random.default_rng(0)
+    reports = dict(zip(system.shocks, [6, 4, 7, 15, 12], strict=True))
+    options = {"precision": 2, "noise": "lognormal", "ordered": True}
+    posterior = sb.exact.experts.noisy_totals(system, reports, 2, sb.GammaPrior(2, 8), **options)
+    rates = rng.gamma(2, 1 / 8, (400_000, 5))
+    weights = noise_law("lognormal", rng.gamma(2, 1 / rates), 2).pdf([*reports.values()]).prod(1)
+    rates[:, :3] -= rates[:, 3:] @ [[1, 1, 0], [0, 1, 1]]
+    weights *= (rates > 0).all(axis=1) / np.exp(posterior.log_evidence)
+    for values in (weights - 1, *(weights * (rates / posterior.mean().values - 1).T)):
+        assert abs(values.mean()) < 4 * stats.sem(values) < 0.05
+
+
 def test_each_experts_totals_are_pooled_by_the_panel():
     panel = panel_of([1, 1, 1], [[2, 3], [1, 3], [1, 2]])  # each block is seen twice
     first, second = (

@@ -55,6 +55,10 @@ def test_every_weight_against_listing_the_tables(precision):
     assert solution_of(posterior).log_weights + posterior.log_evidence == pytest.approx(
         expected, rel=1e-11
     )
+    terms = posterior.terms()
+    listed = [special.logsumexp(logs[tuple(shapes)]) for shapes in terms["shapes"].values]
+    assert terms["weights"].values == pytest.approx(np.sort(special.softmax(listed))[::-1])
+    assert listed[0] == max(listed)
 
 
 def test_three_blocks_of_ten_against_simulation():
