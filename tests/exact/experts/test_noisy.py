@@ -12,6 +12,7 @@ from tests.experts.cases import (
     each,
     lifetimes_arguments,
     panel_of,
+    priors,
     system_of,
     totals_arguments,
 )
@@ -146,10 +147,11 @@ def test_lognormal_totals_against_quadrature(shape, rate, size, precision):
 def test_ordered_totals_with_overlapping_shocks():
     """Against draws of the total rates from their prior, kept if in order and then weighted."""
     system, rng = system_of([[1], [2], [3], [1, 2], [2, 3]]), np.random.default_rng(0)
-    reports = dict(zip(system.shocks, [6, 4, 7, 15, 12], strict=True))
+    reports = dict(zip(system.shocks, [6, 4, 7, 40, 25], strict=True))
     options = {"precision": 2, "noise": "lognormal", "ordered": True}
-    posterior = sb.exact.experts.noisy_totals(system, reports, 2, sb.GammaPrior(2, 8), **options)
-    rates = rng.gamma(2, 1 / 8, (400_000, 5))
+    prior = priors(system, [2] * 5, exposures := np.array([6, 6, 6, 24, 24]))
+    posterior = sb.exact.experts.noisy_totals(system, reports, 2, prior, **options)
+    rates = rng.gamma(2, 1 / exposures, (400_000, 5))
     weights = noise_law("lognormal", rng.gamma(2, 1 / rates), 2).pdf([*reports.values()]).prod(1)
     rates[:, :3] -= rates[:, 3:] @ [[1, 1, 0], [0, 1, 1]]
     weights *= (rates > 0).all(axis=1) / np.exp(posterior.log_evidence)
