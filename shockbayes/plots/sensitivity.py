@@ -4,13 +4,12 @@ from typing import Any
 
 import matplotlib.pyplot as plt
 import numpy as np
-from matplotlib.ticker import LogLocator
 from numpy.typing import NDArray
 
 from shockbayes.errors import InputError, whole_number
-from shockbayes.plots.style import EXACT, literal, panels
+from shockbayes.plots.style import EXACT, MOVED, literal, panels, plain_ticks
 
-_MOVED, _BAND = "#d94801", "#d3e7f3"
+_BAND = "#d3e7f3"
 _REACH = 1000
 
 
@@ -47,7 +46,7 @@ def sensitivity(result: Any, *, top: int = 3, ax: Any = None) -> NDArray:
         for own in fitted:
             band = panel.axvspan(own / allowed, own * allowed, color=_BAND, zorder=0)
         panel.hlines(at, *shown.T, color="grey", linewidth=1)
-        colours = np.where(moved, _MOVED, EXACT)
+        colours = np.where(moved, MOVED, EXACT)
         for i, marker in enumerate("oD"):
             panel.scatter(shown[:, i], at, 25, colours[:, i], marker=marker, zorder=2)
         for row, i in np.argwhere(shown != values):  # off the scale
@@ -56,10 +55,10 @@ def sensitivity(result: Any, *, top: int = 3, ax: Any = None) -> NDArray:
             )
         panel.set_yticks(at, rows.index)
         panel.set(xscale="log", xlabel=literal(name), ylim=(len(rows) - 0.5, -0.5))
-        _plain_ticks(panel.xaxis)
+        plain_ticks(panel.xaxis)
     keys = [
         plt.Line2D([], [], color=c, marker=m, ls="")
-        for c, m in zip([EXACT, EXACT, _MOVED], "oDo", strict=True)
+        for c, m in zip([EXACT, EXACT, MOVED], "oDo", strict=True)
     ]
     labels = ["median", "upper 95% limit", "moved", f"within a factor of {allowed:g}"]
     options = {"frameon": False, "fontsize": "small", "handletextpad": 0.3, "columnspacing": 1}
@@ -67,12 +66,3 @@ def sensitivity(result: Any, *, top: int = 3, ax: Any = None) -> NDArray:
         [*keys, band], labels, ncols=4, loc="lower right", bbox_to_anchor=(1, 1), **options
     )
     return axes
-
-
-def _plain_ticks(axis: Any) -> None:
-    """Numbers that can be read, however little of a decade the axis spans."""
-    low, high = axis.get_view_interval()
-    steps = (1,) if high > 300 * low else (1, 2, 5) if high > 6 * low else (1, 1.5, 2, 3, 5, 7)
-    axis.set_major_locator(LogLocator(subs=steps, numticks=7))
-    axis.set_major_formatter("{x:g}")
-    axis.set_minor_formatter("")

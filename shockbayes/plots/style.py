@@ -5,11 +5,12 @@ from typing import Any
 
 import matplotlib.pyplot as plt
 import numpy as np
+from matplotlib.ticker import LogLocator
 from numpy.typing import NDArray
 
 from shockbayes.errors import InputError
 
-SAMPLED, EXACT = "#6baed6", "#222222"
+SAMPLED, EXACT, MOVED = "#6baed6", "#222222", "#d94801"
 
 
 def literal(text: str) -> str:
@@ -37,3 +38,12 @@ def panels(count: int, ax: Any, height: float = 2.8) -> NDArray:
     for panel in axes[:count]:
         panel.spines[["top", "right"]].set_visible(False)
     return axes
+
+
+def plain_ticks(axis: Any) -> None:
+    """Numbers that can be read, however little of a decade the axis spans."""
+    low, high = axis.get_view_interval()
+    steps = (1,) if high > 300 * low else (1, 2, 5) if high > 6 * low else (1, 1.5, 2, 3, 5, 7)
+    axis.set_major_locator(LogLocator(subs=steps, numticks=7))
+    axis.set_major_formatter("{x:g}")
+    axis.set_minor_formatter("")

@@ -1,0 +1,221 @@
+"""The data of any fit, each batch with the draws of its own hazards."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+import pymc as pm
+import xarray as xr
+from numpy.typing import NDArray
+
+from shockbayes import saved
+from shockbayes._compat import get_group
+from shockbayes.checks.fitted import Fitted, as_fitted, effects_of, points, stored_fit
+from shockbayes.checks.lives import Lives
+from shockbayes.circuits.circuit import Circuit
+from shockbayes.errors import InputError, unknown
+from shockbayes.evidence.problem import Problem
+from shockbayes.hazards.draws import HazardDraws
+from shockbayes.hazards.family import Family, shape_columns
+from shockbayes.hazards.fits import posterior_of
+from shockbayes.hazards.hazards import at_reference
+from shockbayes.inference.potentials import RecordPotential, record_potentials
+from shockbayes.inference.prior import choose
+from shockbayes.inference.provenance import check_fit
+from shockbayes.systems.system import System, wiring
+
+FEWEST_DRAWS, MOST_DRAWS = 300, 1000
+_MOST_VALUES, _MOST_GROUPS = 10_000_000, 8
+_RISKS = ("lowest", "second lowest", "second highest", "highest")
+
+
+@dataclass(frozen=True, eq=False)
+class Batch:
+    """Some evidence, and its `hazards` as ``(draw, setting)``. Each row has a `setting`."""
+
+    name: str
+    records: Any
+    hazards: HazardDraws
+    setting: NDArray | int = 0
+    conditions: pd.DataFrame | None = None
+    """What each setting stands for, if that is known."""
+
+    @classmethod
+    def of(
+        cls,
+        name: str,
+        records: Any,
+        families: Sequence[Family],
+        logs: NDArray,
+        shape: NDArray,
+        *more: Any,
+    ) -> Self:
+        """From log rates and shapes as ``(draw, setting, rate_name)``."""
+        shape = np.broadcast_to(shape, (*logs.shape[:2], shape.shape[2]))
+        hazards = HazardDraws.of(tuple(families), np.exp(np.minimum(logs, 700)), shape)
+        return cls(name, records, hazards, *more)
+
+    @property
+    def draws(self) -> int:
+        """How many there are."""
+        return self.hazards.axes[0]
+
+    def cases(self, draws: NDArray, settings: NDArray) -> NDArray:
+        """The places of these in `hazards`."""
+        return draws * self.hazards.axes[1] + settings
+
+    @property
+    def system(self) -> Any:
+        """None under load sharing."""
+        return getattr(self.records, "system", None)
+
+    @property
+    def autopsies(self) -> bool:
+        """Whether these are autopsies."""
+        return hasattr(self.records, "findings")
+
+    @property
+    def timed(self) -> bool:
+        """Whether these are autopsies or lifetimes."""
+        return self.autopsies or hasattr(self.records, "lifetimes")
+
+    @property
+    def parts(self) -> tuple[str, ...]:
+        """The components, in the order of the table's arrays."""
+        return (self.system if self.autopsies else self.records.lifetimes).components
+
+    @cached_property
+    def vital(self) -> list[str]:
+        """The components that stop the system by themselves."""
+        return [name for name in self.parts if not self.system.structure.works({name})]
+
+    @cached_property
+    def lives(self) -> Lives:
+        """The real table."""
+        return Lives.of(self.records, self.setting)
+
+    @cached_property
+    def groups(self) -> NDArray:
+        """Each setting's group: itself where they are few, and otherwise its quarter by risk."""
+        if (size := self.hazards.axes[1]) <= _MOST_GROUPS:
+            return np.arange(size)
+        risk = self.hazards.log_rates.clip(-700).mean(axis=0).reshape(-1, size).mean(axis=0)
+        return risk.argsort().argsort() * len(_RISKS) // size
+
+    @cached_property
+    def labels(self) -> list[str]:
+        """Each group, in words."""
+        if (size := self.hazards.axes[1]) > _MOST_GROUPS:
+            return [f"the {risk} risk" for risk in _RISKS]
+        if self.conditions is None:
+            return [f"set {i + 1} of rates" for i in range(size)]
+        cells = self.conditions.map(lambda x: f"{x:g}" if isinstance(x, float) else x)
+        return [", ".join(f"{k} {v}" for k, v in row.items()) for row in cells.to_dict("records")]
+
+    def first_hazards(self, cases: NDArray, time: NDArray) -> NDArray:
+        """The cumulative hazard of each thing that can strike a whole unit, as ``(it, case)``."""
+        hazards = self.hazards.at_times(cases, time)
+        if self.system:
+            return hazards[list(wiring(self.system).rate_index.values())]
+        return (racing(self.records.pieces.circuits[0]) @ hazards)[None]
+
+
+def racing(stay: Circuit) -> NDArray:
+    """How many parts have each rate, in a stay of a load-sharing group."""
+    return stay.spared + np.bincount([node[0] for node in stay.nodes], None, len(stay.spared))
+
+
+@dataclass(frozen=True, eq=False)
+class Data:
+    """All that a fit saw, with some of its `draws` in a random order."""
+
+    draws: xr.Dataset
+    batches: list[Batch]
+    system: System | None
+    tests: dict[str, Any] | None
+    """Pass/fail tests, as their model noted them."""
+
+
+def data_of(model: Any, idata: Any, rng: np.random.Generator) -> Data:
+    """Check the arguments ``model, idata``, or a result of `read_fit` in their place."""
+    given = model if idata is None else idata
+    fit, potentials = getattr(given, "idata", given), []
+    if isinstance(fit, xr.DataArray) and idata is not None:  # draws from an exact posterior
+        fit = xr.DataTree.from_dict(
+            {"posterior": (posterior_of(fit) or fit.to_dataset()).expand_dims("chain")}
+        )
+    if not hasattr(fit, "posterior") or not (idata is None or isinstance(model, pm.Model)):
+        raise InputError("pass a model and what fit returned for it, or what read_fit returned.")
+    posterior = get_group(fit, "posterior")
+    if idata is None:
+        fitted, system = stored_fit(fit), saved.system_of(posterior.attrs)
+        tests = saved.description(posterior.attrs).get("tests")
+        if not ((fitted and fitted.problem.batches) or tests) and get_group(fit, "observed_data"):
+            raise InputError(
+                "this fit does not say how its records follow from its draws, since the model is "
+                "your own: build that again, and pass model, idata."
+            )
+    else:
+        fitted = (
+            as_fitted(model, fit) if saved.whole_problem(model) or saved.problem_of(model) else None
+        )
+        system, tests = saved.noted_system(model), saved.noted(model, "tests")
+        potentials = [] if fitted and fitted.whole else record_potentials(model)
+    known = fitted.problem.evidence if fitted else {}
+    potentials = [p for p in potentials if p.name.rpartition("::")[2] not in known]
+    sizes = [len(b.conditions.distinct) * len(b.rate_names) for b in known.values() if b.conditions]
+    count = np.clip(_MOST_VALUES // max(sizes, default=1), FEWEST_DRAWS, MOST_DRAWS)
+    for potential in potentials:
+        check_fit(potential, posterior)
+    draws = choose(posterior, int(count), rng)
+    batches = _of_fitted(fitted, draws) if fitted else []
+    return Data(draws, batches + [_of_potential(p, draws) for p in potentials], system, tests)
+
+
+def _of_fitted(fitted: Fitted, draws: xr.Dataset) -> list[Batch]:
+    prior = fitted.problem.prior
+    return of_problem(fitted.problem, *points(at_reference(draws), prior), effects_of(draws, prior))
+
+
+def of_problem(
+    problem: Problem, log_rate: NDArray, shape: NDArray, effects: Any = None
+) -> list[Batch]:
+    """Its batches, the new ones first, at these points of its posterior."""
+    earlier = {f"earlier data {i}": batch for i, batch in enumerate(problem.earlier, 1)}
+    found, families = [], problem.prior.families
+    for name, batch in {**problem.evidence, **earlier}.items():
+        at, where = problem.prior.columns(batch.rate_names), batch.conditions
+        logs = problem.log_rates(batch, log_rate, shape, effects)[..., at]
+        own = [families[i] for i in at], logs, shape[:, None, shape_columns(families, at)]
+        found.append(Batch.of(name, batch, *own, *((where.which, where.distinct) if where else ())))
+    return found
+
+
+def _of_potential(potential: RecordPotential, draws: xr.Dataset) -> Batch:
+    """In a user's model each record may have its own rates. Alike ones share a setting."""
+    records = potential.records
+    logs, shape = map(np.array, zip(*potential.parameters(draws), strict=True))
+    shape = shape if shape.size else np.ones((len(logs), 1, logs.shape[2]))
+    if (rows := max(logs.shape[1], shape.shape[1])) == 1:
+        return Batch.of(potential.name, records, potential.families, logs, shape)
+    logs, shape = (np.broadcast_to(x, (len(x), rows, x.shape[2])) for x in (logs, shape))
+    _, first, setting = np.unique(np.hstack([*logs[:3], *shape[:3]]), True, True, axis=0)
+    own = potential.families, logs[:, first], shape[:, first], setting.ravel()
+    return Batch.of(potential.name, records.units, *own)
+
+
+def table_of(model: Any, idata: Any, name: str | None, rng: np.random.Generator) -> Batch:
+    """The autopsies or lifetimes of this name, or the first."""
+    batches = data_of(model, idata, rng).batches
+    tables = {b.name: b for b in batches if b.timed and len(b.records.ages)}
+    if not tables:
+        raise InputError(
+            "this plot needs autopsies or lifetimes, and the model has none. For counts and "
+            "pass/fail tests, see the table of check_model."
+        )
+    if name is not None and name not in tables:
+        raise InputError(unknown("table", name, tables))
+    return tables[name or next(iter(tables))]

@@ -1,0 +1,334 @@
+"""What is compared between the real table and the simulated ones.
+
+A table does not show its whole design: when a failed unit would have been withdrawn, or when a
+survivor was inspected. So each comparison sets what happened in a table against what the pooled
+simulations expect *of that table's own units at risk*. Its mean is then zero under any design, and
+the simulated design only has to give its spread.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import kl_div
+
+from shockbayes.checks.batches import Batch
+from shockbayes.checks.lives import Lives
+
+_MOST_SHOWN = 12
+_AGES, _CELLS, _WIDTHS, _COPIES = 24, 10, 16, 3
+_FEWEST_FAILURES, _MOST_DONORS = 3, 2000
+_STEPS, _RIDGE = 9, 0.05
+_ORDINALS = ("first", "second", "third", "fourth", "fifth", "sixth")
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    """A count in each table, what is expected of it, and a score that is about standard normal."""
+
+    kind: str
+    subject: str
+    """What is counted, in the plural."""
+    observed: NDArray
+    expected: NDArray
+    score: NDArray
+    parts: tuple[str, ...] = ()
+    """Those that it is about, if not all."""
+    main: bool = False
+    """Whether it is about the whole unit, and so gets more of the false alarms allowed."""
+
+    def predicted(self, levels: Sequence[float]) -> NDArray:
+        """Quantiles of the real table's count, from the simulated tables' errors."""
+        scale = np.sqrt((self.expected[0] + 1) / (self.expected[1:] + 1))
+        errors = (self.observed - self.expected)[1:] * scale
+        return (self.expected[0] + np.quantile(errors, levels)).clip(0).round()
+
+
+def counted(
+    kind: str, subject: str, observed: NDArray, expected: Any, out_of: Any = None, **more: Any
+) -> Comparison:
+    """Compare Poisson counts, or binomial ones, by the signed root of their deviance."""
+    expected = np.broadcast_to(expected, observed.shape)
+    deviance = kl_div(observed, np.maximum(expected, 1e-4))
+    if out_of is not None:
+        deviance += kl_div(np.maximum(out_of - observed, 0), np.maximum(out_of - expected, 1e-4))
+    score = np.sign(observed - expected) * np.sqrt(2 * deviance.clip(0))
+    return Comparison(kind, subject, observed, expected, standard(score, 1), **more)
+
+
+def standard(score: NDArray, least_spread: float) -> NDArray:
+    """In standard deviations of the simulated tables."""
+    return (score - score[1:].mean()) / max(score[1:].std(), least_spread)
+
+
+def of_lives(batch: Batch, lives: Lives, rng: np.random.Generator) -> Iterator[Comparison]:
+    """All comparisons of one table of records."""
+    tables = int(lives.table.max()) + 1
+    if batch.autopsies or len(batch.parts) == 1:
+        lives, cells = completed(lives, batch.groups)
+        yield from _by_age(batch, lives, tables, "failures", rng, main=True, modes=True)
+        for failed, noun in [(True, "failures"), (False, "survivors")] * batch.autopsies:
+            rows = lives.failed[:, 0] == failed
+            yield from by_parts(batch.parts, lives[rows], cells[rows], tables, noun)
+        return
+    stages = lives.stages(restart=batch.system is None)
+    for ordinal, stage in zip(_ORDINALS[: 3 if batch.system else None], stages, strict=False):
+        noun, first = f"{ordinal} failures", ordinal == "first"
+        for each in _by_age(batch, stage, tables, noun, rng, main=first):
+            yield each if first or each.kind != "level" else replace(each, kind="stage")
+        stage = stage[stage.failed[:, 0]]
+        for each in by_parts(batch.parts, stage, _cells(stage, batch.groups), tables, noun):
+            if first or each.kind == "several":
+                yield replace(each, main=first and each.main)
+    busiest = np.argsort(-(batch.lives.count @ batch.lives.failed), kind="stable")[:_MOST_SHOWN]
+    trends = []
+    for at in sorted(busiest) if batch.system else ():
+        name = batch.parts[at]
+        for each in _by_age(batch, lives.column(at), tables, f"failures of {name}", rng):
+            trends += [(each.observed, each.expected, each.score)] * (each.kind == "trend")
+            yield replace(each, parts=(name,))
+    if len(trends) > 1:
+        seen, due, scores = np.swapaxes(trends, 0, 1)
+        score = standard(np.sqrt(due[:, 0] + 1e-9) @ scores, 0.3)
+        yield Comparison(
+            "trend", "early failures of all parts", sum(seen), sum(due), score, main=True
+        )
+
+
+def dead_sets(batch: Batch, lives: Lives, top: int) -> dict[str, list[Comparison]]:
+    """The comparisons of the commonest sets of dead parts, by the kind of record."""
+    tables, found = int(lives.table.max()) + 1, {}
+    lives, cells = completed(
+        lives if batch.autopsies else next(lives.stages(restart=False)), batch.groups
+    )
+    for failed, noun in [
+        (True, "failures" if batch.autopsies else "first failures"),
+        (False, "survivors"),
+    ]:
+        rows = lives.failed[:, 0] == failed
+        own = by_parts(batch.parts, lives[rows], cells[rows], tables, noun, top)
+        found[noun] = [each for each in own if each.kind == "set"]
+    return {noun: sets for noun, sets in found.items() if sets}
+
+
+def _by_age(
+    batch: Batch,
+    lives: Lives,
+    tables: int,
+    noun: str,
+    rng: Any,
+    *,
+    main: bool = False,
+    modes: bool = False,
+) -> Iterator[Comparison]:
+    """How many fail, and how their hazard goes with age; with `modes`, for each dead part too."""
+    real = (lives.table == 0) & lives.failed[:, 0]
+    dead, looked = lives.inspected[real] @ lives.dead[real], lives.inspected[real].sum()
+    busiest = np.sort(np.argsort(-dead, kind="stable")[: _MOST_SHOWN * modes])
+    marks = [at for at in busiest if _FEWEST_FAILURES <= dead[at] < looked - 1e-6]
+    group = batch.groups[lives.setting]
+    each = [
+        _tallies(lives if len(batch.labels) == 1 else lives[group == g], tables, marks, rng)
+        for g in range(len(batch.labels))
+    ]
+    observed, expected, ages = (np.stack(x, axis=-2) for x in zip(*each, strict=True))
+    totals = observed[0].sum(axis=2).T, expected[0].sum(axis=2).T
+    yield counted("level", noun, *(total.sum(axis=0) for total in totals), main=main)
+    for label, *own in zip(batch.labels, *totals, strict=True) if main and len(each) > 1 else ():
+        yield counted("group", f"{noun} at {label}", *own)
+    if observed[0, 0].sum() >= _FEWEST_FAILURES:
+        yield from (replace(c, main=main) for c in _shapes(noun, observed[0], expected[0], ages))
+    for i, at in enumerate(marks, 1):
+        about = f"{noun} with {batch.parts[at]} dead"
+        for found in _shapes(about, observed[i], expected[i], ages):
+            yield replace(found, parts=(batch.parts[at],))
+
+
+def _tallies(lives: Lives, tables: int, marks: Sequence[int], rng: Any) -> tuple[NDArray, ...]:
+    """Failures seen and expected as ``(all and each mark, table, span of age)``; and log ages."""
+    lower, upper, failed, life = (
+        x[:, 0] for x in (lives.lower, lives.upper, lives.failed, lives.life)
+    )
+    known = life[failed & (lives.table > 0)]
+    known = known[:: 1 + len(known) // 50_000] if len(known) else np.ones(1)
+    steps = np.quantile(known, np.arange(2 * _AGES) / (2 * _AGES))
+    edges = np.append(0, steps[2::2])
+    knots = np.append(edges, max(upper.max(initial=0), edges[-1]))
+
+    def tally(table: NDArray, at: NDArray, weight: NDArray) -> NDArray:
+        return np.bincount(table * _AGES + at, weight, tables * _AGES).reshape(tables, _AGES)
+
+    def lived(table: NDArray, time: NDArray, weight: NDArray) -> tuple[NDArray, NDArray]:
+        at = edges.searchsorted(time).clip(1) - 1
+        ended = tally(table, at, weight)
+        later = ended[:, ::-1].cumsum(axis=1)[:, ::-1] - ended
+        return at, tally(table, at, weight * (time - edges[at])) + later * np.diff(knots)
+
+    def pooled(counts: NDArray, per: NDArray) -> NDArray:
+        return counts[..., 1:, :].sum(axis=-2, keepdims=True) / np.maximum(
+            per[1:].sum(axis=0), 1e-300
+        )
+
+    late, rows, share = lives.entry > 0, np.flatnonzero(failed), np.ones(failed.sum())
+    at, exposure = lived(lives.table, life, lives.count)
+    exposure -= lived(lives.table[late], lives.entry[late], lives.count[late])[1]
+    at = at[rows]
+    if (vague := lower[rows] < upper[rows]).any():
+        # Spread each interval's failure over it as the model does, in real and simulated alike.
+        hazard = pooled(tally(lives.table[rows], at, lives.count[rows]), exposure)[0]
+        spent, own = np.append(0, np.cumsum(hazard * np.diff(knots))), rows[vague]
+        start, stop = np.interp(lower[own], knots, spent), np.interp(upper[own], knots, spent)
+        levels = (np.arange(_COPIES)[:, None] + rng.random(len(own))) / _COPIES
+        time = np.interp(start - np.log1p(levels * np.expm1(start - stop)), spent, knots)
+        time, copies = time.clip(lower[own], upper[own]).ravel(), np.tile(own, _COPIES)
+        exposure -= lived(lives.table[own], life[own], lives.count[own])[1]
+        where, within = lived(lives.table[copies], time, lives.count[copies] / _COPIES)
+        exposure, at, rows = (
+            exposure + within,
+            np.append(at[~vague], where),
+            np.append(rows[~vague], copies),
+        )
+        share = np.append(share[~vague], np.full(len(copies), 1 / _COPIES))
+    table, looked = lives.table[rows], share * lives.inspected[rows]
+    observed = [tally(table, at, share * lives.count[rows])]
+    inspected = tally(table, at, looked)
+    for part in marks:
+        dead = tally(table, at, looked * lives.dead[rows, part])
+        observed.append(dead + (observed[0] - inspected).clip(0) * pooled(dead, inspected))
+    counts, exposure = np.array(observed), exposure.clip(0)
+    return counts, pooled(counts, exposure) * exposure, np.log(np.maximum(steps[1::2], 1e-300))
+
+
+def _shapes(noun: str, observed: NDArray, expected: NDArray, ages: NDArray) -> Iterator[Comparison]:
+    """Try the hazard times a power of age, and then a factor that bends in log age.
+
+    The arrays are ``(table, group, span of age)``. Each score is the signed root of a likelihood
+    ratio, with every group's level free. The counts shown are of the first and middle thirds.
+    """
+    weights, columns = _shares(expected[1:].mean(axis=0) + 1e-300), [np.ones(ages.shape)]
+    for _ in range(2):  # orthonormal polynomials
+        column = columns[-1] * (ages - ages.mean(axis=1, keepdims=True))
+        for other in columns:
+            column = column - other * (weights * column * other).sum(axis=1, keepdims=True)
+        columns.append(column / np.sqrt((weights * column**2).sum(axis=1, keepdims=True) + 1e-12))
+    design, total = np.stack(columns[1:], axis=-1).clip(-6, 6), observed.sum(axis=2, keepdims=True)
+    due, slopes, gained = _shares(expected + 1e-6), np.zeros((len(observed), 2)), 0
+    third = (3 * (weights.cumsum(axis=1) - weights / 2)).astype(int)
+    for k, (kind, when) in enumerate([("trend", "early"), ("bend", "mid-life")]):
+        x, b = design[..., : k + 1], slopes[:, : k + 1]
+        for _ in range(_STEPS):  # Newton's, under a weak prior that keeps them finite
+            chance = _shares(due * np.exp(np.tensordot(b, x, (1, 2))))
+            means = np.einsum("tga,gak->tgk", chance, x, optimize=True)
+            curvature = np.tensordot(total * chance, x[..., None] * x[..., None, :], 2)
+            curvature += _RIDGE * np.eye(k + 1) - np.einsum("tgk,tgl->tkl", total * means, means)
+            gradient = np.tensordot(observed - total * chance, x, 2) - _RIDGE * b
+            step = np.linalg.solve(curvature, gradient[..., None])[..., 0]
+            b += step / np.maximum(abs(step).max(axis=1, keepdims=True) / 0.7, 1)
+        ratio = _shares(due * np.exp(np.tensordot(b, x, (1, 2)))) / due
+        gain = 2 * (observed * np.log(ratio)).sum(axis=(1, 2)) - _RIDGE * (b**2).sum(axis=1)
+        score = -np.sign(b[:, k]) * np.sqrt(np.maximum(gain - gained, 0))
+        seen, shown = ((each * (third == k)).sum(axis=(1, 2)) for each in (observed, total * due))
+        yield Comparison(kind, f"{when} {noun}", seen, shown, standard(score, 0.3))
+        gained = gain
+
+
+def _shares(values: NDArray) -> NDArray:
+    return values / values.sum(axis=-1, keepdims=True)
+
+
+def _cells(lives: Lives, groups: NDArray) -> NDArray:
+    """Records are alike if their conditions, status, age and width of interval are."""
+    lower, upper, failed = lives.lower[:, 0], lives.upper[:, 0], lives.failed[:, 0]
+    cell = groups[lives.setting] * 3 + failed + lives.ageing
+    age = np.zeros(len(lives), int)
+    for rows in (failed, ~failed):
+        if len(some := upper[rows][:: 1 + rows.sum() // 50_000]):
+            age[rows] = np.quantile(some, np.arange(1, _CELLS) / _CELLS).searchsorted(upper[rows])
+    width = -2 * np.log2(np.maximum(1 - lower / np.maximum(upper, 1e-300), 1e-9))
+    return (cell * _CELLS + age) * _WIDTHS + np.minimum(width + 0.01, _WIDTHS - 1).astype(int)
+
+
+def completed(lives: Lives, groups: NDArray) -> tuple[Lives, NDArray]:
+    """The rows and their cells, with each masked record shared among the sets that it may hide.
+
+    Which parts go unseen depends on which are dead, as with a list of suspects, so the masks cannot
+    be simulated. The shares are those of the simulated records that are most like it.
+    """
+    cells = _cells(lives, groups)
+    masked = np.flatnonzero(lives.unknown.any(axis=1) & (lives.inspected > 0))
+    if not len(masked):
+        return lives, cells
+    usable, rows, sets, shares = (lives.table > 0) & (lives.inspected > 0), [], [], []
+    for cell in np.unique(cells[masked]):
+        donors = np.flatnonzero(usable & (cells == cell))
+        donors = donors[:: 1 + len(donors) // _MOST_DONORS]
+        _, first, which = np.unique(_keys(lives.dead[donors]), True, True)
+        theirs, weight = lives.dead[donors[first]], np.bincount(which, lives.inspected[donors])
+        for row in masked[cells[masked] == cell] if len(donors) else ():
+            apart = ((theirs != lives.dead[row]) & ~lives.unknown[row]).sum(axis=1)
+            best = apart == apart.min()
+            rows += [row] * best.sum()
+            sets.append(np.where(lives.unknown[row], theirs[best], lives.dead[row]))
+            shares += list(weight[best] / weight[best].sum())
+    inspected, kept = lives.inspected.copy(), np.ones(len(lives), bool)
+    inspected[masked], kept[rows] = 0, False  # where no simulated record is like it
+    own = lives[np.array(rows, int)]
+    count, dead = own.count * np.array(shares), np.vstack([lives.dead[:0], *sets])
+    own = replace(own, count=count, inspected=count, dead=dead)
+    return Lives.joined(replace(lives, inspected=inspected)[kept], own), np.append(
+        cells[kept], cells[rows]
+    )
+
+
+def _keys(dead: NDArray) -> NDArray:
+    """A number for each set of parts."""
+    return np.einsum("ij,j", dead, np.random.default_rng(0).integers(2**62, size=dead.shape[1]))
+
+
+def by_parts(
+    names: Sequence[str],
+    lives: Lives,
+    cells: NDArray,
+    tables: int,
+    noun: str,
+    top: int = _MOST_SHOWN,
+) -> Iterator[Comparison]:
+    """How often each part is dead, each common set of parts, and more than the fewest possible."""
+    usable = np.bincount(cells, lives.inspected * (lives.table > 0))[cells] > 0
+    if not (rows := usable & (lives.inspected > 0))[lives.table == 0].any():
+        return
+    table, weight, dead = lives.table[rows], lives.inspected[rows], lives.dead[rows]
+    cell = np.unique(cells[rows], return_inverse=True)[1]
+    size, real = cell.max() + 1, table == 0
+    looked = np.bincount(table * size + cell, weight, tables * size).reshape(tables, size)
+
+    def compared(kind: str, words: str, has: NDArray, parts: Any, main: bool = False) -> Comparison:
+        has = np.flatnonzero(has)
+        share = np.bincount(cell[has], weight[has] * ~real[has], size) / looked[1:].sum(axis=0)
+        counts = np.bincount(table[has], weight[has], tables), looked @ share, looked.sum(axis=1)
+        return counted(kind, f"{noun} with {words} dead", *counts, parts=tuple(parts), main=main)
+
+    _, first, which = np.unique(_keys(dead), True, True)
+    if len(first) == 1:
+        return
+    sets, sizes = dead[first], dead[first].sum(axis=1)
+    seen, foreseen = (np.bincount(which, weight * rows) for rows in (real, ~real))
+    often = seen + foreseen / (tables - 1)
+    for at in np.argsort(-often, kind="stable")[:top]:
+        own = [name for name, hit in zip(names, sets[at], strict=True) if hit]
+        yield compared("set", f"just {' + '.join(own)}" if own else "no part", which == at, own)
+    if np.ptp(sizes):
+        fewest = sizes.min()
+        most = sets[
+            (
+                (seen - foreseen / (tables - 1)) / np.sqrt(often + 1) - 1e9 * (sizes == fewest)
+            ).argmax()
+        ]
+        own = [name for name, hit in zip(names, most, strict=True) if hit]
+        words = f"{fewest + 1} or more parts" if fewest else "any part"
+        yield compared("several", words, sizes[which] > fewest, own, main=True)
+    for at in np.sort(np.argsort(-often @ sets, kind="stable")[:_MOST_SHOWN]):
+        if sets[:, at].sum() > 1 and not sets[:, at].all():
+            yield compared("part", names[at], dead[:, at], [names[at]])

@@ -1,0 +1,187 @@
+"""Whether the model suits the data."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import log_ndtr
+
+from shockbayes.checks.advice import advice, finding
+from shockbayes.checks.batches import Batch, data_of
+from shockbayes.checks.comparisons import Comparison, of_lives
+from shockbayes.checks.replicas import replicated
+from shockbayes.checks.tallies import of_counts, of_demands
+from shockbayes.diagnostics.verdict import Verdict
+from shockbayes.errors import listing
+
+FALSE_ALARMS = 0.01
+FEWEST_FAILURES = 15
+
+_ROWS_SHOWN, _HINT = 5, 0.05
+_WEIGHTS = {("trend", True): 6, ("trend", False): 6, ("several", True): 4, ("bend", True): 2}
+_TOTALS = ("level", "count", "test")
+_COLUMNS = ["kind", "observed", "expected", "z", "p"]
+_NO_RECORDS = (
+    "this model has no records, counts or tests to be compared with. Experts' opinions, summary "
+    "statistics and a likelihood of your own cannot be simulated here."
+)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Suitability(Verdict):
+    """The outcome of `check_model`.
+
+    Attributes
+    ----------
+    verdict : {"fits", "misfit", "inconclusive"}
+    reason : str
+        What differs most, and what to try.
+    table : DataFrame
+        For each ``comparison``: its ``kind``; the count ``observed`` and that ``expected``; a score
+        ``z``, above 0 for too many; and ``p``, the share of simulated tables in which any
+        comparison is as far out.
+    advice : tuple of str
+        What to try, the most promising first. It is empty unless the verdict is "misfit".
+    """
+
+    advice: tuple[str, ...] = ()
+
+    def _shown(self) -> pd.DataFrame:
+        """The comparisons that are furthest out."""
+        rows = self.table.iloc[np.lexsort([-self.table["z"].abs(), self.table["p"]])[:_ROWS_SHOWN]]
+        counts = rows[["observed", "expected"]].map(lambda x: f"{x:,.1f}".removesuffix(".0"))
+        return counts.assign(z=rows["z"].map("{:.1f}".format), p=rows["p"].map("{:.2g}".format))
+
+    def __repr__(self) -> str:
+        return super().__repr__() if len(self.table) else f"{self.verdict}: {self.reason}"
+
+
+def check_model(
+    model: Any, idata: Any = None, *, random_seed: np.random.Generator | int | None = None
+) -> Suitability:
+    """Say whether the model suits the data, and if not, what to try.
+
+    Tables are simulated from the posterior, with the real one's entries, inspections and
+    censoring. They are compared with it in how the hazard of the system and of each mode goes with
+    age, which parts are found dead, and how often parts die together. Counts and pass/fail tests
+    are compared as counts. A right model is called a misfit about once in 100 tables, or less,
+    over all comparisons together.
+
+    Parameters
+    ----------
+    model : pymc.Model or SavedFit
+        From `models`, or your own with potentials from `likelihoods`. A result of `read_fit`
+        stands for both `model` and `idata`.
+    idata : fit, optional
+        Or draws from the ``rvs`` of the model's twin in `exact`.
+    random_seed : Generator or int, optional
+
+    Returns
+    -------
+    Suitability
+        With ``verdict``, ``reason``, ``advice`` and ``table``. The verdict is "misfit" if some
+        ``p`` is 0.01 or less. Otherwise it is "fits"; or "inconclusive", where there are fewer than
+        15 failures or nothing that the fit could fail to match. It says nothing of ages beyond the
+        data.
+
+    See Also
+    --------
+    plots.probability : The same question, by eye.
+    plots.dead_parts : The sets of dead parts that are compared.
+    check_sensitivity : Whether the answer rests on the prior.
+
+    References
+    ----------
+    Gelman, Meng and Stern (1996), Posterior predictive assessment of model fitness via realized
+    discrepancies, Statistica Sinica 6, 733-807.
+
+    Examples
+    --------
+    >>> import shockbayes as sb
+    >>> seal = sb.System("seal")
+    >>> worn = seal.simulate_autopsy({"seal": 0.01}, 60, weibull_shape=3, rng=1)
+    >>> draws = sb.exact.autopsy(seal, worn).rvs(600, rng=1)
+    >>> result = check_model(sb.models.autopsy(seal, worn), draws, random_seed=1)
+    >>> result.verdict, result.advice
+    ('misfit', ('Try family="weibull".',))
+    """
+    rng = np.random.default_rng(random_seed)
+    data = data_of(model, idata, rng)
+    batches = [b for b in data.batches if not (data.tests and b.name == "demand_tests")]
+    return judged(batches, rng, list(of_demands(data, rng)))
+
+
+def judged(batches: Sequence[Batch], rng: Any, tests: Sequence[Comparison] = ()) -> Suitability:
+    """The verdict on these data."""
+    found: list[tuple[Comparison, Batch | None]] = [(each, None) for each in tests]
+    failures, notes, telling = 0.0, "", False
+    for batch in batches:
+        own = []
+        if not batch.timed:
+            own = list(of_counts(batch, rng))
+        elif len(batch.records.ages):
+            lives, share = replicated(batch, rng)
+            own, real = list(of_lives(batch, lives, rng)), batch.lives
+            failures += real.count @ real.failed.sum(axis=1)
+            ages = np.append(real.lower, real.upper)
+            telling |= np.ptp(ages[ages > 0]) > 0
+            if share < 1:
+                notes = f" The table is large, so a random {100 * share:.2g}% of it was compared."
+        prefix = f" ({batch.name})" * (len(batches) > 1 and batch is not batches[0])
+        found += [(replace(each, subject=each.subject + prefix), batch) for each in own]
+    if not found:
+        return Suitability("inconclusive", _NO_RECORDS, pd.DataFrame(columns=_COLUMNS, dtype=float))
+
+    table, strength = _table([each for each, _ in found])
+    flagged = [found[i] for i in np.argsort(-strength) if table["p"].iloc[i] <= FALSE_ALARMS]
+    if flagged:
+        # A wrong form puts the totals out too, so those speak only where nothing else does.
+        flagged = [each for each in flagged if each[0].kind not in _TOTALS] or flagged
+        cures = tuple(dict.fromkeys(advice(*each) for each in flagged))
+        return Suitability("misfit", f"{finding(flagged[0][0])}. {cures[0]}{notes}", table, cures)
+
+    failures += table["observed"][table["kind"].isin(["count", "test"])].sum()
+    kinds = Counter(table["kind"])
+    telling |= bool(kinds.keys() - {*_TOTALS, "group"})
+    telling |= kinds["test"] > 1 and "failed tests of the system" in table.index
+    closest, p = found[strength.argmax()][0], table["p"].min()
+    notes += f" The nearest miss (p = {p:.2g}) is that {finding(closest)}." * bool(p < _HINT)
+    if failures < FEWEST_FAILURES:
+        verdict, why = (
+            "inconclusive",
+            f"{failures:g} failure{' is' if failures == 1 else 's are'} too few to show a wrong model",
+        )
+    elif not telling:
+        verdict, why = (
+            "inconclusive",
+            "the data are only totals, which agree with the prior but cannot show a wrong model",
+        )
+    else:
+        verdict, why = (
+            "fits",
+            f"none of {len(table)} comparisons on {failures:,.0f} failures is further out than chance allows",
+        )
+    if 0 < len(unused := {column: 0 for batch in batches for column in batch.records.unused}) <= 3:
+        notes += f" The model ignores {listing(unused)}, which is not tested here."
+    return Suitability(verdict, f"{why}.{notes}", table)
+
+
+def _table(found: Sequence[Comparison]) -> tuple[pd.DataFrame, Any]:
+    """Rank each real score among the simulated tables' most extreme ones.
+
+    The scores are first weighted, so that many comparisons of one kind do not drown the others.
+    """
+    tables = min(len(each.score) for each in found)
+    kinds = Counter((each.kind, each.main) for each in found)
+    weights = [_WEIGHTS.get((c.kind, c.main), 1) / kinds[c.kind, c.main] for c in found]
+    strength = np.log(weights) - log_ndtr(-np.abs([each.score[:tables] for each in found])).T
+    p = (1 + (strength[1:].max(axis=1)[:, None] >= strength[0] - 1e-9).sum(axis=0)) / tables
+    rows = [
+        (c.kind, c.observed[0], c.expected[0], c.score[0], own)
+        for c, own in zip(found, p, strict=True)
+    ]
+    index = pd.Index([each.subject for each in found], name="comparison")
+    return pd.DataFrame(rows, index, _COLUMNS), strength[0]
