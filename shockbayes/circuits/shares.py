@@ -10,7 +10,7 @@ from shockbayes.circuits.program import Pieces
 NEVER = -1e9
 """The log hazard of a shock that does not come."""
 
-_AT_ONCE = 1024
+_AT_ONCE = 256
 
 
 class Shares:

@@ -3,13 +3,14 @@
 from shockbayes.reliability.bounding import bounds
 from shockbayes.reliability.diagnosis import diagnose
 from shockbayes.reliability.factors import common_cause_factors
+from shockbayes.reliability.fatal_sets import critical_sets, fatal_set_probability
 from shockbayes.reliability.forecasts import forecast
 from shockbayes.reliability.life import b_life, conditional_survival, curve
 from shockbayes.reliability.mean import mean_life
 from shockbayes.reliability.measures import fatal_probability, importance, independence_error
 from shockbayes.reliability.quoted import summary
 from shockbayes.reliability.simulation import monte_carlo
-from shockbayes.reliability.structure import shock_system, signed_domination
+from shockbayes.reliability.structure import shock_cuts, shock_system, signed_domination
 from shockbayes.reliability.uncertain import beta_approximation, moment_bounds, moments
 
 __all__ = [
@@ -18,9 +19,11 @@ __all__ = [
     "bounds",
     "common_cause_factors",
     "conditional_survival",
+    "critical_sets",
     "curve",
     "diagnose",
     "fatal_probability",
+    "fatal_set_probability",
     "forecast",
     "importance",
     "independence_error",
@@ -28,6 +31,7 @@ __all__ = [
     "moment_bounds",
     "moments",
     "monte_carlo",
+    "shock_cuts",
     "shock_system",
     "signed_domination",
     "summary",

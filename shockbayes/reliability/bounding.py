@@ -4,7 +4,7 @@ import logging
 import math
 from collections.abc import Iterable, Mapping
 from itertools import combinations, islice
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -41,13 +41,13 @@ def bounds(
     survived: Any = None,
     occurred: Any = None,
     order: int = 1,
-    cuts: Iterable[Iterable[str]] | None = None,
+    cuts: Iterable[Iterable[str]] | Literal["inner", "outer"] | None = None,
     unreliability: bool = False,
     clip: bool = True,
     max_sets: int = MAX_SETS,
     max_terms: int = 2_000_000,
 ) -> pd.DataFrame:
-    """Bounds on the reliability (section 3 of Gåsemyr).
+    """Bounds on the reliability, from minimal paths and cuts.
 
     Parameters
     ----------
@@ -58,9 +58,10 @@ def bounds(
         In their place, each shock's probability of not having occurred, or of having occurred.
     order : int
         How far to take inclusion and exclusion. Each order is a row.
-    cuts : list of lists of str, optional
+    cuts : {"inner", "outer"} or list of lists of str, optional
         Cut sets of shocks, to stand in for the minimal ones. Any give upper bounds. The lower
         bounds from cuts hold only if every minimal cut is among them, and are otherwise NaN.
+        The two words choose those of `shock_cuts`: the outer give all bounds, the inner the upper.
     unreliability : bool
         Bound the probability of failure instead, to full precision however small it is.
     clip : bool
@@ -75,6 +76,15 @@ def bounds(
         The columns ``lower`` and ``upper``, for ``min_max_components``, ``min_max_shocks``,
         ``product_shocks``, and ``inclusion_exclusion_1`` up to the order.
 
+    See Also
+    --------
+    reliability.moment_bounds : The same where the shocks' chances are uncertain.
+    reliability.monte_carlo : An estimate that needs no sets.
+
+    References
+    ----------
+    Gåsemyr, Reliability analysis in shock models, Theorem 3 and equations 12 and 13.
+
     Examples
     --------
     >>> import shockbayes as sb
@@ -86,12 +96,16 @@ def bounds(
     hazard = as_cases(wiring(system), t, rates, weibull_shape, survived, occurred).single()
     order, max_terms = whole_number(order, "order", 1), whole_number(max_terms, "max_terms", 1)
     sets = Families(system, max_sets)
-    own = None if cuts is None else _checked_cuts(cuts, system)
-    complete = own is None or _complete(own, sets.shock_cuts)
+    if cuts is None:
+        own, complete = sets.shock_cuts, True
+    elif isinstance(cuts, str):
+        own, complete = sets.from_components(cuts), cuts == "outer"
+    else:
+        complete = _complete(own := _checked_cuts(cuts, system), sets.shock_cuts)
 
     spared = {shock: -value for shock, value in hazard.items()}
     alive = wiring(system).per_component(spared, sum)
-    paths, stops = _Events(sets.shock_paths, spared), _Events(own or sets.shock_cuts, _not(spared))
+    paths, stops = _Events(sets.shock_paths, spared), _Events(own, _not(spared))
     rows = {
         "min_max_components": (
             _Events(sets.paths, alive).likeliest(),

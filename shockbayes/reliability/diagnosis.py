@@ -87,12 +87,15 @@ def diagnose(
     keys = np.column_stack([seen.which, seen.lower < seen.time, fresh, *ages])
     distinct, row = np.unique(keys, axis=0, return_inverse=True)
     fatal, dead = (np.zeros((len(distinct), len(x))) for x in (wired.shocks, wired.components))
-    effective, circuits = np.empty(len(distinct)), _circuits(seen)
+    effective, circuits = np.full(len(distinct), float(draws)), _circuits(seen)
     kinds, starts = np.unique(distinct[:, :3].astype(int), axis=0, return_index=True)
     for (which, _, weigh), start, end in zip(kinds, starts, [*starts[1:], None], strict=False):
         pattern, own = seen.patterns[which], np.arange(len(distinct))[start:end]
         dead[own] = [name in pattern.failed for name in wired.components]
         histories = Histories(wired, pattern, circuits[which], hazards)
+        if histories.critical.sum() <= 1 and not histories.unknown:  # nothing is left to chance
+            fatal[np.ix_(own, histories.shocks)] = histories.critical
+            continue
         work = len(own) * draws * len(histories.shocks)
         for at in np.array_split(own, min(len(own), 1 + work // _VALUES_AT_ONCE)):
             draw, times = np.tile(np.arange(draws), len(at)), distinct[at, 3:]

@@ -28,7 +28,8 @@ Explained = tuple[NDArray, NDArray]
 class Histories:
     """The chances of a pattern: of being fatal for each of `shocks`, then dead for `unknown`.
 
-    The `circuit` has a rate for each shock, and two cells if the system was found failed.
+    Only those that are `critical` can be fatal. The `circuit` has a rate for each shock, and two
+    cells if the system was found failed.
     """
 
     def __init__(
@@ -40,8 +41,9 @@ class Histories:
         self._spared = np.bincount(np.delete(rate, self.shocks), minlength=len(system.rate_names))
         rates, self._rate_of = np.unique(rate[self.shocks], return_inverse=True)
         self._hazards = _among(hazards, rates.tolist() or [0])
+        aged = pattern.status is Status.FOUND_FAILED
         critical = {rate for rate, _, _, fatal in circuit.nodes if fatal}
-        self._critical = np.array([shock in critical for shock in self.shocks], float)
+        self.critical = np.array([aged or shock in critical for shock in self.shocks], float)
         self.unknown = [i for i, name in enumerate(system.components) if name in pattern.unknown]
         # Components under the same common shocks take one sweep, in which none of those comes.
         place = {names[shock]: i for i, shock in enumerate(self.shocks)}
@@ -88,7 +90,7 @@ class Histories:
                 none = np.exp(np.minimum(value - logp, 0))
             struck = occurred(*(each[..., at] for each in (logs, *sweep))).clip(0, 1)
             dead[:, list(own)] = 1 - none[:, None] + none[:, None] * struck
-        return logp, np.hstack([fatal[:, 0].clip(0, self._critical), dead])
+        return logp, np.hstack([fatal[:, 0].clip(0, self.critical), dead])
 
     def _stopping(self, draw: NDArray, time: NDArray, upper: NDArray) -> Explained:
         """The density, in log time, of stopping just then as the pattern says."""

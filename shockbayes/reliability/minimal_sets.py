@@ -2,10 +2,10 @@
 
 import logging
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 
 from shockbayes.errors import TooLargeError, whole_number
-from shockbayes.reliability.structure import shock_system
+from shockbayes.reliability.structure import shock_cuts, shock_system
 from shockbayes.systems.system import System, wiring
 
 Family = list[frozenset[str]]
@@ -42,6 +42,10 @@ class Families:
         if len(self._system.shocks) == len(self._system.components):
             return self.cuts
         return self._listed("minimal cuts of shocks", shock_system(self._system).minimal_cuts)
+
+    def from_components(self, kind: str) -> Family | None:
+        """The "inner" or the "outer" cuts of shocks."""
+        return self._listed(f"{kind} cuts of shocks", partial(shock_cuts, self._system, kind))
 
     def report(self, *, any_bound: bool) -> None:
         """Say which bounds are missing and why: in the log, or in an error if all are."""

@@ -1,6 +1,9 @@
-"""Two other descriptions of a system: on independent shocks, and as a signed polynomial."""
+"""Other descriptions of a system: on independent shocks, by their cuts, and as a signed polynomial."""
 
-from shockbayes.errors import TooLargeError, whole_number
+from typing import Literal
+
+from shockbayes.errors import InputError, TooLargeError, unknown, whole_number
+from shockbayes.systems.sets import covering_sets
 from shockbayes.systems.structure import Structure, k_of_n, series
 from shockbayes.systems.system import MAX_SETS, System, as_system, wiring
 
@@ -9,7 +12,15 @@ def shock_system(system: System) -> System:
     """The equivalent system whose components are the shocks, and so are independent.
 
     Its ``minimal_paths()`` and ``minimal_cuts()`` are sets of shocks. It has the same rate names
-    and the same reliability (equation 6 of Gåsemyr).
+    and the same reliability.
+
+    See Also
+    --------
+    reliability.shock_cuts : Cuts of shocks from those of the components.
+
+    References
+    ----------
+    Gåsemyr, Reliability analysis in shock models, equation 6 and Proposition 1.
 
     Examples
     --------
@@ -26,6 +37,50 @@ def shock_system(system: System) -> System:
     return System(structure, shared_rates=wiring(system).shared, max_nodes=wiring(system).max_nodes)
 
 
+def shock_cuts(
+    system: System, kind: Literal["inner", "outer"], *, max_sets: int = MAX_SETS
+) -> list[frozenset[str]]:
+    """Cut sets of shocks, built from the components' minimal cuts alone.
+
+    The minimal cuts of `shock_system` include the inner ones, and are among the outer ones.
+
+    Parameters
+    ----------
+    system : System
+    kind : {"inner", "outer"}
+        An outer cut is a least set of shocks that destroys some given minimal cut of components.
+        An inner cut destroys no other component.
+    max_sets : int
+        The most sets to list.
+
+    Returns
+    -------
+    list of frozenset
+        Smallest first, each once.
+
+    See Also
+    --------
+    reliability.bounds : The bounds that they give, with ``cuts="inner"`` or ``"outer"``.
+
+    References
+    ----------
+    Gåsemyr, Reliability analysis in shock models, Proposition 2.
+
+    Examples
+    --------
+    >>> import shockbayes as sb
+    >>> system = sb.System(sb.series("A", sb.parallel("B", "C")), shocks={"fire": ["A", "B"]})
+    >>> [sorted(cut) for cut in shock_cuts(system, "inner")]
+    [['A'], ['B', 'C']]
+    >>> [sorted(cut) for cut in shock_cuts(system, "outer")]
+    [['A'], ['fire'], ['B', 'C'], ['C', 'fire']]
+    """
+    if kind not in (kinds := ("inner", "outer")):
+        raise InputError(unknown("kind of cuts", kind, kinds))
+    cuts = as_system(system).minimal_cuts(max_sets=whole_number(max_sets, "max_sets", 1))
+    return covering_sets(cuts, system.shocks, max_sets, exactly=kind == "inner")
+
+
 def without_shocks(system: System) -> System:
     """The same structure with independent components."""
     if len(system.shocks) == len(system.components):
@@ -36,7 +91,7 @@ def without_shocks(system: System) -> System:
 def signed_domination(system: System, *, max_sets: int = MAX_SETS) -> dict[frozenset[str], int]:
     """The structure function's coefficients: ``φ(x) = Σ δ(A) Π x[i]``, over i in A.
 
-    The reliability is ``Σ δ(A) Π q[l]``, over the shocks l that hit A (equation 8 of Gåsemyr).
+    The reliability is ``Σ δ(A) Π q[l]``, over the shocks l that hit A.
 
     Parameters
     ----------
@@ -48,6 +103,14 @@ def signed_domination(system: System, *, max_sets: int = MAX_SETS) -> dict[froze
     -------
     dict
         Each set of components whose δ is not zero, smallest first, and its δ.
+
+    See Also
+    --------
+    System.reliability : The reliability, which needs no list.
+
+    References
+    ----------
+    Gåsemyr, Reliability analysis in shock models, equations 2 and 8.
 
     Examples
     --------

@@ -1,6 +1,7 @@
-"""Listing minimal paths, minimal cuts and fatal sets, which can be very many."""
+"""Listing minimal paths, minimal cuts, fatal sets and critical sets, which can be very many."""
 
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 
 from oxidd.bdd import BDDFunction
 
@@ -63,6 +64,65 @@ def fatal_sets(
             raise _too_many("fatal", max_sets)
         diagram = Diagram.of(fatal)
     return _named(_solutions(diagram), list(position), structure.components)
+
+
+def critical_sets(
+    structure: Structure,
+    failed: Collection[str],
+    within: Iterable[Collection[str]],
+    max_nodes: int,
+    max_sets: int,
+) -> list[frozenset[str]]:
+    """The subsets of any of `within` whose repair restarts a system that has `failed` dead."""
+    order = [name for name in _order(structure) if name in failed]
+    with workspace(len(order), max_nodes) as manager:
+        mended = {name: manager.var(i) for i, name in enumerate(order)}
+        alive = dict.fromkeys(structure.components, manager.true()) | mended
+        inside = manager.false()
+        for allowed in within:
+            others = [~mended[name] for name in order if name not in allowed]
+            inside |= at_least(len(others), others) if others else manager.true()
+        critical = gates_of(structure).fold(alive, at_least) & inside
+        if critical.sat_count(len(order)) > max_sets:
+            raise _too_many("critical", max_sets)
+        diagram = Diagram.of(critical)
+    return _named(_solutions(diagram), order, structure.components)
+
+
+def covering_sets(
+    cuts: Iterable[Collection[str]],
+    shocks: Mapping[str, frozenset[str]],
+    max_sets: int,
+    *,
+    exactly: bool,
+) -> list[frozenset[str]]:
+    """The minimal sets of shocks that destroy one of the `cuts`; if `exactly`, nothing else."""
+    victims, found = list(shocks.values()), set[int]()
+    hit_by = defaultdict(list)
+    for i, hit in enumerate(victims):
+        for name in hit:
+            hit_by[name].append(i)
+    for cut in cuts:
+        # A cover of the components so far maps each of its shocks to those that it alone hits.
+        covers: list[dict[int, frozenset[str]]] = [{}]
+        for name in sorted(cut):
+            own = [i for i in hit_by[name] if not exactly or victims[i].issubset(cut)]
+            grown = []
+            for cover in covers:
+                if len(struck := [i for i in own if i in cover]) == 1:
+                    grown.append(cover | {struck[0]: cover[struck[0]] | {name}})
+                elif struck:
+                    grown.append(cover)
+                for i in () if struck else own:
+                    kept = {j: alone - victims[i] for j, alone in cover.items()}
+                    if all(kept.values()):
+                        grown.append(kept | {i: frozenset([name])})
+            if len(covers := grown) > max_sets:
+                break
+        found.update(sum(1 << i for i in cover) for cover in covers)
+        if len(found) > max_sets:
+            raise _too_many("cut", max_sets)
+    return _named(found, list(shocks), list(shocks))
 
 
 def _order(structure: Structure) -> tuple[str, ...]:

@@ -1,4 +1,5 @@
 import math
+from itertools import product
 
 import numpy as np
 import pytest
@@ -132,3 +133,41 @@ def test_no_failures_is_not_certainty():
     estimate = R.monte_carlo(sb.System("A"), occurred={"A": 1e-12}, size=1000, rng=0)
     assert_allclose(estimate.interval(0.9), [0.05 ** (1 / 1000), 1])
     assert repr(estimate) == "reliability 1.00000, standard error 0.00100 (0 failures in 1,000)"
+
+
+@given(st.data())
+def test_the_cut_families_of_proposition_2(data):
+    model = data.draw(oracle.models(4, 3))
+    system, inner, outer = model.system, set(), set()
+    for cut, shocks in product(system.minimal_cuts(), oracle.subsets(model.shocks)):
+        if cut <= model.dead(shocks) and not any(cut <= model.dead(shocks - {s}) for s in shocks):
+            outer.add(shocks)
+            inner |= {shocks} if model.dead(shocks) == cut else set()
+    for kind, expected in {"inner": inner, "outer": outer}.items():
+        found = R.shock_cuts(system, kind)
+        assert (set(found), len(found)) == (expected, len(expected))
+    assert inner <= set(R.shock_system(system).minimal_cuts()) <= outer
+
+    q = data.draw(st.fixed_dictionaries(dict.fromkeys(model.shocks, st.floats(0.05, 0.99))))
+    best, wide, narrow = (
+        R.bounds(system, survived=q, cuts=cuts, clip=False)
+        for cuts in (None, "outer", "inner")
+    )
+    fails = np.array([np.prod([1 - q[s] for s in cut]) for cut in outer])
+    lower = wide.loc[["product_shocks", "inclusion_exclusion_1"], "lower"]
+    assert_allclose(lower, [np.prod(1 - fails), 1 - fails.sum()], atol=1e-12)
+    assert (lower <= best.loc[lower.index, "lower"] + 1e-12).all()  # (12) and (13)
+    assert narrow.loc[lower.index, "lower"].isna().all()
+    ends = [table.loc["min_max_shocks", "upper"] for table in (best, wide, narrow)]
+    least = min(1 - np.prod([1 - q[s] for s in cut]) for cut in inner)
+    assert ends[1:] == pytest.approx([ends[0], least])
+    assert ends[0] <= least + 1e-12  # Theorem 3
+
+
+def test_the_cut_families_have_their_limit():
+    group = sb.System(sb.parallel(*"ABCDE")).with_common_cause("pump", list("ABCDE"))
+    assert len(R.shock_cuts(group, "inner")) == 462  # the minimal covers of five
+    with pytest.raises(sb.TooLargeError, match="max_sets="):
+        R.shock_cuts(group, "outer", max_sets=461)
+    with pytest.raises(sb.InputError, match="did you mean 'outer'"):
+        R.bounds(group, survived=dict.fromkeys(group.shocks, 0.9), cuts="Outer")
