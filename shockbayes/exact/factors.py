@@ -22,6 +22,7 @@ from shockbayes.circuits.circuit import Circuit
 from shockbayes.circuits.split import stretches
 from shockbayes.errors import TooLargeError
 from shockbayes.evidence.base import Evidence
+from shockbayes.evidence.gamma_terms import GammaTerms
 from shockbayes.evidence.opinions import Opinion
 from shockbayes.exact.ties import Tie
 from shockbayes.numerics.tabulated import Marginal
@@ -120,6 +121,8 @@ class Block:
     """How often each factor occurs at each time."""
     opinions: tuple[Opinion, ...] = ()
     ties: tuple[Tie, ...] = ()
+    mixed: GammaTerms | None = None
+    """What a mixture adds to the prior, as a function of all these rates."""
 
     def tilted(self, powers: Sequence[int | Fraction], exposures: Sequence[Fraction]) -> "Block":
         """The block times ``Π θ ** power * exp(-θ * exposure)``."""
@@ -145,6 +148,12 @@ class Block:
                 power += math.ceil(opinion.power.max())
                 exposure += Fraction(opinion.pull)
                 log_count += math.log(len(opinion))
+        if self.mixed:
+            at = self.names.index(name)
+            power += math.ceil(self.mixed.power[:, at].max())
+            survivals += math.ceil(2 * math.log(self.mixed.cancellation))  # it may hide as many F
+            exposure += Fraction(self.mixed.exposure[:, at].max())
+            log_count += math.log(len(set(self.mixed.exposure[:, at])))
         return power, survivals, exposure, log_count
 
     @cached_property
@@ -270,13 +279,15 @@ class Density:
             members.setdefault(groups[name], []).append(name)
         for key, n in self._factors.items():
             factors[groups[key[0].names[0]]][key] = n
+        own = {root: [o for o in self._opinions if groups[o.names[0]] == root] for root in members}
         return [
             Block(
                 tuple(names),
                 tuple(self.shape[n] for n in names),
                 tuple(self.rate[n] for n in names),
                 factors[root],
-                tuple(o for o in self._opinions if groups[o.names[0]] == root),
+                tuple(o for o in own[root] if not isinstance(o, GammaTerms)),
+                mixed=next((o.over(names) for o in own[root] if isinstance(o, GammaTerms)), None),
             )
             for root, names in members.items()
         ]

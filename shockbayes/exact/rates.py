@@ -5,14 +5,16 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from fractions import Fraction
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import Any
 
 import numpy as np
+import xarray as xr
 from numpy.typing import NDArray
 from scipy.linalg import block_diag
 
-from shockbayes.errors import TooLargeError
+from shockbayes.errors import InputError, TooLargeError, raise_faults, unknown_names
+from shockbayes.evidence.gamma_terms import GammaTerms, as_dataset
 from shockbayes.evidence.problem import Problem, handed_on
 from shockbayes.exact.factors import Density, exactly, expect_over
 from shockbayes.exact.posterior import Posterior, Solution, solution_of
@@ -22,6 +24,7 @@ from shockbayes.exact.tied_routes import sampler_for, solve_blocks
 from shockbayes.exact.ties import as_gammas
 from shockbayes.numerics.precision import DOUBLE_BITS, ball, precision, refine, settled
 from shockbayes.numerics.tabulated import Marginal
+from shockbayes.systems.structure import as_names
 
 
 class RateSolution(Solution):
@@ -50,6 +53,7 @@ class RateSolution(Solution):
         self.method = max(block.method for block in self.blocks)
         rounded = np.nansum(np.abs([1, kernels, density.log_constant, problem.log_evidence]))
         self.error = float(sum(block.error for block in self.blocks) + 4 * math.ulp(1) * rounded)
+        self.error += sum(each.error() for each in problem.opinions if isinstance(each, GammaTerms))
         for opinion in (opinion for opinion in problem.opinions if opinion.coarser):
             at = [self.names.index(name) for name in opinion.names]
             self.method, centre, spread = "quadrature", self.mean[at].sum(), self.sd[at].sum()
@@ -108,6 +112,77 @@ class RateSolution(Solution):
 
 class RatePosterior(Posterior):
     """The joint posterior of some rates. It can be the ``prior`` for more records."""
+
+    def terms(self, names: Iterable[str] | None = None, *, max_terms: int = 100_000) -> xr.Dataset:
+        """The posterior as ``Σ weights Π Gamma(rate; shapes, rates)``, with weights of either sign.
+
+        It needs exponential shocks and gamma priors. Such a Dataset is a ``prior`` too, whether it
+        comes from here or is written by hand.
+
+        Parameters
+        ----------
+        names : list of str, optional
+            Only these rates and those that depend on them, whose mixture may be far smaller.
+        max_terms : int
+            The most terms to list.
+
+        Returns
+        -------
+        Dataset
+            ``weights`` over ``term``, the heaviest first; ``shapes`` and ``rates`` over ``term``
+            and ``rate_name``. The attribute ``cancellation`` adds up the weights' sizes. A sum over
+            the terms loses as many digits as that has.
+
+        See Also
+        --------
+        exact.autopsy : Its results have this method, and take such a prior.
+
+        References
+        ----------
+        Gåsemyr and Natvig, The posterior distribution of the parameters of component lifetimes
+        based on autopsy data in a shock model, after equation 2.7.
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> import shockbayes as sb
+        >>> seen = pd.DataFrame({"time": [1.0], "status": "found failed"})
+        >>> terms = sb.exact.autopsy(sb.System("A"), seen, sb.GammaPrior(1, 5)).terms()
+        >>> terms.to_dataframe().to_numpy()
+        array([[ 6.,  1.,  5.],
+               [-5.,  1.,  6.]])
+        """
+        problem = self._solution.posterior
+        chosen = problem.rate_names if names is None else as_names(names, "names")
+        raise_faults(unknown_names("rate", chosen, problem.rate_names), "names")
+        blocks = list(dict.fromkeys(map(_closed_form(problem, max_terms).get, chosen)))
+        if (count := math.prod(block.count_terms() for block in blocks)) > max_terms:
+            raise TooLargeError(
+                f"the mixture has {count:,} terms, against a limit of {max_terms:,}: choose fewer "
+                f"rates with names=, or raise max_terms=."
+            )
+        weights, *gammas = zip(*(block.terms() for block in blocks), strict=True)
+        sizes = [len(own) for own in weights]
+        grid = [np.arange(count) // math.prod(sizes[i + 1 :]) % n for i, n in enumerate(sizes)]
+        own = [name for block in blocks for name in block.names]
+        order = np.argsort([problem.rate_names.index(name) for name in own])
+        arrays = (
+            np.hstack([x[at] for x, at in zip(g, grid, strict=True)])[:, order] for g in gammas
+        )
+        product = reduce(lambda a, b: np.outer(a, b).ravel(), weights)
+        return as_dataset([own[i] for i in order], product, *arrays)
+
+
+def _closed_form(problem: Problem, max_terms: int) -> dict[str, Any]:
+    """Each rate's block as a finite mixture, whatever route the posterior took."""
+    prior, route = problem.prior, Route("closed form", max_terms)
+    rules = any(opinion.coarser for opinion in problem.opinions)
+    if not prior.gammas or prior.shapes or prior.regression or rules:
+        raise InputError(
+            "this posterior is no finite mixture of gammas. That needs exponential shocks without "
+            "covariates, and a GammaPrior for each rate in place of the default prior."
+        )
+    return RateSolution(problem, route).block_of
 
 
 @handed_on.register

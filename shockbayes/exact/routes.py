@@ -22,7 +22,7 @@ MAX_TERMS = 500_000
 MAX_POINTS = 1_200_000_000
 
 # A marginal with more gammas than this is slow if they cancel, and a small grid is as accurate.
-_MANY_GAMMAS, _SMALL_GRID = 20_000, 3
+_MANY_GAMMAS, SMALL_GRID = 20_000, 3
 
 
 @dataclass(frozen=True)
@@ -85,7 +85,7 @@ class Route:
             "quadrature": lambda: Grid(block, self.max_points),
         }
         if common_axes(block) and self.method != "closed form":  # of which there is none
-            if not block.factors and len(block.names) > _SMALL_GRID:
+            if not (block.factors or block.mixed) and len(block.names) > SMALL_GRID:
                 try:
                     return ConditionalGrid(block, self.max_points)
                 except TooLargeError:
@@ -105,7 +105,7 @@ class Route:
 
 def suits_a_grid(block: Block) -> bool:
     """Whether a small grid is as good as the closed form, and quicker."""
-    return len(block.names) <= _SMALL_GRID and any(
+    return len(block.names) <= SMALL_GRID and any(
         survivals and math.log(power + 1) + log_count > math.log(_MANY_GAMMAS)
         for power, survivals, _, log_count in map(block.reach, block.names)
     )

@@ -13,14 +13,13 @@ from shockbayes.exact.closed_form.tilted import TiltedMixture
 from shockbayes.exact.factors import Block, Solved
 from shockbayes.exact.quadrature.grid import TOLERANCES, Grid
 from shockbayes.exact.quadrature.tilted import TiltedGrids
-from shockbayes.exact.routes import Route, neither, suits_a_grid
+from shockbayes.exact.routes import SMALL_GRID, Route, neither, suits_a_grid
 from shockbayes.exact.shares import SharesMixture
 from shockbayes.exact.ties import Tie
 from shockbayes.exact.tilted import Tilted
 
 # By the number of rates: past so many terms that cancel, a grid is quicker than balls at each node.
 _MANY_TERMS = {1: 500, 2: 1000, 3: 1500, 4: 3000, 5: 6000, 6: 12_000}
-_SMALL_GRID = 3
 
 
 def solve_blocks(blocks: Sequence[Block], ties: Sequence[Tie], route: Route) -> list[Solved]:
@@ -79,7 +78,7 @@ def _solve_tied(blocks: list[Block], ties: tuple[Tie, ...], route: Route) -> Sol
 def _by(method: str, whole: Block, blocks: list[Block], route: Route) -> Solved:
     closed = [_closed(method, block, whole.ties[0], route.max_terms) for block in blocks]
     gridded = method == "quadrature" or any(part is None for part in closed)
-    if gridded and (len(blocks) == 1 or len(whole.names) <= _SMALL_GRID):
+    if gridded and (len(blocks) == 1 or len(whole.names) <= SMALL_GRID):
         return Grid(whole, route.max_points)  # on which the tie is just one more factor
     grids = partial(TiltedGrids, tie=whole.ties[0], max_points=route.max_points)
     parts: list[Tilted] = [part or grids(block) for part, block in zip(closed, blocks, strict=True)]

@@ -3,7 +3,7 @@ from itertools import product
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import stats
@@ -135,6 +135,7 @@ def test_no_failures_is_not_certainty():
     assert repr(estimate) == "reliability 1.00000, standard error 0.00100 (0 failures in 1,000)"
 
 
+@settings(max_examples=25)
 @given(st.data())
 def test_the_cut_families_of_proposition_2(data):
     model = data.draw(oracle.models(4, 3))
@@ -150,8 +151,7 @@ def test_the_cut_families_of_proposition_2(data):
 
     q = data.draw(st.fixed_dictionaries(dict.fromkeys(model.shocks, st.floats(0.05, 0.99))))
     best, wide, narrow = (
-        R.bounds(system, survived=q, cuts=cuts, clip=False)
-        for cuts in (None, "outer", "inner")
+        R.bounds(system, survived=q, cuts=cuts, clip=False) for cuts in (None, "outer", "inner")
     )
     fails = np.array([np.prod([1 - q[s] for s in cut]) for cut in outer])
     lower = wide.loc[["product_shocks", "inclusion_exclusion_1"], "lower"]

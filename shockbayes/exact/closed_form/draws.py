@@ -2,7 +2,8 @@
 
 In a factor's positive form, each ``F = 1 - exp(-θt)`` is bounded by ``θt`` where the rate is
 usually small, and by 1 elsewhere. The first bound is tightest just where signed weights cancel.
-An opinion is bounded by the gamma kernel that touches it where the posterior lies.
+An opinion is bounded by the gamma kernel that touches it where the posterior lies, and a mixed
+prior by its positive terms.
 """
 
 import math
@@ -18,7 +19,7 @@ from scipy.special import digamma, logsumexp
 from shockbayes.errors import TooLargeError
 from shockbayes.evidence.opinions import Opinion
 from shockbayes.exact.closed_form.doubles import MixtureInDoubles
-from shockbayes.exact.closed_form.terms import expand
+from shockbayes.exact.closed_form.terms import expand, log_scale
 from shockbayes.exact.factors import Block, Factor, Solved, log_basis
 from shockbayes.numerics.logs import log_gamma_draws
 
@@ -31,23 +32,25 @@ class Sampler:
 
     def __init__(self, solved: Solved, max_terms: int) -> None:
         block, usual = solved.block, dict(zip(solved.names, solved.mean, strict=True))
-        self._block, self._bounds, log_scale = block, {}, 0.0
+        self._block, self._bounds, offset = block, {}, 0.0
         factors: Counter[tuple[Factor, Fraction]] = Counter()
         for (factor, time), repeats in block.factors.items():
             self._bounds[factor, time] = bound, scale = _bound(factor, time, usual)
             factors[bound, time] += repeats
-            log_scale += repeats * math.log(scale)
-        above, self._kernels = Block(block.names, block.shape, block.rate, factors), {}
+            offset += repeats * math.log(scale)
+        self._mixed, self._kernels = block.mixed and block.mixed.above(), {}
+        above = Block(block.names, block.shape, block.rate, factors, mixed=self._mixed)
+        offset += log_scale(above)
         for opinion in block.opinions:
             self._kernels[opinion] = height, *tilts = _kernel_above(opinion, solved, above)
             own = [name in opinion.names for name in block.names]
             above = above.tilted(*([Fraction(tilt) * mine for mine in own] for tilt in tilts))
-            log_scale -= height
+            offset -= height
         try:
             self._envelope = MixtureInDoubles(*expand(above, _TERMS_ALLOWED * max_terms))
         except TooLargeError as error:
             raise TooLargeError(f"independent draws come from a mixture, and {error}") from None
-        log_accepted = solved.log_integral - self._envelope.log_integral + log_scale
+        log_accepted = solved.log_integral - self._envelope.log_integral + offset
         self._accepted = min(1, math.exp(log_accepted))
         if self._accepted < _LEAST_ACCEPTED:
             raise TooLargeError(
@@ -76,7 +79,10 @@ class Sampler:
         for opinion, (log_height, power, exposure) in self._kernels.items():
             u = reduce(np.logaddexp, [logs[name] for name in opinion.names])
             odds += opinion.log(u) - (log_height + power * u - exposure * np.exp(u))
-        return np.exp(np.column_stack(list(logs.values()))[odds > 0])
+        points = np.column_stack(list(logs.values()))
+        if block.mixed and self._mixed:
+            odds += block.mixed.log_likelihood(points) - self._mixed.log_likelihood(points)
+        return np.exp(points[odds > 0])
 
 
 def _kernel_above(opinion: Opinion, solved: Solved, block: Block) -> tuple[float, float, float]:

@@ -8,11 +8,11 @@ from itertools import combinations
 from typing import Any
 
 import numpy as np
-from flint import arb, arb_mat, arb_poly
+from flint import arb, arb_mat
 from numpy.typing import NDArray
 
 from shockbayes.exact.closed_form.doubles import MixtureInDoubles
-from shockbayes.exact.closed_form.terms import expand
+from shockbayes.exact.closed_form.terms import expand, log_scale
 from shockbayes.exact.factors import Block
 from shockbayes.numerics.precision import (
     DOUBLE_BITS,
@@ -54,6 +54,7 @@ class Mixture:
             log_integral, mean, cov = refine(self._moments, _moments_settled)
             self.log_integral, self.error = as_fraction(log_integral), 0.0
             self.mean, self.cov = mean.astype(float), cov.astype(float)
+        self.log_integral -= log_scale(block)
 
     def __len__(self) -> int:
         return len(self._coefficients)
@@ -73,6 +74,27 @@ class Mixture:
         centre = self.mean[i]
         width = min(1, math.sqrt(self.cov[i, i]) / centre)
         return Marginal(partial(self._log_density, i), centre, width, self.block.modes(name))
+
+    def count_terms(self) -> int:
+        """How many `terms` there are."""
+        return len(self) * math.prod(len(opinion.terms()) for opinion in self.block.opinions)
+
+    def terms(self) -> tuple[NDArray, NDArray, NDArray]:
+        """The weights, each to a double's precision; the shapes and rates, as ``(term, rate)``."""
+
+        def in_balls() -> tuple[NDArray, NDArray]:
+            weights, rows = self._coefficients, np.arange(len(self))
+            gammas = np.empty((2, len(self), 0))
+            for axis in self._axes:
+                integrals, *own = axis.listed()
+                at, each = axis.of_term[rows], integrals.shape[1]
+                weights, rows = (weights[:, None] * integrals[at]).ravel(), rows.repeat(each)
+                column = np.array(own).astype(float)[:, at].reshape(2, -1, 1)
+                gammas = np.concatenate([gammas.repeat(each, axis=1), column], axis=2)
+            return weights / weights.sum(), gammas
+
+        weights, (shapes, rates) = refine(in_balls, lambda found: all(map(settled, found[0])))
+        return weights.astype(float), shapes, rates
 
     def _weights(self, powers: Sequence[int], exposures: Sequence[Fraction]) -> NDArray:
         weights = self._coefficients
@@ -153,13 +175,15 @@ class Mixture:
         axis = self._axes[i]
         if (key := ("matrix", i, working_bits())) not in self._cache:
             ticks, row = np.unique(axis.ticks, return_inverse=True)
-            matrix = np.zeros((len(ticks), axis.power.max() + 1), object)
-            matrix[row, axis.power] = self._kernel_weights(i)
-            self._cache[key] = ticks * -ball(axis.tick), arb_mat(matrix.tolist())
-        exposures, matrix = self._cache[key]
+            powers, column = np.unique(axis.power, return_inverse=True)
+            matrix = np.zeros((len(ticks), len(powers)), object)
+            np.add.at(matrix, (row, column), self._kernel_weights(i))
+            self._cache[key] = ticks * -ball(axis.tick), arb_mat(matrix.tolist()), powers.tolist()
+        exposures, matrix, powers = self._cache[key]
         rate = arb(u).exp() * self.mean[i]
         decays = arb_mat([[(exposure * rate).exp() for exposure in exposures]])
-        return arb_poly((decays * matrix).entries())(rate).log() - offset
+        total = decays * matrix * arb_mat([[rate**power] for power in powers])
+        return abs(total[0, 0]).log() - offset
 
 
 def _moments_settled(moments: tuple[Any, NDArray, NDArray]) -> bool:

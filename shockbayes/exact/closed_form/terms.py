@@ -1,19 +1,23 @@
 """Multiplying out a block's factors into the terms of a gamma mixture."""
 
 import math
+from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import cache
 from itertools import product as combinations_of
+from operator import floordiv
 from typing import Any
 
 import numpy as np
-from flint import fmpz_mpoly_ctx
+from flint import arb, fmpz_mpoly_ctx
 from numpy.typing import NDArray
 
 from shockbayes.errors import TooLargeError
 from shockbayes.evidence.opinions import Opinion
-from shockbayes.exact.factors import Block, too_many_terms
-from shockbayes.numerics.precision import ball, objects
+from shockbayes.exact.factors import Block, exactly, too_many_terms
+from shockbayes.numerics.precision import as_fraction, ball, objects, precision
 
 # For each term allowed in the result: the products of terms allowed in one step, and in all.
 STEP, _WORK = 6, 80
@@ -54,7 +58,7 @@ class Gammas:
         for terms in combinations_of(*(opinion.terms() for opinion in self.opinions)):
             more = power + sum(k for _, k, _ in terms)
             if more not in gammas:
-                gamma = {k: ball(self.shape + more + k).gamma() for k in set(powers)}
+                gamma = {k: ball(self.shape + more + Fraction(k)).gamma() for k in set(powers)}
                 gammas[more] = objects(gamma[k] for k in powers)
             if not terms:
                 return gammas[more] * rates ** -(shapes + more)
@@ -62,6 +66,14 @@ class Gammas:
             part = gammas[more] * scale * math.prod(c for c, _, _ in terms)
             total = part if total is None else total + part
         return total
+
+    def listed(self) -> tuple[NDArray, NDArray, NDArray]:
+        """Each gamma under each term of the opinions: its integral, shape and rate, as balls."""
+        parts = list(combinations_of(*(opinion.terms() for opinion in self.opinions)))
+        power, exposure = (objects(sum(term[i] for term in part) for part in parts) for i in (1, 2))
+        shape, rate = np.add.outer(self.shapes(), power), np.add.outer(self.rates(), exposure)
+        size = objects(math.prod(term[0] for term in part) for part in parts)
+        return size * np.frompyfunc(arb.gamma, 1, 1)(shape) * rate**-shape, shape, rate
 
     def moments(self) -> tuple[NDArray, NDArray]:
         """The mean and the mean square of each gamma, as balls."""
@@ -82,7 +94,7 @@ def expand(block: Block, max_terms: int) -> tuple[NDArray, list[Gammas]]:
     """The integer coefficient of each term, with like terms merged, and each rate's gammas."""
     if any(len(opinion.names) > 1 for opinion in block.opinions):
         raise TooLargeError("opinions on total rates have no closed form. Use method='auto'.")
-    product, tick = multiply_out(block, max_terms)
+    product, tick, unit = multiply_out(block, max_terms)
     size, monomials = len(block.names), product.monoms()
 
     def column(i: int) -> list[int]:
@@ -102,23 +114,29 @@ def expand(block: Block, max_terms: int) -> tuple[NDArray, list[Gammas]]:
             )
         if each * len(power) > max_terms:
             raise too_many_terms(max_terms, f"{each * len(power):,}")
-        axes.append(Gammas(shape, rate, tick, np.array(power), objects(ticks), of_term, opinions))
+        powers = np.array(power if unit == 1 else [float(k * unit) for k in power])
+        axes.append(Gammas(shape, rate, tick, powers, objects(ticks), of_term, opinions))
     return objects(map(int, product.coeffs())), axes
 
 
-def multiply_out(block: Block, max_terms: int) -> tuple[Any, Fraction]:
-    """The product of the factors, as a polynomial in each rate θ and each ``exp(-θ * tick)``."""
-    size = len(block.names)
-    tick = Fraction(1, math.lcm(*(time.denominator for _, time in block.factors)))
-    ring = fmpz_mpoly_ctx.get(("x", 2 * size))
-    product, work = ring.constant(1), 0
+def multiply_out(block: Block, max_terms: int) -> tuple[Any, Fraction, Fraction]:
+    """The product of the factors; and the `tick` and `unit` of its variables.
+
+    It is a polynomial in each ``θ ** unit`` and each ``exp(-θ * tick)``.
+    """
+    size, first = len(block.names), _first_terms(block)
+    tick = _unit([*(time for _, time in block.factors), *(x for key in first for x in key[size:])])
+    unit = _unit(k for key in first for k in key[:size])
+    ring, units = fmpz_mpoly_ctx.get(("x", 2 * size)), [unit] * size + [tick] * size
+    whole = {tuple(map(floordiv, key, units)): c for key, c in first.items()}
+    product, work = ring.from_dict(whole), 0
     for (factor, time), repeats in block.factors.items():
         columns, ticks = [block.names.index(name) for name in factor.names], int(time / tick)
         terms = {}
         for coefficient, powers, multiples in factor.terms:
             exponents = [0] * (2 * size)
             for column, power, multiple in zip(columns, powers, multiples, strict=True):
-                exponents[column], exponents[size + column] = power, multiple * ticks
+                exponents[column], exponents[size + column] = power // unit, multiple * ticks
             terms[tuple(exponents)] = coefficient
         polynomial = ring.from_dict(terms)
         while repeats:
@@ -133,7 +151,36 @@ def multiply_out(block: Block, max_terms: int) -> tuple[Any, Fraction]:
             product *= polynomial**power
             if len(product) > max_terms:
                 raise _refusal(block, max_terms)
-    return product, tick
+    return product, tick, unit
+
+
+def log_scale(block: Block) -> int:
+    """The log of what a mixed prior's coefficients are multiplied by, to make them whole."""
+    return 60 - math.floor(block.mixed.log_weight.min()) if block.mixed else 0
+
+
+def _first_terms(block: Block) -> dict[tuple[Fraction, ...], int]:
+    """The coefficients of a mixed prior by their powers and exposures; or else the number 1."""
+    if not (mixed := block.mixed):
+        return {(Fraction(),) * 2 * len(block.names): 1}
+
+    @cache
+    def log_height(shape: float, rate: float) -> Any:
+        return ball(exactly(shape)) * ball(exactly(rate)).log() - ball(exactly(shape)).lgamma()
+
+    rows, decimal = np.hstack([mixed.shapes, mixed.rates]), cache(exactly)
+    least, size, terms = rows.min(axis=0).tolist(), len(block.names), Counter[Any]()
+    with precision(192):
+        offset = log_scale(block) - sum(map(log_height, least[:size], least[size:]))
+        for weight, row in zip(mixed.weights.tolist(), rows.tolist(), strict=True):
+            height = sum(map(log_height, row[:size], row[size:]), offset).exp()
+            key = tuple(decimal(x) - decimal(low) for x, low in zip(row, least, strict=True))
+            terms[key] += round(as_fraction(height * weight))
+    return terms
+
+
+def _unit(values: Iterable[Fraction]) -> Fraction:
+    return Fraction(1, math.lcm(*(value.denominator for value in values)))
 
 
 def _size(terms: int, power: int) -> int:

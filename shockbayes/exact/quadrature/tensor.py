@@ -92,7 +92,9 @@ class TensorDensity:
             map(Fraction, self.shape * self._origin - self.rate * np.exp(self._origin))
         )
         self._opinions = [(sorted(map(block.names.index, o.names)), o) for o in block.opinions]
-        self._names, self._ties = block.names, block.ties
+        self._names, self._ties, self._mixed = block.names, block.ties, block.mixed
+        if block.mixed:
+            self._opinions.append((list(range(len(block.names))), block.mixed))
         times: defaultdict[tuple[Factor, int], list[float]] = defaultdict(list)
         for (factor, time), repeats in block.factors.items():
             times[factor, repeats].append(float(time))
@@ -105,7 +107,8 @@ class TensorDensity:
 
     def work(self, sizes: Sequence[int]) -> int:
         """How many values of factors a grid of these sizes takes."""
-        return sum(
+        mixed = math.prod(sizes) * (_LOG_COST + len(self._mixed) // 8) if self._mixed else 0
+        return mixed + sum(
             math.prod(sizes[axis] for axis in axes) * sum(_LOG_COST + len(g.time) for g in groups)
             for axes, groups in self._groups.items()
         )
