@@ -55,6 +55,21 @@ def answers() -> pd.DataFrame:
     return sheet
 
 
+def events() -> pd.DataFrame:
+    """Six plants, whose pumps fail together more often than the fault tree has it."""
+    tree = sb.read_open_psa(HERE / "cooling.xml", mission_time=72)
+    rates = tree.rates | {"pump 2 of 4": 1.5e-6, "pump 3 of 4": 1e-6, "pump 4 of 4": 2e-6}
+    rates |= {"no-mobile-generator": 0, "no-manual-control": 0}
+    design = pd.DataFrame(
+        {
+            "name": ["pump"] * 6 + ["diesel", "controller"],
+            "exposure": [175_000, 140_000, 90_000, 120_000, 160_000, 60_000, 9000, 420_000],
+            "group_size": [4, 4, 4, 3, 2, 2, 2, 1],
+        }
+    )
+    return sb.simulate_events(tree.system, rates, design, rng=1)
+
+
 if __name__ == "__main__":
     (HERE / "answers.csv").write_text(
         "Simulated answers about the skid in pumps.toml\n"
@@ -62,3 +77,4 @@ if __name__ == "__main__":
     )
     records().to_csv(HERE / "returns.csv", index=False)
     fans().to_csv(HERE / "fans.csv", index=False)
+    (HERE / "events.csv").write_text("Simulated counts of events for cooling.xml\n" + events().to_csv(index=False, float_format="%g"))

@@ -117,7 +117,7 @@ class EventCounts(Records):
 
 def as_event_counts(events: Any, system: System) -> EventCounts:
     """Check an `events` argument."""
-    return _of_events(as_events(events, system), system)
+    return _of_events(as_events(events, system)[0], system)
 
 
 def simulate_events(
@@ -137,7 +137,7 @@ def simulate_events(
         must be constant.
     design : DataFrame
         The columns ``name``, ``exposure`` and perhaps ``group_size`` of `read_events`. Any counts
-        are replaced.
+        are replaced, and other columns are kept.
     rng : Generator or int, optional
 
     Returns
@@ -158,7 +158,8 @@ def simulate_events(
     >>> simulate_events(pumps, {"pump 1 of 2": 1e-4, "pump 2 of 2": 1e-5}, design, rng=1).shape
     (2, 5)
     """
-    counts = _of_events(as_events(design, system, counted=False), system)
+    events, others = as_events(design, system, counted=False)
+    counts = _of_events(events, system)
     hazards = unit_hazards(shock_hazards(wiring(system), rates), len(counts))
     each = zip(system.rate_names, hazards.families, strict=True)
     shaped = {name for name, family in each if family.has_shape or family.limited}
@@ -166,7 +167,8 @@ def simulate_events(
         raise InputError(
             f"counts are of constant rates: make {listing(sorted(shaped))} exponential."
         )
-    return counts.simulate(hazards, None, rng)
+    kept = {str(c): design[c].array for c in design if str(c).strip() in others}
+    return counts.simulate(hazards, None, rng).assign(**kept)
 
 
 def _of_events(events: Events, system: System) -> EventCounts:

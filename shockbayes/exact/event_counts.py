@@ -2,10 +2,12 @@
 
 import pandas as pd
 
-from shockbayes.evidence.event_arguments import events_problem
+from shockbayes.evidence.event_arguments import events_problem, guessed
+from shockbayes.exact.posterior import solution_of
 from shockbayes.exact.routes import ACCURACY, MAX_POINTS, MAX_TERMS, Method, Route
 from shockbayes.exact.shocks import ShockPosterior
 from shockbayes.exact.twins import solve
+from shockbayes.inputs.open_psa.fitted import GUESSED
 from shockbayes.priors.parsing import PriorLike
 from shockbayes.systems import System
 
@@ -38,4 +40,7 @@ def event_counts(
     0.004
     """
     problem = events_problem(system, events, prior)
-    return solve(problem, Route(method, max_terms, max_points, accuracy))
+    posterior = solve(problem, Route(method, max_terms, max_points, accuracy))
+    if unseen := guessed(problem):
+        solution_of(posterior).attrs = {GUESSED: ";".join(unseen)}
+    return posterior

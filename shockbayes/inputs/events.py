@@ -28,7 +28,7 @@ _MULTIPLICITY = re.compile(r"n[ _]?([1-9]\d{0,3})")
 # Headers that suggest a column stands for one of ours.
 _HINTS = {
     "name": r"(component|group|part|item|equipment|rate|shock)s?( name| type)?|type",
-    "exposure": r".*(expos|time|hours|hrs|years|months|days|cycles|demands).*",
+    "exposure": r".*(expos|time|hours|hrs|years|months|days|cycles).*",
     "group_size": r"(.* )?(size|members|redundancy|trains)|m|cccg",
     "count": r".*(fail|event|count).*|n|number",
 }
@@ -107,14 +107,14 @@ def read_events(
     return carry(events.table(), table, extra, rows, as_given=isinstance(path, pd.DataFrame))
 
 
-def as_events(events: Any, system: System, *, counted: bool = True) -> Events:
-    """Check an `events` argument. Unless `counted`, its counts are neither needed nor read."""
+def as_events(events: Any, system: System, *, counted: bool = True) -> tuple[Events, list[str]]:
+    """Check an `events` argument, and name its other columns. Unless `counted`, counts are 0."""
     if not isinstance(events, pd.DataFrame):
         raise InputError(
             f"events must be a DataFrame, not {type(events).__name__}: use "
             f"read_events(path, system) or pandas.DataFrame(...)."
         )
-    return _check(_load(events, system), system, Calendar(), counted)[0]
+    return _check(_load(events, system), system, Calendar(), counted)
 
 
 def _load(source: Any, system: System, **how: Any) -> Table:
@@ -214,6 +214,10 @@ def _review(table: Table, extra: list[str], needed: list[str]) -> None:
             doubt = "If it says how many were watched, the exposure must be that of all together"
         elif re.search(r"fail|event|\bccf|double|triple|^[fi] ?[1-9]$", words[header]):
             doubt = f"If it counts events, map it, as in columns={{'n2': {header!r}}}"
+        elif "demand" in words[header]:
+            doubt = (
+                "If failures came on demand, they need models.demand_tests, since these are rates"
+            )
         if doubt:
             cure = f"If not, pass ignore=[{header!r}] to read_events."
             warn(table.source, f"the column {header!r} is not used. {doubt}. {cure}")
@@ -281,6 +285,7 @@ def _unfit(name: str, group: Group, size: int, seen: NDArray) -> str | None:
     if beyond:
         return (
             f"n{beyond[0]} is above 0, but no shock of {name!r} fails exactly {beyond[0]} of "
-            f"{size}: give the group the alpha model, in which every subset has a shock."
+            f"{size}: give the group the alpha model, in which every subset has a shock; in a "
+            f"fault tree, with every factor above 0."
         )
     return None
