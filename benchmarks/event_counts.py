@@ -1,6 +1,6 @@
 """Event counts: calibration by simulation, and how often the default prior's intervals hold.
 
-    python benchmarks/event_counts.py calibration | coverage
+python benchmarks/event_counts.py calibration | coverage
 """
 
 import logging
@@ -36,10 +36,14 @@ def coverage() -> None:
     rng, found = np.random.default_rng(0), {}
     design = DESIGN.iloc[[0, 3]].assign(exposure=1)
     for (common, alphas), events in product(ALPHAS.items(), [1, 5, 30, 300]):
-        rates = {f"pump {k} of 4": events * alphas[k - 1] / n for k, n in enumerate([4, 6, 4, 1], 1)}
+        rates = {
+            f"pump {k} of 4": events * alphas[k - 1] / n for k, n in enumerate([4, 6, 4, 1], 1)
+        }
         truth, sides = _judged(rates := rates | {"valve": events / 100}, 0.01 / events), []
         for _ in range(TABLES):
-            posterior = sb.exact.event_counts(SKID, sb.simulate_events(SKID, rates, design, rng=rng))
+            posterior = sb.exact.event_counts(
+                SKID, sb.simulate_events(SKID, rates, design, rng=rng)
+            )
             drawn = _judged(posterior.rvs(1000, rng=rng), 0.01 / events)
             below = np.array([np.mean(drawn[name] < truth[name]) for name in truth])
             sides.append([abs(below - 0.5) <= 0.45, below > 0.95])

@@ -77,4 +77,7 @@ if __name__ == "__main__":
     )
     records().to_csv(HERE / "returns.csv", index=False)
     fans().to_csv(HERE / "fans.csv", index=False)
-    (HERE / "events.csv").write_text("Simulated counts of events for cooling.xml\n" + events().to_csv(index=False, float_format="%g"))
+    (HERE / "events.csv").write_text(
+        "Simulated counts of events for cooling.xml\n"
+        + events().to_csv(index=False, float_format="%g")
+    )

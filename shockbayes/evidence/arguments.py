@@ -46,7 +46,7 @@ def autopsy_problem(
     laws = as_laws(covariates, by)
     tables: dict[str, Evidence] = {"autopsy": as_autopsies(records, system, laws)}
     if events is not None:
-        tables["event_counts"] = as_event_counts(events, system)
+        tables["event_counts"] = as_event_counts(events, system, laws)
     bench = as_bench_tests(system, counts, time_on_test)
     return as_problem(system, prior, tables, bench, family, shape_prior, limited)
 
@@ -71,7 +71,7 @@ def marshall_olkin_problem(
     if records is not None:
         tables["autopsy"] = as_autopsies(records, system, laws)
     if events is not None:
-        tables["event_counts"] = as_event_counts(events, system)
+        tables["event_counts"] = as_event_counts(events, system, laws)
     bench = as_bench_tests(system, counts, time_on_test)
     return as_problem(system, prior, tables, bench, family, shape_prior, limited)
 

@@ -7,14 +7,18 @@ from shockbayes.errors import listing
 from shockbayes.evidence.arguments import as_problem
 from shockbayes.evidence.events import as_event_counts
 from shockbayes.evidence.problem import Problem
+from shockbayes.inputs.conditions import as_laws
 from shockbayes.systems import System
 
 _log = logging.getLogger("shockbayes")
 
 
-def events_problem(system: System, events: Any, prior: Any = None) -> Problem:
+def events_problem(
+    system: System, events: Any, prior: Any = None, covariates: Any = None, by: Any = None
+) -> Problem:
     """That of `models.event_counts`."""
-    problem = as_problem(system, prior, {"event_counts": as_event_counts(events, system)})
+    counts = as_event_counts(events, system, as_laws(covariates, by))
+    problem = as_problem(system, prior, {"event_counts": counts})
     if unseen := guessed(problem):
         _log.warning(
             "No row tells of %s, and they have no prior, so what is said of them, and of the "

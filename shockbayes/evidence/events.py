@@ -17,6 +17,7 @@ from shockbayes.errors import InputError, listing
 from shockbayes.evidence.base import Records
 from shockbayes.hazards.draws import HazardDraws
 from shockbayes.hazards.family import Family
+from shockbayes.inputs.conditions import Laws, read_conditions
 from shockbayes.inputs.events import Events, as_events
 from shockbayes.systems.cases import shock_hazards
 from shockbayes.systems.common_cause import populations, seen_rates
@@ -60,9 +61,14 @@ class EventCounts(Records):
     @cached_property
     def _stays(self) -> NDArray:
         tells = self.shocks.any(axis=1)
+        exposure, events = self.events.exposure, self.events.seen.sum(axis=1)
+        if self.conditions:  # rates differ between rows, and none may be held back
+            waits = (exposure / (events + 1))[:, None]
+            return np.where(tells[self.kind], waits, waits.max(initial=0)).min(axis=0) * tells.any(
+                0
+            )
         exposure, events = (
-            np.bincount(self.kind, x, len(tells)) @ tells
-            for x in (self.events.exposure, self.events.seen.sum(axis=1))
+            np.bincount(self.kind, x, len(tells)) @ tells for x in (exposure, events)
         )
         return exposure / (events + 1)
 
@@ -108,16 +114,19 @@ class EventCounts(Records):
     def like(self, table: pd.DataFrame) -> "EventCounts":
         """With these counts."""
         seen = table[self.count_columns].to_numpy(float)
-        return _of_events(replace(self.events, seen=seen), self.system)
+        counts = _of_events(replace(self.events, seen=seen), self.system)
+        return replace(counts, conditions=self.conditions)
 
     def table(self) -> pd.DataFrame:
         """The rows in their standard columns."""
         return self.events.table()
 
 
-def as_event_counts(events: Any, system: System) -> EventCounts:
+def as_event_counts(events: Any, system: System, laws: Laws | None = None) -> EventCounts:
     """Check an `events` argument."""
-    return _of_events(as_events(events, system)[0], system)
+    own, others = as_events(events, system, laws)
+    conditions = read_conditions(events, laws, np.arange(len(events)), own.exposure)
+    return replace(_of_events(own, system), conditions=conditions, unused=tuple(others))
 
 
 def simulate_events(

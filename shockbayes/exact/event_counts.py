@@ -7,6 +7,7 @@ from shockbayes.exact.posterior import solution_of
 from shockbayes.exact.routes import ACCURACY, MAX_POINTS, MAX_TERMS, Method, Route
 from shockbayes.exact.shocks import ShockPosterior
 from shockbayes.exact.twins import solve
+from shockbayes.inputs.conditions import Covariates
 from shockbayes.inputs.open_psa.fitted import GUESSED
 from shockbayes.priors.parsing import PriorLike
 from shockbayes.systems import System
@@ -17,6 +18,8 @@ def event_counts(
     events: pd.DataFrame,
     prior: PriorLike = None,
     *,
+    covariates: Covariates = None,
+    by: str | None = None,
     method: Method = "auto",
     max_terms: int = MAX_TERMS,
     max_points: int = MAX_POINTS,
@@ -39,8 +42,9 @@ def event_counts(
     >>> round(event_counts(sb.System("valve"), events, sb.GammaPrior(1, 100)).mean().item(), 6)
     0.004
     """
-    problem = events_problem(system, events, prior)
+    problem = events_problem(system, events, prior, covariates, by)
     posterior = solve(problem, Route(method, max_terms, max_points, accuracy))
     if unseen := guessed(problem):
-        solution_of(posterior).attrs = {GUESSED: ";".join(unseen)}
+        solution = solution_of(posterior)
+        solution.attrs = {**solution.attrs, GUESSED: ";".join(unseen)}
     return posterior

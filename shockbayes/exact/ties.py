@@ -13,9 +13,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from shockbayes.errors import TooLargeError
-from shockbayes.evidence.opinions import Opinion
+from shockbayes.evidence.opinions import Opinion, absorb
 from shockbayes.evidence.problem import Problem
-from shockbayes.numerics.logs import log_gamma_integral
 from shockbayes.priors import GammaPrior
 
 
@@ -49,7 +48,7 @@ def as_gammas(problem: Problem) -> tuple[dict[str, GammaPrior], list[Opinion], l
     """The prior and the opinions as a product: gammas, opinions, ties, and a constant's log."""
     prior = problem.prior
     gammas = {name: each for name, each in prior.singles.items() if isinstance(each, GammaPrior)}
-    opinions, ties, constant = [], [], 0.0
+    ties, constant = [], 0.0
     for part in prior.shares:
         if not isinstance(total := part.total, GammaPrior):
             continue
@@ -66,15 +65,5 @@ def as_gammas(problem: Problem) -> tuple[dict[str, GammaPrior], list[Opinion], l
             "shares of a gamma total whose shape is at most the sum of the weights. Sample this "
             "model with fit(), and check it with calibrate()."
         )
-    for opinion in problem.opinions:
-        name, *others = opinion.names
-        if others or len(opinion) > 1 or opinion.width.any() or name in prior.singles:
-            opinions.append(opinion)
-            continue
-        old = gammas[name]  # a gamma kernel, which could not join a shares prior
-        new = gammas[name] = GammaPrior(
-            old.shape + opinion.power[0], old.rate + opinion.exposure[0]
-        )
-        constant += opinion.log_weight[0] + log_gamma_integral(new.shape, new.rate)
-        constant -= log_gamma_integral(old.shape, old.rate)
-    return {name: gammas[name] for name in prior.names}, opinions, ties, float(constant)
+    gammas, opinions, log_kernels = absorb(gammas, problem.opinions)
+    return {name: gammas[name] for name in prior.names}, opinions, ties, constant + log_kernels

@@ -14,6 +14,7 @@ from shockbayes.errors import InputError, listing, raise_faults, unknown
 from shockbayes.inputs import columns as common
 from shockbayes.inputs.carried import carry
 from shockbayes.inputs.cells import MISSING, fold
+from shockbayes.inputs.conditions import Covariates, Laws, named_in, without
 from shockbayes.inputs.dates import Calendar
 from shockbayes.inputs.files import MAX_BYTES
 from shockbayes.inputs.notices import log, warn
@@ -64,6 +65,7 @@ def read_events(
     encoding: str | None = None,
     sheet: str | None = None,
     max_bytes: int = MAX_BYTES,
+    covariates: Covariates = None,
 ) -> pd.DataFrame:
     """Read a table of event counts, with a row for each population that was watched.
 
@@ -78,7 +80,7 @@ def read_events(
     path : path or DataFrame
         A CSV, TSV or xlsx file.
     system : System
-    columns, ignore, time_unit, decimal, encoding, sheet, max_bytes
+    columns, ignore, time_unit, decimal, encoding, sheet, max_bytes, covariates
         As in `read_autopsy`.
 
     Returns
@@ -102,19 +104,27 @@ def read_events(
     """
     how = {"decimal": decimal, "encoding": encoding, "sheet": sheet, "max_bytes": max_bytes}
     table = _load(path, system, columns=columns, ignore=ignore, **how)
-    events, extra = _check(table, system, Calendar(time_unit))
+    named = named_in(table, covariates, list(filter(_is_ours, table.columns)))
+    events, extra = _check(table, system, Calendar(time_unit), named)
     rows = np.arange(len(table.rows))
     return carry(events.table(), table, extra, rows, as_given=isinstance(path, pd.DataFrame))
 
 
-def as_events(events: Any, system: System, *, counted: bool = True) -> tuple[Events, list[str]]:
+def as_events(
+    events: Any, system: System, laws: Laws | None = None, *, counted: bool = True
+) -> tuple[Events, list[str]]:
     """Check an `events` argument, and name its other columns. Unless `counted`, counts are 0."""
     if not isinstance(events, pd.DataFrame):
         raise InputError(
             f"events must be a DataFrame, not {type(events).__name__}: use "
             f"read_events(path, system) or pandas.DataFrame(...)."
         )
-    return _check(_load(events, system), system, Calendar(), counted)
+    rest = without(events, laws, [header for header in map(str, events) if _is_ours(header)])
+    return _check(_load(rest, system), system, Calendar(), counted=counted)
+
+
+def _is_ours(header: str) -> bool:
+    return fold(header).replace(" ", "_") in _OURS or bool(_MULTIPLICITY.fullmatch(fold(header)))
 
 
 def _load(source: Any, system: System, **how: Any) -> Table:
@@ -124,13 +134,21 @@ def _load(source: Any, system: System, **how: Any) -> Table:
 
 
 def _check(
-    table: Table, system: System, calendar: Calendar, counted: bool = True
+    table: Table,
+    system: System,
+    calendar: Calendar,
+    named: Collection[str] = (),
+    *,
+    counted: bool = True,
 ) -> tuple[Events, list[str]]:
     """The populations, and the columns left over."""
     known, columns = populations(wiring(system)), _count_columns(table)
     extra = [header for header in table.columns if header not in (*_OURS, *columns)]
     needed = ["name"] * (len(_wholes(system)) > 1) + ["exposure"]
-    _review(table, extra, needed + ["count"] * (counted and not columns))
+    _review(
+        table, [h for h in extra if h not in named], needed + ["count"] * (counted and not columns)
+    )
+    table.log_columns(extra)
     table = table.settled(["exposure", *columns])
     common.check_units(table, ["exposure"], calendar.time_unit)
 
@@ -204,7 +222,6 @@ def _review(table: Table, extra: list[str], needed: list[str]) -> None:
         if ours not in table.columns
     ]
     raise_faults(faults, table.source)
-    table.log_columns(extra)
     for header in (header for header in extra if header not in (table.reviewed or ())):
         for ours in ("name", "group_size"):
             if ours not in table.columns and header in hinted[ours]:

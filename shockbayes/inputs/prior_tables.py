@@ -6,7 +6,7 @@ from typing import Any
 from shockbayes.errors import InputError, raise_faults
 from shockbayes.inputs.toml import build
 from shockbayes.priors import BetaPrior, GammaPrior, LogNormalPrior, SharesPrior
-from shockbayes.systems.load_sharing import alone
+from shockbayes.systems.load_sharing import SHARING, alone
 
 
 def _shares(total: Any, weights: Any, at: Any = None) -> SharesPrior:
@@ -27,9 +27,10 @@ def rate_prior(given: Any, names: Sequence[str], model: str) -> Any:
     """The table ``prior``, as the argument of that name."""
     jeffreys = isinstance(given, str) and given.casefold() == "jeffreys"
     loaded = isinstance(given, dict) and given.keys() & (set(map(alone, names)) - set(names))
-    if (jeffreys or loaded) and model != "freund":
+    if (jeffreys and model not in SHARING) or (loaded and model != "freund"):
         what = '"jeffreys"' if jeffreys else 'a rate "alone"'
-        raise InputError(f'prior: {what} is for load sharing: put model = "freund" below format.')
+        cure = 'put model = "freund" below format' + ', or "load-sharing"' * jeffreys
+        raise InputError(f"prior: {what} is for load sharing: {cure}.")
     if given is None or jeffreys:
         return given and "jeffreys"
     by_name = isinstance(given, dict) and any(isinstance(v, dict) for v in given.values())

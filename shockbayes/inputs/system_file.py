@@ -13,7 +13,7 @@ from shockbayes.inputs.toml import build, parse_toml
 from shockbayes.priors.parsing import fraction_priors, rate_priors, shape_priors
 from shockbayes.systems import System, from_cuts, from_paths, k_of_n, parallel, series
 from shockbayes.systems.common_cause import MAX_SHOCKS
-from shockbayes.systems.load_sharing import pair_rate_names
+from shockbayes.systems.load_sharing import SHARING
 from shockbayes.systems.structure import Structure
 from shockbayes.systems.system import MAX_NODES, wiring
 
@@ -21,7 +21,7 @@ FORMAT = 1
 MAX_BYTES = 5_000_000
 MAX_DEPTH = 5_000
 
-MODELS = ("autopsy", "marshall-olkin", "freund")
+MODELS = ("autopsy", "marshall-olkin", *SHARING)
 
 _TABLES = ("structure", "shocks", "shared_rates", "common_cause", "prior", "shape_prior", "family")
 _KEYS = ("format", "model", "time_unit", *_TABLES, "limited")
@@ -76,8 +76,17 @@ def read_system(
     -------
     object
         With ``.system``; ``.prior``, ``.family``, ``.shape_prior`` and ``.limited``, which the
-        models take as they are; ``.model``, one of ``"autopsy"``, ``"marshall-olkin"`` and
-        ``"freund"``; and ``.time_unit``.
+        models take as they are; ``.model``, one of ``"autopsy"``, ``"marshall-olkin"``,
+        ``"freund"`` and ``"load-sharing"``; and ``.time_unit``.
+
+    See Also
+    --------
+    read_open_psa, System
+
+    Examples
+    --------
+    >>> read_system("examples/pumps.toml").system.rate_names
+    ('controller', 'pump', 'flood')
     """
     text = decode(read_bytes(path, max_bytes), str(path), encoding)
     content = parse_toml(text, str(path), whole_number(max_depth, "max_depth", 1))
@@ -107,10 +116,10 @@ def _read(content: dict[str, Any], max_nodes: int, max_shocks: int) -> SystemFil
     given = content.get("model", MODELS[0])
     if (model := str(given).casefold().replace("_", "-")) not in MODELS:
         raise InputError(unknown("model", given, MODELS))
-    names = pair_rate_names(wiring(system)) if model == "freund" else system.rate_names
+    names = SHARING[model].of(wiring(system)).rate_names if model in SHARING else system.rate_names
     prior = prior_tables.rate_prior(content.get("prior"), names, model)
     if prior != "jeffreys":
-        rate_priors(prior, names, None if model == "freund" else wiring(system))
+        rate_priors(prior, names, None if model in SHARING else wiring(system))
     family, shapes = (
         content.get("family"),
         prior_tables.shape_prior(content.get("shape_prior"), names),

@@ -4,12 +4,20 @@ import pandas as pd
 import pymc as pm
 
 from shockbayes.evidence.event_arguments import events_problem
+from shockbayes.inputs.conditions import Covariates
 from shockbayes.models.variables import as_model
 from shockbayes.priors.parsing import PriorLike
 from shockbayes.systems import System
 
 
-def event_counts(system: System, events: pd.DataFrame, prior: PriorLike = None) -> pm.Model:
+def event_counts(
+    system: System,
+    events: pd.DataFrame,
+    prior: PriorLike = None,
+    *,
+    covariates: Covariates = None,
+    by: str | None = None,
+) -> pm.Model:
     """The model of a system's constant shock rates, given how many events were seen in what time.
 
     For a common-cause group of m with the rates λ, the events that fail exactly j of s members
@@ -23,6 +31,8 @@ def event_counts(system: System, events: pd.DataFrame, prior: PriorLike = None) 
     prior : GammaPrior, LogNormalPrior, SharesPrior, mapping or exact posterior, optional
         As in `autopsy`. A `SharesPrior` under a group's name is a Dirichlet prior on its alpha
         factors.
+    covariates, by : optional
+        As in `autopsy`: columns that act on the rates, and the column that names each row's plant.
 
     Returns
     -------
@@ -42,4 +52,4 @@ def event_counts(system: System, events: pd.DataFrame, prior: PriorLike = None) 
     >>> event_counts(pumps, events).coords["rate_name"]
     ('pump 1 of 2', 'pump 2 of 2')
     """
-    return as_model(events_problem(system, events, prior))
+    return as_model(events_problem(system, events, prior, covariates, by))

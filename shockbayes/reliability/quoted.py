@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from shockbayes.hazards.draws import HazardDraws
 from shockbayes.reliability.draws import draw_count
-from shockbayes.reliability.life import b_life, band
+from shockbayes.reliability.life import b_life, band, under_load
 from shockbayes.reliability.mean import mean_life
 from shockbayes.systems.cases import shock_hazards
 from shockbayes.systems.system import System, wiring
@@ -24,6 +25,7 @@ def summary(system: System, rates: Any, *, prob: float = 0.95) -> pd.DataFrame:
     of the natural log of time; and a loglogistic ``shape``. All have ``B10``, ``median`` and
     ``MTTF``. A limited shock has ``fraction``, and its lives are those of the units that it
     threatens, as in ``B10 if threatened``. Those of the ``whole system`` are of all units.
+    Under load sharing there are no shocks, and only those.
 
     Parameters
     ----------
@@ -47,8 +49,17 @@ def summary(system: System, rates: Any, *, prob: float = 0.95) -> pd.DataFrame:
     >>> table["median"]["seal"].round(1).to_dict()
     {'eta': 500.0, 'beta': 2.0, 'B10': 162.3, 'median': 416.3, 'MTTF': 443.1}
     """
-    draws, rows = shock_hazards(wiring(system), rates), dict[tuple[str, str], Any]()
+    shared = under_load(system, rates, None)
+    draws = shared.draws if shared else shock_hazards(wiring(system), rates)
     draw_count(draws.rate)
+    rows = {} if shared else _of_shocks(system, draws)
+    rows |= {(WHOLE, life): b_life(system, rates, percent=p) for life, p in _LIVES.items()}
+    rows[WHOLE, "MTTF"] = mean_life(system, rates)
+    return intervals(rows, prob).drop(columns="mean").rename_axis(["of", "quantity"])
+
+
+def _of_shocks(system: System, draws: HazardDraws) -> dict[tuple[str, str], Any]:
+    rows = {}
     with np.errstate(divide="ignore", over="ignore"):
         spans = {name: draws.log_span(np.log(-np.log1p(-p / 100))) for name, p in _LIVES.items()}
         for i, (name, family) in enumerate(zip(system.rate_names, draws.families, strict=True)):
@@ -58,9 +69,7 @@ def summary(system: System, rates: Any, *, prob: float = 0.95) -> pd.DataFrame:
             lives |= {"MTTF": own.pop("MTTF")} if "MTTF" in own else {}
             own |= {life + " if threatened" * family.limited: x for life, x in lives.items()}
             rows |= {(name, quantity): values for quantity, values in own.items()}
-    rows |= {(WHOLE, life): b_life(system, rates, percent=p) for life, p in _LIVES.items()}
-    rows[WHOLE, "MTTF"] = mean_life(system, rates)
-    return intervals(rows, prob).drop(columns="mean").rename_axis(["of", "quantity"])
+    return rows
 
 
 def intervals(rows: dict[tuple[str, str], Any], prob: float) -> pd.DataFrame:
