@@ -4,6 +4,7 @@ import pytest
 from scipy import stats
 
 import shockbayes as sb
+from tests.cases import public_data
 from tests.evidence.test_events import by_subsets
 from tests.inputs.open_psa.markup import either, tag
 from tests.inputs.open_psa.test_fitted import EVENTS, TREE
