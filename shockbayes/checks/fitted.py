@@ -11,11 +11,9 @@ from numpy.typing import NDArray
 from shockbayes import models, saved
 from shockbayes._compat import get_group
 from shockbayes.errors import InputError
-from shockbayes.evidence.base import Evidence
 from shockbayes.evidence.problem import Problem
 from shockbayes.evidence.stored import read_problem, read_system, stored_name
 from shockbayes.hazards import fits
-from shockbayes.hazards.family import shape_columns
 from shockbayes.hazards.hazards import Hazards, at_reference
 from shockbayes.hazards.parsing import as_draws, families_and_shapes, names_in
 from shockbayes.hazards.registry import as_families
@@ -112,15 +110,6 @@ def effects_of(draws: xr.Dataset, prior: JointPrior) -> NDArray | None:
         own = draws[prefix + name].sel(rate_name=list(prior.names)).transpose(*rate.dims, ...)
         parts.append(own.values.reshape(rate.size // len(prior.names), len(prior.names), -1))
     return np.dstack(parts)
-
-
-def row_points(fitted: Fitted, batch: Evidence) -> tuple[NDArray, NDArray]:
-    """A batch's log rates and shapes as ``(draw, row, rate_name)``; one row if all are alike."""
-    prior = fitted.problem.prior
-    log_rate, shape = points(at_reference(fitted.draws), prior)
-    logs = fitted.problem.log_rates(batch, log_rate, shape, effects_of(fitted.draws, prior))
-    at, rows = prior.columns(batch.rate_names), batch.conditions.which if batch.conditions else [0]
-    return logs[..., at][:, rows], shape[:, None, shape_columns(prior.families, at)]
 
 
 def log_prior(prior: JointPrior, log_rate: NDArray, shape: NDArray, effects: Any = None) -> NDArray:

@@ -16,6 +16,7 @@ from shockbayes.errors import InputError, check_names, listing, unknown
 
 _log = logging.getLogger("shockbayes")
 
+ABSOLUTE_ZERO, KELVIN_PER_EV = -273.15, 11604.52
 LEVELS, BY = "levels", "by"
 """In place of a law: for a column of levels, and for the column that names a fleet's groups."""
 EFFECT, SCALED_EFFECT, COVARIATE = "effect", "scaled_effect", "covariate"
@@ -34,8 +35,8 @@ class Law:
 LAWS = {
     "linear": Law(lambda x: x),
     "arrhenius": Law(
-        lambda celsius: -11604.52 / (celsius + 273.15),
-        -273.15,
+        lambda celsius: -KELVIN_PER_EV / (celsius - ABSOLUTE_ZERO),
+        ABSOLUTE_ZERO,
         "give a temperature in °C, above absolute zero at -273.15.",
     ),
     "power": Law(np.log, 0, "the power law needs a number above zero."),
