@@ -98,6 +98,18 @@ def curve(
     Dataset
         ``mean``, ``median``, ``lower`` and ``upper``, taken over ``chain``, ``draw`` and
         ``sample``. Other dimensions of the rates stay. The mean is the predictive reliability.
+
+    See Also
+    --------
+    System.reliability : The curve of each draw.
+    plots.reliability : The same as a figure.
+
+    Examples
+    --------
+    >>> import shockbayes as sb
+    >>> found = curve(sb.System("A"), [100, 200], {"A": [0.001, 0.002, 0.004]})
+    >>> found["median"].round(3).values.tolist()
+    [0.819, 0.67]
     """
     time = parameters.times(t)
     given, values = state_probability(wiring(system), TRUE, time, rates, weibull_shape)
@@ -123,6 +135,17 @@ def conditional_survival(
     -------
     DataArray, float or ndarray
         Labelled if `rates` is, with last dimensions ``age`` and ``time`` where those are sequences.
+
+    See Also
+    --------
+    reliability.forecast : The number of failures in a fleet of such systems.
+
+    Examples
+    --------
+    >>> import shockbayes as sb
+    >>> pair = sb.System(sb.parallel("A", "B"))
+    >>> conditional_survival(pair, 100, {"A": 0.001, "B": 0.001}, age=[0, 2000]).round(3).tolist()
+    [0.991, 0.911]
     """
     if life := under_load(system, rates, weibull_shape):
         checked, least = life.draws, -600.0
@@ -164,6 +187,10 @@ def b_life(
     DataArray, float or ndarray
         Labelled if `rates` is, with a last dimension ``percent`` if that is a sequence. Infinite
         where so many never fail, as under limited shocks.
+
+    See Also
+    --------
+    reliability.mean_life, reliability.summary
 
     Examples
     --------

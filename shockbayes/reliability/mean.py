@@ -36,11 +36,20 @@ def mean_life(system: System, rates: Any, *, weibull_shape: Any = None) -> Any:
         alive, where loglogistic shapes along a path add up to 1 or less, and beyond a double's
         range. So take the median over the draws, not their mean.
 
+    See Also
+    --------
+    reliability.b_life, reliability.summary
+
     Examples
     --------
     >>> import shockbayes as sb
     >>> round(mean_life(sb.System(sb.parallel("A", "B")), {"A": 0.001, "B": 0.001}), 3)
     1500.0
+
+    If the survivor fails four times as fast under the whole load:
+
+    >>> mean_life(sb.System(sb.parallel("A", "B")), {"after 0": 0.001, "after 1": 0.004})
+    750.0
     """
     if life := under_load(system, rates, weibull_shape):
         return life.draws.rate.wrap(life.mean().reshape(life.draws.axes), "mean_life")

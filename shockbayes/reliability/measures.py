@@ -61,6 +61,14 @@ def importance(
         Over the draws, ``time`` if `t` is a sequence, and ``shock``. Where Q is zero, as at time
         zero, a ratio of zero to zero is NaN.
 
+    See Also
+    --------
+    reliability.fatal_probability, plots.importance
+
+    References
+    ----------
+    Birnbaum (1969), On the importance of different components in a multicomponent system.
+
     Examples
     --------
     >>> import shockbayes as sb
@@ -121,7 +129,8 @@ def fatal_probability(
 ) -> xr.DataArray:
     """Each shock's probability of being the one that ends the system's life, for each draw.
 
-    It is the integral over time of the shock's density times its Birnbaum importance.
+    It is the integral over time of the shock's density times its Birnbaum importance. Under load
+    sharing, the shocks are the components.
 
     Parameters
     ----------
@@ -135,6 +144,22 @@ def fatal_probability(
     DataArray
         Over the draws, ``time`` if `by` is a sequence, and ``shock``, along which it sums to 1.
         NaN where the system cannot fail.
+
+    See Also
+    --------
+    reliability.importance : At one time.
+    reliability.diagnose : For one system on record.
+
+    References
+    ----------
+    Barlow and Proschan (1975), Importance of system components and fault tree events.
+
+    Examples
+    --------
+    >>> import shockbayes as sb
+    >>> shares = fatal_probability(sb.System(sb.series("A", "B")), {"A": 0.003, "B": 0.001})
+    >>> shares.to_series().round(3).to_dict()
+    {'A': 0.75, 'B': 0.25}
     """
     if life := under_load(system, rates, weibull_shape):
         parts = life.fatal(until := None if by is None else parameters.times(by, "by"))
@@ -225,6 +250,10 @@ def independence_error(
         For each draw and time: the true ``unreliability``; the ``independent`` one; the ``error``
         in reliability, which is positive where independence flatters the system; and the ``ratio``
         of the true unreliability to the independent one.
+
+    See Also
+    --------
+    reliability.bounds, reliability.importance
 
     Examples
     --------

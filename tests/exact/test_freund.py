@@ -8,6 +8,9 @@ from numpy.testing import assert_allclose
 from scipy import integrate, stats
 
 import shockbayes as sb
+from shockbayes.evidence.arguments import freund_problem
+from shockbayes.exact.routes import Route
+from shockbayes.exact.twins import solve
 from tests.cases import ROOT
 
 *CASES, IMPROPER = json.loads((ROOT / "tests/reference/freund.json").read_text())["cases"]
@@ -27,7 +30,7 @@ def pairs_with(n, r, gamma1, gamma2, gamma3):
 def posterior(case):
     given = case["inputs"]
     if case["model"] == "freund_jeffreys":
-        return sb.exact.freund(pairs_with(**given), "jeffreys")
+        return sb.exact.freund(given, "jeffreys")
     table = pd.DataFrame(
         given["rows_x_y_xfailed_yfailed"], columns=["X", "Y", "X_event", "Y_event"]
     )
@@ -76,6 +79,8 @@ def test_improper_posteriors_are_refused():
     for build in (sb.exact.freund, sb.models.freund):
         with pytest.raises(sb.InputError, match=IMPROPER["expected"]["error"] + ".*'X'"):
             build(pairs_with(**IMPROPER["inputs"]), "jeffreys")
+        with pytest.raises(sb.InputError, match=IMPROPER["expected"]["error"] + ".*'X'"):
+            build(IMPROPER["inputs"], "jeffreys")
     for build in (sb.exact.autopsy, sb.models.autopsy):
         with pytest.raises(sb.InputError, match=r"improper posterior.*infinite mass"):
             build(SERIES, pd.DataFrame({"time": [1.0, 2.0]}), "jeffreys")
@@ -135,3 +140,103 @@ def test_two_batches_give_what_one_does():
     assert_allclose(second.mean(), whole.mean(), rtol=1e-12)
     assert first.log_evidence + second.log_evidence == pytest.approx(whole.log_evidence)
     assert (abs(whole.mean() - list(rates.values())) < 4 * whole.std()).all()
+
+
+def test_the_summary_says_all_that_the_pairs_do():
+    table = sb.simulate_freund({"P": 1, "Q": 2, "P alone": 3, "Q alone": 0.5}, 12, rng=0)
+    (x, y), prior = table.values.T, sb.GammaPrior(2, 3)
+    sums = (y - x)[x < y].sum(), np.minimum(x, y).sum(), (x - y)[y < x].sum()
+    summary = {f"gamma{i}": total for i, total in enumerate(sums, 1)}
+    summary |= {"n": 12, "r": (x < y).sum(), "components": ["P", "Q"]}
+    short, full = sb.exact.freund(summary, prior), sb.exact.freund(table, prior)
+    pd.testing.assert_frame_equal(short.summary(), full.summary(), rtol=1e-9)
+    assert short.log_evidence == pytest.approx(full.log_evidence)
+    assert_allclose(sb.exact.freund(table, short).mean(), sb.exact.freund(table, full).mean())
+    assert_allclose(sb.exact.freund(summary).mean(), sb.exact.freund(table).mean(), rtol=0.03)
+
+
+def test_the_evidence_is_the_papers_normalising_constant():
+    given, tiny = CASES[1]["inputs"], 1e-9
+    n, r, gamma1, gamma2, gamma3 = given.values()
+    constant = (math.gamma(n - r) * math.gamma(r)) ** 2 / gamma2**n / gamma1**r / gamma3 ** (n - r)
+    evidence = sb.exact.freund(given, sb.GammaPrior(tiny, tiny)).log_evidence  # tiny / rate each
+    assert math.exp(evidence) / tiny**4 == pytest.approx(constant, rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"r": 11}, "r is 11"),
+        ({"r": 10}, "gamma3 is a sum of 0 times"),
+        ({"gamma2": 0}, "gamma2 is a sum of 10 times"),
+        ({"gamma1": -1}, "gamma1 must be"),
+        ({"gamma_1": 1}, "did you mean 'gamma1'"),
+        ({"components": ["A"]}, "two components"),
+    ],
+)
+def test_summaries_that_no_pairs_have(change, message):
+    with pytest.raises(sb.InputError, match=message):
+        sb.exact.freund(CASES[0]["inputs"] | change, "jeffreys")
+
+
+def test_the_marginal_density_integrates_the_joint():
+    new, t = posterior(CASES[2]).predictive, [0, 0.4, 30]
+    for name, joint in {"X": lambda u, t: new.pdf(t, u), "Y": new.pdf}.items():
+        sides = [
+            [integrate.quad(joint, *ends, (at,), epsabs=0)[0] for ends in [(0, at), (at, np.inf)]]
+            for at in t[1:]
+        ]
+        assert_allclose(new.marginal_pdf(name, t[1:]), np.sum(sides, axis=1), rtol=1e-7)
+    assert new.marginal_pdf("X", 0) == pytest.approx(5 / 6.3)
+    with pytest.raises(sb.InputError, match="unknown component"):
+        new.marginal_pdf("Z", 1)
+
+
+def test_at_known_rates_the_marginal_density_is_the_papers():
+    rates, t = {"X": 7, "Y": 5, "X alone": 4, "Y alone": 3.5}, np.array([0.05, 0.3, 1])
+    sure = {name: sb.GammaPrior(1e10, 1e10 / rate) for name, rate in rates.items()}
+    new = sb.exact.freund(CASES[0]["inputs"], sure).predictive
+    for name, partner in ["XY", "YX"]:
+        own, other, alone = rates[name], rates[partner], rates[f"{name} alone"]
+        terms = (own - alone) * 12 * np.exp(-12 * t) + alone * other * np.exp(-alone * t)
+        assert_allclose(new.marginal_pdf(name, t), terms / (12 - alone), rtol=1e-7)
+
+
+def test_the_mean_life_of_the_draws_is_the_predictive_one():
+    exact, (n, r, gamma1, gamma2, gamma3) = posterior(CASES[1]), CASES[1]["inputs"].values()
+    lives = sb.reliability.mean_life(sb.System(sb.parallel("X", "Y")), exact.rvs(40_000, rng=0))
+    expected = gamma2 / (n - 1) + r / n * gamma1 / (r - 1) + (n - r) / n * gamma3 / (n - r - 1)
+    assert lives.mean() == pytest.approx(expected, abs=4 * lives.std() / 200)
+
+
+def test_importance_sampling_gives_every_member_of_the_closed_form():
+    problem = freund_problem(CASES[1]["inputs"], sb.GammaPrior(3, 0.1))
+
+    def answers(exact):
+        new, x, y = exact.predictive, [0.1, 0.3, 0], [0.2, 0.15, 0.2]
+        found = [new.pdf(x, y), new.sf(x, y), new.hazard(x, y), new.first_to_fail()]
+        found += [new.marginal_pdf("X", x), new.marginal_pdf("Y", y), new.mgf([-1, 0], -2)]
+        found += [[new.moment(*powers) for powers in [(0, 0), (1, 0), (1, 1), (0, 2), (7, 0)]]]
+        found += [exact.unreliability(y, "parallel"), exact.component_reliability(0.2)]
+        return np.concatenate([*found, exact.load_factors(0.8).values.ravel()])
+
+    sampled = solve(problem, Route("importance", accuracy=0.002))
+    assert_allclose(answers(sampled), answers(solve(problem, Route())), rtol=0.01)
+    assert sampled.predictive.rvs(20_000, rng=0)["X"].mean() == pytest.approx(
+        sampled.predictive.moment(1, 0), rel=0.03
+    )
+
+
+def test_importance_sampling_knows_which_means_are_infinite():
+    """Y never failed first, so its rate keeps the shape 1/2, and X has never been alone."""
+    summary, known = (
+        {"n": 4, "r": 4, "gamma1": 1, "gamma2": 2, "gamma3": 0},
+        sb.LogNormalPrior(2, 3),
+    )
+    exact = sb.exact.freund(summary, {"X": known, "Y alone": known})
+    assert exact.method == "importance sampling"
+    assert np.isinf(exact.load_factors()["mean"]).tolist() == [False, True]
+    assert np.isinf([exact.predictive.moment(1, 0), exact.predictive.moment(0, 1)]).tolist() == [
+        True,
+        False,
+    ]
