@@ -13,8 +13,7 @@ from shockbayes import parameters
 from shockbayes.errors import InputError, check_names
 from shockbayes.hazards.draws import HazardDraws
 from shockbayes.hazards.parsing import as_draws, as_hazards, for_subsystem
-from shockbayes.systems import load_sharing
-from shockbayes.systems.diagram import FALSE
+from shockbayes.systems.shared_life import shared_life, sharing_in
 from shockbayes.systems.sweeps import Sweeps
 from shockbayes.systems.wiring import Wiring
 
@@ -30,10 +29,10 @@ def batches(count: int, width: int) -> Iterator[slice]:
 def shock_hazards(system: Wiring, rates: Any, weibull_shape: Any = None) -> HazardDraws:
     """Check a user's rates against a system's shocks."""
     hazards = as_hazards(rates, weibull_shape)
-    if load_sharing.applies(system, hazards):
+    if sharing_in(system, hazards):
         raise InputError(
-            "this measure is for shocks, not load sharing: use system.reliability or "
-            "reliability.curve, or the predictive of exact.freund."
+            "this measure is for shocks, not load sharing, which has system.reliability, curve, "
+            "b_life, mean_life, conditional_survival, forecast, importance and fatal_probability."
         )
     return as_draws(for_subsystem(hazards, system.rate_names, system.components), system.rate_names)
 
@@ -115,8 +114,8 @@ def state_probability(
     system: Wiring, outcome: int, time: NDArray, rates: Any, weibull_shape: Any
 ) -> tuple[parameters.Named, NDArray]:
     """The checked rates, and the chance that the system's working is `outcome` by draw and time."""
-    if load_sharing.applies(system, hazards := as_hazards(rates, weibull_shape)):
-        return load_sharing.pair_probability(system.structure, outcome != FALSE, time, hazards)
+    if life := shared_life(system, hazards := as_hazards(rates, weibull_shape)):
+        return life.draws.rate, life.probability(outcome, time)
     cases = Cases.at(system, shock_hazards(system, hazards), time)
     return cases.given, cases.probability(system, outcome)
 

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar, Self
+from typing import ClassVar, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -226,18 +226,3 @@ def _of_survivors(rate: NDArray) -> NDArray:
 def _waits(rate: NDArray, rng: np.random.Generator) -> NDArray:
     with np.errstate(divide="ignore", over="ignore"):  # a rate of zero: never
         return rng.standard_exponential(rate.shape) / rate
-
-
-def applies(system: Wiring, hazards: Hazards) -> bool:
-    """Whether these are rates of load sharing."""
-    from shockbayes.systems.shared_life import sharing_in
-
-    return sharing_in(system, hazards) is not None
-
-
-def pair_probability(structure: Any, works: bool, time: NDArray, hazards: Hazards) -> Any:
-    """The checked rates, and the chance that the system's working is `works` by draw and time."""
-    from shockbayes.systems.shared_life import shared_life
-
-    life: Any = shared_life(Wiring(structure, None, None, 4_000_000), hazards)
-    return life.draws.rate, life.probability(int(works), time)

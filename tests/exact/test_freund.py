@@ -206,7 +206,7 @@ def test_the_mean_life_of_the_draws_is_the_predictive_one():
     exact, (n, r, gamma1, gamma2, gamma3) = posterior(CASES[1]), CASES[1]["inputs"].values()
     lives = sb.reliability.mean_life(sb.System(sb.parallel("X", "Y")), exact.rvs(40_000, rng=0))
     expected = gamma2 / (n - 1) + r / n * gamma1 / (r - 1) + (n - r) / n * gamma3 / (n - r - 1)
-    assert lives.mean() == pytest.approx(expected, abs=4 * lives.std() / 200)
+    assert lives.mean() == pytest.approx(expected, abs=4 * lives.values.std() / 200)
 
 
 def test_importance_sampling_gives_every_member_of_the_closed_form():

@@ -9,7 +9,6 @@ from numpy.testing import assert_allclose
 from scipy import integrate, linalg, stats
 
 import shockbayes as sb
-from shockbayes.systems.freund import simulate_load_sharing
 from tests import oracle
 from tests.cases import as_fit
 
@@ -187,7 +186,7 @@ def test_measures_of_shocks_refuse_load_sharing():
 
 def test_simulated_parts_die_in_the_sets_that_the_chain_gives():
     rates, size = stages(1, 1.5, 9), 40_000
-    table = simulate_load_sharing(rates, size, components=list("ABC"), rng=0, censor_at=0.5)
+    table = sb.simulate_load_sharing(rates, size, components=list("ABC"), rng=0, censor_at=0.5)
     chain, dead = DeadSets(TWO_OF_THREE, rates), table[["A_event", "B_event", "C_event"]].values
     seen = [(dead == [part in each for part in "ABC"]).all(axis=1).sum() for each in chain.sets]
     assert stats.chisquare(seen, size * chain.at(0.5)).pvalue > 1e-3
