@@ -113,14 +113,15 @@ def _as_prior(prior: xr.Dataset) -> Problem:
     names, weights, shapes, rates = _checked(prior)
     least = shapes.min(axis=0), rates.min(axis=0)
     gammas = {name: GammaPrior(a, b) for name, a, b in zip(names, *least, strict=True)}
-    joint, added = JointPrior(names, as_families("exponential", names), gammas), ()
+    joint, added = JointPrior(names, as_families("exponential", names), gammas), []
     power, exposure = shapes - least[0], rates - least[1]
     if len(at := np.flatnonzero((power + exposure).any(axis=0))):
         sizes = (log_gamma_integral(*least) - log_gamma_integral(shapes, rates)).sum(axis=1)
         columns = np.log(abs(weights)) + sizes, power[:, at], exposure[:, at], 0 * weights
-        given = {"weights": weights, "shapes": shapes[:, at], "rates": rates[:, at]}
-        added = (_a_density(GammaTerms(tuple(names[i] for i in at), *columns, **given)),)  # type: ignore[assignment]
-    return Problem(None, joint, opinions=added, start=f"a mixture of {len(weights):,} gamma terms")
+        given: dict = {"weights": weights, "shapes": shapes[:, at], "rates": rates[:, at]}
+        added.append(_a_density(GammaTerms(tuple(names[i] for i in at), *columns, **given)))
+    start = f"a mixture of {len(weights):,} gamma terms"
+    return Problem(None, joint, opinions=tuple(added), start=start)
 
 
 def _checked(prior: xr.Dataset) -> tuple[tuple[str, ...], NDArray, NDArray, NDArray]:

@@ -55,6 +55,11 @@ class Posterior(ABC):
     ``survival`` over ``rate_name``, ``total_rate`` over ``shock``, or ``probability`` over
     ``state``. Each function's result may have more members than these.
 
+    See Also
+    --------
+    exact.autopsy : One function that returns it.
+    check_draws : Compares a fit with it.
+
     Examples
     --------
     >>> import shockbayes as sb

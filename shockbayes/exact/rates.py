@@ -153,9 +153,10 @@ class RatePosterior(Posterior):
                [-5.,  1.,  6.]])
         """
         problem = self._solution.posterior
-        chosen = problem.rate_names if names is None else as_names(names, "names")
+        chosen = () if names is None else as_names(names, "names")
         raise_faults(unknown_names("rate", chosen, problem.rate_names), "names")
-        blocks = list(dict.fromkeys(map(_closed_form(problem, max_terms).get, chosen)))
+        block_of = _closed_form(problem, max_terms)
+        blocks = list(dict.fromkeys(block_of[name] for name in chosen or problem.rate_names))
         if (count := math.prod(block.count_terms() for block in blocks)) > max_terms:
             raise TooLargeError(
                 f"the mixture has {count:,} terms, against a limit of {max_terms:,}: choose fewer "

@@ -8,19 +8,21 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
+from scipy.special import softmax
 
-from shockbayes.circuits.circuit import Circuit, Status, build_circuits
+from shockbayes.circuits.circuit import Circuit, Pattern, Status, build_circuits
 from shockbayes.errors import InputError, listing, raise_faults
 from shockbayes.hazards.draws import HazardDraws
 from shockbayes.inputs.autopsy import as_findings
 from shockbayes.inputs.findings import Findings
 from shockbayes.numerics.logs import log
-from shockbayes.reliability.draws import draw_count
+from shockbayes.reliability.draws import by_conditions, draw_count, findings_for
 from shockbayes.reliability.histories import IMPOSSIBLE, Histories
 from shockbayes.systems.cases import shock_hazards
 from shockbayes.systems.design import AGES
 from shockbayes.systems.sweeps import Sweeps
 from shockbayes.systems.system import System, wiring
+from shockbayes.systems.wiring import Wiring
 
 _VALUES_AT_ONCE, _FEW_DRAWS = 2**16, 100
 _COLUMNS = "time", "status", "failed", "unknown", "lower", "upper", "entry"
@@ -44,7 +46,7 @@ def diagnose(
     records : DataFrame
         An autopsy table; see `read_autopsy`.
     rates, weibull_shape
-        As in `curve`.
+        As in `curve`. Under a fit with covariates or groups, each record has its own conditions.
     new : bool, optional
         Whether the draws have yet to learn from these records. If so, each record weights them by
         its own likelihood. By default a record is new if `rates` is a whole fit whose table lacks
@@ -79,40 +81,27 @@ def diagnose(
     """
     if not isinstance(new, bool | np.bool_ | None):
         raise InputError(f"new must be True, False or None, not {new!r}.")
-    seen = as_findings(records, system)
-    hazards = shock_hazards(wired := wiring(system), rates, weibull_shape)
-    draws = draw_count(hazards.rate)
+    seen, wired = findings_for(rates, records, system), wiring(system)
     fresh = _not_fitted(seen, rates) if new is None else np.full(len(seen.time), new)
-    ages = seen.lower, seen.time, seen.entry
-    keys = np.column_stack([seen.which, seen.lower < seen.time, fresh, *ages])
-    distinct, row = np.unique(keys, axis=0, return_inverse=True)
-    fatal, dead = (np.zeros((len(distinct), len(x))) for x in (wired.shocks, wired.components))
-    effective, circuits = np.full(len(distinct), float(draws)), _circuits(seen)
-    kinds, starts = np.unique(distinct[:, :3].astype(int), axis=0, return_index=True)
-    for (which, _, weigh), start, end in zip(kinds, starts, [*starts[1:], None], strict=False):
-        pattern, own = seen.patterns[which], np.arange(len(distinct))[start:end]
-        dead[own] = [name in pattern.failed for name in wired.components]
-        histories = Histories(wired, pattern, circuits[which], hazards)
-        if histories.critical.sum() <= 1 and not histories.unknown:  # nothing is left to chance
-            fatal[np.ix_(own, histories.shocks)] = histories.critical
-            continue
-        work = len(own) * draws * len(histories.shocks)
-        for at in np.array_split(own, min(len(own), 1 + work // _VALUES_AT_ONCE)):
-            draw, times = np.tile(np.arange(draws), len(at)), distinct[at, 3:]
-            chances, effective[at] = _averaged(system, hazards, histories, draw, times, weigh)
-            parts = np.split(chances, [len(histories.shocks)], axis=1)
-            fatal[np.ix_(at, histories.shocks)], dead[np.ix_(at, histories.unknown)] = parts
-    row = row.ravel()
-    _review(seen, effective[row], draws)
-    coords = {
-        "record": list(seen.labels),
-        "count": ("record", seen.count),
-        "new": ("record", fresh),
-    }
-    return xr.Dataset(
-        {"fatal": (("record", "shock"), fatal[row]), "dead": (("record", "component"), dead[row])},
-        coords | {"shock": list(wired.shocks), "component": list(wired.components)},
+    keys = np.column_stack(
+        [seen.which, seen.lower < seen.time, fresh, seen.lower, seen.time, seen.entry]
     )
+    result = np.zeros((len(keys), len(wired.shocks) + len(wired.components) + 1))
+    circuits, draws = _circuits(seen), 1
+    for rows, given in by_conditions(seen, np.arange(len(keys)), rates, weibull_shape):
+        draws = draw_count((hazards := shock_hazards(wired, given)).rate)
+        for kind in np.unique(keys[rows, :3], axis=0).astype(int):
+            own = rows[(keys[rows, :3] == kind).all(axis=1)]
+            ages, place = np.unique(keys[own, 3:], axis=0, return_inverse=True)
+            pattern, circuit = seen.patterns[kind[0]], circuits[kind[0]]
+            result[own] = _explained(wired, hazards, pattern, circuit, ages, kind[2])[place.ravel()]
+    fatal, dead, effective = np.split(result, [len(wired.shocks), -1], axis=1)
+    _review(seen, effective[:, 0], draws)
+    coords = {"shock": list(wired.shocks), "component": list(wired.components)}
+    return xr.Dataset(
+        {"fatal": (("record", "shock"), fatal), "dead": (("record", "component"), dead)},
+        {"record": pd.Index(list(seen.labels), tupleize_cols=False), **coords},
+    ).assign_coords(count=("record", seen.count), new=("record", fresh))
 
 
 def _circuits(seen: Findings) -> list[Circuit]:
@@ -126,26 +115,37 @@ def _circuits(seen: Findings) -> list[Circuit]:
     return circuits
 
 
-def _averaged(
-    system: System,
+def _explained(
+    system: Wiring,
     hazards: HazardDraws,
-    histories: Histories,
-    draw: NDArray,
+    pattern: Pattern,
+    circuit: Circuit,
     ages: NDArray,
-    weigh: bool,
-) -> tuple[NDArray, NDArray]:
-    """The chances for each row of `ages`, and the effective number of draws behind them."""
-    lower, upper, entry = log(ages.T).repeat(len(draw) // len(ages), axis=1)
-    logp, chances = histories(draw, lower, upper, weigh=weigh)
-    possible = (logp > IMPOSSIBLE).reshape(len(ages), -1)
-    if weigh and (late := possible.ravel() & (entry > -np.inf)).any():
-        sweeps = Sweeps(wiring(system), wiring(system).rate_index)
-        logp[late] -= sweeps.log_reliability(hazards.cumulative(draw[late], entry[late]))
-    logs = np.where(possible, logp.reshape(possible.shape) if weigh else 0, -1e300)
-    weights = np.exp(logs - logs.max(axis=1, keepdims=True))
-    weights /= weights.sum(axis=1, keepdims=True)
-    mean = weights[:, None] @ chances.reshape(*possible.shape, -1)
-    return mean[:, 0].clip(0, 1), possible.any(axis=1) / (weights**2).sum(axis=1)
+    new: bool,
+) -> NDArray:
+    """For each lower, upper and entry age: ``fatal``, ``dead``, and how many draws count."""
+    histories, draws = Histories(system, pattern, circuit, hazards), len(hazards)
+    dead = [name in pattern.failed for name in system.components]
+    result = np.tile([*np.zeros(len(system.shocks)), *dead, draws], (len(ages), 1))
+    result[:, histories.shocks] = histories.critical
+    if histories.critical.sum() <= 1 and not histories.unknown:  # nothing is left to chance
+        return result
+    columns = [*histories.shocks, *(len(system.shocks) + i for i in histories.unknown)]
+    parts = min(len(ages), 1 + len(ages) * draws * len(histories.shocks) // _VALUES_AT_ONCE)
+    for at in np.array_split(np.arange(len(ages)), parts):
+        lower, upper, entry = log(ages[at].T).repeat(draws, axis=1)
+        draw = np.tile(np.arange(draws), len(at))
+        logp, chances = histories(draw, lower, upper, weigh=new)
+        possible = logp > IMPOSSIBLE
+        if new and (late := possible & (entry > -np.inf)).any():
+            hazard = hazards.cumulative(draw[late], entry[late])
+            logp[late] -= Sweeps(system, system.rate_index).log_reliability(hazard)
+        logs = np.where(possible, logp if new else 0, -1e300).reshape(len(at), draws)
+        weights = softmax(logs, axis=1)
+        mean = weights[:, None] @ chances.reshape(len(at), draws, -1)
+        result[at[:, None], columns] = mean[:, 0].clip(0, 1)
+        result[at, -1] = possible.reshape(logs.shape).any(axis=1) / (weights**2).sum(axis=1)
+    return result
 
 
 def _not_fitted(seen: Findings, rates: Any) -> NDArray:

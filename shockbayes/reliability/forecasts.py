@@ -13,9 +13,9 @@ from shockbayes.circuits.circuit import Status
 from shockbayes.errors import InputError, check_prob
 from shockbayes.hazards.hazards import Hazards
 from shockbayes.hazards.parsing import as_hazards
-from shockbayes.inputs.autopsy import as_findings
+from shockbayes.inputs.findings import Findings
 from shockbayes.numerics.counts import BinomialSums
-from shockbayes.reliability.draws import draw_count
+from shockbayes.reliability.draws import by_conditions, draw_count, findings_for
 from shockbayes.reliability.life import conditional_survival
 from shockbayes.systems.cases import state_probability
 from shockbayes.systems.diagram import FALSE
@@ -45,8 +45,9 @@ def forecast(
         As in `curve`.
     ages : float, sequence of float or DataFrame
         The units' ages; 0 for new ones. Or an autopsy table, for its ``working`` rows and their
-        counts. Where draws times distinct ages pass four million, close ages are pooled, which
-        changes the mean by less than about one part in 10,000.
+        counts; under a fit with covariates or groups, each has its own conditions. Where draws
+        times distinct ages pass four million, close ages are pooled, which changes the mean by
+        less than about one part in 10,000.
     horizon : float or sequence of float
         How much longer each unit runs.
     counts : int or sequence of int, optional
@@ -73,14 +74,25 @@ def forecast(
     >>> table.round(1).loc[500].to_dict()
     {'mean': 10.7, 'lower': 5.0, 'upper': 17.0}
     """
-    hazards, spans = as_hazards(rates, weibull_shape), parameters.times(horizon, "horizon").ravel()
+    spans = parameters.times(horizon, "horizon").ravel()
     check_prob(parameters.one_number(prob, "prob"))
-    age, units = _fleet(system, ages, counts)
-    if len(_down(system, hazards, np.zeros(1))) * len(age) > _MOST_CASES:
-        age, units = _pooled(system, hazards, age, units, spans)
-    before, rows = _down(system, hazards, age), []
+    if not isinstance(ages, pd.DataFrame):
+        groups = [
+            (as_hazards(rates, weibull_shape), *_fleet(ages, 1 if counts is None else counts))
+        ]
+    elif counts is None:
+        seen = findings_for(rates, ages, system)
+        each = by_conditions(seen, _survivors(seen), rates, weibull_shape)
+        groups = [(hazards, *_fleet(seen.time[at], seen.count[at])) for at, hazards in each]
+    else:
+        raise InputError("a table has its own counts, in a column 'count': leave out counts=.")
+    draws = len(_down(system, groups[0][0], np.zeros(1)))
+    if draws * sum(len(age) for _, age, _ in groups) > _MOST_CASES:
+        groups = [(group[0], *_pooled(system, *group, spans)) for group in groups]
+    starts = [(hazards, age, _down(system, hazards, age)) for hazards, age, _ in groups]
+    units, rows = np.concatenate([own for *_, own in groups]), []
     for span in spans:
-        chance = _chance(system, hazards, age, before, span)
+        chance = np.hstack([_chance(system, *start, span) for start in starts])
         count = BinomialSums(units, chance)
         ends = [
             bisect_left(range(int(units.sum())), level - 1e-9, key=count.cdf)
@@ -90,14 +102,9 @@ def forecast(
     return pd.DataFrame(rows, pd.Index(spans, name="horizon"), ["mean", "lower", "upper"])
 
 
-def _fleet(system: System, ages: Any, counts: Any) -> tuple[NDArray, NDArray]:
+def _fleet(ages: Any, counts: Any) -> tuple[NDArray, NDArray]:
     """The distinct ages in order, and the number of units at each."""
-    if isinstance(ages, pd.DataFrame):
-        if counts is not None:
-            raise InputError("a table has its own counts, in a column 'count': leave out counts=.")
-        ages, counts = _survivors(system, ages)
-    age = parameters.times(ages, "ages").ravel()
-    units = parameters.times(1 if counts is None else counts, "counts")
+    age, units = parameters.times(ages, "ages").ravel(), parameters.times(counts, "counts")
     if (units % 1).any():
         raise InputError(f"counts must be whole numbers, not {units[units % 1 > 0][0]:g}.")
     if units.ndim and len(units) != len(age):
@@ -107,18 +114,18 @@ def _fleet(system: System, ages: Any, counts: Any) -> tuple[NDArray, NDArray]:
     return distinct, np.bincount(which, units[units > 0]).astype(float)
 
 
-def _survivors(system: System, records: pd.DataFrame) -> tuple[NDArray, NDArray]:
-    seen = as_findings(records, system)
+def _survivors(seen: Findings) -> NDArray:
+    """The rows of the units that work."""
     if not (working := seen.have(Status.WORKING)).any():
         raise InputError("no record is of a working unit: give the ages of those in service.")
-    spare = {name for name in system.components if system.structure.works([name])}
+    spare = {name for name in seen.system.components if seen.system.structure.works([name])}
     if any(spare - seen.patterns[i].unknown for i in np.unique(seen.which[working])):
         warnings.warn(
             "The forecast takes only the ages of the working units, and not which of their "
             "redundant components were seen dead or alive.",
-            stacklevel=4,
+            stacklevel=3,
         )
-    return seen.time[working], seen.count[working]
+    return np.flatnonzero(working)
 
 
 def _down(system: System, hazards: Hazards, time: NDArray) -> NDArray:

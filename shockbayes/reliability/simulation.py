@@ -80,6 +80,22 @@ def monte_carlo(
     Estimate
         With ``reliability``, ``unreliability``, ``standard_error``, ``interval(prob)``,
         ``failures`` and ``size``.
+
+    See Also
+    --------
+    System.reliability : The exact value.
+    reliability.bounds : Bounds, from paths and cuts.
+
+    References
+    ----------
+    Gåsemyr, Reliability analysis in shock models, the end of section 2.
+
+    Examples
+    --------
+    >>> import shockbayes as sb
+    >>> pair = sb.System(sb.parallel("A", "B"))
+    >>> round(monte_carlo(pair, survived={"A": 0.9, "B": 0.8}, rng=1).reliability, 2)
+    0.98
     """
     hazard = as_cases(wired := wiring(system), t, rates, weibull_shape, survived, occurred).single()
     size, rng = whole_number(size, "size", 2), np.random.default_rng(rng)

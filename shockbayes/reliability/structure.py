@@ -1,4 +1,4 @@
-"""Other descriptions of a system: on independent shocks, by their cuts, and as a signed polynomial."""
+"""Other descriptions of a system: on independent shocks, by their cuts, and as a polynomial."""
 
 from typing import Literal
 

@@ -53,6 +53,15 @@ def moments(
     Series
         By order, from 1.
 
+    See Also
+    --------
+    reliability.moment_bounds : Bounds, for larger systems.
+    exact.demand_tests : The same after pass/fail tests.
+
+    References
+    ----------
+    Gåsemyr, Reliability analysis in shock models, section 4.
+
     Examples
     --------
     >>> import shockbayes as sb
@@ -66,7 +75,7 @@ def moments(
 def moment_bounds(
     system: System, prior: Betas, order: int = 2, *, max_sets: int = MAX_SETS
 ) -> pd.DataFrame:
-    """Bounds on those moments (Theorems 2.7 and 2.8 of Natvig and Eide; Theorem 4 of Gåsemyr).
+    """Bounds on the moments of the system's reliability, from minimal paths and cuts.
 
     Parameters
     ----------
@@ -80,6 +89,22 @@ def moment_bounds(
     DataFrame
         ``lower`` and ``upper`` by order and method. Only valid bounds are given: a shared rate
         removes the ``product_shocks`` rows, and a side that does not hold is NaN.
+
+    See Also
+    --------
+    reliability.moments : Their exact values.
+
+    References
+    ----------
+    Gåsemyr, Reliability analysis in shock models, Theorem 4; and Theorems 2.7 and 2.8 of Natvig
+    and Eide (1987), as quoted there.
+
+    Examples
+    --------
+    >>> import shockbayes as sb
+    >>> vote = sb.System(sb.k_of_n(2, "A", "B", "C"))
+    >>> moment_bounds(vote, sb.BetaPrior(9, 1)).loc[1, "min_max_shocks"].round(2).to_dict()
+    {'lower': 0.81, 'upper': 0.99}
     """
     return bound_table(system, beta_levels(system, _checked(system, prior)), order, max_sets)
 
@@ -106,6 +131,21 @@ def beta_approximation(
     -------
     BetaPrior
         Its ``updated(passed=, failed=)`` adds tests of the whole system, real or imaginary.
+
+    See Also
+    --------
+    exact.demand_tests : The posterior without this approximation.
+
+    References
+    ----------
+    Gåsemyr, Reliability analysis in shock models, section 4.
+
+    Examples
+    --------
+    >>> import shockbayes as sb
+    >>> beta = beta_approximation(sb.System(sb.series("A", "B")), sb.BetaPrior(9, 1))
+    >>> round(beta.passed, 2), round(beta.failed, 2)
+    (8.53, 2.0)
     """
     if as_source(source) == "bounds":
         return beta_from_bounds(system, beta_levels(system, _checked(system, prior)), max_sets)

@@ -131,3 +131,24 @@ def test_the_plot_runs_up_to_the_horizon():
     time, mean = ax.lines[0].get_data()
     assert_allclose(mean, -500 * np.expm1(-time / 1000), atol=1e-9)
     assert (time[0], time[-1], ax.get_xlabel()) == (0, 1000, "time from now (hours)")
+
+
+def test_each_unit_has_its_own_conditions():
+    chain = sb.System(sb.series("A", "B"))
+    failures = {"time": [9, 7, 1, 1.2], "failed": ["A", "B", "A", ""], "volts": [10, 10, 20, 20]}
+    left = {"time": [8, 1], "status": "working", "volts": [10, 20], "count": [30, 5]}
+    table = pd.concat([pd.DataFrame(failures).assign(status="failed", count=1), pd.DataFrame(left)])
+    draws = sb.exact.autopsy(chain, table, covariates={"volts": "power"}, accuracy=0.1).rvs(
+        20, rng=1
+    )
+    low, high = (sb.Hazards.from_fit(draws, {"volts": x}).rate for x in (10, 20))
+    chance = -np.expm1(-3 * np.column_stack([low.sum("rate_name"), high.sum("rate_name")]))
+    row = forecast(chain, draws, ages=table, horizon=3).iloc[0]
+    assert row["mean"] == pytest.approx((chance @ [30, 5]).mean())
+    assert list(row[1:]) == list(convolved([30, 5], chance).searchsorted([0.025, 0.975]))
+    masked = sb.reliability.diagnose(chain, table, draws)["fatal"][3]
+    assert_allclose(masked, (high / high.sum("rate_name")).mean("draw"))
+    with pytest.raises(sb.InputError, match="at="):
+        forecast(chain, draws, ages=[1], horizon=3)
+    with pytest.raises(sb.InputError, match="at="):
+        sb.reliability.diagnose(chain, table.drop(columns="volts"), draws)

@@ -171,7 +171,7 @@ def _first_terms(block: Block) -> dict[tuple[Fraction, ...], int]:
     rows, decimal = np.hstack([mixed.shapes, mixed.rates]), cache(exactly)
     least, size, terms = rows.min(axis=0).tolist(), len(block.names), Counter[Any]()
     with precision(192):
-        offset = log_scale(block) - sum(map(log_height, least[:size], least[size:]))
+        offset: Any = log_scale(block) - sum(map(log_height, least[:size], least[size:]))
         for weight, row in zip(mixed.weights.tolist(), rows.tolist(), strict=True):
             height = sum(map(log_height, row[:size], row[size:]), offset).exp()
             key = tuple(decimal(x) - decimal(low) for x, low in zip(row, least, strict=True))
