@@ -12,6 +12,7 @@ from pymc.logprob.abstract import _logprob
 from pytensor.gradient import disconnected_grad
 from pytensor.tensor.random.op import RandomVariable
 
+from shockbayes.evidence.gamma_terms import GammaTerms
 from shockbayes.evidence.opinions import Opinion
 from shockbayes.evidence.problem import Problem
 from shockbayes.exact.rates import RateSolution
@@ -92,6 +93,10 @@ class _Informed(pm.Continuous):
 
 def opinions_logp(opinions: Sequence[Opinion], names: Sequence[str], rate: Any) -> Any:
     """The log of the opinions' product. They form one array, so the graph has a fixed size."""
+    if isinstance(mixed := opinions[0], GammaTerms):  # a mixture given as the prior
+        logs = mixed.logs(pt.log(rate)[[names.index(name) for name in mixed.names]], pt)
+        rest = opinions_logp(opinions[1:], names, rate) if opinions[1:] else 0
+        return mixed.log_sum(logs, disconnected_grad(logs.max()), pt) + rest
     longest = max(map(len, opinions))
 
     def padded(field: str, filler: float = 0.0) -> NDArray:
