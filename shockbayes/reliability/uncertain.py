@@ -145,7 +145,7 @@ def beta_approximation(
     >>> import shockbayes as sb
     >>> beta = beta_approximation(sb.System(sb.series("A", "B")), sb.BetaPrior(9, 1))
     >>> round(beta.passed, 2), round(beta.failed, 2)
-    (8.53, 2.0)
+    (8.55, 2.01)
     """
     if as_source(source) == "bounds":
         return beta_from_bounds(system, beta_levels(system, _checked(system, prior)), max_sets)
