@@ -2,26 +2,40 @@
 
 import warnings
 from bisect import bisect_left
-from typing import Any
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from shockbayes import parameters
-from shockbayes.circuits.circuit import Status
-from shockbayes.errors import InputError, check_prob
+from shockbayes.circuits.circuit import Pattern, Status
+from shockbayes.errors import InputError, check_prob, listing
 from shockbayes.hazards.hazards import Hazards
 from shockbayes.hazards.parsing import as_hazards
 from shockbayes.inputs.findings import Findings
 from shockbayes.numerics.counts import BinomialSums
 from shockbayes.reliability.draws import by_conditions, draw_count, findings_for
 from shockbayes.reliability.life import conditional_survival
-from shockbayes.systems.cases import state_probability
+from shockbayes.systems.cases import batches, shock_hazards, state_probability
 from shockbayes.systems.diagram import FALSE
+from shockbayes.systems.sweeps import Sweeps
 from shockbayes.systems.system import System, wiring
+from shockbayes.systems.wiring import Wiring
 
 _MOST_CASES, _POOLING_ERROR = 4_000_000, 1e-4
+_LATE = 1 - 1e-4  # past this unreliability, the reliability has more digits
+
+
+class _Group(NamedTuple):
+    """So many `units` of each `age`, which are otherwise alike."""
+
+    chance: Callable[[NDArray, float], NDArray]
+    """From ages and a horizon to the chance of failing within it, as ``(draw, age)``."""
+    age: NDArray
+    units: NDArray
 
 
 def forecast(
@@ -44,10 +58,10 @@ def forecast(
     system, rates, weibull_shape
         As in `curve`.
     ages : float, sequence of float or DataFrame
-        The units' ages; 0 for new ones. Or an autopsy table, for its ``working`` rows and their
-        counts; under a fit with covariates or groups, each has its own conditions. Where draws
-        times distinct ages pass four million, close ages are pooled, which changes the mean by
-        less than about one part in 10,000.
+        The units' ages; 0 for new ones. Or an autopsy table, for its ``working`` rows, each with
+        its count, the components that were seen dead or alive, and its own conditions if the fit
+        has any. Where draws times distinct ages pass four million, close ages are pooled, which
+        changes the mean by less than about one part in 10,000.
     horizon : float or sequence of float
         How much longer each unit runs.
     counts : int or sequence of int, optional
@@ -77,22 +91,18 @@ def forecast(
     spans = parameters.times(horizon, "horizon").ravel()
     check_prob(parameters.one_number(prob, "prob"))
     if not isinstance(ages, pd.DataFrame):
-        groups = [
-            (as_hazards(rates, weibull_shape), *_fleet(ages, 1 if counts is None else counts))
-        ]
+        by_age = partial(_by_age, system, as_hazards(rates, weibull_shape))
+        groups = [_Group(by_age, *_fleet(ages, 1 if counts is None else counts))]
     elif counts is None:
-        seen = findings_for(rates, ages, system)
-        each = by_conditions(seen, _survivors(seen), rates, weibull_shape)
-        groups = [(hazards, *_fleet(seen.time[at], seen.count[at])) for at, hazards in each]
+        groups = list(_survivors(findings_for(rates, ages, system), rates, weibull_shape))
     else:
         raise InputError("a table has its own counts, in a column 'count': leave out counts=.")
-    draws = len(_down(system, groups[0][0], np.zeros(1)))
-    if draws * sum(len(age) for _, age, _ in groups) > _MOST_CASES:
-        groups = [(group[0], *_pooled(system, *group, spans)) for group in groups]
-    starts = [(hazards, age, _down(system, hazards, age)) for hazards, age, _ in groups]
-    units, rows = np.concatenate([own for *_, own in groups]), []
+    draws = len(groups[0].chance(np.zeros(1), 0.0))
+    if draws * sum(len(group.age) for group in groups) > _MOST_CASES:
+        groups = [_pooled(group, spans) for group in groups]
+    units, rows = np.concatenate([group.units for group in groups]), []
     for span in spans:
-        chance = np.hstack([_chance(system, *start, span) for start in starts])
+        chance = np.hstack([group.chance(group.age, span) for group in groups])
         count = BinomialSums(units, chance)
         ends = [
             bisect_left(range(int(units.sum())), level - 1e-9, key=count.cdf)
@@ -114,40 +124,69 @@ def _fleet(ages: Any, counts: Any) -> tuple[NDArray, NDArray]:
     return distinct, np.bincount(which, units[units > 0]).astype(float)
 
 
-def _survivors(seen: Findings) -> NDArray:
-    """The rows of the units that work."""
-    if not (working := seen.have(Status.WORKING)).any():
+def _survivors(seen: Findings, rates: Any, weibull_shape: Any) -> Iterator[_Group]:
+    """The units that work, by their conditions and by what was seen of their components."""
+    if not (working := np.flatnonzero(seen.have(Status.WORKING))).size:
         raise InputError("no record is of a working unit: give the ages of those in service.")
-    spare = {name for name in seen.system.components if seen.system.structure.works([name])}
-    if any(spare - seen.patterns[i].unknown for i in np.unique(seen.which[working])):
-        warnings.warn(
-            "The forecast takes only the ages of the working units, and not which of their "
-            "redundant components were seen dead or alive.",
-            stacklevel=3,
-        )
-    return np.flatnonzero(working)
+    system = seen.system
+    spare = {name for name in system.components if system.structure.works([name])}
+    for rows, hazards in by_conditions(seen, working, rates, weibull_shape):
+        for which in np.unique(seen.which[rows]):
+            pattern, at = seen.patterns[which], rows[seen.which[rows] == which]
+            chance = partial(_by_age, system, hazards)
+            if spare - pattern.unknown:
+                chance = _by_findings(wiring(system), hazards, pattern, list(seen.labels[at]))
+            yield _Group(chance, *_fleet(seen.time[at], seen.count[at]))
 
 
-def _down(system: System, hazards: Hazards, time: NDArray) -> NDArray:
-    """The unreliability as ``(draw, time)``."""
-    given, values = state_probability(wiring(system), FALSE, time, hazards, None)
-    return values.reshape(draw_count(given), len(time))
-
-
-def _chance(system: System, hazards: Hazards, age: NDArray, down: NDArray, span: float) -> NDArray:
-    """That of failing within `span`, as ``(draw, age)``, from the unreliability at each age."""
-    chance = (_down(system, hazards, age + span) - down) / np.maximum(1 - down, 1e-4)
-    if (old := (down > 1 - 1e-4).any(axis=0)).any():  # there the reliability has more digits
+def _by_age(system: System, hazards: Hazards, age: NDArray, span: float) -> NDArray:
+    """The chances of units of which nothing is known but that they work."""
+    given, down = state_probability(
+        wiring(system), FALSE, np.append(age, age + span), hazards, None
+    )
+    start, end = np.split(down.reshape(draw_count(given), 2 * len(age)), 2, axis=1)
+    chance, late = (end - start) / np.maximum(1 - start, 1 - _LATE), start > _LATE
+    if (old := late.any(axis=0)).any():
         lasts = np.asarray(conditional_survival(system, span, hazards, age=age[old]))
-        late = down[:, old] > 1 - 1e-4
-        chance[:, old] = np.where(late, 1 - lasts.reshape(late.shape), chance[:, old])
+        chance[late] = 1 - lasts.reshape(len(late), -1)[late[:, old]]
     return chance.clip(0, 1)
 
 
-def _pooled(
-    system: System, hazards: Hazards, age: NDArray, units: NDArray, spans: NDArray
-) -> tuple[NDArray, NDArray]:
+def _by_findings(system: Wiring, given: Hazards, pattern: Pattern, labels: list) -> Any:
+    """Those of inspected units. What was seen dead is so, and what hits the living has not come."""
+    hazards, maybe = shock_hazards(system, given), pattern.failed | pattern.unknown
+    sweeps = Sweeps(system, {shock: i for i, shock in enumerate(system.shocks)})
+    spared = np.array([not hit <= maybe for hit in system.shocks.values()])
+    dead = np.array([shock in pattern.failed for shock in system.shocks])
+    possible = (hit for hit in system.shocks.values() if hit <= maybe)
+    if any(hit & pattern.failed and hit & pattern.unknown for hit in possible):
+        warnings.warn(
+            f"In the rows {listing(labels)}, a dead component shares a shock with one that was not "
+            f"inspected. The forecast does not allow for that shock's being the likelier for it.",
+            stacklevel=4,
+        )
+
+    def chance(age: NDArray, span: float) -> NDArray:
+        result = np.empty(draw_count(hazards.rate) * len(age))
+        for at in batches(len(result), len(dead)):
+            draw, when = np.divmod(np.arange(at.start, at.stop), len(age))
+            ends = (hazards.at_times(draw, age[when] + more) for more in (0, span))
+            start, end = (each[list(system.rate_index.values())] for each in ends)
+            end[spared], start[spared] = np.maximum(end - start, 0)[spared], 0
+            start[dead] = end[dead] = np.inf
+            before, after = (sweeps.probability(FALSE, each) for each in (start, end))
+            own, late = (after - before) / np.maximum(1 - before, 1 - _LATE), before > _LATE
+            first, last = (sweeps.log_reliability(each[:, late]) for each in (start, end))
+            own[late] = -np.expm1(last - first)
+            result[at] = own.clip(0, 1)
+        return result.reshape(len(hazards), len(age))
+
+    return chance
+
+
+def _pooled(group: _Group, spans: NDArray) -> _Group:
     """Close ages at their mean, in ever narrower bins until the expected counts settle."""
+    chance, age, units = group
     # Bins are narrow in log age and in rank, so that halving them splits even a tight cluster.
     scales = np.array([np.log(np.maximum(age, 1e-300)), np.linspace(0, 4, len(age))])
     ends = {spans.min(where=spans > 0, initial=spans.max(initial=0)), spans.max(initial=0)}
@@ -157,10 +196,9 @@ def _pooled(
         which = np.append(0, np.diff(scales // width).any(axis=0).cumsum())
         size = np.bincount(which, units)
         middle = np.bincount(which, units * age) / size
-        down = _down(system, hazards, middle)
-        mean = np.array([_chance(system, hazards, middle, down, span) @ size for span in ends])
+        mean = np.array([chance(middle, span) @ size for span in ends])
         change = abs(mean - last).mean(axis=1)
         # Halving the bins takes away three quarters of the error.
         if (change <= 2 * _POOLING_ERROR * mean.mean(axis=1)).all() or len(size) == len(age):
-            return middle, size
+            return _Group(chance, middle, size)
         last, width = mean, width / 2

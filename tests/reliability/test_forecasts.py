@@ -1,18 +1,22 @@
 """Forecasts against binomials convolved one by one, and against the bearing cages."""
 
+import warnings
 from functools import reduce
+from itertools import product
 
 import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import signal, stats
 
 import shockbayes as sb
 from shockbayes.numerics.counts import BinomialSums
-from shockbayes.plots.forecasts import forecast as plot
 from shockbayes.reliability import forecast
+from tests import oracle
 from tests.cases import public_data
 
 SEAL = sb.System("seal")
@@ -99,10 +103,37 @@ def test_limited_shocks_and_load_sharing():
     assert table["mean"].item() == pytest.approx(1 - life.sf(1.5) / life.sf(1))
 
 
-def test_findings_on_working_units_are_not_dropped_in_silence():
-    records = pd.DataFrame({"time": [1.0], "status": "working", "failed": "A"})
-    with pytest.warns(UserWarning, match="only the ages"):
-        forecast(sb.System(sb.parallel("A", "B")), {"A": 1, "B": 1}, ages=records, horizon=1)
+@settings(max_examples=40)
+@given(st.data())
+def test_what_was_seen_of_a_working_unit_counts(data):
+    model = data.draw(oracle.models(4, 2))
+    rates = data.draw(oracle.by_rate(model, oracle.powers_of_ten(-2, 0)))
+    states = sorted({tuple(sorted(dead)) for *_, dead in model.all_histories("working")})
+    unknown = set(data.draw(oracle.some_of(model.components, least=0)))
+    failed = set(data.draw(st.sampled_from(states))) - unknown
+    works = fails = 0
+    for came in product(range(3), repeat=len(model.shocks)):  # by the age, in the horizon, later
+        when = dict(zip(model.shocks, came, strict=True))
+        now, then = (model.dead(s for s in when if when[s] <= n) for n in (0, 1))
+        if model.works(now) and now - unknown == failed:
+            hazards = ((rates[model.rate_of[s]] * np.array([0, 2, 3, np.inf])) ** 2 for s in when)
+            mass = np.prod([-np.diff(np.exp(-h))[i] for h, i in zip(hazards, came, strict=True)])
+            works, fails = works + mass, fails + mass * (not model.works(then))
+    row = {"time": 2, "status": "working", "failed": sorted(failed) or "none", "count": 10}
+    table = pd.DataFrame([row | {"unknown": sorted(unknown)}])
+    with warnings.catch_warnings(record=True, action="always") as said:
+        found = forecast(model.system, rates, ages=table, horizon=1, weibull_shape=2)
+    hits = [set(hit) for hit in model.shocks.values() if set(hit) <= failed | unknown]
+    assert bool(said) == any(hit & failed and hit & unknown for hit in hits)
+    assert said or found["mean"].item() == pytest.approx(10 * fails / works, rel=1e-9)
+
+
+def test_inspected_units_that_are_very_old_or_only_partly_served():
+    system = sb.System(sb.series("C", sb.parallel("A", "B")), {"both": ["A", "B"]})
+    table = pd.DataFrame({"time": [5000], "status": "working", "failed": "A", "unknown": "B"})
+    with pytest.warns(UserWarning, match="rows 0, a dead component shares a shock"):
+        found = forecast(system, dict.fromkeys(system.shocks, 1), ages=table, horizon=0.1)
+    assert found["mean"].item() == pytest.approx(-np.expm1(-0.3))
 
 
 def test_no_units():
@@ -127,7 +158,9 @@ def test_bad_input(changed, message):
 
 
 def test_the_plot_runs_up_to_the_horizon():
-    ax = plot(SEAL, {"seal": 1e-3}, ages=0, counts=500, horizon=1000, time_unit="hours")
+    ax = sb.plots.forecast(
+        SEAL, {"seal": 1e-3}, ages=0, counts=500, horizon=1000, time_unit="hours"
+    )
     time, mean = ax.lines[0].get_data()
     assert_allclose(mean, -500 * np.expm1(-time / 1000), atol=1e-9)
     assert (time[0], time[-1], ax.get_xlabel()) == (0, 1000, "time from now (hours)")

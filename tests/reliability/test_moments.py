@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import stats
@@ -75,3 +75,11 @@ def test_refusals():
         BetaPrior(3, 0)
     with pytest.raises(sb.TooLargeError, match="max_terms"):
         R.moments(BRIDGE, PRIOR, 30, max_terms=1000)
+
+
+@settings(max_examples=20)
+@given(st.data(), oracle.models(4, 2))
+def test_theorem_4(data, model):
+    model = oracle.Model(model.paths, model.common, {})
+    lower = R.moment_bounds(model.system, data.draw(brute.betas(model)), 3)["lower"].unstack()
+    assert (lower["min_max_shocks"] >= lower["min_max_components"] * (1 - 1e-14)).all()

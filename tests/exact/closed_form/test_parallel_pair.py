@@ -93,3 +93,20 @@ def test_a_common_shock_can_make_the_covariance_positive():
 def test_stochastic_order_is_kept(times):
     exact, x = posterior(PRIORS[1], *times), np.geomspace(1e-2, 5, 30)
     assert (exact.marginal("B").sf(x) > exact.marginal("A").sf(x)).all()
+
+
+@pytest.mark.parametrize(("prior", "t"), [(PRIORS[0], 1), (PRIORS[1], 2.5)])
+def test_equations_3_5_and_3_7(prior, t):
+    a, b = np.array(list(prior.values()), float).T[:, :2]
+    r, (p1, p2, p3, p4, p5) = b / (b + t), alphas(prior, t) / alphas(prior, t).sum()
+    early, now, late = a / b * (1 - r ** (a + 1)) / (1 - r**a), (a + 1) / (b + t), a / (b + t)
+    exact, (u, v, w) = posterior(prior, t), (early - now, now - late, early - late)
+    mean = p1 * now[0] + (p2 + p4) * early[0] + (p3 + p5) * late[0]
+    cov = -u.prod() * p1 * p2 + v[0] * w[1] * p1 * (p4 + p5) + w[0] * v[1] * p2 * (p3 + p5)
+    cov -= w.prod() * (p1 * p4 + p2 * p3 + p3 * p4)
+    assert_allclose([exact.mean().loc["A"], exact.cov().loc["A", "B"]], [mean, cov], rtol=1e-10)
+
+
+def test_the_posterior_after_an_instant_and_after_an_age():
+    assert_allclose(posterior(PRIORS[1], 1e-12).mean(), [2 / 3, 3.5 / 2, 2.5 / 6], rtol=1e-10)
+    assert_allclose(posterior(PRIORS[1], 1e12).mean(), [0, 3.5 / 2, 0], atol=1e-10)
