@@ -23,6 +23,18 @@ def records() -> pd.DataFrame:
     return table
 
 
+def seals() -> pd.DataFrame:
+    """Five batches of 40 seals that wear out, under a plant's own headers and codes."""
+    wear = sb.Hazards({"seal": 1 / 9000}, "weibull", 2.5)
+    ages = np.repeat([2000, 3500, 5000, 6000, 7000], 40)
+    table = sb.System("seal").simulate_autopsy(wear, len(ages), rng=1, censor_at=ages)
+    hours = np.ceil(table["time"]).astype(int)
+    rows = pd.DataFrame(
+        {"hours": hours, "state": table["status"].map({"failed": "F", "working": "S"})}
+    )
+    return rows.groupby(["hours", "state"]).size().reset_index(name="qty")
+
+
 def fans() -> pd.DataFrame:
     """Thirty pairs of fans, each watched for 5,000 hours. A lone fan fails far sooner."""
     rates = {"intake": 2e-4, "exhaust": 3e-4, "intake alone": 8e-4, "exhaust alone": 6e-4}
@@ -81,3 +93,4 @@ if __name__ == "__main__":
         "Simulated counts of events for cooling.xml\n"
         + events().to_csv(index=False, float_format="%g")
     )
+    (HERE / "seals.csv").write_text("Simulated seals\n" + seals().to_csv(index=False))

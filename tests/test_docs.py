@@ -2,6 +2,7 @@
 
 import io
 import re
+import shutil
 from functools import partial
 
 import pytest
@@ -27,8 +28,10 @@ def assert_shown(printed, shown):
 
 
 @pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=lambda p: p.name)
-def test_python(page, monkeypatch):
-    monkeypatch.chdir(ROOT)
+def test_python(page, monkeypatch, tmp_path):
+    for folder in "examples", "tests/fixtures":  # a page may write files beside these
+        shutil.copytree(ROOT / folder, tmp_path / folder)
+    monkeypatch.chdir(tmp_path)
     printed = io.StringIO()
     names = {"print": partial(print, file=printed)}
     exec(compile("\n".join(blocks(page, "python")), page.name, "exec"), names)
