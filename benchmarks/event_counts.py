@@ -27,7 +27,7 @@ def calibration() -> None:
     model = sb.models.event_counts(
         SKID, DESIGN.assign(n1=0, n2=0, n3=0, n4=0), prior | {"valve": sb.GammaPrior(1, 4)}
     )
-    study = sb.calibrate(model, 500, random_seed=0, progressbar=False)
+    study = sb.calibrate(model, 300, random_seed=0, progressbar=False)
     print(f"{study.verdict}: {study.reason}", study.table.round(3).to_string(), sep="\n")
 
 
@@ -56,6 +56,7 @@ def _judged(rates: object, t: float) -> dict[str, np.ndarray]:
     return {
         "unreliability": np.asarray(SKID.unreliability(t, rates)),
         "beta factor": np.asarray(SKID.beta_factor("pump", rates)),
+        "alpha 4": np.asarray(SKID.alpha_factors("pump", rates))[..., 3],
     }
 
 

@@ -8,7 +8,7 @@ from shockbayes.evidence.arguments import as_problem
 from shockbayes.evidence.events import as_event_counts
 from shockbayes.evidence.problem import Problem
 from shockbayes.inputs.conditions import as_laws
-from shockbayes.systems import System
+from shockbayes.systems.system import System, wiring
 
 _log = logging.getLogger("shockbayes")
 
@@ -22,9 +22,22 @@ def events_problem(
     if unseen := guessed(problem):
         _log.warning(
             "No row tells of %s, and they have no prior, so what is said of them, and of the "
-            "system's reliability, is a guess. Give them a prior, such as a fault tree's .prior, "
-            "or a row, even with a count of 0.",
+            "system's reliability, is a guess. Give them a prior, or a row even if its count is 0. "
+            "With a fault tree, its probabilities_from(fit) keeps the files' values for them.",
             listing(unseen),
+        )
+    own, default = counts.events, problem.prior.default_rates
+    if rare := [
+        rate
+        for name, group in wiring(system).groups.items()
+        for k, rate in group.rates.items()
+        if k > 1 and rate in default and rate not in unseen
+        if not own.seen[(own.name == name) & (own.size == group.size), k - 1 : k].any()
+    ]:
+        _log.warning(
+            "No whole group showed an event of %s, so their upper limits rest on the default "
+            "prior, and may be too low. If they matter, give the group a SharesPrior.",
+            listing(rare),
         )
     return problem
 

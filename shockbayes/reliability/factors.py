@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from shockbayes.errors import InputError
+from shockbayes.hazards.parsing import as_hazards, names_in
 from shockbayes.reliability.draws import draw_count
 from shockbayes.reliability.quoted import intervals
-from shockbayes.systems.cases import shock_hazards
-from shockbayes.systems.common_cause import alpha_factors, greek_letters
+from shockbayes.systems.common_cause import alpha_factors, greek_letters, group_draws
 from shockbayes.systems.system import System, wiring
 
 _LETTERS = {2: "beta", 3: "gamma", 4: "delta", 5: "epsilon"}
@@ -32,7 +32,7 @@ def common_cause_factors(
     Parameters
     ----------
     system, rates, prob
-        As in `curve`.
+        As in `curve`. The rates may be those of only some groups.
     t : float, optional
         As in `System.alpha_factors`. A group whose rates are not constant has no ``member rate``.
 
@@ -57,16 +57,19 @@ def common_cause_factors(
     inner, rows = wiring(system), dict[tuple[str, str], Any]()
     if not inner.groups:
         raise InputError("this system has no common-cause group: add one by with_common_cause.")
-    draw_count((draws := shock_hazards(inner, rates)).rate)
-    for group, (members, names) in inner.groups.items():
-        own, at = {}, {k: inner.rate_names.index(names[k]) for k in sorted(names)}
+    given = set(names_in(hazards := as_hazards(rates)))
+    groups = {name: own for name, own in inner.groups.items() if given & {*own.rates.values()}}
+    for group, (members, names) in (groups or inner.groups).items():
+        draws, places = group_draws(inner, group, hazards, None)
+        draw_count(draws.rate)
+        own, at = {}, dict(sorted(zip(names, places, strict=True)))
         if not any(draws.families[i].has_shape or draws.families[i].limited for i in at.values()):
             shared = [math.comb(members - 1, k - 1) * draws.rates[i] for k, i in at.items()]
             own["member rate"] = np.sum(shared, axis=0)
         for label, staggered in {"alpha": False, "staggered alpha": True}.items():
-            shares = alpha_factors(inner, group, rates, t, None, staggered).values
+            shares = alpha_factors(inner, group, hazards, t, None, staggered).values
             own |= {f"{label} {k}": shares[..., k - 1] for k in at}
-        letters = greek_letters(inner, group, rates, t, None).values
+        letters = greek_letters(inner, group, hazards, t, None).values
         own |= {f"MGL {_LETTERS.get(k + 1, k + 1)}": letters[..., k - 1] for k in list(at)[:-1]}
         own["beta factor"] = letters[..., :1].sum(axis=-1)
         rows |= {(group, quantity): values for quantity, values in own.items()}

@@ -21,6 +21,7 @@ from shockbayes.errors import (
 )
 from shockbayes.hazards.draws import HazardDraws
 from shockbayes.hazards.family import all_powers
+from shockbayes.hazards.parsing import as_draws, as_hazards, names_in
 from shockbayes.systems.cases import shock_hazards
 from shockbayes.systems.structure import as_name, as_names
 from shockbayes.systems.wiring import Group, Wiring, group_rate_name
@@ -143,6 +144,16 @@ def _log_letters(
         return hazards, np.diff(np.logaddexp.accumulate(own[..., ::-1], axis=-1)[..., ::-1])
 
 
+def group_draws(
+    system: Wiring, group: str, rates: Any, shape: Any
+) -> tuple[HazardDraws, list[int]]:
+    """Checked rates, which may leave out those of other shocks; and the places of the group's."""
+    given, own = names_in(hazards := as_hazards(rates, shape)), system.groups[group].rates.values()
+    if set(own) <= set(given) < set(system.rate_names):
+        return as_draws(hazards, given), [given.index(name) for name in own]
+    return shock_hazards(system, hazards), [system.rate_names.index(name) for name in own]
+
+
 def _log_events(
     system: Wiring, group: str, rates: Any, t: Any, shape: Any
 ) -> tuple[HazardDraws, NDArray]:
@@ -151,8 +162,7 @@ def _log_events(
         raise InputError("this system has no common-cause group: add one by with_common_cause.")
     if not isinstance(group, str) or group not in system.groups:
         raise InputError(unknown("group", group if isinstance(group, str) else "", system.groups))
-    hazards, (n, names) = shock_hazards(system, rates, shape), system.groups[group]
-    rows = [system.rate_names.index(name) for name in names.values()]
+    (hazards, rows), (n, names) = group_draws(system, group, rates, shape), system.groups[group]
     shape, powers = hazards.shapes[rows], all_powers([hazards.families[i] for i in rows])
     if t is None and ((shape != shape[0]).any() or not powers):
         cause = f"the shapes of {group!r} differ" if powers else f"{group!r} is not plain Weibull"

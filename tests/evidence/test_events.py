@@ -148,6 +148,7 @@ def test_the_default_invents_no_failures_for_many_parts():
 def test_a_rate_without_row_or_prior_is_called_a_guess(caplog):
     sb.exact.event_counts(SKID, EVENTS[:2], {"valve": sb.GammaPrior(1, 1e4)})
     assert "guess" not in caplog.text
+    assert "an event of 'pump 3 of 4', 'pump 4 of 4', so" in caplog.text
     sb.exact.event_counts(SKID, EVENTS[:2])
     assert "No row tells of 'valve'" in caplog.text
 

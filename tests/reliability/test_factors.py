@@ -46,3 +46,12 @@ def test_shapes_need_an_age_and_a_system_needs_a_group():
     assert "member rate" not in table
     with pytest.raises(sb.InputError, match="no common-cause group"):
         sb.reliability.common_cause_factors(sb.System("A"), {"A": 1})
+
+
+def test_only_the_groups_own_rates_are_needed():
+    system = sb.System(sb.parallel(*"ABCDE")).with_common_cause("g", list("AB"))
+    system, rates = system.with_common_cause("h", list("CD")), {"h 2 of 2": 1, "h 1 of 2": 3}
+    table = sb.reliability.common_cause_factors(system, rates)["mean"]
+    assert table.xs("beta factor", level="quantity").to_dict() == {"h": pytest.approx(0.25)}
+    with pytest.raises(sb.InputError, match="nothing is given"):
+        system.beta_factor("g", rates)
