@@ -8,6 +8,9 @@ judged is the system's unreliability at the censoring time, or else at the true 
 of 1,000 failures get half the tables. A cell below 85% gets twice as many tables again. The
 posteriors are from importance sampling, or with many rates from one short chain of NUTS. `--sample`
 instead fits one table a cell with `fit`, and counts divergences.
+
+Last come the "fleets": cells of a number of plants, the failures expected at the median plant, and a
+spread. Each table draws its plants anew.
 """
 
 import argparse
@@ -17,6 +20,8 @@ import warnings
 import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cache
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -28,7 +33,7 @@ from scipy.optimize import brentq
 
 import shockbayes as sb
 from shockbayes.diagnostics.health import sampler_health
-from shockbayes.evidence.arguments import as_problem
+from shockbayes.evidence.arguments import as_problem, marshall_olkin_problem
 from shockbayes.evidence.autopsies import as_autopsies
 from shockbayes.evidence.lifetimes import as_shock_lifetimes
 from shockbayes.evidence.load_sharing import as_pair_lifetimes
@@ -44,6 +49,7 @@ from shockbayes.systems.system import wiring
 
 DESIGNS = [(0.1, 0.9), (0.1, 0.999), (1000, 0), (1000, 0.9)]
 DESIGNS += [(failures, survive) for failures in (1, 3, 30) for survive in (0, 0.9, 0.999)]
+FLEETS = list(product([3, 20], [0.5, 5], [0.2, 1.5]))
 UNITS = (1e-3, 1, 1e4, 1e9)
 ACCURACY = 0.05
 MANY_RATES = 10
@@ -169,8 +175,8 @@ class Chains:
     def __init__(self) -> None:
         self._compiled: dict[bool, tuple[Sampler, list]] = {}
 
-    def rates(self, posed: Problem, rng: np.random.Generator) -> NDArray:
-        """Draws of the rates."""
+    def draws(self, posed: Problem, rng: np.random.Generator) -> dict[str, NDArray]:
+        """Those of each variable."""
         model, kind = as_model(posed), bool(posed.prior.shares)
         numbers = [v for v in ancestors([*model.free_RVs, *model.potentials]) if is_swappable(v)]
         if kind not in self._compiled:
@@ -179,13 +185,13 @@ class Chains:
         swaps = {old: new.get_value() for old, new in zip(first, numbers, strict=True)}
         options = {"chains": 1, "cores": 1, "tune": 200, "draws": 600, "save_warmup": False}
         fit = sampler.sample(swaps, seed=int(rng.integers(2**63)), progress_bar=False, **options)
-        return fit.posterior["rate"].values[0]
+        return {name: values.values[0] for name, values in fit.posterior.items()}
 
 
 def rank(case: Case, posed: Problem, t: float, truth: float, rng: Any, chains: Chains) -> float:
     """The posterior probability that the unreliability at `t` is below the truth."""
     if len(posed.rate_names) > MANY_RATES:
-        rates = chains.rates(posed, rng)
+        rates = chains.draws(posed, rng)["rate"]
         weights, shape = np.full(len(rates), 1 / len(rates)), np.ones(rates.shape)
     else:
         points = weighted_points(posed, ACCURACY, rng)
@@ -229,6 +235,29 @@ def coverage(case: Case, failures: float, survive: float, tables: int) -> dict[s
     return {"tables": i, "held": held(False), "too_low": too_low, "old": held(True)}
 
 
+def fleet_coverage(plants: int, failures: float, spread: float, tables: int) -> dict[str, float]:
+    """The shares of intervals that hold the first plant's rate, and a new plant's."""
+    rng = np.random.default_rng(zlib.crc32(f"fleet {plants} {failures} {spread}".encode()))
+    part, plant, ranks = sb.System("A"), np.arange(plants).repeat(round(10 * failures)), []
+    unit = UNITS[rng.integers(len(UNITS))]
+    for _ in range(tables):
+        rates = np.exp(spread * rng.normal(size=plants + 1)) / unit
+        table = part.simulate_lifetimes(
+            {"A": rates[plant]}, len(plant), rng=rng, censor_at=unit / 10
+        )
+        posed = marshall_olkin_problem(part, table.assign(plant=plant), by="plant")
+        draws = _fleet_chains(plants).draws(posed, rng)
+        new = draws["rate"] * np.exp(draws["spread"] * rng.normal(size=draws["spread"].shape))
+        ranks.append([(draws["group_rate"][..., 0] < rates[0]).mean(), (new < rates[-1]).mean()])
+    held = (abs(np.array(ranks) - 0.5) < 0.45).mean(axis=0)
+    return {"tables": tables, "known": held[0], "new": held[1]}
+
+
+@cache
+def _fleet_chains(plants: int) -> Chains:
+    return Chains()
+
+
 def divergences(case: Case, failures: float, survive: float) -> dict[str, float]:
     """The sampler's health on the cell's first table."""
     table, _, rng = next(cell(case, failures, survive))
@@ -258,6 +287,10 @@ def main() -> None:
                 pd.DataFrame([row]).round(3).to_csv(index=False, header=header), end="", flush=True
             )
             header = False
+    if re.search(given.only, "fleets") and not given.sample:
+        print("plants,failures,spread,tables,known,new")
+        for fleet in FLEETS:
+            print(*fleet, *fleet_coverage(*fleet, given.tables).values(), sep=",", flush=True)
 
 
 if __name__ == "__main__":
