@@ -9,8 +9,8 @@ of 1,000 failures get half the tables. A cell below 85% gets twice as many table
 posteriors are from importance sampling, or with many rates from one short chain of NUTS. `--sample`
 instead fits one table a cell with `fit`, and counts divergences.
 
-Last come the "fleets": cells of a number of plants, the failures expected at the median plant, and a
-spread. Each table draws its plants anew.
+Last come the "fleets": cells of a number of plants, the failures expected at the median plant, and
+a spread. Each table draws its plants anew.
 """
 
 import argparse
@@ -240,7 +240,7 @@ def fleet_coverage(plants: int, failures: float, spread: float, tables: int) -> 
     rng = np.random.default_rng(zlib.crc32(f"fleet {plants} {failures} {spread}".encode()))
     part, plant, ranks = sb.System("A"), np.arange(plants).repeat(round(10 * failures)), []
     unit = UNITS[rng.integers(len(UNITS))]
-    for _ in range(tables):
+    for done in range(1, 3 * tables + 1):
         rates = np.exp(spread * rng.normal(size=plants + 1)) / unit
         table = part.simulate_lifetimes(
             {"A": rates[plant]}, len(plant), rng=rng, censor_at=unit / 10
@@ -249,8 +249,10 @@ def fleet_coverage(plants: int, failures: float, spread: float, tables: int) -> 
         draws = _fleet_chains(plants).draws(posed, rng)
         new = draws["rate"] * np.exp(draws["spread"] * rng.normal(size=draws["spread"].shape))
         ranks.append([(draws["group_rate"][..., 0] < rates[0]).mean(), (new < rates[-1]).mean()])
-    held = (abs(np.array(ranks) - 0.5) < 0.45).mean(axis=0)
-    return {"tables": tables, "known": held[0], "new": held[1]}
+        held = (abs(np.array(ranks) - 0.5) < 0.45).mean(axis=0).round(3)
+        if done == tables and held.min() >= 0.85:
+            break
+    return {"tables": done, "known": held[0], "new": held[1]}
 
 
 @cache

@@ -16,6 +16,7 @@ import xarray as xr
 from shockbayes import __version__, _compat
 from shockbayes.errors import InputError
 from shockbayes.evidence.event_arguments import guessed
+from shockbayes.evidence.gamma_terms import GammaTerms
 from shockbayes.evidence.problem import Problem
 from shockbayes.evidence.stored import read_system, write_problem, write_system
 from shockbayes.hazards import fits
@@ -186,7 +187,10 @@ def _write_prior(problem: Problem) -> dict[str, Any]:
     """``joint_prior`` has all of it. The other two are for releases that know only gammas."""
     prior, rates = problem.prior, problem.prior.gammas or repr(as_argument(problem.prior))
     data = [f"{sum(map(len, problem.earlier)):,} earlier records"] * bool(problem.earlier)
-    if data := data + ["expert opinion"] * bool(problem.opinions):
+    said = (
+        "further terms" if isinstance(o, GammaTerms) else "expert opinion" for o in problem.opinions
+    )
+    if data := data + list(dict.fromkeys(said)):
         rates = f"{rates}, updated by {' and '.join(data)}:\n{problem.start}"
     plain = all(isinstance(shape, GammaPrior) for shape in prior.shapes.values())
     return {

@@ -14,7 +14,8 @@ from shockbayes.checks.alternatives import alternatives
 from shockbayes.checks.fitted import Fitted, as_fitted
 from shockbayes.checks.refits import FEWEST_DRAWS, LOG_RANGE, Weighted, refitted, reweighted
 from shockbayes.diagnostics.verdict import ROWS_SHOWN, Verdict
-from shockbayes.errors import InputError
+from shockbayes.errors import InputError, listing
+from shockbayes.evidence.event_arguments import guessed
 from shockbayes.evidence.load_sharing import sharing_of
 from shockbayes.hazards.fits import rates_at, with_effects, with_shapes
 from shockbayes.priors.gamma import JEFFREYS
@@ -129,7 +130,9 @@ def check_sensitivity(
     reason = _reason(table, tolerance) + "".join(
         f" The fit with {name} is in doubt: {doubt}." for name, doubt in doubts.items() if doubt
     )
-    moved = (table["factor"] > tolerance).any()
+    if unseen := guessed(fitted.problem):
+        reason += f" But {listing(unseen)} have neither data nor a prior, so the answer is a guess."
+    moved = unseen or (table["factor"] > tolerance).any()
     return Sensitivity("sensitive" if moved else "robust", reason, table, tolerance)
 
 

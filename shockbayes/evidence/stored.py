@@ -15,6 +15,7 @@ from shockbayes.evidence.base import Records
 from shockbayes.evidence.bench_tests import BenchTests, as_bench_tests
 from shockbayes.evidence.demands import DemandTests, as_demand_tests
 from shockbayes.evidence.events import EventCounts, as_event_counts
+from shockbayes.evidence.gamma_terms import GammaTerms
 from shockbayes.evidence.lifetimes import ShockLifetimes, as_shock_lifetimes
 from shockbayes.evidence.load_sharing import (
     LikeLifetimes,
@@ -134,4 +135,5 @@ def _write_opinion(opinion: Opinion) -> dict[str, Any]:
 def _read_opinion(content: dict[str, Any]) -> Opinion:
     terms = {key: np.array(values) for key, values in content["terms"].items()}
     coarser = content["coarser"] and _read_opinion(content["coarser"])
-    return Opinion(tuple(content["names"]), **terms, coarser=coarser)
+    kind = GammaTerms if "weights" in terms else Opinion
+    return kind(tuple(content["names"]), **terms, coarser=coarser)

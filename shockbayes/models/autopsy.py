@@ -35,8 +35,9 @@ def autopsy(
     records : DataFrame
         An autopsy table; see `read_autopsy`.
     prior : GammaPrior, LogNormalPrior, SharesPrior, mapping or exact posterior, optional
-        One prior for all rates; a mapping by rate name and common-cause group; or a result of
-        `exact`. Rates left without get the default, which is logged.
+        One prior for all rates; a mapping by rate name and common-cause group; a result of `exact`;
+        or a gamma mixture, such as its ``terms()``. Rates left without get the default, which is
+        logged.
     counts, time_on_test : mapping, optional
         Bench tests, by shock or rate name: how many failures were seen, and in what total time.
     events : DataFrame, optional
@@ -71,7 +72,8 @@ def autopsy(
 
     References
     ----------
-    Gåsemyr and Natvig, on Bayesian estimation of shock rates from autopsy data, section 2.
+    Gåsemyr and Natvig, The posterior distribution of the parameters of component lifetimes based on
+    autopsy data in a shock model. University of Oslo.
 
     Examples
     --------
