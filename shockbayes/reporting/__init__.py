@@ -1,0 +1,97 @@
+"""A fit as one HTML page, and the tables and verdicts that the command shares with it."""
+
+from collections.abc import Mapping
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from shockbayes.errors import InputError
+from shockbayes.reporting.page import page
+from shockbayes.reporting.results import Results
+from shockbayes.reporting.study import as_study
+from shockbayes.systems import System
+
+
+def report(
+    model: Any,
+    idata: Any = None,
+    path: str | PathLike[str] | None = None,
+    *,
+    t: ArrayLike | None = None,
+    at: Mapping[str, Any] | None = None,
+    horizon: ArrayLike | None = None,
+    time_unit: str | None = None,
+    system: System | None = None,
+    title: str | None = None,
+    random_seed: np.random.Generator | int | None = None,
+) -> Path:
+    """Write a fit up as one HTML file, for a reader who runs no Python.
+
+    It opens with the answer in plain words and three verdicts: whether the sampler worked, whether
+    the model suits the data, and whether the answer rests on the prior. The system, the data, the
+    prior, the rates, the reliability and the importance follow, and then how it was made. The page
+    has no script and needs no network. It shows the first 500 rows of each table of data.
+
+    Parameters
+    ----------
+    model : pymc.Model or SavedFit
+        A result of `read_fit` stands for both `model` and `idata`, as in ``report(saved, path)``.
+    idata : fit
+    path : path
+        A file that is there is replaced.
+    t : float or sequence of float, optional
+        When to give the reliability; the answer is for the latest. By default, what the command
+        was asked, or else round times that suit the data.
+    at : mapping, optional
+        The conditions, as in `Hazards.from_fit`. Without them, a fit with covariates or groups has
+        its effects reported, but no reliability.
+    horizon : float or sequence of float, optional
+        Adds `reliability.forecast` for the working units of an autopsy table, under `at`.
+    time_unit : str, optional
+        Such as "hours".
+    system : System, optional
+        For a fit that has none. Parts that share a load are otherwise taken to be in parallel.
+    title : str, optional
+    random_seed : Generator or int, optional
+        For the checks. By default the fit's own, so that a report can be made again.
+
+    Returns
+    -------
+    Path
+
+    See Also
+    --------
+    check_draws, check_model, check_sensitivity : The three verdicts, with their figures.
+    read_fit
+
+    Examples
+    --------
+    >>> import shockbayes as sb
+    >>> sb.report(model, idata, "pumps.html", t=3000, time_unit="hours")  # doctest: +SKIP
+    >>> sb.report(sb.read_fit("results"), "pumps.html", title="Cooling skid")  # doctest: +SKIP
+    """
+    if path is None and isinstance(idata, str | PathLike):
+        idata, path = None, idata
+    if not isinstance(path, str | PathLike):
+        raise InputError("say where to write it, as in report(model, idata, 'report.html').")
+    if (path := Path(path)).suffix.casefold() == ".nc" or path.is_dir() or not path.parent.is_dir():
+        raise InputError(f"{path}: name an .html file in a folder that exists.")
+    study = as_study(
+        model,
+        idata,
+        t=t,
+        at=at,
+        horizon=horizon,
+        system=system,
+        time_unit=time_unit,
+        random_seed=random_seed,
+    )
+    text = page(Results(study), title)
+    try:
+        path.write_text(text, "utf-8", "replace")
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written ({error.strerror}): choose another.") from None
+    return path

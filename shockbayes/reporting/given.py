@@ -1,0 +1,201 @@
+"""What a fit was given, in words and tables: its data and its prior."""
+
+from collections import Counter
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from scipy.special import betaincinv
+
+from shockbayes import saved
+from shockbayes._compat import get_group
+from shockbayes.circuits.circuit import Status
+from shockbayes.errors import listing
+from shockbayes.evidence.base import Evidence, Records
+from shockbayes.evidence.bench_tests import BenchTests
+from shockbayes.evidence.demands import DemandTests
+from shockbayes.evidence.events import EventCounts
+from shockbayes.experts.panel import Panel
+from shockbayes.models.calls import replay
+from shockbayes.priors import BetaPrior, GammaPrior, LogNormalPrior
+from shockbayes.priors.gamma import JEFFREYS
+from shockbayes.priors.joint import JointPrior
+from shockbayes.priors.stored import read_priors
+from shockbayes.reporting.study import Study
+from shockbayes.reporting.wording import counted, number, sentence, when
+
+_PRIOR_DRAWS = 20_000
+
+
+class Data(NamedTuple):
+    """A batch of data as it was read."""
+
+    title: str
+    about: str
+    table: pd.DataFrame
+
+
+def data(study: Study) -> list[Data]:
+    """All the data that a fit keeps."""
+    found = list(_of_call(study.call)) if study.call else []
+    if problem := study.problem:
+        for batch in problem.batches:
+            if not (study.call and hasattr(batch, "given")):  # else it is among the arguments
+                own, old = described(batch, study.time_unit), batch in problem.earlier
+                found.append(own._replace(title=own.title + ", from an earlier study" * old))
+    if problem or study.call:
+        return found
+    seen, by_dims = get_group(study.idata, "observed_data"), dict[tuple, list]()
+    for name, values in seen.items():
+        by_dims.setdefault(values.dims, []).append(name)
+    frames = [seen[names].expand_dims("_").to_dataframe()[names] for names in by_dims.values()]
+    tables = [
+        frame.reset_index().drop(columns=["_", "record"], errors="ignore") for frame in frames
+    ]
+    return [Data("Observations", f"{counted(len(table), 'row')}.", table) for table in tables]
+
+
+def _of_call(call: dict[str, Any]) -> Iterator[Data]:
+    """The arguments of a model of experts or of pass/fail tests, and of any given as its prior."""
+    settings = []
+    for name, content in call["of"]["items"]:
+        title = sentence(name.replace("_", " "))
+        if name == "prior" and isinstance(content, dict) and content.keys() & {"model", "exact"}:
+            yield from _of_call(content)
+        if name in ("system", "prior") or (value := replay(content, None)) is None:
+            continue
+        if isinstance(value, Panel):
+            seen = {expert: ", ".join(map(str, own)) for expert, own in value.sees.items()}
+            yield Data(title, f"blocks of observations {dict(value.blocks)}.", _frame(seen, "sees"))
+        elif isinstance(value, dict | pd.DataFrame):
+            yield Data(title, "", _frame(value, name))
+        else:
+            settings.append(f"{title.lower()} {value}")
+    if settings:
+        yield Data("Settings", f"{', '.join(settings)}.", pd.DataFrame())
+
+
+def _frame(value: Any, name: str) -> pd.DataFrame:
+    """A table, a mapping or a mapping of mappings, with its labels as a column."""
+    if isinstance(value, dict):
+        each = (x if isinstance(x, dict) else {name: x} for x in value.values())
+        rows = [{str(key): x for key, x in row.items()} for row in each]
+        value = pd.DataFrame(rows, list(map(str, value)))
+    labelled = value.index.dtype.kind != "i"
+    return value.rename_axis(" ").reset_index() if labelled else value
+
+
+def described(batch: Evidence, unit: str | None) -> Data:
+    """A batch of any kind."""
+    table = batch.full_table() if isinstance(batch, Records) else pd.DataFrame()
+    if seen := getattr(batch, "findings", None):
+        counts = Counter({status.value: seen.count @ seen.have(status) for status in Status})
+        about = ", ".join(f"{n:,} {status}" for status, n in counts.most_common() if n) or "None"
+        return Data("Records", f"{about}.{_design(seen, seen.bounded)}", table)
+    if seen := getattr(batch, "lifetimes", None):
+        failed, all_seen = ((seen.count @ each).sum() for each in (seen.event, seen.time > 0))
+        about = f"{counted(failed, 'component')} failed, {all_seen - failed:,} censored."
+        about = f"{counted(seen.count.sum(), 'system')}; {about}"
+        return Data("Lifetimes", about + _design(seen, seen.lower < seen.time), table)
+    if isinstance(batch, EventCounts):
+        events, rows = counted(round(batch.events.seen.sum(), 6), "event"), len(batch)
+        exposure = f"an exposure of {number(batch.ages.sum(), 6)} {unit or ''}".rstrip()
+        about = f"{events} in {counted(rows, 'population')}, with {exposure} in all."
+        return Data("Event counts", about, table)
+    if isinstance(batch, BenchTests):
+        table = pd.DataFrame(batch.given).rename_axis("shock").reset_index()
+        return Data("Bench tests", f"{counted(table['counts'].sum(), 'failure')}.", table)
+    if isinstance(batch, DemandTests):
+        tests = batch.demands
+        each = [*tests.rates.items(), *tests.components.items(), ("whole system", tests.whole)]
+        table = pd.DataFrame([(n, *t) for n, t in each if any(t)], None, ["of", "passed", "failed"])
+        return Data("Pass/fail tests", f"Each lasts to {when(batch.time, unit)}.", table)
+    given = getattr(batch, "given", {}).items()
+    return Data("Statistics", ", ".join(f"{name} = {value}" for name, value in given), table)
+
+
+def _design(records: Any, bounded: NDArray) -> str:
+    vague, late = np.sum(records.count @ bounded), records.count @ (records.entry > 0)
+    about = f" Failures known to an interval: {vague:,}." * bool(vague)
+    return about + f" Entered late: {late:,}." * bool(late)
+
+
+def prior(study: Study) -> tuple[list[str], pd.DataFrame | str | None]:
+    """Some sentences; and for each parameter, its law and its 95% interval before the data."""
+    if problem := study.problem:
+        said = _sources(problem.prior)
+        if problem.earlier or problem.opinions:
+            news = ["earlier data"] * bool(problem.earlier) + ["experts"] * bool(problem.opinions)
+            said.append(f"This is the prior before the {' and the '.join(news)} were heard.")
+        return said, None if JEFFREYS in problem.prior.singles.values() else _laws(problem.prior)
+    stored = read_priors(saved.description(study.idata.posterior.attrs).get("prior"))
+    if not isinstance(stored, dict):
+        return ["The fit keeps it only in the program's terms:" * bool(stored)], stored
+    rows = {
+        name: (_law(p), *betaincinv(p.passed, p.failed, [0.025, 0.975]))
+        for name, p in stored.items()
+    }
+    said = ["Each is for the chance that a shock does not occur in a test."]
+    return said, pd.DataFrame(rows, ["law", "2.5%", "97.5%"]).T
+
+
+def _sources(prior: JointPrior) -> list[str]:
+    if JEFFREYS in prior.singles.values():
+        return ["Each rate has Jeffreys' prior, 1/rate, which has no scale of its own."]
+    if len(prior.default_rates) == len(prior.names):
+        said = ["No prior was given for the rates, so they have the default, which is weak."]
+    elif prior.default_rates:
+        said = ["The analyst gave a prior for some rates. The others have the weak default."]
+    else:
+        said = ["The analyst gave the prior on the rates."]
+    for part in prior.shares:
+        which = "the rates" if len(part.names) == len(prior.names) else listing(part.names)
+        ageing = part.at and any(name in prior.shapes for name in part.names)
+        basis = f", as a mean hazard up to age {number(part.at or 0)}" * bool(ageing)
+        said.append(f"The prior on the total of {which} is {_law(part.total)}{basis}.")
+    if prior.effects and (regression := prior.effects.regression):
+        said.append(f"It stands {regression.in_words()}.")
+        if laws := [f"{c.name!r} ({c.law})" for c in regression.covariates]:
+            said.append(f"Each of {', '.join(laws)} may well change life a thousandfold.")
+        if regression.by:
+            spread = _law(prior.effects.spread, None)
+            said.append(f"The spread from one {regression.by} to the next is {spread}.")
+    return said
+
+
+def _laws(prior: JointPrior) -> pd.DataFrame:
+    log_rate, shape = prior.draw(_PRIOR_DRAWS, np.random.default_rng(0))
+    laws = {name: _law(single) for name, single in prior.singles.items()}
+    for part in prior.shares:
+        for name, weight in zip(part.names, part.weights, strict=True):
+            laws[name] = f"weight {number(weight)} in the total"
+    rows = {}
+    for i, name in enumerate(prior.names):
+        with np.errstate(over="ignore"):
+            ends = np.exp(np.quantile(log_rate[:, i], [0.025, 0.975]))
+        rows[f"{name}: rate"] = laws[name] + " (default)" * (name in prior.default_rates), *ends
+        if name in prior.shapes:
+            law = _law(prior.shapes[name], None) + " (default)" * (name in prior.default_shapes)
+            title = f"{name}: {prior.families[i].name.capitalize()} shape"
+            rows[title] = law, *np.quantile(shape[:, i], [0.025, 0.975])
+        if beta := prior.fractions.get(name):
+            ends = betaincinv(beta.failed, beta.passed, [0.025, 0.975])
+            rows[f"{name}: fraction"] = _law(beta), *ends
+    return pd.DataFrame(rows, ["law", "2.5%", "97.5%"]).T
+
+
+def _law(prior: Any, worth: str | None = "failure") -> str:
+    if isinstance(prior, GammaPrior):
+        shape, rate = float(f"{prior.shape:.4g}"), number(prior.rate, 4)
+        if worth:
+            return f"gamma, worth {counted(shape, worth)} in a time of {rate}"
+        return f"gamma, with shape {shape:g} and rate {rate}"
+    if isinstance(prior, LogNormalPrior):
+        return (
+            f"lognormal, median {number(prior.median)}, error factor {number(prior.error_factor)}"
+        )
+    if isinstance(prior, BetaPrior):
+        return f"Beta, worth {number(prior.passed, 4)} passed and {number(prior.failed, 4)} failed"
+    return f"known to be {number(prior, 6)}"
