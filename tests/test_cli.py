@@ -1,7 +1,11 @@
+import hashlib
+import re
 import subprocess
 import sys
+import warnings
 
 import arviz as az
+import numpy as np
 import pandas as pd
 import pytest
 from click.testing import CliRunner
@@ -12,6 +16,8 @@ from tests.cases import PUMP_PRIOR, PUMPS, PUMPS_FILE, RETURNS, RETURNS_FILE, RO
 
 SAVEFIG = "matplotlib.figure.Figure.savefig"
 FANS = ROOT / "examples/fans.toml", ROOT / "examples/fans.csv"
+ONE = 'format = 1\n[structure]\nseries = ["A"]'
+COUNTS = "name,exposure,n1,n2\npump,50000,9,1\n"
 PAIR_TREE = """<opsa-mef><define-fault-tree name="skid"><define-gate name="dry"><or>
 <basic-event name="valve"/><and><basic-event name="A"/><basic-event name="B"/></and>
 </or></define-gate><define-basic-event name="valve"><float value="0.01"/></define-basic-event>
@@ -33,11 +39,12 @@ def test_the_example(tmp_path):
     assert result.exit_code == 0
     for part in ("Rates (1/hours)", "at 3000 hours", "0 divergences", "posterior: agree"):
         assert part in result.stdout
-    last = " ".join(result.stdout.split("\n\n")[-1].split())
-    assert last.startswith("Did the sampler find this model's posterior? Yes (agree).")
-    assert "on the prior? No (robust)" in last
-    assert "suit the data? Not checked." in last
-    written = {"posterior.nc", "summary.csv", "rates.png", "reliability.png"}
+    questions, answer = (" ".join(part.split()) for part in result.stdout.split("\n\n")[-2:])
+    assert questions.startswith("Did the sampler work? Yes (agree).")
+    assert "on the prior? No (robust)" in questions
+    assert re.search(r"suit the data\? (Yes \(fits|Cannot tell \(inconclusive)", questions)
+    assert answer.startswith("Answer The chance that the system still works at 3,000 hours is 83%.")
+    written = {"report.html", "posterior.nc", "summary.csv", "rates.png", "reliability.png"}
     assert {path.name for path in out.iterdir()} == written
 
     summary = pd.read_csv(out / "summary.csv", index_col=[0, 1])["mean"]
@@ -47,6 +54,12 @@ def test_the_example(tmp_path):
     assert summary["rate", "pump"] == pytest.approx(saved.sel(rate_name="pump").mean().item())
 
     assert sb.read_fit(out).time_unit == "hours"
+
+    page = (out / "report.html").read_text("utf-8")
+    assert "--seed 1 --time 3000" in page
+    assert hashlib.sha256(RETURNS_FILE.read_bytes()).hexdigest() in page
+    CliRunner().invoke(main, ["report", str(out), str(tmp_path / "again.html")])
+    assert (tmp_path / "again.html").read_text("utf-8").endswith(page.partition("</header>")[2])
 
     again = run(PUMPS_FILE, RETURNS_FILE, "--out", out)
     assert (again.exit_code, "--overwrite" in again.stderr) == (2, True)
@@ -121,7 +134,8 @@ def test_a_fault_tree_with_its_factors_and_what_rests_on_the_prior(tmp_path):
     own = 1 - tree.system.failure_probability(tree.probabilities)
     assert f"the tree gives a reliability of {own:.6g}." in result.stdout
     assert "Resting on the prior alone: 'rate[pump 1 of 2]', 'rate[pump 2 of 2]'." in result.stdout
-    assert "Yes (sensitive): with " in result.stdout
+    assert "Yes (sensitive).\n  With " in result.stdout
+    assert result.stdout.endswith("Read the 1 warning above too.\n")
     summary = pd.read_csv(tmp_path / "summary.csv", index_col=[0, 1])["mean"]
     [(group, beta)] = summary["beta_factor"].items()
     saved = sb.read_fit(tmp_path / "posterior.nc")
@@ -142,12 +156,107 @@ def test_a_fault_tree_with_its_factors_and_what_rests_on_the_prior(tmp_path):
         (FANS[::-1], "the system first"),
         ((*FANS, "--column", "Fitted=start"), "so 'start' to 'Fitted'"),
         ((PUMPS_FILE, FANS[1], "--model", "freund"), "no common shocks"),
+        ((*FANS, "--by", "site"), "'site'"),
+        ((*FANS, "--at", "site=north"), "no covariates or groups: leave out --at."),
+        ((*FANS, "--forecast", 10), "leave out --forecast."),
         ((*FANS, "--limit", "rows=1"), "'bytes'"),
     ],
 )
 def test_options_that_do_not_fit(arguments, message):
     result = run(*arguments)
     assert (result.exit_code, message in result.stderr) == (2, True)
+
+
+def write(folder, **files):
+    for name, text in files.items():
+        (folder / name.replace("_", ".")).write_text(text)
+    return [folder / name.replace("_", ".") for name in files]
+
+
+def summary_in(folder):
+    return pd.read_csv(folder / "summary.csv", index_col=[0, 1])
+
+
+def test_a_misfit_has_the_last_word(tmp_path):
+    lives = 100 * np.random.default_rng(0).weibull(4, 80)
+    files = write(tmp_path, s_toml=ONE, r_csv="\n".join(["time", *map(str, lives)]))
+    result = run(*files, "--seed", 1)
+    assert "suit the data? No (misfit)" in result.stdout
+    assert re.search(r"--family\s+\W?weibull", result.stdout)
+    assert result.stdout.endswith("the model does not suit the data.\n")
+
+
+def test_counts_beside_records_and_a_forecast(tmp_path):
+    """The rate is Gamma(1 + 2 + 6, 100 + 1,900 + 3,000), so a survivor's chance is closed."""
+    files = write(
+        tmp_path,
+        s_toml=f"{ONE}\n[prior]\nshape = 1\nrate = 100",
+        r_csv="time,status,count\n50,failed,2\n90,working,20\n",
+        e_csv="hours,count,site\n3000,6,north\n",
+    )
+    beside = "--events", files[2], "--column", "exposure=hours", "--ignore", "site"
+    result = run(*files[:2], *beside, "--forecast", 200, "--seed", 1, "--out", tmp_path)
+    assert "6 events in 1 population" in result.stdout
+    assert "Columns not used: 'site'" in result.stdout
+    means = summary_in(tmp_path)["mean"]
+    assert means["rate", "A"] == pytest.approx(9 / 5000, rel=0.03)
+    assert means["forecast"].item() == pytest.approx(20 * (1 - (5000 / 5200) ** 9), rel=0.03)
+
+
+def test_counts_feed_a_tree_whose_other_events_keep_their_values(tmp_path):
+    files = write(tmp_path, a_xml=PAIR_TREE, b_xml=PAIR_GROUP, e_csv=COUNTS)
+    result = run(*files, "--mission-time", 1000, "--seed", 1, "--out", tmp_path)
+    assert "tree's own values for 'valve'" in " ".join(result.stdout.split())
+    rate = sb.read_fit(tmp_path).idata.posterior["rate"].sel
+    own, both = (np.exp(-1000 * rate(rate_name=f"pump {k} of 2")) for k in (1, 2))
+    expected = 0.99 * both * (1 - (1 - own) ** 2)
+    table = summary_in(tmp_path)
+    assert table["mean"]["reliability"].item() == pytest.approx(expected.mean().item())
+    assert "valve" not in table.loc["rate"].index
+    assert "leave out --time" in run(*files, "--mission-time", 1000, "--time", 5).stderr
+
+
+def test_a_covariate_needs_its_conditions(tmp_path):
+    rows = [
+        f"{life * 8 / volts**3},failed,{volts}" for life in range(70, 140, 10) for volts in (2, 4)
+    ]
+    text = "\n".join(["time,status,volts", *rows, "50,working,2", "5,working,4"])
+    given = *write(tmp_path, s_toml=ONE, r_csv=text), "--covariate", "volts=power"
+    assert "above zero" in run(*given, "--at", "volts=low").stderr
+    result = run(*given, "--seed", 1, "--out", tmp_path)
+    assert "no conditions were given (--at)" in " ".join(result.stdout.split())
+    assert not (tmp_path / "reliability.png").exists()
+    assert summary_in(tmp_path)["50%"]["effect"].item() == pytest.approx(3, abs=0.15)
+
+    def page(*asked):
+        arguments = ["report", tmp_path, tmp_path / "page.html", *asked]
+        assert CliRunner().invoke(main, list(map(str, arguments))).exit_code == 0
+        return (tmp_path / "page.html").read_text("utf-8")
+
+    rate = sb.Hazards.from_fit(sb.read_fit(tmp_path), at={"volts": 1}).rate
+    cool = page("--at", "volts=1", "--time", 500)
+    assert f"at time 500 is {np.exp(-500 * rate).mean().item():.0%}." in cool
+    assert "beyond the tested volts of 2 to 4" in cool
+    assert "among the 1 working unit for volts = 2" in page("--at", "volts=2", "--forecast", 9)
+
+
+def test_like_parts_under_a_load(tmp_path):
+    """With the prior, the first stage has 1 + 3 failures in 10 + 3 * 9 part-hours."""
+    system = 'format = 1\n[structure]\nseries = ["a", "b", "c"]\n[prior]\nshape = 1\nrate = 10'
+    files = write(tmp_path, s_toml=system, r_csv="a,b,c\n2,5,6\n8,3,7\n9,6,4\n")
+    run(*files, "--model", "load-sharing", "--time", 1, "--seed", 1, "--out", tmp_path)
+    means = summary_in(tmp_path)["mean"]
+    assert means["reliability"].item() == pytest.approx((37 / 40) ** 4, abs=0.01)
+
+
+def test_only_warnings_for_the_user_are_printed(monkeypatch):
+    def noisy(*args, **kwargs):
+        warnings.warn("ArviZ is changing", FutureWarning, stacklevel=1)
+        warnings.warn("mind the column", stacklevel=1)
+
+    monkeypatch.setattr("shockbayes.cli.run.run", noisy)
+    with warnings.catch_warnings(action="always"):
+        assert run(*FANS).stderr == "Warning: mind the column\n"
 
 
 @pytest.mark.parametrize("stage", ["sampling", "saving"])

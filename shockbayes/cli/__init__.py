@@ -1,10 +1,12 @@
 """The ``shockbayes`` command. It imports nothing heavy until there is work to do."""
 
-import re
+import logging
+import shlex
 import sys
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from logging.handlers import BufferingHandler
 from pathlib import Path
 from typing import Any, cast
 
@@ -12,24 +14,10 @@ import click
 from click.core import ParameterSource
 
 from shockbayes import __version__
+from shockbayes.cli.flags import with_flags
 from shockbayes.errors import InputError, TooLargeError
 from shockbayes.hazards.registry import FAMILIES
 
-# Error messages name Python arguments as their cures; these are the same cures as flags.
-_CALL = r"(?:read_\w+\(\.\.\., )?"
-_AS_FLAGS = {
-    _CALL + r"columns=\{'(.+?)': (.+?)\}(?:\)| to read_\w+)?": r"--column \1=\2",
-    _CALL + r"ignore=\[(.+?)\](?:\)| to read_\w+| to the reader)?": r"--ignore \1",
-    r"give the reader (?=\w+=)": "pass ",
-    r"statuses=\{([^{}]+?): ([^,}]+), (.+?): ([^,}]+)\}": r"--status \1=\2 --status \3=\4",
-    r"statuses=\{(.+?): (.+?)\}": r"--status \1=\2",
-    r"dayfirst=True": "--day-first",
-    r"dayfirst=False": "--month-first",
-    r"\bmax_(\w+)=": r"--limit \1=N",
-    r"\b(mission|time)_(time|unit)=(?:('\w+')|(?![\w']))": r"--\1-\2 \3",
-    _CALL + r"\b(dead|decimal|sheet|encoding|top|resolution)=('[\w.,]+'|\d)?\)?": r"--\1 \2",
-    r"(--[\w-]+) ([.,](?:\s|$))": r"\1\2",
-}
 _LIMITS = ("bytes", "depth", "nodes", "shocks", "terms", "points")
 
 
@@ -45,6 +33,10 @@ def _pairs(context: Any, option: Any, values: tuple[str, ...]) -> dict[str, str]
     return dict(value.split("=", 1) for value in values)
 
 
+def _laws(context: Any, option: Any, values: tuple[str, ...]) -> dict[str, str | None]:
+    return {name: law or None for name, _, law in (value.partition("=") for value in values)}
+
+
 def _limits(context: Any, option: Any, values: tuple[str, ...]) -> dict[str, int]:
     name, size = click.Choice(_LIMITS), cast(Any, click.IntRange(1))
     return {
@@ -53,23 +45,7 @@ def _limits(context: Any, option: Any, values: tuple[str, ...]) -> dict[str, int
     }
 
 
-@main.command()
-@click.argument("system", type=click.Path(path_type=Path), nargs=-1, required=True)
-@click.argument("records", type=click.Path(path_type=Path))
-@click.option(
-    "--model",
-    type=click.Choice(["autopsy", "marshall-olkin", "freund"]),
-    help="The last two are for lifetime tables. By default the system file's, or else autopsy.",
-)
-@click.option(
-    "--out",
-    type=click.Path(path_type=Path, file_okay=False),
-    metavar="DIR",
-    help="Write posterior.nc, summary.csv and the figures here.",
-)
-@click.option("--overwrite", is_flag=True, help="Replace earlier results in DIR.")
-@click.option("--seed", type=click.IntRange(0), metavar="N", help="Make the draws reproducible.")
-@click.option(
+_TIME = click.option(
     "--time",
     "times",
     type=click.FloatRange(0),
@@ -77,7 +53,64 @@ def _limits(context: Any, option: Any, values: tuple[str, ...]) -> dict[str, int
     multiple=True,
     help="Report the reliability at this time. May be repeated.",
 )
-@click.option("--time-unit", metavar="UNIT", help="Such as hours, if SYSTEM does not say.")
+_TIME_UNIT = click.option(
+    "--time-unit", metavar="UNIT", help="Such as hours, if SYSTEM does not say."
+)
+_AT = click.option(
+    "--at",
+    metavar="COLUMN=VALUE",
+    multiple=True,
+    callback=lambda *given: {name: value or None for name, value in _pairs(*given).items()} or None,
+    help="The conditions to answer for: one for each covariate, and for --by, where no value means "
+    "a new group.",
+)
+_FORECAST = click.option(
+    "--forecast",
+    "horizons",
+    type=click.FloatRange(0, min_open=True),
+    metavar="H",
+    multiple=True,
+    help="Count the failures to come within H, among the units that still work. May be repeated.",
+)
+_TITLE = click.option("--title", metavar="TEXT", help="The report's heading.")
+
+
+class _Quoted(click.Command):
+    """A command that keeps the line that it was given."""
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        ctx.meta["line"] = shlex.join(["shockbayes", str(self.name), *args])
+        return super().parse_args(ctx, args)
+
+
+@main.command(cls=_Quoted)
+@click.argument("system", type=click.Path(path_type=Path), nargs=-1, required=True)
+@click.argument("records", type=click.Path(path_type=Path))
+@click.option(
+    "--model",
+    type=click.Choice(["autopsy", "marshall-olkin", "freund", "load-sharing", "event-counts"]),
+    help="What RECORDS holds: autopsies; lifetimes, under shocks or a shared load; or counts. By "
+    "default the system file's; or else autopsy, or event-counts for a table of exposures.",
+)
+@click.option(
+    "--events",
+    type=click.Path(path_type=Path),
+    metavar="FILE",
+    help="A table of event counts, to fit beside RECORDS.",
+)
+@click.option(
+    "--out",
+    type=click.Path(path_type=Path, file_okay=False),
+    metavar="DIR",
+    help="Write report.html, posterior.nc, summary.csv and the figures here.",
+)
+@click.option("--overwrite", is_flag=True, help="Replace earlier results in DIR.")
+@click.option("--seed", type=click.IntRange(0), metavar="N", help="Make the draws reproducible.")
+@_TIME
+@_TIME_UNIT
+@_AT
+@_FORECAST
+@_TITLE
 @click.option(
     "--family",
     type=click.Choice(list(FAMILIES)),
@@ -91,6 +124,15 @@ def _limits(context: Any, option: Any, values: tuple[str, ...]) -> dict[str, int
     metavar="RATE",
     help="A rate whose shocks threaten only a fraction of the units. May be repeated.",
 )
+@click.option(
+    "--covariate",
+    "covariates",
+    metavar="COLUMN[=LAW]",
+    multiple=True,
+    callback=_laws,
+    help="A column that the rates depend on: linear, arrhenius, power or levels. May be repeated.",
+)
+@click.option("--by", metavar="COLUMN", help="Give each group of a fleet its own rates, pooled.")
 @click.option(
     "--draws", type=click.IntRange(10), metavar="N", default=1000, help="Draws a chain (1000)."
 )
@@ -148,35 +190,69 @@ def fit(**options: Any) -> None:
 
     SYSTEM is a TOML file, or the .xml files of an Open-PSA fault tree.
 
-    Prints the rates, the system's reliability, whether the sampler found the posterior, and
-    whether the answer rests on the prior. Exits with 2 if the input cannot be used.
+    Prints the rates and the system's reliability; and whether the sampler worked, whether the
+    answer rests on the prior, and whether the model suits the data. Exits with 2 if the input
+    cannot be used.
     """
-    from shockbayes.cli.run import run
-
-    if click.get_current_context().get_parameter_source("family") is ParameterSource.DEFAULT:
+    context = click.get_current_context()
+    if context.get_parameter_source("family") is ParameterSource.DEFAULT:
         options["family"] = None  # the system file's
+    with _plain_messages() as show_warnings:
+        from shockbayes.cli.run import run
 
-    try:
-        with _plain_warnings():
-            run(**options)
-    except (InputError, TooLargeError) as error:
-        click.echo(f"Error: {_with_flags(str(error))}", err=True)
-        sys.exit(2)
+        run(context.meta["line"], show_warnings, **options)
+
+
+@main.command()
+@click.argument("results", type=click.Path(path_type=Path))
+@click.argument("page", type=click.Path(path_type=Path, dir_okay=False))
+@_TIME
+@_TIME_UNIT
+@_AT
+@_FORECAST
+@_TITLE
+def report(results: Path, page: Path, times: Any, horizons: Any, **options: Any) -> None:
+    """Write a saved fit up as the HTML file PAGE, without fitting again.
+
+    RESULTS is a posterior.nc, or the folder of fit --out. What is not asked here is as fit was
+    asked.
+    """
+    with _plain_messages():
+        from shockbayes import read_fit, reporting
+
+        asked = {"t": times or None, "horizon": horizons or None, **options}
+        click.echo(f"Written: {reporting.report(read_fit(results), None, page, **asked)}")
 
 
 @contextmanager
-def _plain_warnings() -> Iterator[None]:
-    """Print each warning once, as a plain line, and last of all so that it is seen."""
+def _plain_messages() -> Iterator[Callable[[], list[str]]]:
+    """Print an error in a line, and each warning once. The function yielded does so on demand.
+
+    Only our own log and a UserWarning are the user's business.
+    """
+    shown: list[str] = []
+
+    def show_warnings() -> list[str]:
+        ours = [str(w.message) for w in caught if issubclass(w.category, UserWarning)]
+        for message in map(with_flags, ours + [record.getMessage() for record in handler.buffer]):
+            if message not in shown:
+                shown.append(message)
+                click.echo(f"Warning: {message}", err=True)
+        return shown
+
+    log, handler, failure = logging.getLogger("shockbayes"), BufferingHandler(sys.maxsize), None
+    handler.setLevel(logging.WARNING)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
+        warnings.filterwarnings("ignore", "PyTensor could not link to a BLAS")  # we call none
+        log.addHandler(handler)
         try:
-            yield
+            yield show_warnings
+        except (InputError, TooLargeError) as error:
+            failure = with_flags(str(error))
         finally:
-            for message in dict.fromkeys(str(warning.message) for warning in caught):
-                click.echo(f"Warning: {_with_flags(message)}", err=True)
-
-
-def _with_flags(message: str) -> str:
-    for argument, flag in _AS_FLAGS.items():
-        message = re.sub(argument, flag, message)
-    return message
+            log.removeHandler(handler)
+            show_warnings()
+    if failure:
+        click.echo(f"Error: {failure}", err=True)
+        sys.exit(2)

@@ -1,101 +1,131 @@
 """From the command's files and options to a `Problem`."""
 
 import logging
-from collections import Counter
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 import shockbayes as sb
-from shockbayes.circuits.circuit import Status
 from shockbayes.errors import InputError, listing
-from shockbayes.evidence.arguments import autopsy_problem, freund_problem, marshall_olkin_problem
+from shockbayes.evidence.arguments import (
+    autopsy_problem,
+    freund_problem,
+    load_sharing_problem,
+    marshall_olkin_problem,
+)
+from shockbayes.evidence.event_arguments import events_problem, guessed
 from shockbayes.evidence.problem import Problem
-from shockbayes.inputs.autopsy import as_findings
-from shockbayes.inputs.lifetimes import as_lifetimes
+from shockbayes.inputs.cells import fold
 from shockbayes.inputs.system_file import SystemFile
-from shockbayes.inputs.table import CARRIED
+from shockbayes.inputs.table import CARRIED, load_table
+from shockbayes.inputs.units import split_unit
 from shockbayes.priors import defaults
-from shockbayes.systems.load_sharing import pair_rate_names
+from shockbayes.systems.load_sharing import SHARING
 from shockbayes.systems.system import wiring
+
+COUNTS = "event-counts"
+
+_OF_COUNTS = re.compile(r"name|exposure|group_size|n\d+")
+_ONLY_FOR_TIMES = ("statuses", "dead", "dayfirst", "resolution")
 
 
 @dataclass(frozen=True)
 class Job:
-    """A problem, and what the command knows besides. The last two describe the data and prior."""
+    """A problem, and what the command knows besides."""
 
     problem: Problem
     system: sb.System
-    """The problem's own, or how a load-sharing pair is connected."""
+    """The problem's own, or how the parts that share a load are connected."""
     time_unit: str | None
-    about_records: str
+    unused: list[str]
+    """The tables' columns that the fit does not read."""
     about_prior: str
+    tree: Any = None
+    """A fault tree, if its own values stand for the events that no count tells of."""
 
 
 def load(
     systems: Sequence[Path],
     records: Path,
+    events: Path | None,
     model: str | None,
     family: str | None,
     time_unit: str | None,
     limits: Mapping[str, int],
-    tree_options: Mapping[str, Any],
-    reading: Mapping[str, Any],
-    limited: Sequence[str] = (),
+    limited: Sequence[str],
+    covariates: Mapping[str, str | None],
+    by: str | None,
+    mission_time: float | None,
+    top: str | None,
+    **reading: Any,
 ) -> Job:
-    """Read the system and the records."""
+    """Read the system and the tables."""
     if records.suffix.casefold() == ".toml" or _is_tree(records):
         raise InputError(
             f"{records} is taken for the table: give the system first, then the table."
         )
-    described, unused = _read_system(systems, limits, tree_options)
-    if added := [n for n in limited if n not in (described.limited or {})]:
-        described = replace(described, limited=dict.fromkeys(added) | (described.limited or {}))
-    system, kind, unit = described.system, model or described.model, described.time_unit
-    if time_unit and unit and time_unit.casefold() != unit.casefold():
-        raise InputError(f"{systems[0]}: its rates are per {unit!r}, so leave out --time-unit.")
-    unit = unit or time_unit
+    file, tree = _read_system(systems, limits, {"mission_time": mission_time, "top": top})
+    if added := [n for n in limited if n not in (file.limited or {})]:
+        file = replace(file, limited=dict.fromkeys(added) | (file.limited or {}))
+    file = replace(file, model=model or file.model, family=family or file.family)
+    if time_unit and file.time_unit and time_unit.casefold() != file.time_unit.casefold():
+        raise InputError(
+            f"{systems[0]}: its rates are per {file.time_unit!r}, so leave out --time-unit."
+        )
+    if file.model in SHARING:
+        SHARING[file.model].of(wiring(file.system))
 
-    if kind == "freund":
-        pair_rate_names(wiring(system))
-    reading = {**reading, "time_unit": unit, "expand": False, **only(limits, "bytes")}
-    table, ages, about_records = _read_records(records, system, kind, reading)
-    if not len(ages):
-        raise InputError(f"{records}: has no records below its header.")
-    if carried := table.attrs[CARRIED]:
-        about_records += f" Columns not used: {listing(carried)}."
+    ignored, counts = list(reading["ignore"]), None
+    reading |= {"time_unit": file.time_unit or time_unit, **only(limits, "bytes")}
+    if events:
+        counts, reading = _read_beside(events, file.system, reading)
+    elif not model and file.model == "autopsy" and _has_counts(records, reading):
+        file = replace(file, model=COUNTS)
+    named = [*covariates, *filter(None, [by])]
+    table = _read_records(records, file, reading, named)
+    for path, read in ((records, table), (events, counts)):
+        if read is not None and read.empty:
+            raise InputError(f"{path}: has no records below its header.")
 
-    problem = _problem(kind, described, table, family or described.family)
-    sources = ", ".join(map(str, systems))
-    given = described.prior is not None or described.shape_prior is not None
-    about = [f"from {sources}."] * given + [defaults.in_words(problem.prior)]
-    return Job(problem, system, unit, about_records, " ".join(filter(None, about)) + unused)
+    problem = _problem(file, table, counts, covariates=covariates or None, by=by)
+    given = file.prior is not None or file.shape_prior is not None
+    about = [f"from {', '.join(map(str, systems))}."] * given + [defaults.in_words(problem.prior)]
+    if not (file.model == COUNTS and guessed(problem)):
+        about, tree = [*about, tree and _about_point_values(tree)], None
+    carried = [h for read in (table, counts) if read is not None for h in read.attrs[CARRIED]]
+    unused = [header for header in (*carried, *ignored) if header not in named]
+    words = " ".join(filter(None, about))
+    return Job(problem, file.system, reading["time_unit"], unused, words, tree)
 
 
-def _problem(kind: str, file: SystemFile, table: pd.DataFrame, family: Any) -> Problem:
-    quiet = logging.Filter("nothing")  # the report says which defaults were used
+def _problem(file: SystemFile, table: pd.DataFrame, counts: Any, **columns: Any) -> Problem:
+    laws = {"family": file.family, "shape_prior": file.shape_prior, "limited": file.limited}
+    quiet = logging.Filter("nothing")  # the command says which defaults were used
     (log := logging.getLogger("shockbayes")).addFilter(quiet)
     try:
-        if kind != "freund":
-            check = autopsy_problem if kind == "autopsy" else marshall_olkin_problem
-            return check(
-                file.system,
-                table,
-                file.prior,
-                family=family,
-                shape_prior=file.shape_prior,
-                limited=file.limited,
-            )
-        if family != "exponential" or file.shape_prior is not None or file.limited:
+        if file.model in ("autopsy", "marshall-olkin"):
+            check = autopsy_problem if file.model == "autopsy" else marshall_olkin_problem
+            return check(file.system, table, file.prior, **laws, **columns, events=counts)
+        if file.family != "exponential" or file.shape_prior is not None or file.limited:
             raise InputError(
-                "load sharing has constant rates: leave out --family, any shapes and limited."
+                f"the {file.model} model has constant rates: leave out --family, any shapes and "
+                f"limited."
             )
-        return freund_problem(table, file.prior)
+        if counts is not None:
+            raise InputError(f"the {file.model} model takes one table: leave out --events.")
+        if file.model == COUNTS:
+            return events_problem(file.system, table, file.prior, **columns)
+        if any(columns.values()):
+            raise InputError(
+                f"the {file.model} model has no covariates: leave out --covariate, --by."
+            )
+        return (freund_problem if file.model == "freund" else load_sharing_problem)(
+            table, file.prior
+        )
     finally:
         log.removeFilter(quiet)
 
@@ -111,12 +141,12 @@ def _is_tree(path: Path) -> bool:
 
 def _read_system(
     paths: Sequence[Path], limits: Mapping[str, int], tree_options: Mapping[str, Any]
-) -> tuple[SystemFile, str]:
-    """The system, and what to say of figures in it that the fit does not use."""
+) -> tuple[SystemFile, Any]:
+    """The system, and the fault tree if it is from one."""
     sizes = only(limits, "bytes", "depth", "nodes", "shocks")
     if all(map(_is_tree, paths)):
         tree = sb.read_open_psa(*paths, **tree_options, **sizes)
-        return SystemFile(tree.system, tree.prior, "autopsy", None), _about_point_values(tree)
+        return SystemFile(tree.system, tree.prior, "autopsy", None), tree
     if len(paths) > 1:
         raise InputError(
             f"{listing([str(path) for path in paths])} are all taken for the system: give one TOML "
@@ -126,14 +156,14 @@ def _read_system(
         raise InputError(
             "--mission-time and --top are for fault trees. For the report, use --time."
         )
-    return sb.read_system(paths[0], **sizes), ""
+    return sb.read_system(paths[0], **sizes), None
 
 
 def _about_point_values(tree: Any) -> str:
     if len(tree.prior or ()) == len(tree.system.rate_names):
         return ""
     about = (
-        " The fit does not use the tree's point values; to make one a prior, write it as an "
+        "The fit does not use the tree's point values; to make one a prior, write it as an "
         "exponential whose rate has a distribution."
     )
     if len(tree.probabilities) == len(tree.system.shocks):
@@ -143,31 +173,71 @@ def _about_point_values(tree: Any) -> str:
 
 
 def _read_records(
-    path: Path, system: sb.System, kind: str, reading: dict[str, Any]
-) -> tuple[pd.DataFrame, NDArray, str]:
-    if kind == "autopsy":
+    path: Path, file: SystemFile, reading: dict[str, Any], named: list[str]
+) -> pd.DataFrame:
+    reading = reading | {"covariates": named}
+    if file.model == COUNTS:
+        if any(reading[key] is not None for key in _ONLY_FOR_TIMES):
+            raise InputError(
+                f"{path} is read as counts of events: leave out --status, --dead, --resolution "
+                f"and the order of dates."
+            )
+        return sb.read_events(path, file.system, **_without(reading, *_ONLY_FOR_TIMES))
+    if file.model == "autopsy":
         try:
-            table = sb.read_autopsy(path, system, **reading)
+            return sb.read_autopsy(path, file.system, **reading, expand=False)
         except InputError as error:
             if "{'time': ...}" not in str(error):
                 raise
-            cure = "If it has each component's own lifetime, pass --model marshall-olkin or freund."
-            raise InputError(f"{error} {cure}") from None
-        seen: Any = as_findings(table, system)
-        counts = Counter({status.value: seen.count @ seen.have(status) for status in Status})
-        about = ", ".join(f"{n:,} {status}" for status, n in counts.most_common() if n) + "."
-        return table, seen.time[seen.time > 0], about + _about_design(seen, seen.bounded)
-    if reading.pop("dead") is not None:
+            raise InputError(
+                f"{error} If it has each component's own lifetime, pass --model marshall-olkin, "
+                f"freund or load-sharing; if it counts events, --model {COUNTS}."
+            ) from None
+    if reading["dead"] is not None:
         raise InputError("--dead is for autopsy tables. For an event column, use --status.")
-    table = sb.read_lifetimes(path, system.components, **reading)
-    lives = as_lifetimes(table, system.components)
-    failures, seen = ((lives.count @ each).sum() for each in (lives.event, lives.time > 0))
-    about = f"{failures:,} components failed, {seen - failures:,} censored."
-    about = f"{lives.count.sum():,} systems; {about}"
-    return table, lives.time[lives.time > 0], about + _about_design(lives, lives.lower < lives.time)
+    return sb.read_lifetimes(
+        path, file.system.components, **_without(reading, "dead"), expand=False
+    )
 
 
-def _about_design(records: Any, bounded: NDArray) -> str:
-    vague, late = np.sum(records.count @ bounded), records.count @ (records.entry > 0)
-    about = f" Failures known to an interval: {vague:,}." * bool(vague)
-    return about + f" Entered late: {late:,}." * bool(late)
+def _read_beside(
+    path: Path, system: sb.System, reading: dict[str, Any]
+) -> tuple[pd.DataFrame, dict[str, Any]]:
+    """A second table, of counts; and the options that are left for the first."""
+    headers = _headers(path, reading | {"sheet": None})
+    columns = {
+        ours: theirs
+        for ours, theirs in reading["columns"].items()
+        if _OF_COUNTS.fullmatch(ours) or (ours == "count" and fold(theirs) in headers)
+    }
+    ignore = [header for header in reading["ignore"] if fold(header) in headers]
+    own: dict[str, Any] = _without(reading, "sheet", *_ONLY_FOR_TIMES) | {
+        "columns": columns,
+        "ignore": ignore,
+    }
+    rest = {
+        "columns": _without(reading["columns"], *columns),
+        "ignore": [header for header in reading["ignore"] if header not in ignore],
+    }
+    return sb.read_events(path, system, **own), reading | rest
+
+
+def _has_counts(path: Path, reading: Mapping[str, Any]) -> bool:
+    """Whether a table has exposures, and nothing that could be the times of records."""
+    mapped = set(map(fold, reading["columns"].values()))
+    headers = {*reading["columns"], *(split_unit(h)[0] for h in _headers(path, reading) - mapped)}
+    return "exposure" in headers and headers.isdisjoint({"time", "lower", "start"})
+
+
+def _headers(path: Path, reading: Mapping[str, Any]) -> set[str]:
+    """Folded. There are none if the file is faulty, which its reader will say better."""
+    how = {key: reading[key] for key in ("encoding", "sheet", "max_bytes") if key in reading}
+    try:
+        table = load_table(path, ("exposure", "time", *reading["columns"].values()), **how)
+    except InputError:
+        return set()
+    return set(map(fold, table.columns))
+
+
+def _without(options: Mapping[str, Any], *keys: str) -> dict[str, Any]:
+    return {key: value for key, value in options.items() if key not in keys}

@@ -1,19 +1,19 @@
 """Writing the command's results: all of them or none."""
 
 import tempfile
+from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from shockbayes.errors import InputError
-from shockbayes.systems import System
 
 if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+    from shockbayes.reporting.results import Results
 
-_FILES = ("posterior.nc", "summary.csv", "rates.png", "reliability.png")
+_FILES = ("report.html", "posterior.nc", "summary.csv", "rates.png", "reliability.png")
 _MOST_PANELS = 48
 
 
@@ -28,42 +28,50 @@ def check_free(out: Path, overwrite: bool) -> None:
         raise _unwritable(out, error) from None
 
 
-def figures(
-    system: System, idata: Any, exact: Any, times: NDArray, unit: str | None
-) -> dict[str, "Figure"]:
-    """The figures by file name."""
+def save(out: Path, results: "Results", title: str | None) -> list[str]:
+    """Write everything to a scratch folder, and move it into place once it is whole."""
     import matplotlib
 
     matplotlib.use("agg")
-    from shockbayes.plots import rates, reliability
+    from shockbayes.reporting.page import page
 
-    every = list(idata.posterior["rate_name"].values)
-    names = every[:_MOST_PANELS]
-    draws = {name: idata.posterior["rate"].sel(rate_name=name).values.ravel() for name in names}
-    panels = rates.rate_panels(draws, exact, unit)[0].figure
-    if len(names) < len(every):
-        panels.suptitle(f"The first {len(names)} of {len(every):,} rates")
-    curve: Any = reliability(system, times, idata, time_unit=unit).figure
-    return {"rates.png": panels, "reliability.png": curve}
-
-
-def save(
-    out: Path, idata: Any, summary: pd.DataFrame, drawn: dict[str, "Figure"]
-) -> tuple[str, ...]:
-    """Write everything to a scratch folder, and move it into place once it is whole."""
+    frames = {name: table.frame for name, table in results.tables.items()}
+    summary, text = pd.concat(frames, names=["quantity", "of"]), page(results, title)
     try:
         out.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(prefix=".partial-", dir=out) as folder:
             scratch = Path(folder)
-            idata.to_netcdf(str(scratch / "posterior.nc"), engine="h5netcdf")
+            (scratch / "report.html").write_text(text, "utf-8", "replace")
+            results.study.idata.to_netcdf(str(scratch / "posterior.nc"), engine="h5netcdf")
             summary.rename(_as_text).to_csv(scratch / "summary.csv")
-            for name, figure in drawn.items():
+            for name, figure in _figures(results):
                 figure.savefig(scratch / name, dpi=150)
+            written = [name for name in _FILES if (scratch / name).exists()]
             for name in _FILES:
-                (scratch / name).replace(out / name)
+                if name in written:
+                    (scratch / name).replace(out / name)
+                else:
+                    (out / name).unlink(missing_ok=True)  # it was of the fit that is replaced
     except OSError as error:
         raise _unwritable(out, error) from None
-    return _FILES
+    return written
+
+
+def _figures(results: "Results") -> Iterator[tuple[str, Any]]:
+    from shockbayes.plots import rates, reliability
+
+    study = results.study
+    every = list(study.draws["rate_name"].values)
+    names = every[:_MOST_PANELS]
+    draws = {name: study.draws["rate"].sel(rate_name=name).values.ravel() for name in names}
+    panels = rates.rate_panels(draws, results.sampling.exact, study.time_unit)[0].figure
+    if len(names) < len(every):
+        panels.suptitle(f"The first {len(names)} of {len(every):,} rates")
+    yield "rates.png", panels
+    if study.system and not study.timeless:
+        times = np.linspace(0, study.end, 200)
+        curve = reliability(study.system, times, study.hazards, time_unit=study.time_unit)
+        yield "reliability.png", curve.figure
 
 
 def _as_text(label: object) -> object:

@@ -1,119 +1,131 @@
 """What ``shockbayes fit`` does."""
 
+import hashlib
+import json
 import logging
 import sys
-import warnings
+from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import numpy as np
-import pandas as pd
-from numpy.typing import NDArray
+import xarray as xr
 
 import shockbayes as sb
 from shockbayes import parameters
-from shockbayes.cli import output, report
-from shockbayes.cli.job import load, only
-from shockbayes.cli.report import say
-from shockbayes.errors import listing
-from shockbayes.evidence.problem import Problem
+from shockbayes.cli import output
+from shockbayes.cli.flags import with_flags
+from shockbayes.cli.job import Job, load, only
+from shockbayes.errors import InputError, listing
 from shockbayes.priors.gamma import JEFFREYS
+
+if TYPE_CHECKING:
+    from shockbayes.reporting.results import Results
 
 _VERDICT = "Verdict against the exact posterior"
 
 
 def run(
+    line: str,
+    show_warnings: Callable[[], list[str]],
     system: tuple[Path, ...],
     records: Path,
-    model: str | None,
     out: Path | None,
     overwrite: bool,
-    seed: int | None,
+    title: str | None,
     times: tuple[float, ...],
-    time_unit: str | None,
-    family: str | None,
-    limited: tuple[str, ...],
+    at: dict[str, str | None],
+    horizons: tuple[float, ...],
+    seed: int | None,
     draws: int,
     target_accept: float | None,
-    mission_time: float | None,
-    top: str | None,
-    limits: dict[str, int],
-    **reading: Any,
+    **options: Any,
 ) -> None:
-    """Read, fit, report and save."""
-    tree_options = {"mission_time": mission_time, "top": top}
-    job = load(system, records, model, family, time_unit, limits, tree_options, reading, limited)
-    problem = job.problem
-    asked = times or ([mission_time] if mission_time else None)
-    mission = parameters.times(asked) if asked else _round_times(problem.ages)
+    """Read, fit, print and save."""
+    job = load(system, records, **options)
+    if job.tree and times:
+        raise InputError(
+            "some events keep the fault tree's own chances, which are for its mission: leave out "
+            "--time, and give --mission-time."
+        )
+    if not times and options["mission_time"]:
+        times = (options["mission_time"],)
+    asked = {"t": times, "horizon": horizons}
+    command: dict[str, Any] = {
+        name: parameters.times(x, name).tolist() for name, x in asked.items() if x
+    }
     if out:
         output.check_free(out, overwrite)
+    paths = *system, records, options["events"]
+    files = {path.name: _digest(path) for path in paths if path and path.is_file()}
+    command |= {"line": line, "files": files, "unused": job.unused, "warnings": [*show_warnings()]}
 
     from shockbayes import saved
-    from shockbayes.diagnostics.health import sampler_health
-    from shockbayes.models.freund import freund_model
-    from shockbayes.models.variables import as_model
-
-    logging.getLogger("pymc").setLevel(logging.WARNING)
-    warnings.filterwarnings("ignore", "PyTensor could not link to a BLAS")  # we call none
-    with (as_model if problem.system else freund_model)(problem) as built:
-        saved.note(system=job.system, time_unit=job.time_unit)
-    say("Records", job.about_records)
-    say("Prior", job.about_prior)
-    options: dict[str, Any] = {"target_accept": target_accept} if target_accept else {}
-    options |= {"progressbar": sys.stderr.isatty(), "compute_convergence_checks": False}
-    idata = sb.fit(built, random_seed=seed, draws=draws, **options)
-    seed = int(idata.posterior.attrs["random_seed"])
-
-    change = pd.DataFrame({"moved": [], "prior_only": []})
-    if JEFFREYS not in problem.prior.singles.values():
-        change = sb.check_prior(built, idata, random_seed=seed)
-    summary = report.tables(job, idata, mission, change["moved"])
-    if unmoved := list(change.index[change["prior_only"].astype(bool)]):
-        say("Resting on the prior alone", f"{listing(unmoved)}. These data say little about them.")
-    health = sampler_health(idata, [rv.name for rv in built.free_RVs])
-    say("Sampler", f"{health}; seed {seed}.")
-    for fault in health.problems:
-        say("Warning", fault.replace("target_accept", "--target-accept"))
-    check = None
-    if exact := _exact(problem, limits):
-        check = sb.check_draws(idata, exact)
-        say("Exact posterior", _route(exact))
-        say(_VERDICT, f"{check.verdict}: {_as_options(check.reason)}")
-    if out:
-        curve = np.linspace(0, max(mission.max(), problem.ages.max()), 200)
-        figures = output.figures(job.system, idata, exact, curve, job.time_unit)
-        say(f"Written to {out}", ", ".join(output.save(out, idata, summary, figures)))
-    try:
-        leaning = sb.check_sensitivity(built, idata, t=mission[mission > 0], random_seed=seed)
-        on_prior = leaning.verdict, leaning.reason
-    except (sb.InputError, sb.TooLargeError) as error:
-        on_prior = "not checked", str(error)
-    report.questions(check.verdict if check else None, bool(health.problems), *on_prior)
-
-
-def _exact(problem: Problem, limits: dict[str, int]) -> Any:
+    from shockbayes.cli import printing
     from shockbayes.exact.routes import Route
-    from shockbayes.exact.twins import solve
+    from shockbayes.models.load_sharing import sharing_model
+    from shockbayes.models.variables import as_model
+    from shockbayes.reporting import given, tables
+    from shockbayes.reporting.results import Results
+    from shockbayes.reporting.study import COMMAND, OCCURRED, as_study, conditions
 
-    try:
-        return solve(problem, Route(**only(limits, "terms", "points")))
-    except (sb.InputError, sb.TooLargeError) as error:
-        reason = str(error).partition(". ")[0].partition(": sample")[0]
-    say(_VERDICT, f"none, because {reason}.")
-    return None
+    command["at"] = checked = conditions(job.problem, at)
+    if horizons:
+        tables.survivors(job.problem, checked)
+    logging.getLogger("pymc").setLevel(logging.WARNING)
+    with (as_model if job.problem.system else sharing_model)(job.problem) as model:
+        saved.note(system=job.system, time_unit=job.time_unit)
+    about = [given.described(batch, job.time_unit).about for batch in job.problem.batches]
+    about += [f"Columns not used: {listing(job.unused)}."] * bool(job.unused)
+    printing.say("Records", " ".join(about))
+    printing.say("Prior", job.about_prior)
+    sampler: dict[str, Any] = {"target_accept": target_accept} if target_accept else {}
+    sampler |= {"progressbar": sys.stderr.isatty(), "compute_convergence_checks": False}
+    idata = sb.fit(model, random_seed=seed, draws=draws, **sampler)
+    idata.posterior.attrs[COMMAND] = json.dumps(command)
+    if job.tree:
+        idata.posterior[OCCURRED] = _by_shock(job.tree.probabilities_from(idata))
+
+    results = Results(as_study(model, idata), Route(**only(options["limits"], "terms", "points")))
+    unmoved = _add_moved(job, results)
+    for name, table in results.tables.items():
+        if name != "unreliability" or results.rare:
+            printing.table(table, job.time_unit)
+    print()
+    if unmoved:
+        printing.say(
+            "Resting on the prior alone", f"{listing(unmoved)}. These data say little about them."
+        )
+    found = results.sampling
+    printing.say("Sampler", f"{found.health}; seed {results.study.seed}.")
+    if found.check:
+        printing.say("Exact posterior", found.route)
+    verdict = f"{found.check.verdict}: {found.check.reason}" if found.check else found.route
+    printing.say(_VERDICT, with_flags(verdict))
+    if out:
+        printing.say(f"Written to {out}", ", ".join(output.save(out, results, title)))
+    else:
+        printing.say("Written", "nothing. For a report to hand over, add --out DIR.")
+    printing.ending(results, show_warnings)
 
 
-def _route(exact: Any) -> str:
-    if not hasattr(exact, "accuracy"):
-        return f"by {'the ' * (exact.method == 'closed form')}{exact.method}."
-    return f"by {exact.method} (Monte Carlo), with means to {exact.accuracy:.2g} sd."
+def _digest(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
-def _as_options(reason: str) -> str:
-    return reason.replace("max_points=, or allow more with accuracy=", "--limit points=N")
+def _by_shock(chances: dict[str, Any]) -> xr.DataArray:
+    each = xr.broadcast(*map(xr.DataArray, chances.values()))
+    return xr.concat(each, "shock").assign_coords(shock=list(chances)).transpose(..., "shock")
 
 
-def _round_times(time: NDArray) -> NDArray:
-    """Round times near a tenth, a half and the whole of the median record's."""
-    return np.array([float(f"{np.median(time) * share:.1g}") for share in (0.1, 0.5, 1)])
+def _add_moved(job: Job, results: "Results") -> list[str]:
+    """Add to the tables how far the data moved each parameter, and list those that they did not."""
+    if JEFFREYS in job.problem.prior.singles.values():
+        return []
+    change = sb.check_prior(*results.study.subject, random_seed=results.study.seed)
+    change = change.drop([f"rate[{name}]" for name in results.study.guessed])
+    moved = change["moved"].rename(lambda label: label.removeprefix("unknown_"))
+    for name, table in results.tables.items():
+        if moved.index.str.startswith(f"{name}[").any():
+            table.frame["moved"] = moved.reindex(f"{name}[" + table.frame.index + "]").values
+    return list(change.index[change["prior_only"].astype(bool)])
