@@ -14,6 +14,7 @@ from shockbayes.evidence.problem import Problem
 from shockbayes.exact.routes import Route
 from shockbayes.exact.twins import solve
 from shockbayes.models.calls import replay
+from shockbayes.models.load_sharing import sharing_model
 from shockbayes.models.variables import as_model
 from shockbayes.systems import System
 
@@ -67,7 +68,10 @@ class SavedFit:
         names = (name.rpartition("::") for name in self.idata.posterior.data_vars)
         prefix = min((prefix for prefix, _, _ in names), key=len)
         with pm.Model(name=prefix) if prefix else nullcontext():
-            return replay(self._call, models) if self._call else as_model(self._problem())
+            if self._call:
+                return replay(self._call, models)
+            problem = self._problem()
+            return as_model(problem) if problem.system else sharing_model(problem)
 
     def exact(self) -> Any:
         """Compute the true posterior of the fit's model, for `check_draws` or as the next prior."""
