@@ -96,6 +96,16 @@ def check_sensitivity(
     See Also
     --------
     plots.sensitivity, check_draws, check_prior
+
+    Examples
+    --------
+    >>> import shockbayes as sb
+    >>> pair = sb.System(sb.series("A", "B"))
+    >>> records = pair.simulate_autopsy({"A": 1.0, "B": 2.0}, 30, rng=1)
+    >>> model = sb.models.autopsy(pair, records, sb.GammaPrior(2, 2))
+    >>> idata = sb.fit(model, random_seed=1, progressbar=False)
+    >>> check_sensitivity(model, idata, t=0.1, random_seed=1).verdict
+    'robust'
     """
     times = np.unique(parameters.times(t))
     if not len(times) or not times.all():

@@ -79,6 +79,20 @@ def check_draws(idata: Any, exact: Exact, *, level: float = 0.001) -> DrawCheck:
         With ``verdict``, ``reason`` and ``table``. Draws with divergences, an R-hat above 1.01 or
         fewer than 400 effective draws are "inconclusive", and a stuck chain is named. So are any
         draws, where importance sampling has fallen short of its accuracy.
+
+    See Also
+    --------
+    check_model, check_sensitivity, plots.exact_vs_sampled
+
+    Examples
+    --------
+    >>> import shockbayes as sb
+    >>> pair = sb.System(sb.series("A", "B"))
+    >>> records = pair.simulate_autopsy({"A": 1.0, "B": 2.0}, 30, rng=1)
+    >>> prior = sb.GammaPrior(2, 2)
+    >>> idata = sb.fit(sb.models.autopsy(pair, records, prior), random_seed=1, progressbar=False)
+    >>> check_draws(idata, sb.exact.autopsy(pair, records, prior)).verdict
+    'agree'
     """
     check_level(level)
     variables, drawn = matching_draws(idata, exact)

@@ -122,6 +122,18 @@ def marshall_olkin(
 
     Lifetimes alone give a gamma mixture with positive weights, whose size is polynomial in the
     rows. The other arguments and the result are those of `autopsy`.
+
+    See Also
+    --------
+    models.marshall_olkin, check_draws
+
+    Examples
+    --------
+    >>> import shockbayes as sb
+    >>> pair = sb.System(sb.parallel("A", "B"), shocks={"both": ["A", "B"]})
+    >>> tie = pd.DataFrame({"A": [2.0], "B": [2.0]})
+    >>> marshall_olkin(pair, tie, sb.GammaPrior(1, 2)).mean().values.round(2).tolist()
+    [0.25, 0.25, 0.5]
     """
     problem = marshall_olkin_problem(
         system,

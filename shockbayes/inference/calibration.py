@@ -66,6 +66,25 @@ def calibrate(
     Calibration
         With ``verdict``, ``reason``, ``table``, ``ranks`` and ``failures``. See also
         `plots.calibration`.
+
+    See Also
+    --------
+    check_draws : The check for a model that has an exact posterior.
+    plots.calibration
+
+    References
+    ----------
+    Talts, Betancourt, Simpson, Vehtari and Gelman (2018), Validating Bayesian inference algorithms
+    with simulation-based calibration.
+
+    Examples
+    --------
+    >>> import shockbayes as sb
+    >>> pair = sb.System(sb.series("A", "B"))
+    >>> records = pair.simulate_autopsy({"A": 1.0, "B": 2.0}, 30, rng=1)
+    >>> model = sb.models.autopsy(pair, records, sb.GammaPrior(2, 2))
+    >>> calibrate(model, 50, draws=200, tune=100, random_seed=1, progressbar=False).verdict
+    'agree'
     """
     count, level = whole_number(replications, "replications", 1), check_level(level)
     options = {"draws": whole_number(draws, "draws", DRAWS_RANKED), "tune": tune}

@@ -59,6 +59,19 @@ def sample_predictive(
     -------
     DataFrame
         A table like the model's own, indexed by ``draw`` and ``record``.
+
+    See Also
+    --------
+    check_model, plots.kaplan_meier, System.simulate_autopsy
+
+    Examples
+    --------
+    >>> import shockbayes as sb
+    >>> pair = sb.System(sb.series("A", "B"))
+    >>> records = pair.simulate_autopsy({"A": 1.0, "B": 2.0}, 30, rng=1)
+    >>> model = sb.models.autopsy(pair, records, sb.GammaPrior(2, 2))
+    >>> sample_predictive(model, draws=5, censor_at=1, random_seed=1).shape
+    (150, 4)
     """
     rng, draws = np.random.default_rng(random_seed), whole_number(draws, "draws", 1)
     potential = chosen_potential(model, name)

@@ -100,6 +100,10 @@ def read_autopsy(
         A row a system: the four standard columns; ``lower``, ``upper``, ``entry`` and ``count``
         where they are needed; and then any others, such as covariates. An interval has no time.
 
+    See Also
+    --------
+    models.autopsy, read_lifetimes
+
     Examples
     --------
     >>> import pandas as pd

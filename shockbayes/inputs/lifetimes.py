@@ -118,6 +118,10 @@ def read_lifetimes(
         The times, the events (1 for a failure), any bounds, entries and counts, and then any other
         columns.
 
+    See Also
+    --------
+    models.marshall_olkin, read_autopsy
+
     Examples
     --------
     >>> import pandas as pd

@@ -38,6 +38,10 @@ def autopsy_logp(
         One value a record, with exact first derivatives. It is minus infinity where a symbolic
         rate is negative or a symbolic shape is not positive.
 
+    See Also
+    --------
+    likelihoods.autopsy_potential, models.autopsy
+
     Examples
     --------
     >>> import shockbayes as sb
@@ -56,6 +60,20 @@ def autopsy_potential(
 
     `fit` stores its pointwise log-likelihood under that name, and `sample_predictive` draws from
     it.
+
+    See Also
+    --------
+    likelihoods.autopsy_logp, fit
+
+    Examples
+    --------
+    >>> import shockbayes as sb
+    >>> pair, table = sb.System(sb.series("A", "B")), pd.DataFrame({"time": [2.0], "failed": ["A"]})
+    >>> with pm.Model(coords={"rate_name": pair.rate_names}) as model:
+    ...     rate = pm.LogNormal("rate", dims="rate_name")
+    ...     potential = autopsy_potential("field", pair, table, rate)
+    >>> model.potentials
+    [field]
     """
     checked = as_autopsies(records, system)
     return pm.Potential(name, users_logp(checked, rate, weibull_shape, summed=True))

@@ -28,6 +28,10 @@ def marshall_olkin_logp(
     rate, weibull_shape
         As in `autopsy_logp`.
 
+    See Also
+    --------
+    likelihoods.marshall_olkin_potential, models.marshall_olkin
+
     Examples
     --------
     >>> import shockbayes as sb
@@ -46,6 +50,20 @@ def marshall_olkin_potential(
 
     With exponential shocks and the same rates in every row, its cost does not grow with the rows.
     `fit` still stores one log-likelihood a row, under `name`.
+
+    See Also
+    --------
+    likelihoods.marshall_olkin_logp, fit
+
+    Examples
+    --------
+    >>> import shockbayes as sb
+    >>> pair, table = sb.System(sb.series("A", "B")), pd.DataFrame({"A": [2.0], "B": [3.0]})
+    >>> with pm.Model(coords={"rate_name": pair.rate_names}) as model:
+    ...     rate = pm.LogNormal("rate", dims="rate_name")
+    ...     potential = marshall_olkin_potential("field", pair, table, rate)
+    >>> model.potentials
+    [field]
     """
     records = as_shock_lifetimes(lifetimes, system)
     return pm.Potential(name, users_logp(records, rate, weibull_shape, summed=True))

@@ -19,6 +19,10 @@ class BetaPrior:
     passed, failed : float
         The two shapes, both positive: the prior is worth so many passes and failures.
 
+    See Also
+    --------
+    models.demand_tests
+
     Examples
     --------
     >>> BetaPrior(passed=9, failed=1).updated(passed=29, failed=1).mean

@@ -25,6 +25,10 @@ class GammaPrior:
     shape, rate : float
         Both positive. The mean is ``shape / rate``.
 
+    See Also
+    --------
+    LogNormalPrior, SharesPrior, check_sensitivity
+
     Examples
     --------
     >>> GammaPrior(2, 4000).mean

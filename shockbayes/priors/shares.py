@@ -27,6 +27,10 @@ class SharesPrior:
         Puts the prior on each shock's mean rate up to this age, which is its cumulative hazard
         then over `at`, and not on one over its scale. For exponential shocks the two are the same.
 
+    See Also
+    --------
+    GammaPrior, System.with_common_cause
+
     Examples
     --------
     >>> import shockbayes as sb

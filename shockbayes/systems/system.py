@@ -40,6 +40,11 @@ class System:
     max_nodes : int
         The largest decision diagram to build.
 
+    See Also
+    --------
+    read_system, read_open_psa : A system from a file.
+    Hazards : When its shocks arrive.
+
     Examples
     --------
     >>> import shockbayes as sb
