@@ -13,7 +13,7 @@ _AS_FLAGS: dict[str, Any] = {
     r"statuses=\{(.+?): (.+?)\}": r"--status \1=\2",
     r"""\bfamily=["'](\w+)["']""": r"--family \1",
     r"\blimited=\[(.+?)\]": lambda found: "--limited " + found[1].replace(", ", " --limited "),
-    r'\bshocks=\{"(\w+)": (\[.+?\])\}': r"the system file's [shocks] \1 = \2",
+    r"""\bshocks=\{["'](\w+)["']: (\[.+?\])\}""": r"the system file's [shocks] \1 = \2",
     r"\bmodels\.(freund|marshall_olkin|load_sharing)\b(?!\()": lambda found: (
         "--model " + found[1].replace("_", "-")
     ),
@@ -25,6 +25,7 @@ _AS_FLAGS: dict[str, Any] = {
     r"^at: ": "--at: ",
     r"\bcovariates=(?:\[(.+?)\])?": r"--covariate \1",
     r"\bby=('.+?')?": r"--by \1",
+    r" with \.cumsum\(axis=1\)": "",
     r"dayfirst=True": "--day-first",
     r"dayfirst=False": "--month-first",
     r"\bmax_(\w+)=": r"--limit \1=N",

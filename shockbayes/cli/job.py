@@ -91,7 +91,12 @@ def load(
         if read is not None and read.empty:
             raise InputError(f"{path}: has no records below its header.")
 
-    problem = _problem(file, table, counts, covariates=covariates or None, by=by)
+    try:
+        table.index += 1
+        problem = _problem(file, table, counts, covariates=covariates or None, by=by)
+    except InputError as error:
+        source = f"{records}{', counting from its first record' * ('row ' in str(error))}"
+        raise InputError(re.sub("^the table(?=:)", lambda _: source, str(error))) from None
     given = file.prior is not None or file.shape_prior is not None
     about = [f"from {', '.join(map(str, systems))}."] * given + [defaults.in_words(problem.prior)]
     if not (file.model == COUNTS and guessed(problem)):
