@@ -55,7 +55,7 @@ class EventCounts(Records):
         return {name for name, stay in zip(self.rate_names, self._stays, strict=True) if stay}
 
     def longest_stay(self, name: str) -> float:
-        """The mean wait for an event. A default scaled to all the exposure would bias many."""
+        """The mean wait for an event. A default scaled to the exposure would bias large counts."""
         return float(self._stays[self.rate_names.index(name)])
 
     @cached_property
@@ -63,10 +63,8 @@ class EventCounts(Records):
         tells = self.shocks.any(axis=1)
         exposure, events = self.events.exposure, self.events.seen.sum(axis=1)
         if self.conditions:  # rates differ between rows, and none may be held back
-            waits = (exposure / (events + 1))[:, None]
-            return np.where(tells[self.kind], waits, waits.max(initial=0)).min(axis=0) * tells.any(
-                0
-            )
+            waits = np.where(tells[self.kind], (exposure / (events + 1))[:, None], np.inf)
+            return np.nan_to_num(waits.min(axis=0, initial=np.inf), posinf=0)
         exposure, events = (
             np.bincount(self.kind, x, len(tells)) @ tells for x in (exposure, events)
         )
