@@ -1,7 +1,7 @@
 """Load sharing: when one component fails, the rates of the others change."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Sequence
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import ClassVar, Self
 
@@ -189,12 +189,6 @@ class LikeParts(Sharing):
 
 SHARING: dict[str, type[Sharing]] = {"freund": Pair, "load-sharing": LikeParts}
 """By the model's name in a system file."""
-
-
-def pair_rate_names(components: Sequence[str] | Wiring) -> tuple[str, ...]:
-    """The rates of Freund's model."""
-    pair = Pair.of(components) if isinstance(components, Wiring) else Pair(tuple(components))
-    return pair.rate_names
 
 
 def by_number_down(system: Wiring, held: str | None = None, dead: bool = False) -> NDArray:
