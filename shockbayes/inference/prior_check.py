@@ -13,6 +13,7 @@ from pytensor.graph.traversal import ancestors
 from shockbayes import _compat
 from shockbayes.errors import InputError
 from shockbayes.evidence.demands import KNOWN_BEFORE
+from shockbayes.hazards.regression import EFFECT, SCALED_EFFECT
 from shockbayes.inference.potentials import element_names, record_potentials, values_of
 from shockbayes.inference.prior import prior_draws, view
 from shockbayes.inference.provenance import check_fit
@@ -63,7 +64,8 @@ def check_prior(
     if idata is None and hasattr(model, "idata"):
         model, idata = model.model(), model.idata
     records, tests = record_potentials(model), _named(model.potentials, "demand_tests")
-    data = [*records, *tests] or model.observed_RVs or _named(model.potentials, "experts")
+    summary = [] if records else _named(model.potentials, "freund")  # statistics for a table
+    data = [*records, *tests, *summary] or model.observed_RVs or _named(model.potentials, "experts")
     if not data:
         raise InputError(
             "the model has no table of records, no pass/fail tests and no observed variables, and "
@@ -94,12 +96,17 @@ def _named(variables: Any, name: str) -> list[Any]:
 
 
 def _parameters(model: pm.Model, tested: bool) -> list[Any]:
-    """The free variables, without those of ours that only the sampler cares for."""
-    free, derived = model.free_RVs, model.deterministics
-    unseen = _named(free, "position") if _named(derived, "total_exposure") else []
-    if tested and (survival := _named(derived, "survival")):
-        free, unseen = [*survival, *free], _named(free, "hazard")
-    return [rv for rv in free if rv not in unseen] + _named(derived, "reliability") * tested
+    """The free variables, where ours that are made for the sampler give way to what they mean."""
+    derived, shown = model.deterministics, []
+    for variable in model.free_RVs:
+        name = variable.name.rpartition("::")[2]
+        if name == "hazard" and tested:
+            shown += _named(derived, "survival") or [variable]
+        elif name == SCALED_EFFECT:
+            shown += _named(derived, EFFECT) or [variable]
+        elif name != "position" or not _named(derived, "total_exposure"):
+            shown.append(variable)
+    return shown + _named(derived, "reliability") * tested
 
 
 def _values(model: pm.Model, variable: Any, draws: xr.Dataset) -> NDArray:

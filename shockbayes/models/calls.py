@@ -93,13 +93,13 @@ def _write(value: Any) -> Any:
             return _write(value.tolist())
         case list() | tuple():
             return list(map(_write, value))
+        case xr.Dataset():
+            return {"dataset": value.drop_attrs().to_dict()}
         case Mapping() | pd.Series():
             return {"items": _write(list(value.items()))}
         case pd.DataFrame():
             parts = value.to_numpy(object), list(value.index), list(value.columns)
             return {"table": _write(parts), "background": value.attrs.get("background")}
-        case xr.Dataset():
-            return {"dataset": value.drop_attrs().to_dict()}
         case Panel():
             return {"panel": _write([value.blocks, value.sees])}
         case System():

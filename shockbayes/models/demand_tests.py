@@ -144,6 +144,11 @@ def _extended(system: System, prior: pm.Model, demands: Demands, mission_time: A
             f"the model given as prior already has {taken[0]!r}: give all the tests in one call, "
             f"or rename that variable."
         )
+    if (start := problem_of(prior)) and start.prior.effects:
+        raise InputError(
+            "the rates of the model given as prior depend on covariates or a fleet, and pass/fail "
+            "tests have no conditions: give each test as a row of its records."
+        )
     if mission_time is None:
         raise InputError(NEEDS_TIME)
     time = one_number(mission_time, "mission_time", positive=True)
@@ -151,7 +156,6 @@ def _extended(system: System, prior: pm.Model, demands: Demands, mission_time: A
     names = system.rate_names if variable == "rate" else tuple(system.shocks)
     check_names(labels, names, dim.removesuffix("_name"), "the model given as prior")
     with pytensor_lock(), prior.copy() as model:
-        start = problem_of(prior)
         note(system=system, problem=start and replace(start, system=system))
         _note_tests(demands, time)
         hazards = hazards_in(model, variable, labels)

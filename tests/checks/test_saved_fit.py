@@ -28,9 +28,12 @@ from tests.released.problems import (
     TESTS,
     TIMES,
     TWINS,
+    UNTIED,
     earlier,
 )
 
+EVENTS = pd.DataFrame({"exposure": [900], "count": [3]})
+STATISTICS = {"n": 10, "r": 4, "gamma1": 3e3, "gamma2": 1e4, "gamma3": 4e3}
 SHARES = sb.SharesPrior(GAMMA, {"A": 1, "B": 1, "both": np.float64(0.5)})
 
 
@@ -58,6 +61,10 @@ CASES = TWINS | {
     "overlap after records": lambda twin: twin.experts.overlap(
         PAIR, EXPOSURES.rename_axis("expert").reset_index(), PANEL, earlier(), **BENCH
     ),
+    "a mixture, then experts": lambda twin: twin.experts.pooled(PAIR, EXPOSURES, earlier().terms()),
+    "events": lambda twin: twin.event_counts(sb.System("A"), EVENTS),
+    "load sharing": lambda twin: twin.load_sharing(UNTIED, GAMMA),
+    "statistics": lambda twin: twin.freund(STATISTICS, GAMMA),
     "states by tuples": by_tuples,
     "betas twice": one_more_test("demand_tests"),
     "states twice": one_more_test("demand_states"),
@@ -99,7 +106,8 @@ def test_both_twins_from_the_file_alone(name, tmp_path):
     fit = reopened(model, tmp_path)
     expected = densities(model)
     assert np.isfinite(expected).all()
-    assert_allclose(densities(fit.model()), expected, rtol=1e-9)
+    assert_allclose(densities(again := fit.model()), expected, rtol=1e-9)
+    assert again.named_vars.keys() == model.named_vars.keys()
     if name != "noisy_lifetimes":  # which is slow, and is compared with a real fit elsewhere
         assert_allclose(fit.exact().mean(), CASES[name](sb.exact).mean(), rtol=1e-9)
 

@@ -57,6 +57,15 @@ def test_experts_are_the_data_where_there_are_no_others():
     assert table["prior_only"].tolist() == [False, True]
 
 
+def test_freunds_statistics_are_data():
+    statistics = {"n": 3, "r": 3, "gamma1": 30, "gamma2": 20, "gamma3": 0}
+    model, exact = (t.freund(statistics, sb.GammaPrior(2, 1)) for t in (sb.models, sb.exact))
+    draws = exact.rvs(4000, rng=0).to_dataset("rate_name")
+    idata = as_fit({name: values.values[None] for name, values in draws.items()})
+    table = sb.check_prior(model, idata, random_seed=0)
+    assert table.index[table["prior_only"]].tolist() == ["rate[X alone]"]
+
+
 def test_a_model_without_data_is_refused():
     with pm.Model() as model:
         pm.Normal("x")

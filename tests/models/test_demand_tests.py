@@ -1,5 +1,6 @@
 import arviz as az
 import numpy as np
+import pandas as pd
 import pymc as pm
 import pytest
 from numpy.testing import assert_allclose
@@ -66,6 +67,13 @@ def test_a_model_as_prior_is_copied_and_read_by_name(shape):
         sb.models.demand_tests(PAIR, model, mission_time=2)
     with pytest.raises(sb.InputError, match="give mission_time"):
         sb.models.demand_tests(PAIR, prior)
+
+
+def test_a_model_with_covariates_is_no_prior():
+    part, records = sb.System("A"), pd.DataFrame({"time": [3.0, 2, 1], "load": [1, 2, 3]})
+    prior = sb.models.autopsy(part, records, sb.GammaPrior(1, 1), covariates="load")
+    with pytest.raises(sb.InputError, match="have no conditions"):
+        sb.models.demand_tests(part, prior, system_tests=outcome(3, 0), mission_time=1)
 
 
 def test_tests_of_total_rates():

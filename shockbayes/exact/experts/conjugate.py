@@ -5,8 +5,7 @@ from collections.abc import Mapping
 
 import pandas as pd
 
-from shockbayes.evidence.arguments import as_problem
-from shockbayes.exact.experts.likelihood import ExpertLikelihood, ExpertPosterior
+from shockbayes.exact.experts.likelihood import ExpertLikelihood, ExpertPosterior, before_experts
 from shockbayes.experts.panel import (
     Panel,
     as_panel,
@@ -55,7 +54,7 @@ def conjugate(
     0.05
     """
     likelihood = conjugate_likelihood(system, exposures, panel, background)
-    start = as_problem(system, prior)
+    start = before_experts(system, prior)
     return likelihood.with_tests(counts, time_on_test).posterior(start, mission_time)
 
 

@@ -10,6 +10,8 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.special import gammaincinv
 
 from shockbayes.errors import InputError, TooLargeError, listing
+from shockbayes.evidence.arguments import as_problem
+from shockbayes.evidence.base import Evidence
 from shockbayes.evidence.bench_tests import as_bench_tests
 from shockbayes.evidence.opinions import Opinion, absorb, exponentials
 from shockbayes.evidence.problem import Problem
@@ -23,6 +25,17 @@ from shockbayes.experts.association import Reliabilities, reliabilities
 from shockbayes.experts.reports import positive_number
 from shockbayes.systems import System
 from shockbayes.systems.system import wiring
+
+
+def before_experts(system: System, prior: Any, bench: Evidence | None = None) -> Problem:
+    """Check the prior of an expert model, whose shocks come at constant rates."""
+    start = as_problem(system, prior, bench=bench)
+    if start.prior.shapes or start.prior.fractions:
+        raise InputError(
+            "the experts speak of constant rates, but the posterior given as prior has shapes or "
+            "limited shocks. Hear the experts first, and give their result as the records' prior."
+        )
+    return start
 
 
 @dataclass

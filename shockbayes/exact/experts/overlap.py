@@ -9,9 +9,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from shockbayes.errors import TooLargeError, whole_number
-from shockbayes.evidence.arguments import as_problem
 from shockbayes.evidence.opinions import Opinion, exponentials
-from shockbayes.exact.experts.likelihood import ExpertLikelihood, ExpertPosterior
+from shockbayes.exact.experts.likelihood import ExpertLikelihood, ExpertPosterior, before_experts
 from shockbayes.exact.experts.polytope import Polytope
 from shockbayes.experts.layout import Layout
 from shockbayes.experts.panel import Panel, as_panel
@@ -68,10 +67,7 @@ def overlap(
     0.1
     """
     table, _ = as_exposures(system, exposures, as_panel(panel), "shock times")
-    start, max_points = (
-        as_problem(system, prior),
-        whole_number(max_points, "max_points", 1),
-    )
+    start, max_points = before_experts(system, prior), whole_number(max_points, "max_points", 1)
     layout, likelihood = Layout(panel), ExpertLikelihood(system).with_tests(counts, time_on_test)
     size = int(layout.sizes.sum())
     for (shock, own), point in zip(table.items(), layout.inside(table), strict=True):

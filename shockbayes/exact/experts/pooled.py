@@ -8,9 +8,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from shockbayes.errors import InputError, raise_faults, unknown
-from shockbayes.evidence.arguments import as_problem
 from shockbayes.evidence.opinions import Opinion
-from shockbayes.exact.experts.likelihood import ExpertLikelihood, ExpertPosterior
+from shockbayes.exact.experts.likelihood import ExpertLikelihood, ExpertPosterior, before_experts
 from shockbayes.experts.reports import as_exposures, positive_number
 from shockbayes.priors.parsing import PriorLike
 from shockbayes.systems import System
@@ -51,7 +50,7 @@ def pooled(
     0.025
     """
     likelihood = pooled_likelihood(system, exposures, shared)
-    start = as_problem(system, prior)
+    start = before_experts(system, prior)
     return likelihood.with_tests(counts, time_on_test).posterior(start, mission_time)
 
 

@@ -9,10 +9,9 @@ import pymc as pm
 import pytensor.tensor as pt
 from numpy.typing import NDArray
 
-from shockbayes.evidence.arguments import as_problem
 from shockbayes.evidence.bench_tests import as_bench_tests
 from shockbayes.evidence.demands import Demands, Tally
-from shockbayes.exact.experts.likelihood import ExpertLikelihood
+from shockbayes.exact.experts.likelihood import ExpertLikelihood, before_experts
 from shockbayes.experts.noisy import Noise, hit_matrix
 from shockbayes.experts.reports import positive_number
 from shockbayes.hazards.hazards import Hazards
@@ -41,7 +40,7 @@ def prior_rates(
 ) -> pt.TensorVariable:
     """The variable ``rate`` before the experts speak, for exposures of about this size."""
     bench = as_bench_tests(system, counts, time_on_test)
-    return add_problem(as_problem(system, prior, bench=bench), [exposure]).rate
+    return add_problem(before_experts(system, prior, bench), [exposure]).rate
 
 
 def by_shock(system: System, rate: Any) -> Any:

@@ -125,6 +125,15 @@ def test_what_is_no_prior(layer, name, cure):
                 update(BOTH, table, prior)
 
 
+@pytest.mark.parametrize("twin", [sb.models, sb.exact], ids=["models", "exact"])
+def test_experts_refuse_a_prior_whose_shocks_age(twin):
+    part = sb.System("A")
+    options = {"family": "weibull", "shape_prior": 2, "accuracy": 0.1}
+    prior = sb.exact.autopsy(part, RECORDS[["time"]], sb.GammaPrior(2, 5), **options)
+    with pytest.raises(sb.InputError, match="constant rates"):
+        twin.experts.pooled(part, by_expert([[3]], ["A"]), prior)
+
+
 def test_the_rates_must_be_the_systems():
     with pytest.raises(sb.InputError, match="1&2"):
         sb.exact.autopsy(sb.System(BOTH.structure), RECORDS, posterior_of("pooled"))
