@@ -36,6 +36,10 @@ class Reliabilities:
 @singledispatch
 def reliabilities(posterior: Any, mission_time: float | None) -> Reliabilities:
     """What a posterior knows of them. Each result of `exact.experts` registers its own."""
+    if getattr(posterior, "method", None) == "importance sampling":
+        return Reliabilities(
+            (), False, "importance sampling gives no density precise enough to test."
+        )
     raise InputError(
         f"mtp2 needs the result of a function in exact.experts, not {type(posterior).__name__}."
     )

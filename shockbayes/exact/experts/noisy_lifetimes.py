@@ -102,7 +102,7 @@ class LifetimesPosterior(Posterior):
 def _reliabilities(posterior: LifetimesPosterior, mission_time: float | None) -> Reliabilities:
     if len(components := solution_of(posterior).system.components) == 1:
         return Reliabilities(components, True, "there is only one component.")
-    return Reliabilities(components, False, "this model has no density precise enough to test.")
+    return reliabilities.dispatch(object)(posterior, mission_time)
 
 
 def noisy_lifetimes(

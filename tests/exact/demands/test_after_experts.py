@@ -37,6 +37,19 @@ def test_against_reweighted_draws_of_the_prior(name):
         assert abs(miss.mean()) < 4 * miss.std() / len(miss) ** 0.5
 
 
+def test_a_lognormal_prior_takes_importance_sampling():
+    prior = sb.LogNormalPrior(0.2, 3)
+    experts = E.pooled(PAIR, EXPOSURES, prior)
+    assert sb.experts.mtp2(experts).verdict == "unknown"
+    posterior = sb.exact.demand_tests(PAIR, experts, component_tests=FAILURES, mission_time=TIME)
+    rates = np.random.default_rng(0).lognormal(math.log(0.2), prior.sigma, (200_000, 3))
+    one, two, both = np.exp(-TIME * rates.T)
+    weight = likelihood(one * both, 5, 2) * likelihood(two * both, 3, 1)
+    weight *= np.exp(-rates @ EXPOSURES.sum().to_numpy())
+    expected = [np.average((1 - one * both) ** m, weights=weight) for m in (1, 2)]
+    assert_allclose(posterior.moments(component="1", unreliability=True), expected, rtol=0.02)
+
+
 def total_moment(name, function):
     """Its posterior mean, from the Bessel form of the total rate's density."""
 
