@@ -1,6 +1,5 @@
 """From the command's files and options to a `Problem`."""
 
-import logging
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -23,6 +22,7 @@ from shockbayes.inputs.cells import fold
 from shockbayes.inputs.system_file import SystemFile
 from shockbayes.inputs.table import CARRIED, load_table
 from shockbayes.inputs.units import split_unit
+from shockbayes.inputs.unlogged import unlogged
 from shockbayes.priors import defaults
 from shockbayes.systems.load_sharing import SHARING
 from shockbayes.systems.system import wiring
@@ -107,32 +107,24 @@ def load(
     return Job(problem, file.system, reading["time_unit"], unused, words, tree)
 
 
+@unlogged()  # the command itself says which defaults were used
 def _problem(file: SystemFile, table: pd.DataFrame, counts: Any, **columns: Any) -> Problem:
     laws = {"family": file.family, "shape_prior": file.shape_prior, "limited": file.limited}
-    quiet = logging.Filter("nothing")  # the command says which defaults were used
-    (log := logging.getLogger("shockbayes")).addFilter(quiet)
-    try:
-        if file.model in ("autopsy", "marshall-olkin"):
-            check = autopsy_problem if file.model == "autopsy" else marshall_olkin_problem
-            return check(file.system, table, file.prior, **laws, **columns, events=counts)
-        if file.family != "exponential" or file.shape_prior is not None or file.limited:
-            raise InputError(
-                f"the {file.model} model has constant rates: leave out --family, any shapes and "
-                f"limited."
-            )
-        if counts is not None:
-            raise InputError(f"the {file.model} model takes one table: leave out --events.")
-        if file.model == COUNTS:
-            return events_problem(file.system, table, file.prior, **columns)
-        if any(columns.values()):
-            raise InputError(
-                f"the {file.model} model has no covariates: leave out --covariate, --by."
-            )
-        return (freund_problem if file.model == "freund" else load_sharing_problem)(
-            table, file.prior
+    if file.model in ("autopsy", "marshall-olkin"):
+        check = autopsy_problem if file.model == "autopsy" else marshall_olkin_problem
+        return check(file.system, table, file.prior, **laws, **columns, events=counts)
+    if file.family != "exponential" or file.shape_prior is not None or file.limited:
+        raise InputError(
+            f"the {file.model} model has constant rates: leave out --family, any shapes and "
+            f"limited."
         )
-    finally:
-        log.removeFilter(quiet)
+    if counts is not None:
+        raise InputError(f"the {file.model} model takes one table: leave out --events.")
+    if file.model == COUNTS:
+        return events_problem(file.system, table, file.prior, **columns)
+    if any(columns.values()):
+        raise InputError(f"the {file.model} model has no covariates: leave out --covariate, --by.")
+    return (freund_problem if file.model == "freund" else load_sharing_problem)(table, file.prior)
 
 
 def only(limits: Mapping[str, int], *names: str) -> dict[str, Any]:

@@ -21,12 +21,13 @@ from shockbayes.experts.panel import Panel
 from shockbayes.models.calls import replay
 from shockbayes.priors import BetaPrior, GammaPrior, LogNormalPrior
 from shockbayes.priors.gamma import JEFFREYS
-from shockbayes.priors.joint import JointPrior
+from shockbayes.priors.joint import JointPrior, Shares
 from shockbayes.priors.stored import read_priors
 from shockbayes.reporting.study import Study
 from shockbayes.reporting.wording import counted, number, sentence, when
 
 _PRIOR_DRAWS = 20_000
+_CONSTANT = "at a constant rate, with no wear"
 
 
 class Data(NamedTuple):
@@ -122,6 +123,16 @@ def _design(records: Any, bounded: NDArray) -> str:
     return about + f" Entered late: {late:,}." * bool(late)
 
 
+def families(prior: JointPrior) -> str:
+    """How the shocks come."""
+    names: dict[str, list[str]] = {}
+    for name, family in zip(prior.names, prior.families, strict=True):
+        law = f"by a {family.name.capitalize()} law of age" if family.has_shape else _CONSTANT
+        names.setdefault(law + ", to only some of the units" * family.limited, []).append(name)
+    each = (law + f" for {listing(own)}" * (len(names) > 1) for law, own in names.items())
+    return f"The model has failures come {'; and '.join(each)}."
+
+
 def prior(study: Study) -> tuple[list[str], pd.DataFrame | str | None]:
     """Some sentences; and for each parameter, its law and its 95% interval before the data."""
     if problem := study.problem:
@@ -150,11 +161,9 @@ def _sources(prior: JointPrior) -> list[str]:
         said = ["The analyst gave a prior for some rates. The others have the weak default."]
     else:
         said = ["The analyst gave the prior on the rates."]
-    for part in prior.shares:
+    for part in (part for part in prior.shares if len(part.names) > 1):
         which = "the rates" if len(part.names) == len(prior.names) else listing(part.names)
-        ageing = part.at and any(name in prior.shapes for name in part.names)
-        basis = f", as a mean hazard up to age {number(part.at or 0)}" * bool(ageing)
-        said.append(f"The prior on the total of {which} is {_law(part.total)}{basis}.")
+        said.append(f"The prior on the total of {which} is {_total(part, prior)}.")
     if prior.effects and (regression := prior.effects.regression):
         said.append(f"It stands {regression.in_words()}.")
         if laws := [f"{c.name!r} ({c.law})" for c in regression.covariates]:
@@ -170,7 +179,8 @@ def _laws(prior: JointPrior) -> pd.DataFrame:
     laws = {name: _law(single) for name, single in prior.singles.items()}
     for part in prior.shares:
         for name, weight in zip(part.names, part.weights, strict=True):
-            laws[name] = f"weight {number(weight)} in the total"
+            share = f"weight {number(weight)} in the total"
+            laws[name] = share if len(part.names) > 1 else _total(part, prior)
     rows = {}
     for i, name in enumerate(prior.names):
         with np.errstate(over="ignore"):
@@ -184,6 +194,11 @@ def _laws(prior: JointPrior) -> pd.DataFrame:
             ends = betaincinv(beta.failed, beta.passed, [0.025, 0.975])
             rows[f"{name}: fraction"] = _law(beta), *ends
     return pd.DataFrame(rows, ["law", "2.5%", "97.5%"]).T
+
+
+def _total(part: Shares, prior: JointPrior) -> str:
+    ageing = part.at and any(name in prior.shapes for name in part.names)
+    return _law(part.total) + f", as a mean hazard up to age {number(part.at or 0)}" * bool(ageing)
 
 
 def _law(prior: Any, worth: str | None = "failure") -> str:

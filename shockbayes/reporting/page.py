@@ -10,6 +10,7 @@ from typing import Any
 
 import matplotlib.pyplot as plt
 import numpy as np
+import pandas as pd
 
 from shockbayes import __version__, plots, saved
 from shockbayes.errors import InputError, TooLargeError, listing
@@ -27,8 +28,7 @@ _POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
 _MARKS = {"good": "✓", "open": "?", "caution": "!", "bad": "✕"}
 _MOST_COLUMNS, _MOST_PANELS = 9, 4
 _NOTES = {
-    "rate": "For a shock that comes at random, the failures to expect in a unit of time. For one "
-    "with a shape, one over its typical age.",
+    "rate": "Failures in a unit of time; or, for a shock with a shape, one over its typical age.",
     "weibull_shape": "Above 1 is wear-out, and below 1 is early failure.",
     "effect": "Above 0, a higher value shortens life. Under the Arrhenius law it is the activation "
     "energy in eV, and under the power law the exponent.",
@@ -108,6 +108,8 @@ def _system(study: Study) -> Parts:
         words += " Each part can fail alone. A numbered mark is a shock that takes several at once."
     yield tag("p", words)
     yield tag("div", markup.drawing(shapes.svg(), "The block diagram"), css="wide diagram")
+    if study.problem and study.problem.system:
+        yield tag("p", given.families(study.problem.prior))
 
 
 def _data(study: Study) -> Parts:
@@ -160,6 +162,8 @@ def _estimates(found: Table, heads: tuple[str, str] = ("", "Median"), centre: st
 def _rates(results: Results) -> Parts:
     for name, found in results.tables.items():
         if name not in ("reliability", "unreliability", "forecast"):
+            if name == "life":  # whose last rows, the system's, must not be folded away
+                found = replace(found, frame=pd.concat([found.frame[-3:], found.frame[:-3]]))
             note = _note(_NOTES[name]) if name in _NOTES else None
             yield tag("div", tag("h3", found.title), note, _estimates(found), css="block")
 
@@ -253,12 +257,10 @@ def _making(results: Results) -> Parts:
     run = [f"{counted(sizes['chain'], 'chain')} of {counted(sizes['draw'], 'draw')}"]
     run += [words.format(attrs[key]) for key, words in _SETTINGS.items() if key in attrs]
     versions = saved.description(attrs).get("versions", {})
+    digests = "\n".join(f"{sha}  {name}" for name, sha in study.command.get("files", {}).items())
     facts = {
         "Command": "line" in study.command and tag("code", study.command["line"]),
-        **{
-            f"SHA-256 of {name}": tag("code", digest)
-            for name, digest in study.command.get("files", {}).items()
-        },
+        "Files, by SHA-256": digests and tag("code", digests),
         "System": study.system and not study.command and tag("code", repr(study.system)),
         "Sampler": f"{', '.join(run)}.",
         "Its health": f"{found.health}.",

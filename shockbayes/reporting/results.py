@@ -78,7 +78,7 @@ class Results:
         if study.guessed:
             said.append(f"It takes the fault tree's own values for {listing(study.guessed)}.")
         if "life" in self.tables:
-            said += _first_tenth(self.tables["life"].frame.loc[f"{WHOLE}: B10"], unit)
+            said += _first_tenth(self.tables["life"].frame.loc[f"{WHOLE}: B10"], study)
         if coming := self.tables.get("forecast"):
             mean, low, high = coming.frame.iloc[-1]
             span = when(coming.frame.index[-1], unit).replace("time", "a time of", not unit)
@@ -96,9 +96,13 @@ class Results:
         return said
 
 
-def _first_tenth(life: pd.Series, unit: str | None) -> list[str]:
+def _first_tenth(life: pd.Series, study: Study) -> list[str]:
     if life["50%"] == float("inf"):
         return ["Most likely, fewer than one in ten ever fail."]
     low, middle, high = (float(f"{life[level]:.3g}") for level in tables.LEVELS)
     last = number(high).replace("infinite", "never")
-    return [f"One in ten has failed by {when(middle, unit)} ({number(low)} to {last})."]
+    beyond = ", which is older than any record" * bool(
+        len(study.ages) and middle > study.ages.max()
+    )
+    age = when(middle, study.time_unit)
+    return [f"One in ten has failed by {age} ({number(low)} to {last}){beyond}."]

@@ -14,6 +14,7 @@ from shockbayes.diagnostics.health import Health, sampler_health
 from shockbayes.errors import InputError, TooLargeError
 from shockbayes.exact.routes import Route
 from shockbayes.exact.twins import solve
+from shockbayes.inputs.unlogged import unlogged
 from shockbayes.models.calls import replay
 from shockbayes.reporting.study import DRAWS, Study
 from shockbayes.reporting.wording import sentence
@@ -52,7 +53,8 @@ class Sampling:
     """How the exact posterior was found, or why there is none."""
 
 
-def sampling(study: Study, route: Route | None = None) -> Sampling:
+@unlogged()  # the exact posterior's notes are about figures that are not shown
+def sampling(study: Study, route: Route) -> Sampling:
     """Judge the draws. A variable that holds a constant, or overflows, says nothing of mixing."""
     draws = study.idata.posterior
     varying = [
@@ -63,7 +65,7 @@ def sampling(study: Study, route: Route | None = None) -> Sampling:
     health = sampler_health(study.idata, varying)
     try:
         if study.fitted and study.fitted.whole:
-            exact = solve(study.fitted.problem, route or Route())
+            exact = solve(study.fitted.problem, route)
         elif study.call:
             exact = replay(study.call, twins)
         else:
