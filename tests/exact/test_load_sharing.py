@@ -148,6 +148,14 @@ def test_rows_that_like_parts_cannot_give(row, message):
         sb.exact.load_sharing(table, "jeffreys")
 
 
+def test_the_joint_plot_names_what_it_cannot_draw_and_marks_a_jump():
+    with pytest.raises(sb.InputError, match="like parts"):
+        sb.plots.joint_predictive(sb.exact.load_sharing(lifetimes(), PRIOR))
+    pair = sb.exact.freund(pd.DataFrame({"A": [1.0, 4, 2], "B": [2.0, 3, 9]}), PRIOR)
+    marked = [sb.plots.joint_predictive(pair, kind).get_legend() for kind in ("hazard", "survival")]
+    assert [legend is not None for legend in marked] == [True, False]
+
+
 def test_a_column_of_row_numbers_is_no_part():
     table = sb.simulate_load_sharing({"after 0": 1, "after 1": 3}, 12, rng=0)
     numbered = table.assign(cabinet=range(1, 13))
