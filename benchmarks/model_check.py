@@ -1,0 +1,253 @@
+"""How often `check_model` calls a right model a misfit, and how often it catches a wrong one.
+
+    python benchmarks/model_check.py [--tables 200] [--only PATTERN] [--times]
+
+Every table is simulated, and fitted under the default prior. The posteriors are from importance
+sampling, with no PyMC. The visits, withdrawals and masks are made here, in ways that the check is
+not told of. Wrong models get half the tables. `--times` instead times the check at 1,000 records.
+"""
+
+import argparse
+import logging
+import re
+import time
+import warnings
+import zlib
+from collections import Counter
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import shockbayes as sb
+from shockbayes.checks.batches import MOST_DRAWS, of_problem
+from shockbayes.checks.suitability import judged
+from shockbayes.evidence import arguments
+from shockbayes.evidence.arguments import autopsy_problem, marshall_olkin_problem
+from shockbayes.evidence.demands import as_demand_tests
+from shockbayes.evidence.events import as_event_counts
+from shockbayes.evidence.problem import Problem
+from shockbayes.exact.importance.points import weighted_points
+
+ACCURACY = 0.07
+ABC = ["A", "B", "C"]
+ONE, SERIES = sb.System("A"), sb.System(sb.series(*ABC))
+PAIR, TIED = (sb.System(sb.parallel("A", "B"), s) for s in (None, {"common": ["A", "B"]}))
+VOTE, LIKE = (sb.System(sb.k_of_n(2, *ABC), None, s) for s in (None, {"pump": ABC}))
+FLOOD = sb.System(sb.k_of_n(2, *ABC), {"common": ["A", "B"]})
+
+
+def rates(system: sb.System, common: float = 0.3) -> dict[str, float]:
+    """Each part that the common shock hits fails at the rate 1, with this share in common."""
+    hit = system.shocks.get("common", ())
+    return {n: common if n == "common" else 1 - common * (n in hit) for n in system.rate_names}
+
+
+def autopsies(
+    rng: Any, truth: sb.System, size: int, *, fitted: Any = None, shape: Any = None,
+    family: str = "exponential", end: Any = None, **design: Any,
+) -> Problem:  # fmt: skip
+    """With `end`, units are withdrawn at random ages up to it."""
+    ends = end and rng.uniform(0, end, size)
+    how = {"rng": rng, "weibull_shape": shape, "censor_at": ends, **design}
+    table = truth.simulate_autopsy(rates(truth), size, **how)
+    return autopsy_problem(fitted or truth, table, family=family)
+
+
+def masked(rng: Any) -> Problem:
+    """A third of the causes are narrowed to two suspects, and a fifth are not looked for."""
+    table = SERIES.simulate_autopsy({"A": 0.5, "B": 1, "C": 2}, 60, rng=rng)
+    for row, (cause, luck) in enumerate(zip(table["failed"], rng.random(60), strict=True)):
+        pair = f"{cause};{rng.choice([name for name in ABC if name != cause])}"
+        if luck < 0.53:
+            table.loc[row, ["failed", "unknown"]] = "", pair if luck > 0.2 else ""
+    return autopsy_problem(SERIES, table)
+
+
+def late(rng: Any) -> Problem:
+    """A fleet of all ages is watched for a fixed time."""
+    entry = rng.uniform(0, 1.2, 300)
+    how = {"weibull_shape": 3, "entry": entry, "censor_at": entry + 0.15}
+    return autopsy_problem(ONE, ONE.simulate_autopsy({"A": 1}, 300, rng=rng, **how), family="weibull")
+
+
+def seen_once(rng: Any, size: int, family: str) -> Problem:
+    """Each unit is found failed or not, at one age."""
+    age = rng.uniform(0.1, 1.5, size)
+    status = np.where(rng.weibull(2, size) < age, "found failed", "working")
+    return autopsy_problem(ONE, pd.DataFrame({"time": age, "status": status}), family=family)
+
+
+def visited(rng: Any, lives: Any) -> tuple[Any, Any]:
+    """The bounds on lives of ``(unit, part)``. Each unit has its own pace of uneven visits."""
+    gaps = rng.gamma(2, 0.5, (len(lives), 6)) * rng.uniform(0.1, 0.5, (len(lives), 1))
+    visits = np.pad(gaps.cumsum(axis=1), [(0, 0), (1, 1)], constant_values=(0, np.inf))
+    after = (lives[:, :, None] > visits[:, None]).sum(axis=2)
+    return np.take_along_axis(visits, after - 1, 1), np.take_along_axis(visits, after, 1)
+
+
+def found_failed(rng: Any) -> Problem:
+    """Two out of three, with all parts looked at when it is found down or last seen."""
+    lives = FLOOD.simulate_lifetimes(rates(FLOOD), 100, rng=rng)[ABC].to_numpy()
+    lower, upper = (x[:, 0] for x in visited(rng, np.median(lives, axis=1, keepdims=True)))
+    dead = lives <= np.where(down := upper < np.inf, upper, lower)[:, None]
+    failed = [";".join(np.array(ABC)[row]) or "none" for row in dead]
+    status = np.where(down, "found failed", "working")
+    table = pd.DataFrame({"lower": lower, "upper": upper, "status": status, "failed": failed})
+    return autopsy_problem(FLOOD, table)
+
+
+def fleet(rng: Any) -> Problem:
+    """Ten cohorts of a million, of which about 30 have failed."""
+    ages, size = np.arange(1.0, 11), 1_000_000
+    failures = rng.binomial(size, 8e-8 * ages**2)  # so rare that F is the cumulative hazard
+    times = ages.repeat(failures) * np.sqrt(rng.random(failures.sum()))
+    failed = pd.DataFrame({"time": times, "status": "failed", "count": 1})
+    rest = pd.DataFrame({"time": ages, "status": "working", "count": size - failures})
+    return autopsy_problem(ONE, pd.concat([failed, rest], ignore_index=True), family="weibull")
+
+
+def limited(rng: Any, fitted: Any) -> Problem:
+    """A fifth of 200 units are at risk."""
+    table = ONE.simulate_autopsy(sb.Hazards(1, "weibull", 1.2, 0.2), 200, rng=rng, censor_at=5)
+    return autopsy_problem(ONE, table, family="weibull", limited=fitted)
+
+
+def loaded(rng: Any) -> Problem:
+    """Three loads, each with its own length of test."""
+    load = np.repeat([0.0, 1, 2], 20)
+    table = ONE.simulate_autopsy({"A": np.exp(load)}, 60, rng=rng, censor_at=1.5 / (1 + load))
+    return autopsy_problem(ONE, table.assign(load=load), covariates=["load"])
+
+
+def lifetimes(
+    rng: Any, truth: sb.System, size: int, *, fitted: Any = None, common: float = 0.3,
+    shape: Any = None, resolution: Any = None, end: Any = None,
+) -> Problem:  # fmt: skip
+    """Of a pair, perhaps rounded."""
+    how = {"rng": rng, "weibull_shape": shape, "censor_at": end and rng.uniform(0, end, size)}
+    table = truth.simulate_lifetimes(rates(truth, common), size, **how)
+    if resolution:
+        bounds = {f"{n}_lower": table[n] // resolution * resolution for n in truth.components}
+        bounds |= {k.replace("lower", "upper"): (v / resolution + 1).round() * resolution for k, v in bounds.items()}
+        table = pd.DataFrame(bounds)
+    return marshall_olkin_problem(fitted or truth, table)
+
+
+def visited_pairs(rng: Any, size: int, fitted: sb.System) -> Problem:
+    """Both parts are seen at the same uneven visits."""
+    bounds = visited(rng, TIED.simulate_lifetimes(rates(TIED), size, rng=rng).to_numpy())
+    table = pd.DataFrame(np.hstack(bounds), columns=["A_lower", "B_lower", "A_upper", "B_upper"])
+    return marshall_olkin_problem(fitted, table)
+
+
+def sharing(rng: Any, problem: Callable[[pd.DataFrame], Problem], parts: int = 2) -> Problem:
+    """Sixty groups, in which each failure trebles the rate of the rest."""
+    stages = np.arange(parts)
+    lives = (rng.exponential(size=(60, parts)) / (parts - stages) / 3.0**stages).cumsum(axis=1)
+    lives, ends = rng.permuted(lives, axis=1), rng.uniform(0, 4, (60, 1))
+    table = pd.DataFrame(np.minimum(lives, ends), columns=ABC[:parts])
+    return problem(table.join(pd.DataFrame(lives < ends, columns=ABC[:parts], dtype=int).add_suffix("_event")))
+
+
+def events(rng: Any, spread: float) -> Problem:
+    """Ten sources, whose log rates have this standard deviation."""
+    exposure = rng.uniform(1, 10, 10)
+    count = rng.poisson(exposure * rng.lognormal(0, spread, 10))
+    return arguments.as_problem(ONE, None, {"events": as_event_counts(pd.DataFrame({"exposure": exposure, "count": count}), ONE)})
+
+
+def demands(rng: Any, truth: sb.System) -> Problem:
+    """Each of a pair is tested 100 times, and so is the whole."""
+
+    def tally(chance: float) -> dict[str, int]:
+        failed = int(rng.binomial(100, chance))
+        return {"passed": 100 - failed, "failed": failed}
+
+    parts = {name: tally(-np.expm1(-0.2)) for name in PAIR.components}
+    whole = tally(truth.unreliability(0.2, rates(truth, 0.5)))
+    tests = as_demand_tests(PAIR, 0.2, shocks=None, components=parts, whole=whole)
+    return arguments.as_problem(PAIR, sb.GammaPrior(0.5, 0.2)).plus(demand_tests=tests)
+
+
+P = partial
+RIGHT = {
+    "one exponential part, 60 records": P(autopsies, truth=ONE, size=60),
+    "one Weibull part, 30 records, censored": P(autopsies, truth=ONE, size=30, shape=2, family="weibull", end=3),
+    "2 of 3 with a common shock, 60 autopsies": P(autopsies, truth=FLOOD, size=60, end=2),
+    "the same, 100 found failed at uneven visits": found_failed,
+    "3 in series, 60 causes, half of them masked": masked,
+    "300 Weibull units with late entry": late,
+    "200 Weibull units, each seen once": P(seen_once, size=200, family="weibull"),
+    "30 failures among 10 million": fleet,
+    "a limited shock, 200 units": P(limited, fitted=["A"]),
+    "a covariate, 60 records": loaded,
+    "60 pairs' lifetimes, censored": P(lifetimes, truth=TIED, size=60, end=3),
+    "60 pairs' lifetimes, rounded": P(lifetimes, truth=PAIR, size=60, resolution=0.25),
+    "100 pairs seen at uneven visits": P(visited_pairs, size=100, fitted=TIED),
+    "Freund, 60 pairs": P(sharing, problem=arguments.freund_problem),
+    "load sharing, 60 groups of 3": P(sharing, problem=arguments.load_sharing_problem, parts=3),
+    "event counts of 10 sources": P(events, spread=0),
+    "300 pass/fail tests": P(demands, truth=PAIR),
+}
+WEAR, ROUNDED = P(autopsies, shape=2, size=60), P(lifetimes, truth=TIED, fitted=PAIR, resolution=0.25)
+WRONG = {
+    **{f"shape 2: one part, {n} records": P(WEAR, truth=ONE, size=n) for n in (10, 15, 30, 60)},
+    "shape 2: 60 records, 30% censored": P(WEAR, truth=ONE, end=3),
+    "shape 2: 60 records, inspected": P(WEAR, truth=ONE, inspect_at=[0.5, 1, 1.5, 2]),
+    "shape 2: 60 autopsies, 3 in series": P(WEAR, truth=SERIES),
+    "shape 2: 60 autopsies, 2 of 3": P(WEAR, truth=FLOOD),
+    "shape 2: 60 autopsies, parallel pair": P(WEAR, truth=PAIR),
+    "shape 2: 60 pairs' lifetimes": P(lifetimes, truth=TIED, size=60, shape=2),
+    "no shock: 60 rounded pairs, 10% common": P(ROUNDED, size=60, common=0.1),
+    "no shock: 60 rounded pairs, 30% common": P(ROUNDED, size=60),
+    "no shock: 200 rounded pairs, 30% common": P(ROUNDED, size=200),
+    "no shock: 60 autopsies, parallel pair": P(autopsies, truth=TIED, fitted=PAIR, size=60),
+    "no shock: the same, survivors inspected": P(autopsies, truth=TIED, fitted=PAIR, size=60, end=2),
+    "no shock: 60 autopsies, 2 of 3": P(autopsies, truth=FLOOD, fitted=VOTE, size=60),
+    "no shock: 200 autopsies, parallel pair, survivors inspected": P(autopsies, truth=TIED, fitted=PAIR, size=200, end=2),
+    "no shock: 300 pass/fail tests, 50% common": P(demands, truth=TIED),
+    "no load sharing: 60 pairs": P(sharing, problem=P(marshall_olkin_problem, PAIR)),
+    "not limited: 200 units": P(limited, fitted=None),
+    "one rate for 10 sources that differ": P(events, spread=0.7),
+}
+
+
+def verdict(problem: Problem, rng: Any) -> tuple[Any, float]:
+    """The check's result, and the processor time that it took."""
+    points = weighted_points(problem, ACCURACY, rng)
+    at = rng.choice(len(points.weights), MOST_DRAWS, p=points.weights)
+    effects = points.effects[at] if problem.prior.regression else None
+    start = time.process_time()
+    result = judged(of_problem(problem, points.log_rate[at], points.shape[at], effects), rng)
+    return result, time.process_time() - start
+
+
+def main() -> None:
+    """Print a row for each case."""
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--tables", type=int, default=200)
+    parser.add_argument("--only", default="")
+    given = parser.parse_args()
+    logging.getLogger("shockbayes").setLevel(logging.ERROR)
+    warnings.simplefilter("ignore", UserWarning)
+    for cases, tables in [(RIGHT, given.tables), (WRONG, given.tables // 2)]:
+        for name, case in cases.items():
+            if not re.search(given.only, name):
+                continue
+            rng, start = np.random.default_rng(zlib.crc32(name.encode())), time.process_time()
+            results, seconds = zip(*(verdict(case(rng), rng) for _ in range(tables)), strict=True)
+            misfits = Counter(r.advice[0][:32] for r in results if r.verdict == "misfit")
+            near = sum(r.table["p"].min() <= 0.1 for r in results)
+            print(
+                f"{name:60} {misfits.total():3} of {tables} misfits, {near:3} with p <= 0.1, "
+                f"{np.mean(seconds):.2f} s a check, {time.process_time() - start:.0f} s in all",
+                *misfits.most_common(1),
+                flush=True,
+            )
+
+
+if __name__ == "__main__":
+    main()
