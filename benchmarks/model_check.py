@@ -16,6 +16,7 @@ import zlib
 from collections import Counter
 from collections.abc import Callable
 from functools import partial
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -35,7 +36,7 @@ ACCURACY = 0.07
 ABC = ["A", "B", "C"]
 ONE, SERIES = sb.System("A"), sb.System(sb.series(*ABC))
 PAIR, TIED = (sb.System(sb.parallel("A", "B"), s) for s in (None, {"common": ["A", "B"]}))
-VOTE, LIKE = (sb.System(sb.k_of_n(2, *ABC), None, s) for s in (None, {"pump": ABC}))
+VOTE = sb.System(sb.k_of_n(2, *ABC))
 FLOOD = sb.System(sb.k_of_n(2, *ABC), {"common": ["A", "B"]})
 
 
@@ -70,7 +71,9 @@ def late(rng: Any) -> Problem:
     """A fleet of all ages is watched for a fixed time."""
     entry = rng.uniform(0, 1.2, 300)
     how = {"weibull_shape": 3, "entry": entry, "censor_at": entry + 0.15}
-    return autopsy_problem(ONE, ONE.simulate_autopsy({"A": 1}, 300, rng=rng, **how), family="weibull")
+    return autopsy_problem(
+        ONE, ONE.simulate_autopsy({"A": 1}, 300, rng=rng, **how), family="weibull"
+    )
 
 
 def seen_once(rng: Any, size: int, family: str) -> Problem:
@@ -131,7 +134,10 @@ def lifetimes(
     table = truth.simulate_lifetimes(rates(truth, common), size, **how)
     if resolution:
         bounds = {f"{n}_lower": table[n] // resolution * resolution for n in truth.components}
-        bounds |= {k.replace("lower", "upper"): (v / resolution + 1).round() * resolution for k, v in bounds.items()}
+        bounds |= {
+            k.replace("lower", "upper"): (v / resolution + 1).round() * resolution
+            for k, v in bounds.items()
+        }
         table = pd.DataFrame(bounds)
     return marshall_olkin_problem(fitted or truth, table)
 
@@ -149,14 +155,20 @@ def sharing(rng: Any, problem: Callable[[pd.DataFrame], Problem], parts: int = 2
     lives = (rng.exponential(size=(60, parts)) / (parts - stages) / 3.0**stages).cumsum(axis=1)
     lives, ends = rng.permuted(lives, axis=1), rng.uniform(0, 4, (60, 1))
     table = pd.DataFrame(np.minimum(lives, ends), columns=ABC[:parts])
-    return problem(table.join(pd.DataFrame(lives < ends, columns=ABC[:parts], dtype=int).add_suffix("_event")))
+    return problem(
+        table.join(pd.DataFrame(lives < ends, columns=ABC[:parts], dtype=int).add_suffix("_event"))
+    )
 
 
 def events(rng: Any, spread: float) -> Problem:
     """Ten sources, whose log rates have this standard deviation."""
     exposure = rng.uniform(1, 10, 10)
     count = rng.poisson(exposure * rng.lognormal(0, spread, 10))
-    return arguments.as_problem(ONE, None, {"events": as_event_counts(pd.DataFrame({"exposure": exposure, "count": count}), ONE)})
+    return arguments.as_problem(
+        ONE,
+        None,
+        {"events": as_event_counts(pd.DataFrame({"exposure": exposure, "count": count}), ONE)},
+    )
 
 
 def demands(rng: Any, truth: sb.System) -> Problem:
@@ -173,9 +185,12 @@ def demands(rng: Any, truth: sb.System) -> Problem:
 
 
 P = partial
+FOUND = {"inspect_at": np.arange(1, 17) / 4, "status": "found failed"}
 RIGHT = {
     "one exponential part, 60 records": P(autopsies, truth=ONE, size=60),
-    "one Weibull part, 30 records, censored": P(autopsies, truth=ONE, size=30, shape=2, family="weibull", end=3),
+    "one Weibull part, 30 records, censored": P(
+        autopsies, truth=ONE, size=30, shape=2, family="weibull", end=3
+    ),
     "2 of 3 with a common shock, 60 autopsies": P(autopsies, truth=FLOOD, size=60, end=2),
     "the same, 100 found failed at uneven visits": found_failed,
     "3 in series, 60 causes, half of them masked": masked,
@@ -192,7 +207,10 @@ RIGHT = {
     "event counts of 10 sources": P(events, spread=0),
     "300 pass/fail tests": P(demands, truth=PAIR),
 }
-WEAR, ROUNDED = P(autopsies, shape=2, size=60), P(lifetimes, truth=TIED, fitted=PAIR, resolution=0.25)
+WEAR, ROUNDED = (
+    P(autopsies, shape=2, size=60),
+    P(lifetimes, truth=TIED, fitted=PAIR, resolution=0.25),
+)
 WRONG = {
     **{f"shape 2: one part, {n} records": P(WEAR, truth=ONE, size=n) for n in (10, 15, 30, 60)},
     "shape 2: 60 records, 30% censored": P(WEAR, truth=ONE, end=3),
@@ -205,9 +223,15 @@ WRONG = {
     "no shock: 60 rounded pairs, 30% common": P(ROUNDED, size=60),
     "no shock: 200 rounded pairs, 30% common": P(ROUNDED, size=200),
     "no shock: 60 autopsies, parallel pair": P(autopsies, truth=TIED, fitted=PAIR, size=60),
-    "no shock: the same, survivors inspected": P(autopsies, truth=TIED, fitted=PAIR, size=60, end=2),
-    "no shock: 60 autopsies, 2 of 3": P(autopsies, truth=FLOOD, fitted=VOTE, size=60),
-    "no shock: 200 autopsies, parallel pair, survivors inspected": P(autopsies, truth=TIED, fitted=PAIR, size=200, end=2),
+    "no shock: the same, survivors inspected": P(
+        autopsies, truth=TIED, fitted=PAIR, size=60, end=2
+    ),
+    "no shock: 60 of 2 of 3, found failed": P(
+        autopsies, truth=FLOOD, fitted=VOTE, size=60, **FOUND
+    ),
+    "no shock: 200 autopsies, parallel pair, survivors inspected": P(
+        autopsies, truth=TIED, fitted=PAIR, size=200, end=2
+    ),
     "no shock: 300 pass/fail tests, 50% common": P(demands, truth=TIED),
     "no load sharing: 60 pairs": P(sharing, problem=P(marshall_olkin_problem, PAIR)),
     "not limited: 200 units": P(limited, fitted=None),
@@ -225,14 +249,38 @@ def verdict(problem: Problem, rng: Any) -> tuple[Any, float]:
     return result, time.process_time() - start
 
 
+def times() -> None:
+    """Print the seconds that 1,000 records take, at the true rates."""
+    rng, names = np.random.default_rng(1), [f"part {i}" for i in range(30)]
+    six = sb.System(sb.parallel(*names[:6])).with_common_cause("part", names[:6])
+    systems = {"one part": ONE, "2 of 3": FLOOD, "6 parts, 63 shocks": six}
+    systems["27 of 30"] = sb.System(sb.k_of_n(27, *names))
+    for (name, system), visits, kind in product(
+        systems.items(), (None, FOUND["inspect_at"]), range(2)
+    ):
+        true = np.full(len(system.rate_names), len(system.components) / len(system.shocks))
+        simulate = [system.simulate_autopsy, system.simulate_lifetimes][kind]
+        table = simulate(
+            dict(zip(system.rate_names, true, strict=True)), 1000, rng=rng, inspect_at=visits
+        )
+        problem = [autopsy_problem, marshall_olkin_problem][kind](system, table)
+        logs, start = np.tile(np.log(true), (MOST_DRAWS, 1)), time.process_time()
+        result = judged(of_problem(problem, logs, np.ones(logs.shape)), rng)
+        about = f"{name}, {['autopsies', 'lifetimes'][kind]}{', inspected' * (visits is not None)}"
+        print(f"{about:50} {time.process_time() - start:4.1f} s, {result.verdict}", flush=True)
+
+
 def main() -> None:
     """Print a row for each case."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--tables", type=int, default=200)
     parser.add_argument("--only", default="")
+    parser.add_argument("--times", action="store_true")
     given = parser.parse_args()
     logging.getLogger("shockbayes").setLevel(logging.ERROR)
     warnings.simplefilter("ignore", UserWarning)
+    if given.times:
+        return times()
     for cases, tables in [(RIGHT, given.tables), (WRONG, given.tables // 2)]:
         for name, case in cases.items():
             if not re.search(given.only, name):

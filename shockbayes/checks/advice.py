@@ -1,6 +1,7 @@
 """What a comparison that went wrong shows, and what to try next."""
 
 import json
+from functools import partial
 
 from shockbayes.checks.batches import Batch
 from shockbayes.checks.comparisons import Comparison
@@ -16,7 +17,7 @@ _PLAIN = {
     "group": "Try another law for the covariates, or by= to give each level its own rates.",
     "scatter": "The rows do not share one rate: try by= with a group for each source.",
 }
-_WEIBULL = 'family="weibull"'
+_WEIBULL, _typed = 'family="weibull"', partial(json.dumps, ensure_ascii=False)
 
 
 def finding(found: Comparison) -> str:
@@ -59,9 +60,7 @@ def _for_parts(found: Comparison, batch: Batch, more: bool) -> list[str]:
         exact = (lives.lower == lives.upper).all()
         return ["models.load_sharing, if a failure loads the rest"] * int(exact) + [_differ(batch)]
     if more and len(parts) > 1 and parts not in wired.shocks.values():
-        return [
-            f"a common shock, as in shocks={json.dumps({'common': found.parts}, ensure_ascii=False)}"
-        ]
+        return [f"a common shock, as in shocks={_typed({'common': found.parts})}"]
     if found.kind != "several" and (
         shared := {wired.rate_of[name] for name in parts} & {*wired.shared}
     ):
@@ -79,9 +78,7 @@ def _for_ages(found: Comparison, batch: Batch, more: bool) -> list[str]:
         f.limited for f in families
     ):
         rates = list(dict.fromkeys(wired.rate_of[name] for name in parts))[:3]
-        limited = [
-            f"limited={json.dumps(rates, ensure_ascii=False)} if only some units are at risk"
-        ]
+        limited = [f"limited={_typed(rates)} if only some units are at risk"]
     if found.kind == "trend":
         if all(family.has_shape for family in families):
             return ["a wider shape_prior", "another family"]
@@ -95,6 +92,6 @@ def _for_ages(found: Comparison, batch: Batch, more: bool) -> list[str]:
 
 
 def _differ(batch: Batch) -> str:
-    columns = batch.records.unused
-    such = f", such as {listing(columns)}" if 0 < len(columns) <= 3 else ""
+    columns = batch.unused
+    such = f" (not used so far: {listing(columns)})" if 0 < len(columns) <= 3 else ""
     return f"covariates= or by= for what sets the units apart{such}"

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from shockbayes import saved
 from shockbayes._compat import get_group
 from shockbayes.checks.fitted import Fitted, as_fitted, effects_of, points, stored_fit
-from shockbayes.checks.lives import Lives
+from shockbayes.checks.lives import Lives, has_lives
 from shockbayes.circuits.circuit import Circuit
 from shockbayes.errors import InputError, unknown
 from shockbayes.evidence.problem import Problem
@@ -24,10 +24,10 @@ from shockbayes.hazards.fits import posterior_of
 from shockbayes.hazards.hazards import at_reference
 from shockbayes.inference.potentials import RecordPotential, record_potentials
 from shockbayes.inference.prior import choose
-from shockbayes.inference.provenance import check_fit
+from shockbayes.inference.provenance import attributes, check_fit
 from shockbayes.systems.system import System, wiring
 
-FEWEST_DRAWS, MOST_DRAWS = 300, 1000
+FEWEST_DRAWS, MOST_DRAWS = 200, 1000
 _MOST_VALUES, _MOST_GROUPS = 10_000_000, 8
 _RISKS = ("lowest", "second lowest", "second highest", "highest")
 
@@ -42,6 +42,8 @@ class Batch:
     setting: NDArray | int = 0
     conditions: pd.DataFrame | None = None
     """What each setting stands for, if that is known."""
+    unused: tuple[str, ...] = ()
+    """The user's columns that the model does not read."""
 
     @classmethod
     def of(
@@ -76,11 +78,6 @@ class Batch:
     def autopsies(self) -> bool:
         """Whether these are autopsies."""
         return hasattr(self.records, "findings")
-
-    @property
-    def timed(self) -> bool:
-        """Whether these are autopsies or lifetimes."""
-        return self.autopsies or hasattr(self.records, "lifetimes")
 
     @property
     def parts(self) -> tuple[str, ...]:
@@ -153,7 +150,8 @@ def data_of(model: Any, idata: Any, rng: np.random.Generator) -> Data:
     if idata is None:
         fitted, system = stored_fit(fit), saved.system_of(posterior.attrs)
         tests = saved.description(posterior.attrs).get("tests")
-        if not ((fitted and fitted.problem.batches) or tests) and get_group(fit, "observed_data"):
+        tables = any(posterior.attrs.get(key, none) != none for key, none in attributes([]).items())
+        if tables and not (fitted and fitted.problem.batches):
             raise InputError(
                 "this fit does not say how its records follow from its draws, since the model is "
                 "your own: build that again, and pass model, idata."
@@ -163,6 +161,8 @@ def data_of(model: Any, idata: Any, rng: np.random.Generator) -> Data:
             as_fitted(model, fit) if saved.whole_problem(model) or saved.problem_of(model) else None
         )
         system, tests = saved.noted_system(model), saved.noted(model, "tests")
+        if tests and saved.system_of(posterior.attrs) not in (None, system):
+            raise InputError("the draws are of another system: pass the model that was fitted.")
         potentials = [] if fitted and fitted.whole else record_potentials(model)
     known = fitted.problem.evidence if fitted else {}
     potentials = [p for p in potentials if p.name.rpartition("::")[2] not in known]
@@ -190,7 +190,8 @@ def of_problem(
         at, where = problem.prior.columns(batch.rate_names), batch.conditions
         logs = problem.log_rates(batch, log_rate, shape, effects)[..., at]
         own = [families[i] for i in at], logs, shape[:, None, shape_columns(families, at)]
-        found.append(Batch.of(name, batch, *own, *((where.which, where.distinct) if where else ())))
+        settings = (where.which, where.distinct) if where else (0, None)
+        found.append(Batch.of(name, batch, *own, *settings, problem.unused))
     return found
 
 
@@ -210,7 +211,7 @@ def _of_potential(potential: RecordPotential, draws: xr.Dataset) -> Batch:
 def table_of(model: Any, idata: Any, name: str | None, rng: np.random.Generator) -> Batch:
     """The autopsies or lifetimes of this name, or the first."""
     batches = data_of(model, idata, rng).batches
-    tables = {b.name: b for b in batches if b.timed and len(b.records.ages)}
+    tables = {b.name: b for b in batches if has_lives(b.records)}
     if not tables:
         raise InputError(
             "this plot needs autopsies or lifetimes, and the model has none. For counts and "

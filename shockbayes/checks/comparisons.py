@@ -93,7 +93,7 @@ def of_lives(batch: Batch, lives: Lives, rng: np.random.Generator) -> Iterator[C
         seen, due, scores = np.swapaxes(trends, 0, 1)
         score = standard(np.sqrt(due[:, 0] + 1e-9) @ scores, 0.3)
         yield Comparison(
-            "trend", "early failures of all parts", sum(seen), sum(due), score, main=True
+            "trend", "early failures of all parts", seen.sum(0), due.sum(0), score, main=True
         )
 
 
@@ -293,9 +293,12 @@ def by_parts(
     cells: NDArray,
     tables: int,
     noun: str,
-    top: int = _MOST_SHOWN,
+    top: int = 0,
 ) -> Iterator[Comparison]:
-    """How often each part is dead, each common set of parts, and more than the fewest possible."""
+    """How often each part is dead, each common set of parts, and more than the fewest possible.
+
+    With `top`, the sets are so many of the commonest, for a plot.
+    """
     usable = np.bincount(cells, lives.inspected * (lives.table > 0))[cells] > 0
     if not (rows := usable & (lives.inspected > 0))[lives.table == 0].any():
         return
@@ -314,21 +317,35 @@ def by_parts(
     if len(first) == 1:
         return
     sets, sizes = dead[first], dead[first].sum(axis=1)
-    seen, foreseen = (np.bincount(which, weight * rows) for rows in (real, ~real))
-    often = seen + foreseen / (tables - 1)
-    for at in np.argsort(-often, kind="stable")[:top]:
-        own = [name for name, hit in zip(names, sets[at], strict=True) if hit]
-        yield compared("set", f"just {' + '.join(own)}" if own else "no part", which == at, own)
+    seen, foreseen = (
+        np.bincount(which, weight * real),
+        np.bincount(which, weight * ~real) / (tables - 1),
+    )
+    # Sets that were picked for being common in the real table would raise false alarms.
+    picked = np.argsort(-foreseen - seen * bool(top), kind="stable")[: top or _MOST_SHOWN]
+    picked = picked if top else picked[foreseen[picked] > 0]
+
+    def named(at: Any) -> tuple[str, ...]:
+        return tuple(name for name, hit in zip(names, sets[at], strict=True) if hit)
+
+    for at in picked:
+        yield compared("set", _just(named(at)), which == at, named(at))
+    if (rest := ~np.isin(which, picked)).any():
+        pairs, pair = np.unique(which[rest] * tables + table[rest], return_inverse=True)
+        most, own = np.zeros(tables), named(np.bincount(which, weight * real * rest).argmax())
+        np.maximum.at(most, pairs % tables, np.bincount(pair, weight[rest]))
+        about = f"{noun} with {_just(own)} dead, the commonest of the rare sets"
+        rarest = counted("rare set", about, most, most[1:].mean(), parts=own)
+        yield from [replace(rarest, score=rarest.score.clip(0))] * bool(most[0])
     if np.ptp(sizes):
-        fewest = sizes.min()
-        most = sets[
-            (
-                (seen - foreseen / (tables - 1)) / np.sqrt(often + 1) - 1e9 * (sizes == fewest)
-            ).argmax()
-        ]
-        own = [name for name, hit in zip(names, most, strict=True) if hit]
+        fewest, excess = sizes.min(), (seen - foreseen) / np.sqrt(foreseen + 1)
         words = f"{fewest + 1} or more parts" if fewest else "any part"
+        own = named(np.where(sizes > fewest, excess, -np.inf).argmax())
         yield compared("several", words, sizes[which] > fewest, own, main=True)
-    for at in np.sort(np.argsort(-often @ sets, kind="stable")[:_MOST_SHOWN]):
+    for at in np.sort(np.argsort(-foreseen @ sets, kind="stable")[: 4 * _MOST_SHOWN]):
         if sets[:, at].sum() > 1 and not sets[:, at].all():
             yield compared("part", names[at], dead[:, at], [names[at]])
+
+
+def _just(parts: Sequence[str]) -> str:
+    return f"just {' + '.join(parts)}" if parts else "no part"

@@ -10,6 +10,11 @@ from numpy.typing import NDArray
 from shockbayes.circuits.circuit import Status
 
 
+def has_lives(records: Any) -> bool:
+    """Whether these are autopsies or lifetimes, with some time in them."""
+    return (hasattr(records, "findings") or hasattr(records, "lifetimes")) and len(records.ages) > 0
+
+
 @dataclass(frozen=True, eq=False)
 class Lives:
     """Rows of the real table, whose `table` is 0, and of simulated ones.

@@ -16,8 +16,8 @@ from shockbayes.systems import simulation
 from shockbayes.systems.design import Schedule, following
 from shockbayes.systems.system import wiring
 
-_LIVES, _AT_ONCE = 4_000_000, 2_000_000
-_MOST_ROWS, _FEWEST_UNITS = 4000, 1000
+_LIVES, _AT_ONCE = 2_000_000, 2_000_000
+_MOST_ROWS, _UNITS = 4000, (1000, 5000)
 
 
 def replicated(batch: Batch, rng: np.random.Generator) -> tuple[Lives, float]:
@@ -29,7 +29,8 @@ def replicated(batch: Batch, rng: np.random.Generator) -> tuple[Lives, float]:
         (_touched(batch, real, real.upper, some)[1] @ real.count).mean(),
         _eventful(real) @ real.count,
     )
-    share = min(max(3 * _LIVES / FEWEST_DRAWS / (shocks + 2), _FEWEST_UNITS) / max(busy, 1), 1)
+    most = np.clip(4 * _LIVES / FEWEST_DRAWS / (shocks + 2), *_UNITS)
+    share = min(most / max(busy, 1), 1)
     real = real.recounted(rng.binomial(real.count, share))
     rows = np.arange(len(real)).repeat(np.where(_eventful(real), real.count, 1))
     real = real[rows].recounted(np.where(_eventful(real), 1, real.count)[rows])

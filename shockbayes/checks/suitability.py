@@ -12,10 +12,10 @@ from scipy.special import log_ndtr
 from shockbayes.checks.advice import advice, finding
 from shockbayes.checks.batches import Batch, data_of
 from shockbayes.checks.comparisons import Comparison, of_lives
+from shockbayes.checks.lives import has_lives
 from shockbayes.checks.replicas import replicated
 from shockbayes.checks.tallies import of_counts, of_demands
 from shockbayes.diagnostics.verdict import Verdict
-from shockbayes.errors import listing
 
 FALSE_ALARMS = 0.01
 FEWEST_FAILURES = 15
@@ -25,8 +25,8 @@ _WEIGHTS = {("trend", True): 6, ("trend", False): 6, ("several", True): 4, ("ben
 _TOTALS = ("level", "count", "test")
 _COLUMNS = ["kind", "observed", "expected", "z", "p"]
 _NO_RECORDS = (
-    "this model has no records, counts or tests to be compared with. Experts' opinions, summary "
-    "statistics and a likelihood of your own cannot be simulated here."
+    "this model has no records, event counts or pass/fail tests to be compared with. Experts' "
+    "reports, summary statistics and a likelihood of your own are not checked."
 )
 
 
@@ -119,10 +119,9 @@ def judged(batches: Sequence[Batch], rng: Any, tests: Sequence[Comparison] = ())
     found: list[tuple[Comparison, Batch | None]] = [(each, None) for each in tests]
     failures, notes, telling = 0.0, "", False
     for batch in batches:
-        own = []
-        if not batch.timed:
+        if not has_lives(batch.records):
             own = list(of_counts(batch, rng))
-        elif len(batch.records.ages):
+        else:
             lives, share = replicated(batch, rng)
             own, real = list(of_lives(batch, lives, rng)), batch.lives
             failures += real.count @ real.failed.sum(axis=1)
@@ -145,28 +144,19 @@ def judged(batches: Sequence[Batch], rng: Any, tests: Sequence[Comparison] = ())
 
     failures += table["observed"][table["kind"].isin(["count", "test"])].sum()
     kinds = Counter(table["kind"])
-    telling |= bool(kinds.keys() - {*_TOTALS, "group"})
+    telling |= bool(kinds.keys() - {*_TOTALS, "group", "trend", "bend"})
     telling |= kinds["test"] > 1 and "failed tests of the system" in table.index
     closest, p = found[strength.argmax()][0], table["p"].min()
     notes += f" The nearest miss (p = {p:.2g}) is that {finding(closest)}." * bool(p < _HINT)
+    verdict, why = "inconclusive", "can seldom show a wrong model."
     if failures < FEWEST_FAILURES:
-        verdict, why = (
-            "inconclusive",
-            f"{failures:g} failure{' is' if failures == 1 else 's are'} too few to show a wrong model",
-        )
+        why = f"nothing speaks against it, but {failures:g} failure{'s' * int(failures != 1)} {why}"
     elif not telling:
-        verdict, why = (
-            "inconclusive",
-            "the data are only totals, which agree with the prior but cannot show a wrong model",
-        )
+        why = f"the data agree with the prior, but mere totals {why}"
     else:
-        verdict, why = (
-            "fits",
-            f"none of {len(table)} comparisons on {failures:,.0f} failures is further out than chance allows",
-        )
-    if 0 < len(unused := {column: 0 for batch in batches for column in batch.records.unused}) <= 3:
-        notes += f" The model ignores {listing(unused)}, which is not tested here."
-    return Suitability(verdict, f"{why}.{notes}", table)
+        verdict, why = "fits", f"none of {len(table)} comparisons on {failures:,.0f} failures"
+        why += " is further out than chance allows."
+    return Suitability(verdict, why + notes, table)
 
 
 def _table(found: Sequence[Comparison]) -> tuple[pd.DataFrame, Any]:

@@ -83,12 +83,16 @@ def of_demands(data: Data, rng: np.random.Generator) -> Iterator[Comparison]:
             [read_state(s, system.components) for s in draws["state"].values.tolist()]
         )
         chances = dict(zip(system.components, ~states.T @ values("probability"), strict=True))
-        failing: Any = {"components": chances, "whole": 1 - values("reliability")}
+        down = [
+            not system.structure.works(np.array(system.components)[~s].tolist()) for s in states
+        ]
+        failing: Any = {"components": chances, "whole": down @ values("probability")}
     elif "total_rate" in draws:
         spent = values("total_rate", shock=list(system.components)) * tests["time"]
         failing = {"components": dict(zip(system.components, -np.expm1(-spent), strict=True))}
     elif "survival" in draws:
-        failing = _by_rate(system, values("hazard", rate_name=list(system.rate_names)), tests)
+        survival = values("survival", rate_name=list(system.rate_names))
+        failing = _by_rate(system, -np.log(np.maximum(survival, 1e-300)), tests)
     else:
         hazards = as_draws(at_reference(data.draws), system.rate_names)
         time = np.full(len(hazards), tests["time"])

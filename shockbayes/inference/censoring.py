@@ -74,4 +74,5 @@ def _hazards(
         mass = hazard * np.cumprod(np.append(1, 1 - hazard[:-1].clip(0, 0.999)))[:size]
         if not vague.any() or abs(mass - before).max() < _SETTLED * mass.sum():
             break
-    return hazard * np.minimum(spread(count * share) / np.maximum(spread(count), 1e-300), 1)
+    own = np.minimum(spread(count * share) / np.maximum(spread(count), 1e-300), 1)
+    return 1 - (1 - hazard) ** own  # within a step, the modes' hazards are in proportion

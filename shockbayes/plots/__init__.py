@@ -9,6 +9,7 @@ from shockbayes.plots.ranks import calibration
 from shockbayes.plots.rates import exact_vs_sampled
 from shockbayes.plots.sensitivity import sensitivity
 from shockbayes.plots.sets import dead_parts
+from shockbayes.plots.stress import life_stress
 from shockbayes.plots.survival import kaplan_meier
 from shockbayes.plots.system import system
 
@@ -21,6 +22,7 @@ __all__ = [
     "importance",
     "joint_predictive",
     "kaplan_meier",
+    "life_stress",
     "probability",
     "reliability",
     "sensitivity",

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from shockbayes.exact.posterior import interval_levels
 from shockbayes.hazards.family import Family
 from shockbayes.hazards.registry import as_family
-from shockbayes.plots.style import EXACT, SAMPLED, literal, panels, plain_ticks, with_unit
+from shockbayes.plots.style import EXACT, SAMPLED, panels, plain_ticks, short, with_unit
 
 _POINTS, _MOST_STEPS, _APART = 80, 8, 0.02
 _PERCENTS = (*(10.0 ** np.arange(-12, 0)), 1, 10, 50, 90, 99, 99.9, 99.99)
@@ -103,7 +103,7 @@ def probability(
         _percent_ticks(panel, own, ends)
         plain_ticks(panel.xaxis)
         words = {"exponential": "Weibull", "weibull": "Weibull"}.get(own.name, own.name)
-        panel.set(title=literal(mode.title), xlabel=with_unit(mode.clock, time_unit))
+        panel.set(title=short(mode.title), xlabel=with_unit(mode.clock, time_unit))
         panel.set_ylabel(f"% failed, on {words} paper")
         panel.grid(color="0.9", linewidth=0.6)
         panel.set_axisbelow(True)
@@ -181,7 +181,7 @@ def hazard(
         else:
             panel.set_ylim(0, 1.6 * high)
             panel.ticklabel_format(axis="y", scilimits=(-2, 4), useMathText=True)
-        panel.set(title=literal(mode.title), xlim=(start * wide, mode.oldest))
+        panel.set(title=short(mode.title), xlim=(start * wide, mode.oldest))
         panel.set_xlabel(with_unit(mode.clock, time_unit))
         panel.set_ylabel(with_unit("hazard", f"1/{time_unit}" if time_unit else "per unit time"))
     axes[0].legend(frameon=False, fontsize="x-small")
@@ -192,7 +192,7 @@ def _band(panel: Axes, grid: NDArray, bands: NDArray, prob: float, mode: Any, at
     """Draw the posterior of one of a mode's curves, and give the colour for its records."""
     if len(mode.curves) > 1:
         panel.fill_between(grid, *bands[::2], color=f"C{at}", alpha=0.15, linewidth=0)
-        panel.plot(grid, bands[1], f"C{at}", linewidth=1, label=literal(mode.curves[at].label))
+        panel.plot(grid, bands[1], f"C{at}", linewidth=1, label=short(mode.curves[at].label))
         return f"C{at}"
     label = f"{100 * prob:g}% credible band"
     panel.fill_between(grid, *bands[::2], color=SAMPLED, alpha=0.5, linewidth=0, label=label)

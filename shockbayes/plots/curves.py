@@ -42,6 +42,18 @@ def reliability(
     time_unit : str, optional
         For the axis label, such as "hours".
     ax : Axes, optional
+
+    See Also
+    --------
+    reliability.curve : The numbers.
+    plots.probability : The same posterior, against the records.
+
+    Examples
+    --------
+    >>> import shockbayes as sb
+    >>> pair = sb.System(sb.parallel("A", "B"))
+    >>> reliability(pair, range(200), {"A": 0.01, "B": 0.02}, time_unit="days").get_xlabel()
+    'time (days)'
     """
     if times(t).size < 2:
         raise InputError("a reliability curve needs two or more times: try np.linspace(0, end).")

@@ -52,6 +52,18 @@ def importance(
     time_unit : str, optional
         For the axis label, such as "hours".
     ax : Axes, optional
+
+    See Also
+    --------
+    reliability.importance : The numbers.
+
+    Examples
+    --------
+    >>> import shockbayes as sb
+    >>> skid = sb.System(sb.series("valve", sb.parallel("A", "B")))
+    >>> ax = importance(skid, 100, {"valve": 1e-3, "A": 1e-3, "B": 1e-3})
+    >>> ax.get_yticklabels()[0].get_text()
+    'valve'
     """
     if measure not in _LABELS:
         raise InputError(unknown("measure", measure, _LABELS))

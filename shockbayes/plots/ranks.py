@@ -38,6 +38,20 @@ def calibration(
     Returns
     -------
     ndarray of Axes
+
+    See Also
+    --------
+    calibrate
+
+    Examples
+    --------
+    >>> import shockbayes as sb
+    >>> seal = sb.System("seal")
+    >>> returns = seal.simulate_autopsy({"seal": 0.01}, 5, rng=1)
+    >>> model = sb.models.autopsy(seal, returns, sb.GammaPrior(2, 200))
+    >>> result = sb.calibrate(model, 10, random_seed=1, progressbar=False)
+    >>> calibration(result)[0].get_title()
+    'rate[seal]'
     """
     if not isinstance(result, Calibration) or not len(result.ranks) or not 0 < prob < 1:
         raise InputError("pass a result of calibrate() that has ranks, and 0 < prob < 1.")

@@ -40,6 +40,19 @@ def exact_vs_sampled(
     Returns
     -------
     ndarray of Axes
+
+    See Also
+    --------
+    check_draws : A verdict on the same comparison.
+
+    Examples
+    --------
+    >>> import shockbayes as sb
+    >>> seal = sb.System("seal")
+    >>> given = seal, seal.simulate_autopsy({"seal": 0.01}, 5, rng=1), sb.GammaPrior(2, 200)
+    >>> idata = sb.fit(sb.models.autopsy(*given), random_seed=1, progressbar=False)
+    >>> [ax.get_title() for ax in exact_vs_sampled(idata, sb.exact.autopsy(*given))]
+    ['seal']
     """
     sampled = matching_draws(idata, exact)[1]
     shared = [name for name in moments_of(exact).index if name in sampled]

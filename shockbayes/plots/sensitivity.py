@@ -28,6 +28,21 @@ def sensitivity(result: Any, *, top: int = 3, ax: Any = None) -> NDArray:
     Returns
     -------
     ndarray of Axes
+
+    See Also
+    --------
+    check_sensitivity
+
+    Examples
+    --------
+    >>> import shockbayes as sb
+    >>> seal = sb.System("seal")
+    >>> returns = seal.simulate_autopsy({"seal": 0.01}, 5, rng=1)
+    >>> model = sb.models.autopsy(seal, returns, sb.GammaPrior(2, 200))
+    >>> idata = sb.fit(model, random_seed=1, progressbar=False)
+    >>> result = sb.check_sensitivity(model, idata, t=10, random_seed=1)
+    >>> [ax.get_xlabel() for ax in sensitivity(result)]
+    ['unreliability at 10']
     """
     from shockbayes.checks.sensitivity import Sensitivity, leading
 

@@ -1,6 +1,5 @@
 """The sets of dead parts that were found, against those that the model predicts."""
 
-import textwrap
 from typing import Any
 
 import numpy as np
@@ -9,9 +8,9 @@ from numpy.typing import NDArray
 
 from shockbayes.errors import InputError, whole_number
 from shockbayes.exact.posterior import interval_levels
-from shockbayes.plots.style import EXACT, MOVED, SAMPLED, literal, panels
+from shockbayes.plots.style import EXACT, MOVED, SAMPLED, panels, short
 
-_LONGEST_LABEL = 26
+_LONGEST_LABEL = 22
 
 
 def dead_parts(
@@ -72,7 +71,7 @@ def dead_parts(
             "these records have no sets of dead parts to compare: that takes several parts, "
             "inspected, and more than one way to find them."
         )
-    axes = panels(len(found), ax, 1.7 + 0.25 * max(map(len, found.values())))
+    axes = panels(len(found), ax, 1.7 + 0.3 * max(map(len, found.values())))
     for panel, (noun, sets) in zip(axes, found.items(), strict=False):
         seen, at = np.array([each.observed[0] for each in sets]), np.arange(len(sets))
         low, _, high = np.transpose([each.predicted(levels) for each in sets])
@@ -82,16 +81,22 @@ def dead_parts(
         out = (seen < low - 0.5) | (seen > high + 0.5)
         panel.scatter(seen, at, 25, np.where(out, MOVED, EXACT), zorder=3, clip_on=False)
         panel.scatter([], [], 25, EXACT, label="observed")
-        panel.set_yticks(at, [_label(each.parts) for each in sets])
+        panel.set_yticks(at, [_label(each.parts) for each in sets], size="small")
         panel.xaxis.set_major_locator(MaxNLocator(4, integer=True))
         if high.max() > 50 * max(np.sort(high)[-2:][0], 1):
             panel.set_xscale("symlog", linthresh=1)
-        sample = f", in a random {100 * share:.2g}%" * (share < 1)
-        panel.set(title=f"parts dead in {noun}", xlabel=f"records{sample}", xlim=(0, None))
+        sample = f",\nin a random {100 * share:.2g}%" * (share < 1)
+        panel.set(title=noun, xlabel=f"records with just these dead{sample}", xlim=(0, None))
         panel.set_ylim(len(sets) + 0.8, -0.6)
     axes[0].legend(frameon=False, fontsize="x-small", loc="lower right")
     return axes
 
 
 def _label(parts: tuple[str, ...]) -> str:
-    return literal(textwrap.fill(" + ".join(parts) or "none", _LONGEST_LABEL))
+    """On one line if it fits, and else on two."""
+    if len(parts) < 2 or len(" + ".join(parts)) <= _LONGEST_LABEL:
+        return short(" + ".join(parts) or "none", _LONGEST_LABEL)
+    half = len(parts) // 2
+    return "\n+ ".join(
+        short(" + ".join(own), _LONGEST_LABEL) for own in (parts[:half], parts[half:])
+    )

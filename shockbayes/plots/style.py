@@ -18,6 +18,11 @@ def literal(text: str) -> str:
     return text.replace("$", r"\$")
 
 
+def short(text: str, most: int = 28) -> str:
+    """A `literal` label that leaves a panel its room. Long names often differ only at the end."""
+    return literal(text if len(text) <= most else f"{text[: most - 9]}…{text[-8:]}")
+
+
 def with_unit(label: str, unit: str | None) -> str:
     """An axis label."""
     return literal(f"{label} ({unit})" if unit else label)

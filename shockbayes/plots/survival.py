@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from shockbayes.circuits.circuit import Status
 from shockbayes.errors import InputError, whole_number
 from shockbayes.exact.posterior import interval_levels
-from shockbayes.plots.style import EXACT, SAMPLED, literal, panels, with_unit
+from shockbayes.plots.style import EXACT, SAMPLED, panels, short, with_unit
 from shockbayes.systems.design import Schedule
 
 Lives = Sequence[NDArray]
@@ -52,15 +52,34 @@ def kaplan_meier(
     Returns
     -------
     ndarray of Axes
+
+    See Also
+    --------
+    plots.probability : Axes on which a wrong family is easier to see.
+    check_model : A verdict.
+
+    Examples
+    --------
+    >>> import shockbayes as sb
+    >>> seal = sb.System("seal")
+    >>> returns = seal.simulate_autopsy({"seal": 0.01}, 20, rng=1)
+    >>> model = sb.models.autopsy(seal, returns, sb.GammaPrior(5, 500))
+    >>> [ax.get_title() for ax in kaplan_meier(model, draws=50, random_seed=1)]
+    ['system']
     """
+    from shockbayes.checks.lives import has_lives
     from shockbayes.inference.censoring import observation_ends, survival_curve
-    from shockbayes.inference.potentials import chosen_potential
+    from shockbayes.inference.potentials import chosen_potential, record_potentials
     from shockbayes.inference.predictive import simulated
 
     levels, rng = list(interval_levels(prob).values()), np.random.default_rng(random_seed)
-    potential, draws = chosen_potential(model, name), whole_number(draws, "draws", 1)
-    if not len(ages := potential.records.ages):
-        raise InputError("the model's table has no times, so it has no curve.")
+    timed = [p.name for p in record_potentials(model) if has_lives(p.records)]
+    potential = chosen_potential(model, name or (timed[0] if len(timed) == 1 else None))
+    if potential.name not in timed:
+        raise InputError(
+            "this table has no times of failure, so it has no curve. For counts, see check_model."
+        )
+    ages, draws = potential.records.ages, whole_number(draws, "draws", 1)
     table = simulated(potential, idata, draws, 1.01 * ages.max(), rng, watched=True)
     entry, observed = _observed(potential.records.units, table)
 
@@ -85,9 +104,12 @@ def kaplan_meier(
         steps = np.unique([0, *time])
         curve = survival_curve(lower, time, failed, entry, steps)
         panel.step(steps, curve, where="post", color=EXACT, label="observed")
-        panel.set(title=literal(title), xlabel=with_unit("time", time_unit), ylabel="survival")
+        panel.set(title=short(title), xlabel=with_unit("time", time_unit), ylabel="survival")
         panel.margins(x=0)
-        panel.set_ylim(0, 1.02)
+        least = min(low.min(), curve.min())  # a few failures in a large fleet must show
+        span = 1 if least < 0.5 else max(1.05 * (1 - least), 1e-9)
+        panel.set_ylim(1 - span, 1 + 0.02 * span)
+        panel.ticklabel_format(axis="y", useOffset=False)
     axes[0].legend(frameon=False, fontsize="small", loc="lower left")
     return axes
 

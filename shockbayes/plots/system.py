@@ -28,6 +28,17 @@ def system(system: System, *, max_blocks: int | None = None, ax: Axes | None = N
         How many blocks to draw; the lower gates are folded into grey ones. By default, as many as
         fit a page.
     ax : Axes, optional
+
+    See Also
+    --------
+    System
+
+    Examples
+    --------
+    >>> import shockbayes as sb
+    >>> ax = system(sb.System(sb.k_of_n(2, "A", "B", "C"), {"flood": ["A", "B"]}))
+    >>> "2/3" in [text.get_text() for text in ax.texts]
+    True
     """
     blocks = None if max_blocks is None else whole_number(max_blocks, "max_blocks", 2)
     shapes = picture(wiring(system), blocks)
