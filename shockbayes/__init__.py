@@ -19,6 +19,7 @@ __all__ = [
     "TooLargeError",
     "calibrate",
     "check_draws",
+    "check_model",
     "check_prior",
     "check_sensitivity",
     "exact",
@@ -49,6 +50,7 @@ if TYPE_CHECKING:
     from shockbayes import exact, experts, likelihoods, models, plots, reliability
     from shockbayes.checks.saved_fit import read_fit
     from shockbayes.checks.sensitivity import check_sensitivity
+    from shockbayes.checks.suitability import check_model
     from shockbayes.diagnostics import check_draws
     from shockbayes.errors import InputError, TooLargeError
     from shockbayes.evidence.events import simulate_events
@@ -71,6 +73,7 @@ else:
         "checks.sensitivity": ["check_sensitivity"],
         "diagnostics": ["check_draws"],
         "evidence.events": ["simulate_events"],
+        "checks.suitability": ["check_model"],
         "errors": ["InputError", "TooLargeError"],
         "hazards.hazards": ["Hazards"],
         "inference": ["calibrate", "check_prior", "fit", "sample_predictive"],
