@@ -39,6 +39,7 @@ __all__ = [
     "read_open_psa",
     "read_system",
     "reliability",
+    "report",
     "sample_predictive",
     "series",
     "simulate_events",
@@ -64,6 +65,7 @@ if TYPE_CHECKING:
         read_system,
     )
     from shockbayes.priors import BetaPrior, GammaPrior, LogNormalPrior, SharesPrior
+    from shockbayes.reporting import report
     from shockbayes.systems import System, from_cuts, from_paths, k_of_n, parallel, series
     from shockbayes.systems.freund import simulate_freund, simulate_load_sharing
 else:
@@ -74,6 +76,7 @@ else:
         "diagnostics": ["check_draws"],
         "evidence.events": ["simulate_events"],
         "checks.suitability": ["check_model"],
+        "reporting": ["report"],
         "errors": ["InputError", "TooLargeError"],
         "hazards.hazards": ["Hazards"],
         "inference": ["calibrate", "check_prior", "fit", "sample_predictive"],
