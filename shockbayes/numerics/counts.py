@@ -45,5 +45,6 @@ def _log_generating(size: NDArray, chance: NDArray, step: NDArray) -> NDArray:
         total = total + (term := (power @ size / order)[:, None] * steps)
     for i in np.flatnonzero(direct.any(axis=0)):
         rows = direct[:, i]
-        total[rows] += size[i] * np.log(1 + chance[rows, i, None] * step[rows])
+        own = 1 + chance[rows, i, None] * step[rows]  # its complex log would be slower
+        total[rows] += size[i] * (np.log(own.real**2 + own.imag**2) / 2 + 1j * np.angle(own))
     return total
