@@ -177,8 +177,9 @@ class RatePosterior(Posterior):
 def _closed_form(problem: Problem, max_terms: int) -> dict[str, Any]:
     """Each rate's block as a finite mixture, whatever route the posterior took."""
     prior, route = problem.prior, Route("closed form", max_terms)
-    rules = any(opinion.coarser for opinion in problem.opinions)
-    if not prior.gammas or prior.shapes or prior.regression or rules:
+    if any(opinion.coarser for opinion in problem.opinions):
+        raise InputError("these experts' opinions are integrals, so there is no finite mixture.")
+    if not prior.gammas or prior.shapes or prior.regression:
         raise InputError(
             "this posterior is no finite mixture of gammas. That needs exponential shocks without "
             "covariates, and a GammaPrior for each rate in place of the default prior."

@@ -144,3 +144,11 @@ def test_a_mixture_by_hand_is_its_parts_weighted_by_their_evidence(method):
 def test_bad_mixtures(prior, message):
     with pytest.raises(sb.InputError, match=message):
         sb.exact.autopsy(PAIR, RECORDS, prior)
+
+
+@pytest.mark.parametrize("prior", [PRIOR, SCHOOLS], ids=["gammas", "mixture"])
+def test_opinions_are_multiplied_out_too(prior):
+    exposures = pd.DataFrame([[2.0, 3.0, 7.0], [2.5, 1.0, 6.0]], ["x", "y"], PAIR.rate_names)
+    first = sb.exact.experts.pooled(PAIR, exposures, prior, {"A": 1, "AB": 2})
+    posterior = sb.exact.autopsy(PAIR, RECORDS[:1], first, method="quadrature")
+    assert_allclose(means(posterior.terms()), posterior.mean(), rtol=1e-6)
