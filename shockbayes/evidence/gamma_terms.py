@@ -57,9 +57,12 @@ class GammaTerms(Opinion):
         return replace(self, names=tuple(names), **arrays)
 
     def logs(self, log_rate: Any, xp: Any = np) -> Any:
-        """Each term's log size, on the last axis in place of the rates."""
+        """Each term's log size, at points of NumPy or at one point of PyTensor."""
         log_rate = xp.clip(log_rate, -1e6, 300)
-        return self.log_weight + log_rate @ self.power.T - xp.exp(log_rate) @ self.exposure.T
+        if xp is np:
+            return self.log_weight + log_rate @ self.power.T - np.exp(log_rate) @ self.exposure.T
+        each = log_rate * self.power - xp.exp(log_rate) * self.exposure  # a graph calls no BLAS
+        return self.log_weight + each.sum(axis=-1)
 
     def log_sum(self, logs: Any, top: Any, xp: Any = np) -> Any:
         """The log of their signed sum, given a value near the largest."""
