@@ -60,7 +60,7 @@ class EventCounts(Records):
 
     @cached_property
     def _stays(self) -> NDArray:
-        tells = self.shocks.any(axis=1)
+        tells = self.shocks.sum(axis=1) > 0
         exposure, events = self.events.exposure, self.events.seen.sum(axis=1)
         if self.conditions:  # rates differ between rows, and none may be held back
             waits = np.where(tells[self.kind], (exposure / (events + 1))[:, None], np.inf)
@@ -101,9 +101,8 @@ class EventCounts(Records):
                 f"simulate: check the unit of time, or use a prior that is less vague."
             )
         seen = np.random.default_rng(rng).poisson(mean).reshape(-1, mean.shape[-1])
-        return Events(
-            *(np.tile(x, tables) for x in (own.name, own.exposure, own.size)), seen
-        ).table()
+        name, exposure, size = (np.tile(x, tables) for x in (own.name, own.exposure, own.size))
+        return Events(name, exposure, size, seen).table()
 
     def expanded(self) -> Self:
         """Every row is one record."""
@@ -197,8 +196,8 @@ def _of_events(events: Events, system: System) -> EventCounts:
             spared = shocks[i].sum(axis=0) - np.bincount(np.array(rates, int), None, len(names))
             circuits.append(first_arrival(rates, spared))
     spells = np.column_stack([np.ones(len(kind)), events.seen])  # one of them ends with no event
-    row, k = np.nonzero(spells)
+    row, end = np.nonzero(spells)
     time = events.exposure / spells.sum(axis=1)
-    pieces = Pieces(tuple(circuits), place[kind[row], k], row, spells[row, k], time[row])
+    pieces = Pieces(tuple(circuits), place[kind[row], end], row, spells[row, end], time[row])
     logs = events.seen * np.log(events.exposure[:, None] * subsets[kind]) - gammaln(events.seen + 1)
     return EventCounts(names, pieces, True, system, events, kind, shocks, logs.sum(axis=1))

@@ -244,9 +244,8 @@ class Density:
         alike = Counter(zip(*(x[order].tolist() for x in columns), strict=True))
         for (which, cell, start, end, n), rows in alike.items():
             length = exactly(end) - exactly(start) if start else exactly(end)
-            times[which].setdefault(cell, Counter())[length] += rows * (
-                exactly(n) if n % 1 else int(n)  # counts of events may be fractions
-            )
+            repeats: Any = exactly(n) if n % 1 else int(n)  # counts of events may be fractions
+            times[which].setdefault(cell, Counter())[length] += repeats * rows
         self.log_constant += float(np.sum(getattr(evidence, "log_constant", 0)))
         for which, cells in times.items():
             circuit, size = pieces.circuits[which], len(names)

@@ -44,6 +44,10 @@ def event_counts(
     exact.event_counts : Its true posterior.
     reliability.common_cause_factors : Alpha factors and Greek letters from the fit.
 
+    References
+    ----------
+    Kelly and Atwood give the Dirichlet update of the alpha factors, and a worked example of it.
+
     Examples
     --------
     >>> import shockbayes as sb

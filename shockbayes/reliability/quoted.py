@@ -59,7 +59,7 @@ def summary(system: System, rates: Any, *, prob: float = 0.95) -> pd.DataFrame:
 
 
 def _of_shocks(system: System, draws: HazardDraws) -> dict[tuple[str, str], Any]:
-    rows = {}
+    rows: dict[tuple[str, str], Any] = {}
     with np.errstate(divide="ignore", over="ignore"):
         spans = {name: draws.log_span(np.log(-np.log1p(-p / 100))) for name, p in _LIVES.items()}
         for i, (name, family) in enumerate(zip(system.rate_names, draws.families, strict=True)):

@@ -32,7 +32,7 @@ def fitted_chances(
     if unused := [name for name in names if not any(name in own for own in sources.values())]:
         log.warning("The tree has no use for the rates %s: check their names.", listing(unused))
     guessed = getattr(hazards.rate, "attrs", {}).get(GUESSED, "").split(";")
-    times, chances = _times(system, t), {}
+    times, chances = _times(system, t), dict[str, Any]()
     for rate, ways in sources.items():
         if not ways.keys().isdisjoint(guessed):
             continue
@@ -78,7 +78,7 @@ def _times(system: Wiring, t: Any) -> dict[str, float]:
     if not isinstance(t, Mapping):
         t = {} if t is None else dict.fromkeys(system.rate_names, t)
     raise_faults(unknown_names("rate or group", t, [*system.groups, *system.rate_names]), "t")
-    times = {}
+    times: dict[str, float] = {}
     for name, time in t.items():
         own = system.groups[name].rates.values() if name in system.groups else [name]
         times |= dict.fromkeys(own, one_number(time, "t", positive=True))

@@ -147,6 +147,10 @@ def read_open_psa(
     --------
     read_system, System.failure_probability, reliability.importance
 
+    References
+    ----------
+    The Open-PSA Model Exchange Format, with SCRAM's conventions for common-cause groups.
+
     Examples
     --------
     >>> tree = read_open_psa("examples/station.xml", mission_time=8760)
