@@ -51,8 +51,8 @@ class GammaWaits:
         result = np.exp(self.log_together(time)) * (outcome == TRUE)
         for first, lasts in enumerate(outcomes[1:3, TRUE]):
             if lasts or outcome == FALSE:
-                then = self.log_survival if outcome == TRUE else self.log_failure
-                then = then if lasts else lambda _, u: 0 * u
+                partner = self.log_survival if outcome == TRUE else self.log_failure
+                then = partner if lasts else lambda _, u: 0 * u
                 result = result + np.exp(self.log_alone(first, 0 * time, time, then))
         return result
 

@@ -97,7 +97,7 @@ def joint_predictive(
     for x, y, z in sides:
         filled = ax.tricontourf(x, y, z, levels, cmap="Blues")
         ax.tricontour(x, y, z, levels, colors=EXACT, linewidths=0.3)
-    if not np.allclose(*(z[diagonal] for *_, z in sides), rtol=1e-4, atol=0):
+    if not np.allclose(sides[0][2][diagonal], sides[1][2][diagonal], rtol=1e-4, atol=0):
         ax.plot([0, end], [0, end], color="white", linewidth=3)
         ax.plot([0, end], [0, end], "--", color=EXACT, linewidth=0.8, label=f"the {kind} jumps")
         ax.legend(frameon=False, fontsize="small", loc="upper left")

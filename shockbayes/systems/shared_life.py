@@ -27,7 +27,7 @@ class SharedLife:
     def __init__(self, system: Wiring, sharing: Sharing, draws: HazardDraws) -> None:
         self.system, self.sharing, self.draws = system, sharing, draws
         outcomes = sharing.outcomes(system)
-        self.stages, self._last = sharing.stages(draws.rates.T, np.count_nonzero(outcomes[:, TRUE]))
+        self.stages, self._last = sharing.stages(draws.rates.T, sum(outcomes[:, TRUE] > 0))
         self.outcomes = outcomes[: len(self._last)]
 
     def probability(self, outcome: int, time: NDArray) -> NDArray:
@@ -48,7 +48,7 @@ class SharedLife:
         """
         chains, values = self.sharing.others(self.draws.rates.T, dead), self._held[dead]
         blocks = zip(chains, np.split(values, len(chains)), strict=True)
-        found = np.dstack([chain.average(np.hstack(own), time.ravel()) for chain, own in blocks])
+        found = np.dstack([chain.average(np.hstack([*own]), time.ravel()) for chain, own in blocks])
         return found.reshape(len(self.draws), time.size, len(values), 2)
 
     def fatal(self, time: NDArray | None) -> NDArray:
@@ -103,4 +103,4 @@ def sharing_in(system: Wiring, hazards: Hazards) -> Sharing | None:
 def shared_life(system: Wiring, hazards: Hazards) -> SharedLife | None:
     """The system's life, if these are rates of load sharing."""
     sharing = sharing_in(system, hazards)
-    return sharing and SharedLife(system, sharing, sharing.draws(hazards))
+    return SharedLife(system, sharing, sharing.draws(hazards)) if sharing else None
