@@ -26,19 +26,8 @@ def events_problem(
             "With a fault tree, its probabilities_from(fit) keeps the files' values for them.",
             listing(unseen),
         )
-    own, default = counts.events, problem.prior.default_rates
-    if rare := [
-        rate
-        for name, group in wiring(system).groups.items()
-        for k, rate in group.rates.items()
-        if k > 1 and rate in default and rate not in unseen
-        if not own.seen[(own.name == name) & (own.size == group.size), k - 1 : k].any()
-    ]:
-        _log.warning(
-            "No whole group showed an event of %s, so their upper limits rest on the default "
-            "prior, and may be too low. If they matter, give the group a SharesPrior.",
-            listing(rare),
-        )
+    if caveat := about_unseen_sizes(problem):
+        _log.warning("%s", caveat)
     return problem
 
 
@@ -46,3 +35,20 @@ def guessed(problem: Problem) -> list[str]:
     """The rates that have neither a prior of the user's nor any data."""
     rates, batches = problem.prior.default_rates, problem.batches
     return [name for name in rates if not any(batch.longest_stay(name) for batch in batches)]
+
+
+def about_unseen_sizes(problem: Problem) -> str:
+    """For a problem of counts alone, where the default prior may mislead; empty if nowhere."""
+    counts: Any = problem.evidence["event_counts"]
+    own, default = counts.events, {*problem.prior.default_rates} - {*guessed(problem)}
+    rare = [
+        rate
+        for name, group in wiring(counts.system).groups.items()
+        for k, rate in group.rates.items()
+        if k > 1 and rate in default
+        if not own.seen[(own.name == name) & (own.size == group.size), k - 1 : k].any()
+    ]
+    return (
+        f"No whole group showed an event of {listing(rare)}, so their upper limits rest on the "
+        f"default prior, and may be too low. If they matter, give the group a SharesPrior."
+    ) * bool(rare)
