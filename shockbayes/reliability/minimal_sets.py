@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Callable
 from functools import cached_property, partial
-from typing import Literal
+from typing import Any
 
 from shockbayes.errors import TooLargeError, whole_number
 from shockbayes.reliability.structure import shock_cuts, shock_system
@@ -44,7 +44,7 @@ class Families:
             return self.cuts
         return self._listed("minimal cuts of shocks", shock_system(self._system).minimal_cuts)
 
-    def from_components(self, kind: Literal["inner", "outer"]) -> Family | None:
+    def from_components(self, kind: Any) -> Family | None:
         """The "inner" or the "outer" cuts of shocks."""
         return self._listed(f"{kind} cuts of shocks", partial(shock_cuts, self._system, kind))
 

@@ -147,6 +147,10 @@ def test_the_cut_families_of_proposition_2(data):
     for kind, expected in {"inner": inner, "outer": outer}.items():
         found = R.shock_cuts(system, kind)
         assert (set(found), len(found)) == (expected, len(expected))
+    paths = {
+        frozenset(s for s, hit in system.shocks.items() if hit & p) for p in system.minimal_paths()
+    }
+    assert paths == set(R.shock_system(system).minimal_paths())  # Proposition 1
     assert inner <= set(R.shock_system(system).minimal_cuts()) <= outer
 
     q = data.draw(st.fixed_dictionaries(dict.fromkeys(model.shocks, st.floats(0.05, 0.99))))
