@@ -1,10 +1,10 @@
 """How often `check_model` calls a right model a misfit, and how often it catches a wrong one.
 
-    python benchmarks/model_check.py [--tables 200] [--only PATTERN] [--times]
+    python benchmarks/model_check.py [--tables 150] [--only PATTERN] [--times]
 
 Every table is simulated, and fitted under the default prior. The posteriors are from importance
 sampling, with no PyMC. The visits, withdrawals and masks are made here, in ways that the check is
-not told of. Wrong models get half the tables. `--times` instead times the check at 1,000 records.
+not told of. Wrong models get two fifths as many tables. `--times` instead times the check at 1,000 records.
 """
 
 import argparse
@@ -91,9 +91,9 @@ def visited(rng: Any, lives: Any) -> tuple[Any, Any]:
     return np.take_along_axis(visits, after - 1, 1), np.take_along_axis(visits, after, 1)
 
 
-def found_failed(rng: Any) -> Problem:
+def found_failed(rng: Any, size: int = 100) -> Problem:
     """Two out of three, with all parts looked at when it is found down or last seen."""
-    lives = FLOOD.simulate_lifetimes(rates(FLOOD), 100, rng=rng)[ABC].to_numpy()
+    lives = FLOOD.simulate_lifetimes(rates(FLOOD), size, rng=rng)[ABC].to_numpy()
     lower, upper = (x[:, 0] for x in visited(rng, np.median(lives, axis=1, keepdims=True)))
     dead = lives <= np.where(down := upper < np.inf, upper, lower)[:, None]
     failed = [";".join(np.array(ABC)[row]) or "none" for row in dead]
@@ -149,6 +149,15 @@ def visited_pairs(rng: Any, size: int, fitted: sb.System) -> Problem:
     return marshall_olkin_problem(fitted, table)
 
 
+def visited_apart(rng: Any) -> Problem:
+    """One part is inspected four times as often as the other."""
+    lives, step = TIED.simulate_lifetimes(rates(TIED), 60, rng=rng), np.array([0.5, 0.125])
+    lower = lives // step * step
+    return marshall_olkin_problem(
+        TIED, lower.add_suffix("_lower").join((lower + step).add_suffix("_upper"))
+    )
+
+
 def sharing(rng: Any, problem: Callable[[pd.DataFrame], Problem], parts: int = 2) -> Problem:
     """Sixty groups, in which each failure trebles the rate of the rest."""
     stages = np.arange(parts)
@@ -202,6 +211,7 @@ RIGHT = {
     "60 pairs' lifetimes, censored": P(lifetimes, truth=TIED, size=60, end=3),
     "60 pairs' lifetimes, rounded": P(lifetimes, truth=PAIR, size=60, resolution=0.25),
     "100 pairs seen at uneven visits": P(visited_pairs, size=100, fitted=TIED),
+    "60 pairs, each part with its own inspections": visited_apart,
     "Freund, 60 pairs": P(sharing, problem=arguments.freund_problem),
     "load sharing, 60 groups of 3": P(sharing, problem=arguments.load_sharing_problem, parts=3),
     "event counts of 10 sources": P(events, spread=0),
@@ -273,7 +283,7 @@ def times() -> None:
 def main() -> None:
     """Print a row for each case."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--tables", type=int, default=200)
+    parser.add_argument("--tables", type=int, default=150)
     parser.add_argument("--only", default="")
     parser.add_argument("--times", action="store_true")
     given = parser.parse_args()
@@ -281,7 +291,7 @@ def main() -> None:
     warnings.simplefilter("ignore", UserWarning)
     if given.times:
         return times()
-    for cases, tables in [(RIGHT, given.tables), (WRONG, given.tables // 2)]:
+    for cases, tables in [(RIGHT, given.tables), (WRONG, given.tables * 2 // 5)]:
         for name, case in cases.items():
             if not re.search(given.only, name):
                 continue

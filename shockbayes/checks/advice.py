@@ -36,7 +36,10 @@ def finding(found: Comparison) -> str:
     if found.kind == "bend":
         how = "more" if more else "fewer"
         return f"there are {how} {subject} than the model has, against those early and late"
-    return f"the {subject} number {seen}, where the model expects {due}"
+    counted = f"the {subject} number {seen}, where the model expects {due}"
+    if found.kind == "stage" and more:
+        return f"{counted}. Once a part has failed the others go sooner, so redundancy is overrated"
+    return counted
 
 
 def advice(found: Comparison, batch: Batch | None) -> str:

@@ -99,7 +99,7 @@ class Lives:
             lost = _least(rest.upper, left & ~rest.failed)
             failed = (upper < np.inf) & ((lost > lower) | (lost >= upper))
             upper, dead = np.where(failed, upper, lower), left & rest.failed & failed
-            dead &= rest.upper <= upper
+            dead &= (rest.upper <= upper) | (rest.lower < upper - 1e-6 * (upper - lower))
             times = lower, upper, np.where(failed, np.maximum(life, lower), upper)
             lower, end, life = (time - start * restart for time in times)
             yield replace(

@@ -18,6 +18,7 @@ from shockbayes.systems.sweeps import Sweeps
 from shockbayes.systems.system import wiring
 
 _MOST_MODES, _MOST_SETTINGS, _DRAWS = 8, 12, 500
+_SUSPECT = 0.2  # the share in a masked failure that earns a mode a point
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +51,7 @@ class Curve:
         before = np.append(
             np.exp(-np.median(self.hazard(self.entry.min(keepdims=True)))), survival[:-1]
         )
-        ours = self.failed & (self.share > 0)
+        ours = self.failed & (self.share > _SUSPECT)
         known = np.isin(at, self.upper[ours & (self.lower == self.upper)])
         failed = 1 - np.where(known, (before + survival) / 2, survival)
         shown = known | (before - survival > 1e-3 * failed) & np.isin(at, self.upper[ours])
@@ -87,7 +88,7 @@ class Mode:
 
     @cached_property
     def _failures(self) -> NDArray:
-        times = np.concatenate([c.upper[c.failed & (c.share > 0)] for c in self.curves])
+        times = np.concatenate([c.upper[c.failed & (c.share > _SUSPECT)] for c in self.curves])
         return times if len(times) else np.array([self.oldest / 10])
 
     @property

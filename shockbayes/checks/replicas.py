@@ -73,13 +73,23 @@ def _design(real: Lives, rng: np.random.Generator) -> tuple[NDArray, list[Schedu
         observation_ends(last[:, 0], stopped, entry, 1, rng, real.count).T, last.max()
     )
     ends = np.where(~failed & (upper < last), upper, ends)
-    bounds = np.where(failed, upper, np.nan).T[:, :, None]
-    if any(((lower < bound) & (bound < upper)).any() for bound in bounds):
+    if _seen_apart(real):
         own = zip(lower.T, upper.T, failed.T, strict=True)
         return ends, [Schedule.behind(*column, entry) for column in own]
     at = np.arange(len(real)), ((upper + last * vague) * failed).argmax(axis=1)  # seen together
     seen = np.where(failed[at], [lower[at], upper[at]], last[:, 0])
     return ends, [Schedule.behind(seen[0], seen[1], failed[at], entry)] * upper.shape[1]
+
+
+def _seen_apart(real: Lives) -> bool:
+    """Whether the parts have inspections of their own, so that intervals overlap but differ."""
+    first = np.where(real.failed, real.upper, np.inf).argmin(axis=1)[:, None]
+    lower, upper = (np.take_along_axis(x, first, 1) for x in (real.lower, real.upper))
+    overlap = (
+        real.failed & (real.lower < upper * (1 - 1e-6)) & (np.arange(real.failed.shape[1]) != first)
+    )
+    same = np.isclose(real.lower, lower, atol=0) & np.isclose(real.upper, upper, atol=0)
+    return bool(3 * (overlap & ~same).sum() > overlap.sum())
 
 
 def _touched(batch: Batch, real: Lives, ends: NDArray, draws: NDArray) -> tuple[NDArray, NDArray]:

@@ -150,7 +150,7 @@ def judged(batches: Sequence[Batch], rng: Any, tests: Sequence[Comparison] = ())
     notes += f" The nearest miss (p = {p:.2g}) is that {finding(closest)}." * bool(p < _HINT)
     verdict, why = "inconclusive", "can seldom show a wrong model."
     if failures < FEWEST_FAILURES:
-        why = f"nothing speaks against it, but {failures:g} failure{'s' * int(failures != 1)} {why}"
+        why = f"{failures:g} failure{'s' * int(failures != 1)} {why}"
     elif not telling:
         why = f"the data agree with the prior, but mere totals {why}"
     else:

@@ -90,8 +90,8 @@ def probability(
             kept = np.unique(np.round(along / _APART), return_index=True)[1]
             label = "observed" if len(mode.curves) == 1 else None
             panel.plot(time[kept], 100 * failed[kept], "o", ms=3.5, color=colour, label=label)
-            shown += [*100 * failed, bands[1, -1]] if len(time) else []
-            if len(mode.curves) == 1 or not shown:
+            shown += list(100 * failed)
+            if len(mode.curves) == 1 or (not shown and curve is mode.curves[-1]):
                 shown += [
                     *bands[::2, grid.searchsorted(mode.middle)].clip(bands[1, 0] / 10),
                     bands[1, -1],

@@ -275,3 +275,11 @@ def test_device_g_is_weibull():
     device = sb.System(sb.series("Surge", "Wearout"))
     table = sb.read_autopsy(public_data("device_g.csv"), device, columns={"time": "kilocycles"})
     assert checked("autopsy", device, table, family="weibull").verdict == "fits"
+
+
+def test_one_odd_interval_does_not_hide_the_ties():
+    rng, visits = np.random.default_rng(1), np.arange(1, 16) / 5
+    table = TIED.simulate_lifetimes({"A": 1, "B": 1, "both": 1}, 300, rng=rng, inspect_at=visits)
+    table.loc[0, ["A_lower", "A_upper", "B_lower", "B_upper"]] = 0.2, 0.6, 0.3, 0.5
+    batches = at_truth(marshall_olkin_problem(TIED, table, WEAK), [1.0, 1, 1], draws=200)
+    assert judged(batches, rng).verdict == "fits"
