@@ -11,7 +11,7 @@ from numba import types
 from numpy.typing import NDArray
 
 from shockbayes.numerics.elementary import LARGEST_EXPONENT, exp_pair, take_logs
-from shockbayes.numerics.jit import njit
+from shockbayes.numerics.jit import inner, njit
 
 # Every branch weight is at most about 1, so a product that underflows is below 1e-307 and cannot
 # matter to a sum above this. A smaller sum is redone in logs.
@@ -31,13 +31,16 @@ def read_only(dtype: types.Type, ndim: int) -> types.Array:
     return types.Array(dtype, ndim, "C", readonly=True)
 
 
-@njit(inline="always")
+_NUMBERED = read_only(types.uint32, 1), types.int64  # or each literal number would be compiled
+
+
+@inner(signature=_NUMBERED)
 def part(program: NDArray, number: int) -> NDArray:
     """One of the arrays in a program."""
     return program[program[number] : program[number + 1]]
 
 
-@njit
+@inner
 def weigh(hazard: NDArray, survived: NDArray, occurred: NDArray, density: NDArray) -> None:
     """Fill in S, F and ``H * S``."""
     for s in range(len(hazard)):
@@ -46,7 +49,7 @@ def weigh(hazard: NDArray, survived: NDArray, occurred: NDArray, density: NDArra
         survived[s], occurred[s], density[s] = left, -left_less_one, capped * left
 
 
-@njit
+@inner
 def _accrue(
     log_ratio: NDArray, shape: NDArray, record: NDArray, hazard: NDArray, growth: NDArray
 ) -> None:
@@ -60,18 +63,18 @@ def _accrue(
             growth[j, r] = ratio * before / -less_one
 
 
-@njit
+@inner
 def _log_accrued(rise: float) -> float:
     return math.log(-math.expm1(-rise)) if rise else 0.0
 
 
-@njit
+@inner
 def _forward(steps: NDArray, value: NDArray, first: int) -> None:
     for k in range(_index(len(steps))):
         value[_index(first) + k] = value[steps[k, 0]] * value[steps[k, 1]] + value[steps[k, 2]]
 
 
-@njit
+@inner
 def _reverse(steps: NDArray, value: NDArray, adjoint: NDArray, first: int) -> None:
     for back in range(_index(len(steps))):
         k = _index(len(steps) - 1) - back
@@ -82,7 +85,7 @@ def _reverse(steps: NDArray, value: NDArray, adjoint: NDArray, first: int) -> No
         adjoint[c] += flow
 
 
-@njit
+@inner
 def sweeps_in_logs(
     steps: NDArray, roots: NDArray, weight: NDArray, slope: NDArray, value: NDArray, flow: NDArray
 ) -> None:
@@ -120,7 +123,7 @@ def sweeps_in_logs(
         slope[s] = flow[at + slots] * pull - flow[at] * hazard + flow[at + 2 * slots] * (1 - hazard)
 
 
-@njit(fastmath={"contract", "reassoc"})
+@inner(fastmath={"contract", "reassoc"})
 def _dot(first: NDArray, row: int, second: NDArray, other_row: int) -> float:
     total = 0.0
     for r in range(_index(first.shape[1])):
@@ -128,7 +131,7 @@ def _dot(first: NDArray, row: int, second: NDArray, other_row: int) -> float:
     return total
 
 
-@njit
+@inner
 def rule_out(logp: NDArray, parameter: NDArray, least: float) -> None:
     """Give minus infinity to the records with a parameter out of range."""
     for row in range(len(parameter)):
@@ -140,13 +143,72 @@ def rule_out(logp: NDArray, parameter: NDArray, least: float) -> None:
                 logp[i] = -np.inf
 
 
-@njit(
-    signature=(
-        *[read_only(types.float64, 2)] * 2,
-        read_only(types.float64, 1),
-        read_only(types.uint32, 1),
-    )
-)
+@inner(signature=_NUMBERED)
+def _doubles(program: NDArray, number: int) -> NDArray:
+    return part(program, number).view(np.float64)
+
+
+@inner
+def _largest(batches: NDArray, tapes: NDArray) -> tuple[int, int, int]:
+    """The most pieces, slots and values of any batch."""
+    pieces = slots = steps = 0
+    for b in range(len(batches)):
+        at = batches[b]
+        pieces, slots = max(pieces, tapes[at]), max(slots, tapes[at + 1])
+        steps = max(steps, tapes[at + 2])
+    return pieces, slots, 2 * CONSTANTS + 3 * slots + steps
+
+
+@inner
+def _tape(tapes: NDArray, at: int) -> tuple[NDArray, NDArray, NDArray, NDArray]:
+    """A batch's roots; each slot's piece and rate; and its steps."""
+    pieces, slots, size = np.int64(tapes[at]), np.int64(tapes[at + 1]), np.int64(tapes[at + 2])
+    a = at + 3 + pieces
+    b, c = a + slots, a + 2 * slots
+    return tapes[at + 3 : a], tapes[a:b], tapes[b:c], tapes[c : c + 3 * size].reshape(size, 3)
+
+
+@inner
+def _sums(
+    steps: NDArray, roots: NDArray, slots: int, value: NDArray, adjoint: NDArray, logs: NDArray
+) -> bool:
+    """The forward sweep, the roots' `logs` and clear adjoints. False if a sum nears underflow."""
+    first, least = 2 * CONSTANTS + 3 * slots, np.inf
+    for n in range(2 * CONSTANTS):
+        value[n] = n >= CONSTANTS
+    _forward(steps, value, first)
+    for n in range(_index(first + len(steps))):
+        adjoint[n] = 0.0
+    for j in range(_index(len(roots))):
+        least, logs[j] = min(least, value[roots[j]]), value[roots[j]]
+    take_logs(logs[: len(roots)])
+    return least >= SMALLEST_SUM
+
+
+@inner
+def _slopes(
+    steps: NDArray,
+    roots: NDArray,
+    weight: NDArray,
+    hazard: NDArray,
+    slope: NDArray,
+    value: NDArray,
+    adjoint: NDArray,
+) -> None:
+    """The reverse sweep. It leaves the slope in each log density where that one's adjoint was."""
+    at_s, slots = _index(2 * CONSTANTS), _index(len(hazard))
+    at_f, at_d = at_s + slots, at_s + slots + slots
+    for j in range(_index(len(roots))):
+        adjoint[roots[j]] += weight[j] / value[roots[j]]
+    _reverse(steps, value, adjoint, 2 * CONSTANTS + 3 * len(hazard))
+    survived, density = value[at_s:], value[at_d:]
+    by_survival, by_occurrence, by_density = adjoint[at_s:], adjoint[at_f:], adjoint[at_d:]
+    for s in range(slots):
+        capped, fatal = min(hazard[s], LARGEST_EXPONENT), by_density[s] * density[s]
+        gain = (by_occurrence[s] - by_survival[s]) * survived[s] - fatal
+        slope[s], by_density[s] = fatal + gain * capped, fatal
+
+
 def evaluate(
     log_rate: NDArray, shape: NDArray, weight: NDArray, program: NDArray
 ) -> tuple[NDArray, NDArray, NDArray]:
@@ -161,87 +223,147 @@ def evaluate(
     of the time unit. The reverse sweep yields the ``slope`` of the log-likelihood in each log H.
     Of a cell that begins late, `time` is the length and `log_time` the end.
     """
-    exposure = part(program, 0).view(np.float64)
+    return kernel_for(len(log_rate), len(shape))(log_rate, shape, weight, program)
+
+
+def kernel_for(rate_rows: int | None, shape_rows: int | None) -> Any:
+    """The compiled `evaluate` for parameters of so many rows, if that is known."""
+    return _plain if (rate_rows, shape_rows) == (1, 0) else _general
+
+
+ARRAYS = ("float64", 2), ("float64", 2), ("float64", 1), ("uint32", 1)
+"""The arguments of `evaluate`."""
+
+_SIGNATURE = tuple(read_only(getattr(types, kind), ndim) for kind, ndim in ARRAYS)
+_COLUMNS = "rate and weibull_shape need one column for each of system.rate_names"
+
+
+@njit(signature=_SIGNATURE)
+def _plain(
+    log_rate: NDArray, shape: NDArray, weight: NDArray, program: NDArray
+) -> tuple[NDArray, NDArray, NDArray]:
+    """Exponential shocks at the same rates in all records."""
+    exposure, spared, repeats = _doubles(program, 0), _doubles(program, 1), _doubles(program, 2)
+    time, log_time, timed = _doubles(program, 3), _doubles(program, 4), _doubles(program, 5)
+    batches, tapes = part(program, 8), part(program, 9)
+    which, record, rates = part(program, 10), part(program, 11), len(exposure)
+    if log_rate.shape[1] != rates:
+        raise ValueError(_COLUMNS)
+    logp, pull = np.zeros(np.int64(part(program, 7)[0])), np.zeros(rates)
+    common, exposed = np.zeros(rates), np.zeros(rates)
+    for r in range(rates):
+        common[r] = math.exp(min(log_rate[0, r], LARGEST_EXPONENT))
+        if exposure[r]:  # only a summed program has any
+            logp[0] -= exposure[r] * common[r]
+            exposed[r] = exposure[r] * weight[0] if len(weight) else 0.0
+    most_pieces, most_slots, most_values = _largest(batches, tapes)
+    value, adjoint = np.zeros(most_values), np.zeros(most_values)
+    hazards, slopes = np.zeros(most_slots), np.zeros(most_slots)
+    log_sum, piece_weight = np.zeros(most_pieces), np.zeros(most_pieces)
+
+    done = _index(0)
+    for b in range(len(batches)):
+        roots, piece, rate, steps = _tape(tapes, batches[b])
+        pieces, slots = _index(len(roots)), len(rate)
+        hazard, slope = hazards[:slots], slopes[:slots]
+        at_f, at_d = 2 * CONSTANTS + slots, 2 * CONSTANTS + 2 * slots
+        for s in range(_index(slots)):
+            hazard[s] = common[rate[s]] * time[done + piece[s]]
+        for j in range(pieces):
+            piece_weight[j] = weight[record[done + j]] * repeats[done + j] if len(weight) else 0.0
+        weigh(hazard, value[2 * CONSTANTS :], value[at_f:], value[at_d:])
+        if not _sums(steps, roots, slots, value, adjoint, log_sum):
+            for s in range(slots):
+                slope[s], value[at_d + s] = (
+                    log_rate[0, rate[s]] + math.log(time[done + piece[s]]),
+                    0,
+                )
+            sweeps_in_logs(steps, roots, piece_weight, slope, value, adjoint)
+            for j in range(pieces):
+                log_sum[j] = value[roots[j]]
+        elif len(weight):
+            _slopes(steps, roots, piece_weight, hazard, slope, value, adjoint)
+        for j in range(pieces):
+            i, lost = done + j, 0.0
+            if len(spared):
+                lost = _spare(spared, which[i], common, piece_weight[j] * time[i], exposed)
+            logp[record[i]] += repeats[i] * (log_sum[j] - lost * time[i] - timed[i] * log_time[i])
+        for s in range(_index(slots if len(weight) else 0)):
+            pull[rate[s]] += slope[s]
+        done += pieces
+
+    for r in range(rates):
+        pull[r] -= exposed[r] * common[r]
+    rule_out(logp, log_rate, -np.inf)
+    return logp, pull.reshape(1, rates), pull[:0].reshape(0, rates)
+
+
+@inner(fastmath={"contract", "reassoc"})
+def _spare(spared: NDArray, row: int, rate: NDArray, span: float, exposed: NDArray) -> float:
+    """The total rate of a row's spared shocks, which are `exposed` for this `span`."""
+    total, first = 0.0, _index(row) * _index(len(rate))
+    for r in range(_index(len(rate))):
+        total += spared[first + r] * rate[r]
+    for r in range(_index(len(rate) if span else 0)):
+        exposed[r] += span * spared[first + r]
+    return total
+
+
+@njit(signature=_SIGNATURE)
+def _general(
+    log_rate: NDArray, shape: NDArray, weight: NDArray, program: NDArray
+) -> tuple[NDArray, NDArray, NDArray]:
+    exposure, repeats, log_time = _doubles(program, 0), _doubles(program, 2), _doubles(program, 4)
     rates, records, weibull = len(exposure), np.int64(part(program, 7)[0]), len(shape) > 0
-    spared = part(program, 1).view(np.float64).reshape(-1, rates)
-    repeats, time = part(program, 2).view(np.float64), part(program, 3).view(np.float64)
-    log_time, timed = part(program, 4).view(np.float64), part(program, 5).view(np.float64)
-    log_ratio = part(program, 6).view(np.float64)
+    spared = _doubles(program, 1).reshape(-1, rates)
+    timed, log_ratio = _doubles(program, 5), _doubles(program, 6)
     batches, tapes = part(program, 8), part(program, 9)
     which, record = part(program, 10), part(program, 11)
     if log_rate.shape[1] != rates or shape.shape[1] != rates:
-        raise ValueError("rate and weibull_shape need one column for each of system.rate_names")
-    if len(log_rate) not in (1, records) or len(shape) not in (0, 1, records):
+        raise ValueError(_COLUMNS)
+    if len(which) and not len(spared):
+        raise ValueError("a summed program of exponential shocks needs one row of rates")
+    if not (len(log_rate) == 1 or len(log_rate) == records) or 1 < len(shape) != records:
         raise ValueError("rate and weibull_shape need one row, or one for each record")
 
     logp = np.zeros(records)
     d_log_rate, d_shape = np.zeros(log_rate.shape), np.zeros(shape.shape)
     rate_step, shape_step = _index(len(log_rate) > 1), _index(len(shape) > 1)
-    plain = not weibull and len(log_rate) == 1
-    common, exposed = np.zeros((1, rates)), np.zeros(rates)
-    for r in range(rates if plain else 0):
-        common[0, r] = math.exp(min(log_rate[0, r], LARGEST_EXPONENT))
-        if exposure[r]:  # only a summed program has any
-            logp[0] -= exposure[r] * common[0, r]
-            exposed[r] = exposure[r] * weight[0] if len(weight) else 0.0
-
-    most_pieces = most_slots = most_steps = 0
-    for at in batches:
-        most_pieces, most_slots = max(most_pieces, tapes[at]), max(most_slots, tapes[at + 1])
-        most_steps = max(most_steps, tapes[at + 2])
-    most_values = 2 * CONSTANTS + 3 * most_slots + most_steps
-    value, adjoint = np.empty(most_values), np.empty(most_values)
-    all_hazards, all_slopes = np.empty(most_slots), np.empty(most_slots)
-    log_sum, piece_weight = np.empty(most_pieces), np.empty(most_pieces)
-    dense = np.empty((0 if plain else most_pieces, rates))  # every rate's H, and later its slope
-    flat = dense.reshape(-1)
-    late = not plain and log_ratio.any()
-    growth = np.empty((most_pieces * late, rates))  # of a late cell's log H with the shape
+    most_pieces, most_slots, most_values = _largest(batches, tapes)
+    value, adjoint = np.zeros(most_values), np.zeros(most_values)
+    hazards, slopes = np.zeros(most_slots), np.zeros(most_slots)
+    log_sum, piece_weight = np.zeros(most_pieces), np.zeros(most_pieces)
+    flat = np.zeros(most_pieces * rates)
+    dense = flat.reshape(-1, rates)  # every rate's H, and later its slope
+    late = False
+    for i in range(len(log_ratio)):
+        late |= log_ratio[i] != 0
+    growth = np.zeros((most_pieces * late, rates))  # of a late cell's log H with the shape
 
     done = _index(0)
-    for at in batches:
-        pieces, slots, size = np.int64(tapes[at]), np.int64(tapes[at + 1]), np.int64(tapes[at + 2])
-        tape = tapes[at + 3 :]
-        roots, piece = tape[:pieces], tape[pieces : pieces + slots]
-        rate = tape[pieces + slots : pieces + 2 * slots]
-        steps = tape[pieces + 2 * slots : pieces + 2 * slots + 3 * size].reshape(size, 3)
-        hazard, slope = all_hazards[:slots], all_slopes[:slots]
-        at_s, at_f = 2 * CONSTANTS, 2 * CONSTANTS + slots
-        at_d, first = at_f + slots, at_f + 2 * slots
-        survived, density = value[at_s:at_f], value[at_d:first]
-        by_survival, by_occurrence, by_density = adjoint[at_s:], adjoint[at_f:], adjoint[at_d:]
-
-        if plain:
-            for s in range(slots):
-                hazard[s] = common[0, rate[s]] * time[done + piece[s]]
-        else:
-            for j in range(_index(pieces)):
-                row, now = _index(record[done + j]), log_time[done + j]
-                for r in range(_index(rates)):
-                    power = shape[row * shape_step, r] if weibull else 1.0
-                    dense[j, r] = power * (log_rate[row * rate_step, r] + now)
-            for n in range(pieces * rates):
-                flat[n] = exp_pair(min(max(flat[n], -LARGEST_EXPONENT), LARGEST_EXPONENT))[0]
-            if late:
-                ratios = log_ratio[done : done + _index(pieces)]
-                _accrue(ratios, shape, record[done:], dense, growth)
-            for s in range(slots):
-                hazard[s] = dense[piece[s], rate[s]]
-        for n in range(2 * CONSTANTS):
-            value[n] = n >= CONSTANTS
-        weigh(hazard, survived, value[at_f:at_d], density)
+    for b in range(len(batches)):
+        roots, piece, rate, steps = _tape(tapes, batches[b])
+        pieces, slots = len(roots), len(rate)
+        hazard, slope = hazards[:slots], slopes[:slots]
+        at_f, at_d = 2 * CONSTANTS + slots, 2 * CONSTANTS + 2 * slots
+        density, by_density = value[at_d:], adjoint[at_d:]
+        for j in range(_index(pieces)):
+            row, now = _index(record[done + j]), log_time[done + j]
+            piece_weight[j] = weight[row] * repeats[done + j] if len(weight) else 0.0
+            for r in range(_index(rates)):
+                power = shape[row * shape_step, r] if weibull else 1.0
+                dense[j, r] = power * (log_rate[row * rate_step, r] + now)
+        for n in range(pieces * rates):
+            flat[n] = exp_pair(min(max(flat[n], -LARGEST_EXPONENT), LARGEST_EXPONENT))[0]
+        if late:
+            _accrue(log_ratio[done : done + _index(pieces)], shape, record[done:], dense, growth)
+        for s in range(slots):
+            hazard[s] = dense[piece[s], rate[s]]
+        weigh(hazard, value[2 * CONSTANTS :], value[at_f:], density)
         for s in range(slots if weibull else 0):
             density[s] *= shape[record[done + piece[s]] * shape_step, rate[s]]
-        _forward(steps, value, first)
 
-        for n in range(first + size):
-            adjoint[n] = 0.0
-        least = np.inf
-        for j in range(_index(pieces)):
-            least, log_sum[j] = min(least, value[roots[j]]), value[roots[j]]
-            piece_weight[j] = weight[record[done + j]] * repeats[done + j] if len(weight) else 0.0
-        take_logs(log_sum[:pieces])
-        if least < SMALLEST_SUM:
+        if not _sums(steps, roots, slots, value, adjoint, log_sum):
             for s in range(slots):
                 row = _index(record[done + piece[s]])
                 power = shape[row * shape_step, rate[s]] if weibull else 1.0
@@ -252,32 +374,16 @@ def evaluate(
             for j in range(pieces):
                 log_sum[j] = value[roots[j]]
         elif len(weight):
-            for j in range(pieces):
-                adjoint[roots[j]] += piece_weight[j] / value[roots[j]]
-            _reverse(steps, value, adjoint, first)
-            for s in range(slots):
-                capped, fatal = min(hazard[s], LARGEST_EXPONENT), by_density[s] * density[s]
-                gain = (by_occurrence[s] - by_survival[s]) * survived[s] - fatal
-                slope[s], by_density[s] = fatal + gain * capped, fatal
+            _slopes(steps, roots, piece_weight, hazard, slope, value, adjoint)
 
         for j in range(_index(pieces)):
-            i, lost = done + j, 0.0
-            if not plain:
-                lost = _dot(spared, which[i], dense, j)
-                if repeats[i] < 0 and lost - log_sum[j] > OVERFLOWING:
-                    lost = -np.inf
-            elif len(spared):
-                lost = _dot(spared, which[i], common, 0) * time[i]
+            i = done + j
+            lost = _dot(spared, which[i], dense, j)
+            if repeats[i] < 0 and lost - log_sum[j] > OVERFLOWING:
+                lost = -np.inf
             logp[record[i]] += repeats[i] * (log_sum[j] - lost - timed[i] * log_time[i])
 
-        if len(weight) and plain:
-            for s in range(slots):
-                d_log_rate[0, rate[s]] += slope[s]
-            for j in range(_index(pieces if len(spared) else 0)):
-                circuit, span = which[done + j], piece_weight[j] * time[done + j]
-                for r in range(_index(rates)):
-                    exposed[r] += span * spared[circuit, r]
-        elif len(weight):
+        if len(weight):
             for j in range(_index(pieces)):
                 circuit, scale = which[done + j], -piece_weight[j]
                 for r in range(_index(rates)):
@@ -298,8 +404,6 @@ def evaluate(
                     d_shape[of_shape, r] += dense[j, r] * growth[j, r]
         done += _index(pieces)
 
-    for r in range(rates if plain else 0):
-        d_log_rate[0, r] -= exposed[r] * common[0, r]
     rule_out(logp, log_rate, -np.inf)
     rule_out(logp, shape, 5e-324)
     return logp, d_log_rate, d_shape

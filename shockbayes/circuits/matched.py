@@ -6,7 +6,8 @@ import numpy as np
 from numba import types
 from numpy.typing import NDArray
 
-from shockbayes.circuits.kernel import evaluate
+from shockbayes.circuits.kernel import ARRAYS as _PLAIN_ARRAYS
+from shockbayes.circuits.kernel import kernel_for
 from shockbayes.hazards.compiled import accrued
 from shockbayes.hazards.tables import look_up
 from shockbayes.numerics.jit import njit
@@ -15,7 +16,7 @@ from shockbayes.numerics.linking import linked
 _FLATTEST = -500.0
 ARRAYS = ("f8", 2), ("f8", 2), ("f8", 1), ("u4", 1), ("f8", 2), ("i8", 1), ("f8", 4)
 
-_evaluate = linked(evaluate, ("float64", 2), ("float64", 2), ("float64", 1), ("uint32", 1))[0]
+_evaluate = linked(kernel_for(None, None), *_PLAIN_ARRAYS)[0]
 
 
 @njit(signature=tuple(types.Array(getattr(types, t), n, "C", readonly=True) for t, n in ARRAYS))

@@ -6,26 +6,21 @@ compilation serves for all records and gamma priors.
 """
 
 import zlib
-from collections.abc import Sequence
 from typing import Any
 
 import numba
 import numpy as np
 import pytensor
-from numba.types import CPointer, double, int64, uint64, voidptr
-from numpy.typing import NDArray
 from pymc.pytensorf import compile as compile_graph
 from pytensor.link.numba.cache import compile_numba_function_src
 from pytensor.link.numba.dispatch.basic import numba_funcify_ensure_cache
 
+from shockbayes.inference import density
 from shockbayes.likelihoods.lock import pytensor_lock
 
-_DOUBLES, _TABLE = CPointer(double), CPointer(voidptr)
-
-# A positive code makes the step a divergence, and a negative one stops the sampler. The arguments
-# are made before the try block, in which numba's time grows steeply with every operation.
+# The arguments are made before the try block, where numba's time grows steeply with each operation.
 LOGP = (
-    int64(uint64, _DOUBLES, _DOUBLES, _DOUBLES, _TABLE),
+    density.LOGP,
     """
 def callback(size, point, gradient, logp, table):
     given = (carray(point, int(size)), {arguments})
@@ -42,7 +37,7 @@ def callback(size, point, gradient, logp, table):
 """,
 )
 EXPAND = (
-    int64(uint64, uint64, _DOUBLES, _DOUBLES, _TABLE),
+    density.EXPAND,
     """
 def callback(size, count, point, out, table):
     given = (carray(point, int(size)), {arguments})
@@ -79,9 +74,3 @@ def callback(kind: tuple[Any, str], point: Any, outputs: list[Any], shared: list
     names = {"graph": graph, "carray": numba.carray, "np": np, "__name__": __name__}
     function = compile_numba_function_src(source, "callback", names, cache_key=key)
     return numba.cfunc(signature, cache=key is not None)(function)
-
-
-def table_of(values: Sequence[NDArray]) -> tuple[NDArray, list[NDArray]]:
-    """The address of each array's shape and of its data; and the memory that they point to."""
-    memory = [x for v in values for x in (np.array(v.shape, np.int64), np.array(v, order="C"))]
-    return np.array([array.ctypes.data for array in memory] or [0], np.uintp), memory

@@ -1,123 +1,131 @@
-"""A model compiled for nutpie, to be sampled with its own data or with other data."""
+"""NUTS for a model: on few records and under fitted maps, wherever those serve."""
 
-import inspect
-import math
-from collections.abc import Mapping
+import logging
+from collections.abc import Mapping, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
-import nutpie
-import pandas as pd
 import pymc as pm
-import pytensor
-import pytensor.tensor as pt
 from numpy.typing import NDArray
-from pymc.initial_point import make_initial_point_fn
-from pymc.pytensorf import rewrite_pregrad
-from pytensor.graph.replace import graph_replace
+from scipy.special import softmax
 
-from shockbayes.errors import InputError
-from shockbayes.inference import callbacks
-from shockbayes.inference.faults import length_fault
-from shockbayes.likelihoods.lock import pytensor_lock
+from shockbayes import _compat
+from shockbayes.inference import fewer_records
+from shockbayes.inference.density import Density, knows_nutpie, points_of
+from shockbayes.inference.direct import Direct
+from shockbayes.inference.graph import Graph, suits_sampler
+from shockbayes.inference.labelled import labelled
+from shockbayes.inference.modes import Mode, find_modes
+from shockbayes.inference.pilot import fit_maps, normal_start
+from shockbayes.inference.warped import Map, log_terms, warped
 
-# What we put in nutpie's compiled model, and what only its own swapping of data reads.
-_FILLED = {"compiled_logp_func", "compiled_expand_func", "initial_point_func", "user_data", "dims"}
-_FILLED |= {"shared_data", "n_expanded", "shape_info", "_coords", "_n_dim", "_shapes"}
-_UNREAD = {"logp_func", "expand_func", "shared_var_keys"}
+__all__ = ["TUNE", "Sampler", "knows_nutpie", "suits_sampler"]
 
+_log = logging.getLogger("shockbayes")
 
-def knows_nutpie() -> bool:
-    """Whether we can fill in nutpie's compiled model, for which it has no public call."""
-    fields = _fields()
-    needed = {name for name, field in fields.items() if field.default is field.empty}
-    return fields.keys() >= _FILLED and needed <= _FILLED | _UNREAD
-
-
-def _fields() -> Mapping[str, inspect.Parameter]:
-    kind = getattr(getattr(nutpie, "compile_pymc", None), "CompiledPyMCModel", None)
-    return inspect.signature(kind).parameters if kind else {}
-
-
-def suits_sampler(model: pm.Model) -> bool:
-    """Whether a model has free variables, all continuous, and only plain tensors."""
-    plain = all(isinstance(v, pt.TensorVariable) for v in (*model.basic_RVs, *model.deterministics))
-    return plain and bool(model.free_RVs) and not model.discrete_value_vars
+TUNE, _MAPPED_TUNE = 1000, 100
+_MOST_MAPPED, _MOST_MODES = 150, 12
+_CURABLE = 0.01  # where a larger share of the draws diverges, the last target will not help
+_WORTH_SAYING = 0.01  # the share of a second mode
 
 
 class Sampler:
-    """NUTS for a model that `suits_sampler`."""
+    """For a model that `suits_sampler`. Whatever it needs is compiled once."""
 
     def __init__(self, model: pm.Model) -> None:
-        self._model, self._shared = model, list[Any]()
-        with pytensor_lock(), model:
-            with pytensor.config.change_flags(mode="FAST_COMPILE"):
-                self._point = make_initial_point_fn(model=model, jitter_rvs=set(model.free_RVs))
-            flat, parts, self._size = pt.dvector(), {}, 0
-            for value, first in zip(model.value_vars, self._first(0), strict=True):
-                part = flat[self._size : self._size + first.size].reshape(first.shape)
-                parts[value] = value.type.filter_variable(part.astype(value.dtype))
-                self._size += first.size
+        self._model, self._direct = model, Direct.of(model)
+        self._source = self._direct or self._graph
 
-            stored = {v.name: v for v in model.unobserved_value_vars if v.name in model.named_vars}
-            values = graph_replace(list(stored.values()), parts, strict=False)
-            once = pytensor.function([flat], values, mode="FAST_COMPILE")
-            with np.errstate(all="ignore"):
-                self._shapes = dict(zip(stored, map(np.shape, once(self._start(0))), strict=True))
-            if fault := length_fault(model, self._shapes):
-                raise InputError(fault)
-            self._expand = callbacks.callback(
-                callbacks.EXPAND, flat, [_joined(values)], self._shared
+    @cached_property
+    def _graph(self) -> Graph:
+        return Graph(self._model)
+
+    def sample(
+        self, swaps: Mapping[Any, NDArray] | None, *, mapped: bool = True, **options: Any
+    ) -> Any:
+        """`nutpie.sample`, with other values for some of the model's shared variables.
+
+        Without any, long tables are compressed. ``target_accept`` may be several to try in turn.
+        The attribute ``modes`` says how many maps there were.
+        """
+        direct = self._direct and set(swaps or ()) <= set(self._direct.programs)
+        source = self._source if direct else self._graph
+        full, rng = source.density(swaps or {}), np.random.default_rng(options["seed"])
+        for few in fewer_records.compressions(self._model) if swaps is None else [{}]:
+            density = source.density(few) if few else full
+            wanted = mapped and source.size <= _MOST_MAPPED
+            modes = find_modes(density, source.start, rng) if wanted else []
+            if few and modes and fewer_records.offset(full, density, _around(modes, rng)) is None:
+                continue
+            maps = (
+                fit_maps(density, modes[:_MOST_MODES], rng, options.get("cores")) if modes else []
             )
+            result, facts = _run(density, maps, source.start, options)
+            points, logp, chosen = _landed(density, maps, result, rng)
+            if (offset := fewer_records.offset(full, density, points) if few else 0.0) is not None:
+                break
+        if swaps is None:
+            _tell_of(modes, chosen)
+        statistics, attributes = result.sample_stats, dict(result.posterior.attrs)
+        sizes = statistics["logp"].shape
+        statistics["logp"].values[:] = (logp + offset).reshape(sizes)
+        values = source.values(points, swaps or {})
+        draws = {name: x.reshape(*sizes, *x.shape[1:]) for name, x in values.items()}
+        posterior = labelled(draws, self._model, ("chain", "draw"))
+        _compat.set_group(result, "posterior", posterior.assign_attrs(attributes | facts))
+        return result
 
-            logp = rewrite_pregrad(model.logp())
-            outputs = [logp.astype("float64"), _joined(pt.grad(logp, model.value_vars))]
-            outputs = graph_replace(outputs, parts, strict=False)
-            self._logp = callbacks.callback(callbacks.LOGP, flat, outputs, self._shared)
 
-    def sample(self, swaps: Mapping[Any, NDArray], **options: Any) -> Any:
-        """`nutpie.sample`, with other values for some of the model's shared variables."""
-        model, shapes = self._model, self._shapes
-        table, memory = callbacks.table_of(
-            [np.asarray(swaps.get(v, v.get_value(borrow=True)), v.dtype) for v in self._shared]
+def _run(
+    density: Density, maps: Sequence[Map], start: Any, options: dict[str, Any]
+) -> tuple[Any, dict[str, Any]]:
+    """The first run that does not diverge, or the last; and what a fit records of it."""
+    if maps:
+        density, start = warped(density, maps), normal_start(density.size)
+    options = {"tune": _MAPPED_TUNE if maps else TUNE} | options
+    targets = np.atleast_1d(options.pop("target_accept", 0.8)).tolist()
+    for target in targets:
+        result = density.nuts(start, target_accept=target, **options)
+        diverged = float(result.sample_stats["diverging"].mean())
+        if not diverged or (target >= 0.9 and diverged > _CURABLE):
+            break
+    return result, {"tuning_steps": options["tune"], "target_accept": target, "modes": len(maps)}
+
+
+def _landed(
+    density: Density, maps: Sequence[Map], run: Any, rng: np.random.Generator
+) -> tuple[NDArray, NDArray, NDArray]:
+    """The points that a run's draws stand for, the log density at each, and its mode."""
+    z, logp = points_of(run), run.sample_stats["logp"].values.ravel()
+    if not maps:
+        return z, logp, np.zeros(len(z), int)
+    points, logs = log_terms(maps, z)
+    values = np.array([density.at(own)[0] for own in points]) if len(maps) > 1 else logp - logs
+    chosen, rows = (logs + values + rng.gumbel(size=logs.shape)).argmax(axis=0), np.arange(len(z))
+    return points[chosen, rows], values[chosen, rows], chosen
+
+
+def _around(modes: Sequence[Mode], rng: np.random.Generator) -> NDArray:
+    """A few points as far out as any draw, by which a compression may be refused early."""
+    normal = 2 * rng.standard_normal((4, len(modes[0].point)))
+    return np.vstack([mode.point + normal @ mode.root.T for mode in modes])
+
+
+def _tell_of(modes: Sequence[Mode], chosen: NDArray) -> None:
+    shares = np.sort(np.bincount(chosen) / len(chosen))[::-1]
+    if len(modes) > _MOST_MODES and softmax([m.log_mass for m in modes])[_MOST_MODES:].sum() > 1e-3:
+        _log.warning(
+            "The draws may not be reliable: the posterior has at least %d modes, and they follow "
+            "only the %d heaviest, so their weights are not right. Give like parts one rate with "
+            "shared_rates=, or give the rates that differ firmer priors.",
+            len(modes),
+            _MOST_MODES,
         )
-        known = {
-            "compiled_logp_func": self._logp,
-            "compiled_expand_func": self._expand,
-            "initial_point_func": self._start,
-            "user_data": table,
-            "shared_data": memory,
-            "n_expanded": sum(map(math.prod, shapes.values())),
-            "shape_info": (list(shapes), None, list(shapes.values())),
-            "dims": {n: dims for n, dims in model.named_vars_to_dims.items() if n in shapes},
-            "_coords": {dim: self._labels(dim) for dim in model.coords},
-            "_n_dim": self._size,
-            "_shapes": shapes,
-        }
-        unread = dict.fromkeys(_UNREAD & _fields().keys())
-        compiled = nutpie.compile_pymc.CompiledPyMCModel(**known, **unread)
-        running = nutpie.sample(compiled, blocking=False, **options)
-        try:
-            return running.wait()
-        except BaseException:  # left to itself, nutpie answers Ctrl-C with ragged chains
-            running.cancel()
-            raise
-
-    def _labels(self, dim: str) -> pd.Index:
-        labels = self._model.coords[dim]
-        if labels is not None:
-            return pd.Index(labels)
-        with pytensor_lock():
-            return pd.RangeIndex(int(self._model.dim_lengths[dim].eval(mode="FAST_COMPILE")))
-
-    def _first(self, seed: int) -> list[NDArray]:
-        with pytensor_lock(), np.errstate(all="ignore"):
-            point = self._point(seed)
-        return [np.asarray(point[value.name]) for value in self._model.value_vars]
-
-    def _start(self, seed: int) -> NDArray:
-        return np.concatenate([first.ravel() for first in self._first(seed)], dtype=float)
-
-
-def _joined(tensors: list[Any]) -> Any:
-    return pt.concatenate([tensor.ravel().astype("float64") for tensor in tensors])
+    elif len(shares := shares[shares >= _WORTH_SAYING]) > 1:
+        _log.warning(
+            "The data allow %d separate explanations: the posterior has modes that hold %s of the "
+            "draws. Each is sampled with its right weight, but a mean or an interval spans them.",
+            len(shares),
+            ", ".join(f"{share:.0%}" for share in shares),
+        )

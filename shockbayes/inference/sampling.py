@@ -11,18 +11,19 @@ import numpy as np
 import nutpie
 import pandas as pd
 import pymc as pm
-import xarray as xr
 from pymc.backends.arviz import find_constants, find_observations
 from pytensor.graph.traversal import ancestors
 
 from shockbayes import _compat, saved
-from shockbayes.diagnostics.health import sampler_health
+from shockbayes.diagnostics.health import MOST_R_HAT, Health, sampler_health
 from shockbayes.errors import InputError, listing, raise_faults, unknown, whole_number
 from shockbayes.inference import groups, provenance
-from shockbayes.inference.compiled import Sampler, knows_nutpie, suits_sampler
+from shockbayes.inference.compiled import TUNE, Sampler, knows_nutpie, suits_sampler
 from shockbayes.inference.faults import check_shapes, explained
+from shockbayes.inference.labelled import labelled
 from shockbayes.inference.potentials import record_potentials
 from shockbayes.likelihoods.lock import pytensor_lock
+from shockbayes.numerics.jit import announcing
 
 _log = logging.getLogger("shockbayes")
 
@@ -41,7 +42,12 @@ _PLAIN = {
 # cost nearly twice the gradients, so the usual target gets a first try where a second is cheap.
 TARGET_ACCEPT = 0.95
 _TARGETS = (0.8, TARGET_ACCEPT, 0.99)
-_CURABLE = 0.01  # where a larger share of the draws diverges, the last target will not help
+_JUDGED = 2000  # with fewer draws in all, R-hat is often high by chance
+
+_WAIT = (
+    "Compiling to machine code, which takes 10 to 30 s. It is kept on disk, so later fits of this "
+    "kind of model start at once."
+)
 
 
 def fit(model: pm.Model, *, log_likelihood: bool | None = None, **kwargs: Any) -> Any:
@@ -56,15 +62,36 @@ def fit(model: pm.Model, *, log_likelihood: bool | None = None, **kwargs: Any) -
         are stored if there are at most 50 million.
     **kwargs
         For `pm.sample`, such as ``random_seed``, ``draws`` and ``progressbar``. The defaults here
-        are nutpie and four chains of 1,000 draws after 1,000 of tuning. Unless you set
-        ``target_accept``, a run that diverges at 0.8 is replaced by one at 0.95, and if a few
-        transitions still diverge, by one at 0.99.
+        are nutpie and four chains of 1,000 draws. They take 100 steps of tuning where a map of the
+        posterior can be fitted first, and otherwise 1,000. Unless you set ``target_accept``, a run
+        that diverges at 0.8 is replaced by one at 0.95, and if a few transitions still diverge, by
+        one at 0.99.
 
     Returns
     -------
     InferenceData or DataTree
         Whichever the installed PyMC returns. It records the system, priors, versions and seed for
         `read_fit`; the seed is drawn afresh if none is given. Signs of poor sampling are logged.
+
+    See Also
+    --------
+    check_draws : Whether the sampler found the model's posterior.
+    check_sensitivity : Whether the answer rests on the prior.
+    read_fit : Opens a saved result.
+
+    References
+    ----------
+    Wang, Jones and Meng (2022), Warp bridge sampling: the next generation, Journal of the American
+    Statistical Association 117, for the map that brings several modes together.
+
+    Examples
+    --------
+    >>> import shockbayes as sb
+    >>> pair = sb.System(sb.series("A", "B"))
+    >>> records = pair.simulate_autopsy({"A": 1.0, "B": 2.0}, 50, rng=0)
+    >>> idata = fit(sb.models.autopsy(pair, records), random_seed=1, progressbar=False)
+    >>> idata.posterior["rate"].shape
+    (4, 1000, 2)
     """
     potentials = record_potentials(model)
     _warn_of_outer_data(model)
@@ -108,7 +135,7 @@ def fit(model: pm.Model, *, log_likelihood: bool | None = None, **kwargs: Any) -
 
 def sample(model: pm.Model, kwargs: dict[str, Any]) -> Any:
     """`pm.sample` with our defaults."""
-    options: dict[str, Any] = {"chains": 4, "draws": 1000, "tune": 1000}
+    options: dict[str, Any] = {"chains": 4, "draws": 1000}
     nested = (kwargs.get(key) or {} for key in ("nuts", "nuts_sampler_kwargs"))
     chosen = any("target_accept" in group for group in (kwargs, *nested))
     if kwargs.get("step") is None:
@@ -120,18 +147,21 @@ def sample(model: pm.Model, kwargs: dict[str, Any]) -> Any:
     if options.get("nuts_sampler") == "nutpie":
         known = [*inspect.signature(pm.sample).parameters, "target_accept", "nuts"]
         raise_faults([unknown("argument", key, known) for key in kwargs if key not in known], "fit")
-        with explained(model):
-            result = _with_nutpie(model, options, () if chosen else _TARGETS)
+        with explained(model), announcing(_WAIT * bool(options.get("progressbar", True))):
+            result, health = _with_nutpie(model, options, () if chosen else _TARGETS)
     else:
         with explained(model), pytensor_lock():
-            result = pm.sample(model=model, **options)
+            result, health = pm.sample(model=model, **{"tune": TUNE} | options), None
     if all(
         options.get(key, True) for key in ("return_inferencedata", "compute_convergence_checks")
     ):
-        free = [rv.name for rv in model.free_RVs if rv.name in result.posterior]
-        for problem in sampler_health(result, free).problems:
+        for problem in (health or _health(model, result)).problems:
             _log.warning("The draws may not be reliable: %s", problem)
     return result
+
+
+def _health(model: pm.Model, result: Any) -> Health:
+    return sampler_health(result, [rv.name for rv in model.free_RVs if rv.name in result.posterior])
 
 
 def nutpie_settings(options: dict[str, Any]) -> dict[str, Any]:
@@ -155,7 +185,9 @@ def _warn_of_outer_data(model: pm.Model) -> None:
         )
 
 
-def _with_nutpie(model: pm.Model, options: dict[str, Any], targets: tuple[float, ...]) -> Any:
+def _with_nutpie(
+    model: pm.Model, options: dict[str, Any], targets: tuple[float, ...]
+) -> tuple[Any, Health | None]:
     """`pm.sample` compiles on every call, so it gets only the calls that need more from it."""
     settings, seed = nutpie_settings(options), options["random_seed"]
     if (
@@ -165,41 +197,31 @@ def _with_nutpie(model: pm.Model, options: dict[str, Any], targets: tuple[float,
         or not knows_nutpie()
     ):
         with pytensor_lock():
-            result = pm.sample(model=model, **_compat.nutpie_options(options))
+            result = pm.sample(model=model, **_compat.nutpie_options({"tune": TUNE} | options))
         logp = result.sample_stats["logp"]
         if logp.count() < settings.get("chains", 1) * settings["draws"]:
             raise KeyboardInterrupt  # nutpie has swallowed it, and returned ragged chains
         _compat.drop_transformed(result, model)
-        return result
+        return result, None
     sampler, began = Sampler(model), time.perf_counter()
     settings["seed"] = int(np.random.default_rng(cast(Any, seed)).integers(2**63))
     settings["progress_bar"] = bool(options.get("progressbar", True))
-    asked = settings.pop("target_accept")
-    for target in targets or [asked]:
-        result = sampler.sample({}, target_accept=target, **settings)
-        diverged = float(result.sample_stats["diverging"].mean())
-        if not diverged or (target == asked and diverged > _CURABLE):
-            break
+    settings["target_accept"] = targets or settings["target_accept"]
+    result = sampler.sample(None, **settings)
+    health = _health(model, result)
+    apart = health.r_hat > MOST_R_HAT and result.sample_stats["diverging"].size >= _JUDGED
+    if result.posterior.attrs["modes"] == 1 and (apart or health.divergences) and len(targets) > 1:
+        settings["target_accept"] = targets[1:]
+        result = sampler.sample(None, mapped=False, **settings)
+        health = _health(model, result)
     result.posterior.attrs.update(
         inference_library="nutpie",
         inference_library_version=nutpie.__version__,
         sampling_time=time.perf_counter() - began,
-        tuning_steps=settings["tune"],
-        target_accept=target,
     )
     for group, find in [("observed_data", find_observations), ("constant_data", find_constants)]:
         with pytensor_lock():
             values = find(model)
         if values:
-            _compat.add_to_group(result, group, _labelled(values, model))
-    return result
-
-
-def _labelled(values: dict[str, Any], model: pm.Model) -> xr.Dataset:
-    variables = {}
-    for name, value in values.items():
-        dims = model.named_vars_to_dims.get(name, [None] * np.ndim(value))
-        variables[name] = [dim or f"{name}_dim_{i}" for i, dim in enumerate(dims)], np.array(value)
-    data = xr.Dataset(variables)
-    labels = {dim: pd.Index(model.coords.get(dim) or range(n)) for dim, n in data.sizes.items()}
-    return data.assign_coords({dim: at.to_flat_index() for dim, at in labels.items()})
+            _compat.add_to_group(result, group, labelled(values, model))
+    return result, health

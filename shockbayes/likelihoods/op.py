@@ -10,7 +10,7 @@ from pytensor.graph.basic import Apply
 from pytensor.link.numba.dispatch.basic import register_funcify_default_op_cache_key
 
 from shockbayes._compat import PullbackOp
-from shockbayes.circuits.kernel import evaluate
+from shockbayes.circuits.kernel import ARRAYS, evaluate, kernel_for
 from shockbayes.evidence.base import Evidence
 from shockbayes.hazards.family import Family
 from shockbayes.numerics.linking import linked
@@ -67,7 +67,7 @@ class CircuitLogp(PullbackOp):
 
 @register_funcify_default_op_cache_key(CircuitLogp)
 def _for_numba(op: CircuitLogp, node: Apply, **kwargs: Any) -> tuple[Any, int]:
-    kernel, key = linked(evaluate, ("float64", 2), ("float64", 2), ("float64", 1), ("uint32", 1))
+    kernel, key = linked(kernel_for(*(x.type.shape[0] for x in node.inputs[:2])), *ARRAYS)
     flat = np.ascontiguousarray
 
     def circuit_logp(log_rate: Any, shape: Any, weight: Any, program: Any, r: Any, s: Any) -> Any:

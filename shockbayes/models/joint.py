@@ -1,6 +1,5 @@
 """A variable with any `JointPrior`'s density, on a scale that samples well."""
 
-import math
 from itertools import compress
 from typing import Any
 
@@ -24,10 +23,9 @@ from shockbayes._compat import PullbackOp
 from shockbayes.likelihoods.families import curve, tables_of
 from shockbayes.likelihoods.swappable import swappable
 from shockbayes.models import sticks
+from shockbayes.models.stick_table import stick_table
 from shockbayes.numerics.linking import linked
-from shockbayes.numerics.logs import log_beta
-from shockbayes.priors import GammaPrior
-from shockbayes.priors.joint import JointPrior, Shares
+from shockbayes.priors.joint import JointPrior
 
 _ARGUMENTS = ("float64", 1), ("float64", 1), ("float64", 2)
 
@@ -47,15 +45,9 @@ def joint_variable(
     sampler where to start, and where the posterior of a rate without events falls away. The
     sampler moves the log rates plus their `centre`.
     """
-    rows, (start, log_age) = list[tuple](), np.full((2, len(prior.names)), np.nan)
-    alone = [Shares((own,), (1.0,), (1.0,), single) for own, single in prior.singles.items()]
-    for part in (*alone, *prior.shares):
-        at = prior.columns(part.names)
-        block, start[at] = _block(part, at, exposure, events * (len(at) > 1))
-        rows, log_age[at] = rows + block, math.log(part.at or np.nan)
-    aged = ~np.isnan(log_age) & [family.has_shape for family in prior.families]
-    scale = _SamplingScale(prior, aged)
-    own = np.array(rows, float), start, np.nan_to_num(log_age)
+    table, start, log_age = stick_table(prior, exposure, events)
+    scale = _SamplingScale(prior, ~np.isnan(log_age))
+    own = table, start, np.nan_to_num(log_age)
     numbers = *tables_of(prior.families), *map(swappable, own)
     centre = pt.zeros(len(start)) if centre is None else centre
     inputs = centre, *numbers, pt.ones(len(start)) if shape is None else shape
@@ -63,31 +55,6 @@ def joint_variable(
     rng = pytensor.shared(np.random.default_rng())
     variable = _JointRV(scale, dtype="float64").make_node(rng, None, *inputs).default_output()
     return pm.modelcontext(None).register_rv(variable, name, dims=[dim], default_transform=scale)
-
-
-def _block(part: Shares, at: list[int], exposure: float, events: float) -> tuple[list, NDArray]:
-    """Its rows of the table of `sticks`, and levels to start from.
-
-    Small shares are broken off first, so that only left tails are long. Those are stretched.
-    """
-    total, weights, log_shocks = part.total, np.array(part.weights), np.log(part.shocks)
-    if isinstance(total, GammaPrior):
-        knee, a, b = -math.log(total.rate + exposure), total.shape, -math.log(total.rate)
-        last, constant = (sticks.GAMMA, min(a, 1), knee), -math.lgamma(a)
-        start = knee + math.log(a + 1 + events)
-    else:
-        start, a, b = math.log(total.median), total.sigma, math.log(total.median)
-        last, constant = (sticks.LOGNORMAL, 1, start), -math.log(a * math.sqrt(2 * math.pi))
-    *others, largest = np.argsort(weights, kind="stable")
-    knee = -math.log(weights.sum() + events)
-    rows = [
-        (at[i], sticks.STICK, min(weights[i], 1), knee, log_shocks[i], weights[i], 0, 0, 0)
-        for i in others
-    ]
-    ends = log_shocks[largest], weights[largest], a, b, constant - log_beta(weights)
-    # From even shares, a chain can settle where common shocks explain every failure.
-    shares = np.log(weights**2 / (weights**2).sum())
-    return [*rows, (at[largest], *last, *ends)], start + shares - log_shocks
 
 
 class _SamplingScale(Transform):

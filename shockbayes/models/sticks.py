@@ -13,7 +13,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from shockbayes.numerics.jit import njit
+from shockbayes.numerics.jit import inner, njit
 
 # The columns. In a block's last row, the total has the log scale B, and the shape or log sd A.
 RATE, KIND, SLOPE, KNEE, LOG_SHOCKS, WEIGHT, A, B, CONSTANT = range(9)
@@ -25,12 +25,12 @@ def _softplus(x: float) -> float:
     return max(x, 0.0) + math.log1p(math.exp(-abs(x)))
 
 
-@njit
+@inner
 def _sigmoid(x: float) -> float:
     return math.exp(-_softplus(-x))
 
 
-@njit
+@inner
 def _unstretch(y: float, slope: float, knee: float) -> tuple[float, float, float]:
     """The plain log, the log of its derivative, and the derivative of that."""
     y -= math.log(slope)
@@ -43,8 +43,8 @@ def _unstretch(y: float, slope: float, knee: float) -> tuple[float, float, float
 @njit
 def levels(point: NDArray, cotangent: NDArray, table: NDArray) -> tuple[NDArray, NDArray]:
     """The levels at a point, in the order of the rates."""
-    value, pull = np.empty(len(point)), np.empty(len(point))
-    logs, first = np.empty(len(point)), 0
+    value, pull = np.zeros(len(point)), np.zeros(len(point))
+    logs, first = np.zeros(len(point)), 0
     for last in range(len(point)):
         logs[last], pull[last], _ = _unstretch(point[last], table[last, SLOPE], table[last, KNEE])
         if table[last, KIND] == STICK:
@@ -66,7 +66,7 @@ def levels(point: NDArray, cotangent: NDArray, table: NDArray) -> tuple[NDArray,
 @njit
 def log_jacobian(point: NDArray, cotangent: NDArray, table: NDArray) -> tuple[NDArray, NDArray]:
     """Each row's term in that of `levels`. Breaking the sticks adds nothing to it."""
-    value, pull = np.empty(len(point)), np.empty(len(point))
+    value, pull = np.zeros(len(point)), np.zeros(len(point))
     for i in range(len(point)):
         _, value[i], bend = _unstretch(point[i], table[i, SLOPE], table[i, KNEE])
         pull[i] = cotangent[i] * bend
@@ -76,7 +76,7 @@ def log_jacobian(point: NDArray, cotangent: NDArray, table: NDArray) -> tuple[ND
 @njit
 def log_density(level: NDArray, cotangent: NDArray, table: NDArray) -> tuple[NDArray, NDArray]:
     """The log density of each block's levels, in its last row."""
-    value, pull = np.zeros(len(level)), np.empty(len(level))
+    value, pull = np.zeros(len(level)), np.zeros(len(level))
     total, weight, first = -np.inf, 0.0, 0
     for last in range(len(level)):
         own = level[int(table[last, RATE])] + table[last, LOG_SHOCKS]
@@ -103,7 +103,7 @@ def log_density(level: NDArray, cotangent: NDArray, table: NDArray) -> tuple[NDA
 @njit
 def point(level: NDArray, cotangent: NDArray, table: NDArray) -> tuple[NDArray, NDArray]:
     """The inverse of `levels`. It only finds starts, and has no pullback."""
-    value, rest, last = np.empty(len(level)), 0.0, 0
+    value, rest, last = np.zeros(len(level)), 0.0, 0
     for i in range(len(level) - 1, -1, -1):
         own = level[int(table[i, RATE])] + table[i, LOG_SHOCKS]
         if table[i, KIND] == STICK:

@@ -26,3 +26,35 @@ def simplex_rule(dimension: int, order: int) -> tuple[NDArray, NDArray]:
         rest = np.outer(rest, (1 - x) / 2).ravel()
         logs.append(np.log(weights / 2**left))
     return np.column_stack([shares, rest]), reduce(np.add.outer, logs).ravel()
+
+
+def discrete_rules(
+    points: NDArray, masses: NDArray, group: NDArray, order: int
+) -> tuple[NDArray, NDArray]:
+    """Each group's rule for its points' masses, as ``(group, node)``. Groups are numbered from 0.
+
+    Lanczos' recurrence gives the Jacobi matrices. A group with fewer distinct points than `order`
+    gets those, and nodes of no weight.
+    """
+    total = np.bincount(group, masses)
+    low, high = np.full(len(total), np.inf), np.full(len(total), -np.inf)
+    np.minimum.at(low, group, points)
+    np.maximum.at(high, group, points)
+    width = np.where(high > low, high - low, 1.0)
+    x = (points - low[group]) / width[group]
+    jacobi, before, now = (
+        np.zeros((len(total), order, order)),
+        0 * x,
+        np.sqrt(masses / total[group]),
+    )
+    for k in range(order):
+        following = x * now - before
+        jacobi[:, k, k] = diagonal = np.bincount(group, following * now)
+        if k + 1 < order:
+            following -= diagonal[group] * now
+            norm = np.sqrt(np.bincount(group, following**2))
+            jacobi[:, k + 1, k] = norm = np.where(norm > 1e-9, norm, 0.0)
+            before, now = norm[group] * now, following / np.where(norm > 0, norm, np.inf)[group]
+    nodes, vectors = np.linalg.eigh(jacobi)
+    nodes = low[:, None] + (high - low)[:, None] * nodes.clip(0, 1)
+    return nodes, total[:, None] * vectors[:, 0] ** 2

@@ -6,17 +6,22 @@ keep the constants of compiled code in such files.
 """
 
 import pickle
+import sys
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numba
-from numba.core import caching, ccallback, dispatcher, serialize
+from numba.core import caching, ccallback, dispatcher, serialize, sigutils
+from numba.core.compiler_lock import global_compiler_lock
 
 _OPTIONS = {"error_model": "numpy", "nogil": True, "fastmath": {"contract"}}
+_OPTIONS["no_cfunc_wrapper"] = True
+_NOTICE: ContextVar[list[str]] = ContextVar("notice")
 
 
 def _digest(package: Path) -> int:
@@ -30,16 +35,48 @@ SOURCE_DIGEST = _digest(Path(__file__).parents[1])
 
 
 def njit(function: Any = None, *, signature: Any = None, **options: Any) -> Any:
-    """`numba.njit` with our options and cache. A `signature` is compiled at once, and no other."""
+    """`numba.njit` with our options and cache. Given a `signature`, no other is compiled."""
     if function is None:
         return partial(njit, signature=signature, **options)
     compiled = numba.njit(function, **_OPTIONS | options)
     if compiled is not function:  # NUMBA_DISABLE_JIT returns it as it is
         compiled._cache = _cache_for(function, stamp=SOURCE_DIGEST)  # noqa: SLF001
         if signature is not None:
-            compiled.compile(signature)
-            compiled.disable_compile()
+            compiled.compile = partial(_compile_once, compiled, compiled.compile, signature)
     return compiled
+
+
+def _compile_once(compiled: Any, build: Any, signature: Any, _: Any) -> Any:
+    """On first use, so that a model waits only for the kernels that it runs."""
+    with global_compiler_lock:
+        if signature not in compiled.overloads:
+            build(signature)
+            compiled.disable_compile()
+        return compiled.overloads[signature].entry_point
+
+
+inner = partial(njit, no_cpython_wrapper=True)
+"""For what only compiled code calls. A way in from Python would double the time to compile it."""
+
+
+def cfunc(signature: Any, function: Any, variant: str = "") -> Any:
+    """`numba.cfunc` with our options and cache. Only `variant` tells closures apart."""
+    options = {key: _OPTIONS[key] for key in ("error_model", "fastmath")}
+    compiled = ccallback.CFunc(function, sigutils.normalize_signature(signature), {}, options)
+    compiled._cache = cache = _cache_for(function, f"checked{variant}", SOURCE_DIGEST)  # noqa: SLF001
+    cache._index_key = lambda signature, codegen: (signature, codegen.magic_tuple())  # noqa: SLF001
+    compiled.compile()
+    return compiled
+
+
+@contextmanager
+def announcing(notice: str) -> Iterator[None]:
+    """Print this, once, if something meanwhile has to be compiled."""
+    token = _NOTICE.set([notice] if notice else [])
+    try:
+        yield
+    finally:
+        _NOTICE.reset(token)
 
 
 @contextmanager
@@ -71,7 +108,11 @@ class _Cache(caching.FunctionCache):
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         with suppress(Exception):  # unpickling a damaged file may raise anything
-            return super().load_overload(sig, target_context)
+            if (found := super().load_overload(sig, target_context)) is not None:
+                return found
+        if waiting := _NOTICE.get(None):
+            print(waiting.pop(), file=sys.stderr, flush=True)
+        return None
 
     def save_overload(self, sig: Any, data: Any) -> None:
         if not data.library.has_dynamic_globals:  # such as a large constant, of which numba warns

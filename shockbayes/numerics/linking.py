@@ -13,6 +13,7 @@ from typing import Any
 from llvmlite import binding
 from numba.core import cgutils, types
 from numba.extending import intrinsic
+from numba.np.arrayobj import populate_array
 
 
 @cache
@@ -45,6 +46,28 @@ def linked(kernel: Any, *arrays: tuple[str, int]) -> tuple[Any, int]:
         return signature.return_type(types.Tuple(arguments)), call
 
     return intrinsic(typed), key
+
+
+def table_reader(dtype: str, ndim: int) -> Any:
+    """What compiled code calls for array `i` of a table of addresses: of a shape, then its data.
+
+    `numba.carray` would do, but takes a fifth of a second to compile for each type of array.
+    """
+    kind = types.Array(getattr(types, dtype), ndim, "C", readonly=True)
+
+    def read(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        (table, i), array = values, context.make_array(kind)(context, builder)
+        entry = builder.gep(table, [builder.add(i, i)])
+        lengths = builder.bitcast(builder.load(entry), i.type.as_pointer())
+        shape = [builder.load(builder.gep(lengths, [i.type(axis)])) for axis in range(ndim)]
+        strides = [i.type(kind.dtype.bitwidth // 8)]
+        for length in shape[:0:-1]:
+            strides.insert(0, builder.mul(strides[0], length))
+        data = builder.bitcast(builder.load(builder.gep(entry, [i.type(1)])), array.data.type)
+        populate_array(array, data, shape, strides, strides[-1], meminfo=None)
+        return array._getvalue()  # noqa: SLF001
+
+    return intrinsic(lambda context, table, i: (kind(table, types.int64), read))
 
 
 @dataclass(frozen=True)
