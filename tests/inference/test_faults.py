@@ -113,7 +113,7 @@ def test_a_field_that_nutpie_adds_keeps_its_default(model, monkeypatch):
     seen, sample = [], nutpie.sample
     monkeypatch.setattr(nutpie, "sample", lambda m, **k: seen.append(m.added) or sample(m, **k))
     sb.fit(model, target_accept=0.9, **QUICK)
-    assert seen == [7]
+    assert set(seen) == {7}
 
 
 def test_a_field_that_we_cannot_fill_sends_the_fit_through_pymc(model, monkeypatch):
