@@ -153,8 +153,10 @@ class Histories:
                 result[at, 0] = top + np.log(total * span[at] * scale[at])
                 result[at, 1:] = (sizes[:, None] @ each.reshape(*time.shape, -1))[:, 0]
                 result[at, 1:] /= total[:, None]
-            unsettled = abs(result[left] - before).max(axis=1) > _TOLERANCE
-            if not len(left := left[unsettled & ((result[left, 0] > IMPOSSIBLE) | (nodes < 256))]):
+            change = abs(result[left] - before)
+            if nodes >= 1024:  # the size of so small a likelihood settles late, and does not matter
+                change[result[left, 0] < -1e4, 0] = change[result[left, 0] < IMPOSSIBLE] = 0
+            if not len(left := left[change.max(axis=1) > _TOLERANCE]):
                 return result[:, 0], result[:, 1:]
         raise TooLargeError(
             "the time of failure within an interval cannot be resolved at these rates: check that "

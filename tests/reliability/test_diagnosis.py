@@ -193,3 +193,11 @@ def test_a_surprising_new_record_is_warned_of():
     rates = dict.fromkeys("123", np.linspace(1, 2, 500))
     with pytest.warns(UserWarning, match="fit again"):
         diagnose(CHAIN, pd.DataFrame({"time": [300.0]}), rates, new=True)
+
+
+@pytest.mark.parametrize("status", ["failed", "found failed"])
+def test_a_draw_that_hardly_allows_the_record_does_no_harm(status):
+    table = pd.DataFrame({"lower": [100], "upper": 3000, "status": status})
+    rates = {"1": [1e-3, 0.2], "2": [2e-3, 0.3], "3": [1e-3, 0.2]}
+    found = diagnose(CHAIN, table, rates, weibull_shape=5)["fatal"]
+    assert_allclose(found, [(np.array([1, 32, 1]) / 34 + np.array([32, 243, 32]) / 307) / 2], 1e-6)
