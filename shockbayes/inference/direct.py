@@ -30,6 +30,7 @@ _SHAPE = FAMILIES["weibull"].variable
 _FREE_SHAPE = f"unknown_{_SHAPE}"
 _vector, _matrix = table_reader("float64", 1), table_reader("float64", 2)
 _indices, _program = table_reader("int64", 1), table_reader("uint32", 1)
+_PRIORS = {"joint", "shock_gamma", "gamma", "lognormal"}  # the Ops whose density `sticks` has
 _STICK_ARRAYS = ("float64", 1), ("float64", 1), ("float64", 2)
 
 
@@ -50,7 +51,8 @@ class Direct:
         self._table, self.size = table, len(start)
         self._start = sticks.point.py_func(start, start, table)[0]
         self._shaped = np.flatnonzero([family.has_shape for family in prior.families])
-        self._names = [variable.name for variable in (*model.free_RVs, *model.deterministics)]
+        variables = *model.free_RVs, *model.deterministics
+        self._names = {variable.name: model.name_of(variable.name) for variable in variables}
 
     @classmethod
     def of(cls, model: pm.Model) -> Self | None:
@@ -58,11 +60,13 @@ class Direct:
         if (problem := saved.whole_problem(model)) is None:
             return None
         prior, nodes = problem.prior, [records_node(each) for each in model.potentials]
-        names = {variable.name for variable in (*model.basic_RVs, *model.deterministics)}
+        names = {model.name_of(each.name) for each in (*model.basic_RVs, *model.deterministics)}
         if (
             prior.effects is not None
+            or problem.opinions
+            or len(nodes) != len(problem.batches)
+            or any(rv.owner.op.name not in _PRIORS for rv in model.free_RVs)
             or not names <= {"rate", _SHAPE, _FREE_SHAPE}
-            or any(getattr(rv.tag, "improper", False) for rv in model.free_RVs)
             or any(value is not None for value in model.rvs_to_initial_values.values())
             or not all(node and type(node.op) is CircuitLogp for node in nodes)
             or [node.op.records.rate_names for node in nodes] != [prior.names] * len(nodes)
@@ -96,7 +100,7 @@ class Direct:
         with np.errstate(over="ignore"):
             rate = np.exp(np.where(np.isnan(self._log_age), level, aged))
         values = {"rate": rate, _SHAPE: shape[:, self._shaped], _FREE_SHAPE: shape[:, self._free]}
-        return {name: values[name] for name in self._names}
+        return {name: values[own] for name, own in self._names.items()}
 
 
 @cache
