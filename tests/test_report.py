@@ -1,4 +1,5 @@
 import html
+import json
 import re
 from types import SimpleNamespace
 
@@ -113,6 +114,31 @@ def test_old_fits_of_each_kind_have_every_section(name, expected, tmp_path):
     assert "Do not use these figures" in words(path)  # they have a handful of draws
     found = re.findall(r"<h2>(.*?)</h2>(.*?)</section>", path.read_text("utf-8"), re.S)
     assert all(word in head and body for word, (head, body) in zip(SECTIONS, found, strict=True))
+
+
+def test_an_own_model_whose_shape_has_another_name_gets_no_reliability(tmp_path):
+    saved = sb.read_fit(FILES / "weibull_pymc6.nc")
+    draws = saved.idata.posterior
+    content = json.loads(draws.attrs["shockbayes"]) | {"prior": "rate ~ Gamma(2, 1)"}
+    draws.attrs["shockbayes"] = json.dumps(content)
+    assert "takes the model's variable 'rate'" in words(sb.report(saved, tmp_path / "page.html"))
+    draws["k"], draws["rate"] = draws["weibull_shape"], draws["rate"].drop_attrs()
+    del draws["weibull_shape"]
+    text = words(sb.report(saved, tmp_path / "page.html"))
+    assert "There is no figure for the system's reliability" in text
+    assert " k Median" in text
+
+
+def test_pass_fail_tests_from_their_file(tmp_path):
+    """One part is Beta(9 + 40, 1 + 2), whose mean is 49 / 52."""
+    tests = {"A": {"passed": 40, "failed": 2}}
+    model = sb.models.demand_tests(sb.System("A"), sb.BetaPrior(9, 1), component_tests=tests)
+    idata = sb.fit(model, random_seed=1, progressbar=False)
+    idata.to_netcdf(str(tmp_path / "fit.nc"), engine="h5netcdf")
+    text = words(sb.report(sb.read_fit(tmp_path / "fit.nc"), tmp_path / "page.html"))
+    assert float(re.search(r"a test is (\S+)%", text)[1]) == pytest.approx(4900 / 52, abs=0.3)
+    assert "Yes (agree)" in text
+    assert "Component tests: passed failed A 40 2" in text
 
 
 def test_refusals(made, tmp_path):

@@ -143,7 +143,7 @@ def _prior(study: Study) -> Parts:
     if isinstance(laws, str):
         yield tag("pre", laws)
     elif laws is not None:
-        rows = [(name, law, _interval(a, b, 2)) for name, law, a, b in laws.itertuples()]
+        rows = [(name, law, _interval(a, b, 4 if 0.99 < b < 1 else 2)) for name, law, a, b in laws.itertuples()]
         yield table(["", "Prior", "95% interval"], rows, "laws")
 
 
@@ -174,10 +174,10 @@ def _reliability(results: Results) -> Parts:
         yield _note(f"There is none to give, since {study.timeless}.")
         return
     found = results.tables["unreliability" if results.rare else "reliability"]
-    labels = [when(time, study.time_unit) for time in study.times] or ["The mission's end"]
+    labels = [when(time, study.time_unit) for time in study.times] or ["the end"]
     yield tag("h3", sentence(study.where.strip())) if study.where else None
     heads = "At", "Chance of failure" if results.rare else "Chance of working"
-    yield _estimates(replace(found, frame=found.frame.set_axis(labels)), heads, "mean")
+    yield _estimates(replace(found, frame=found.frame.set_axis(labels), digits=max(3, found.digits - 1)), heads, "mean")
     if study.timeless:
         yield _note(f"There is no curve over time, since {study.timeless}.")
     elif study.system and (end := study.end):
@@ -244,7 +244,7 @@ def _comparison(study: Study) -> Parts:
         yield tag("p", "The data's own estimate should keep near the model's band.")
         yield figure
     else:
-        yield _note("This fit has no failure times to draw against the model.")
+        yield _note("This fit keeps no failure times that can be drawn against the model.")
     sets = partial(plots.dead_parts, *study.subject, random_seed=study.seed)
     if figure := _figure("Sets of dead parts", sets):
         yield tag("p", "How often each set of parts was found dead, and what the model expects.")

@@ -73,6 +73,8 @@ class Results:
         if study.where:
             said[0] = f"{sentence(study.where.strip())}, t{said[0][1:]}"
         said.append(f"Its 95% interval is {' to '.join(interval)}.")
+        if study.own and not study.timeless:
+            said.append("It takes the model's variable 'rate' for the rates of the system.")
         if study.assumed:
             said.append("The system is taken to work while any of its parts does.")
         if study.guessed:

@@ -84,6 +84,11 @@ class Study:
         return dict(self.call["of"]["items"]).get("mission_time") if self.call else None
 
     @property
+    def own(self) -> bool:
+        """Whether the model may be the user's own."""
+        return not (self.fitted or self.call)
+
+    @property
     def assumed(self) -> bool:
         """Whether parts that share a load were put in parallel for want of a system."""
         return self.given is None and self.system is not None
@@ -126,6 +131,9 @@ class Study:
         if self.regression and not self.at:
             columns = listing(self.regression.laws)
             return f"the rates depend on {columns}, and no conditions were given (at=)"
+        attrs = self.idata.posterior.attrs
+        if "weibull" in attrs.get("shockbayes_records", "") and self.own and "weibull_shape" not in self.draws:
+            return "the model's Weibull shapes are not in a variable 'weibull_shape'"
         try:
             hazards = Hazards.from_fit(self.draws, self.at)
             alike = np.ndim(self.system.reliability(0, hazards)) == len(DRAWS)

@@ -52,7 +52,7 @@ def parameters(study: Study) -> dict[str, Table]:
     """The model's variables and what follows from them, by their names in ``summary.csv``."""
     draws, found, per = study.draws, {}, f" (1/{study.time_unit})" * bool(study.time_unit)
     titles = {name: title for name, title in _TITLES.items() if name in draws}
-    if study.fitted is None and not (titles and study.system):  # the user's own model
+    if study.own and not draws.keys() & {"survival", "probability", "total_rate"}:
         titles |= {str(name): str(name) for name in draws if name not in titles}
     for name, title in titles.items():
         frame = summary(draws[name]).drop(study.guessed, errors="ignore")

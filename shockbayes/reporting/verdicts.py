@@ -120,7 +120,7 @@ def on_prior(study: Study) -> Reply:
 
 
 def _unchecked(question: str, study: Study, error: Exception) -> Reply:
-    reason = "The check does not apply to this kind of fit."
+    reason = "The check cannot be made for this kind of fit."
     return Reply(question, "Not checked", "open", sentence(str(error)) if study.fitted else reason)
 
 
