@@ -59,7 +59,7 @@ def test_the_example(tmp_path):
     assert "--seed 1 --time 3000" in page
     assert hashlib.sha256(RETURNS_FILE.read_bytes()).hexdigest() in page
     CliRunner().invoke(main, ["report", str(out), str(tmp_path / "again.html")])
-    assert (tmp_path / "again.html").read_text("utf-8").endswith(page.partition("</header>")[2])
+    assert (tmp_path / "again.html").read_text("utf-8") == page
 
     again = run(PUMPS_FILE, RETURNS_FILE, "--out", out)
     assert (again.exit_code, "--overwrite" in again.stderr) == (2, True)
@@ -237,7 +237,9 @@ def test_a_covariate_needs_its_conditions(tmp_path):
     cool = page("--at", "volts=1", "--time", 500)
     assert f"at time 500 is {np.exp(-500 * rate).mean().item():.0%}." in cool
     assert "beyond the tested volts of 2 to 4" in cool
-    assert "among the 1 working unit for volts = 2" in page("--at", "volts=2", "--forecast", 9)
+    rates = [sb.Hazards.from_fit(sb.read_fit(tmp_path), at={"volts": v}).rate for v in (2, 4)]
+    coming = sum(-np.expm1(-9 * own).mean().item() for own in rates)
+    assert f"own conditions: about {coming:.2g} " in page("--forecast", 9)
 
 
 def test_like_parts_under_a_load(tmp_path):

@@ -64,7 +64,7 @@ def test_a_saved_result_gives_the_same_page(made, tmp_path):
     made.idata.to_netcdf(str(tmp_path / "fit.nc"), engine="h5netcdf")
     own = plt.figure()
     again = sb.report(sb.read_fit(tmp_path / "fit.nc"), tmp_path / "page.html", **made.asked)
-    assert words(again).endswith(words(made.path).partition("Does the answer rest")[2])
+    assert words(again) == words(made.path)
     assert plt.get_fignums() == [own.number]
 
 
@@ -121,6 +121,7 @@ def test_an_own_model_whose_shape_has_another_name_gets_no_reliability(tmp_path)
     draws = saved.idata.posterior
     content = json.loads(draws.attrs["shockbayes"]) | {"prior": "rate ~ Gamma(2, 1)"}
     draws.attrs["shockbayes"] = json.dumps(content)
+    draws.attrs["shockbayes_records"] = '[{"family": "weibull", "structure": true}]'
     assert "takes the model's variable 'rate'" in words(sb.report(saved, tmp_path / "page.html"))
     draws["k"], draws["rate"] = draws["weibull_shape"], draws["rate"].drop_attrs()
     del draws["weibull_shape"]

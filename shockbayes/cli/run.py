@@ -57,7 +57,8 @@ def run(
         output.check_free(out, overwrite)
     paths = *system, records, options["events"]
     files = {path.name: _digest(path) for path in paths if path and path.is_file()}
-    command |= {"line": line, "files": files, "unused": job.unused, "warnings": [*show_warnings()]}
+    command |= {"line": line, "files": files, "unused": job.unused}
+    show_warnings()
 
     from shockbayes import saved
     from shockbayes.cli import printing
@@ -68,9 +69,9 @@ def run(
     from shockbayes.reporting.results import Results
     from shockbayes.reporting.study import COMMAND, OCCURRED, as_study, conditions
 
-    command["at"] = checked = conditions(job.problem, at)
+    command["at"] = conditions(job.problem, at)
     if horizons:
-        tables.survivors(job.problem, checked)
+        tables.survivors(job.problem)
     logging.getLogger("pymc").setLevel(logging.WARNING)
     with (as_model if job.problem.system else sharing_model)(job.problem) as model:
         saved.note(system=job.system, time_unit=job.time_unit)
@@ -81,7 +82,7 @@ def run(
     sampler: dict[str, Any] = {"target_accept": target_accept} if target_accept else {}
     sampler |= {"progressbar": sys.stderr.isatty(), "compute_convergence_checks": False}
     idata = sb.fit(model, random_seed=seed, draws=draws, **sampler)
-    idata.posterior.attrs[COMMAND] = json.dumps(command)
+    idata.posterior.attrs[COMMAND] = json.dumps(command | {"warnings": show_warnings()})
     if job.tree:
         idata.posterior[OCCURRED] = _by_shock(job.tree.probabilities_from(idata))
 

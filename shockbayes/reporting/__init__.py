@@ -49,7 +49,7 @@ def report(
         The conditions, as in `Hazards.from_fit`. Without them, a fit with covariates or groups has
         its effects reported, but no reliability.
     horizon : float or sequence of float, optional
-        Adds `reliability.forecast` for the working units of an autopsy table, under `at`.
+        Adds `reliability.forecast` for the working units of an autopsy table.
     time_unit : str, optional
         Such as "hours".
     system : System, optional

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
 from importlib.resources import files
-from itertools import islice
+from itertools import chain, islice
 from typing import Any
 
 import matplotlib.pyplot as plt
@@ -57,7 +57,7 @@ def page(results: Results, title: str | None = None) -> str:
         "The data": _data(study),
         "The prior": _prior(study),
         "Rates and lives": _rates(results),
-        "Reliability": _reliability(results),
+        "Reliability": chain(_reliability(results), _forecast(results)),
         "Importance: what to fix first": _importance(study),
         "The model against the data": _comparison(study),
         "To reproduce this": _making(results),
@@ -84,7 +84,7 @@ def _opening(results: Results) -> Parts:
     yield tag("p", *(tag("span", line, " ") for line in rest), css="rest") if rest else None
     yield tag("p", caution, css=f"caution-line {tone}")
     if count := len(results.study.command.get("warnings", ())):
-        yield _note(f"Reading the input gave {counted(count, 'warning')}: see under The data.")
+        yield _note(f"The run gave {counted(count, 'warning')}: see under The data.")
     cards = []
     for reply in results.replies:
         word = tag("p", tag("span", _MARKS[reply.tone], css="mark"), reply.label, css="word")
@@ -143,7 +143,10 @@ def _prior(study: Study) -> Parts:
     if isinstance(laws, str):
         yield tag("pre", laws)
     elif laws is not None:
-        rows = [(name, law, _interval(a, b, 4 if 0.99 < b < 1 else 2)) for name, law, a, b in laws.itertuples()]
+        rows = [
+            (name, law, _interval(a, b, 4 if 0.99 < b < 1 else 2))
+            for name, law, a, b in laws.itertuples()
+        ]
         yield table(["", "Prior", "95% interval"], rows, "laws")
 
 
@@ -177,7 +180,11 @@ def _reliability(results: Results) -> Parts:
     labels = [when(time, study.time_unit) for time in study.times] or ["the end"]
     yield tag("h3", sentence(study.where.strip())) if study.where else None
     heads = "At", "Chance of failure" if results.rare else "Chance of working"
-    yield _estimates(replace(found, frame=found.frame.set_axis(labels), digits=max(3, found.digits - 1)), heads, "mean")
+    yield _estimates(
+        replace(found, frame=found.frame.set_axis(labels), digits=max(3, found.digits - 1)),
+        heads,
+        "mean",
+    )
     if study.timeless:
         yield _note(f"There is no curve over time, since {study.timeless}.")
     elif study.system and (end := study.end):
@@ -189,13 +196,17 @@ def _reliability(results: Results) -> Parts:
     if study.at and study.regression and study.regression.covariates:
         stress = partial(life_stress, *study.subject, at=study.at, time_unit=study.time_unit)
         yield _figure("Life against stress", lambda: stress(ax=_axes()))
+
+
+def _forecast(results: Results) -> Parts:
+    study = results.study
     if coming := results.tables.get("forecast"):
         rows = [
             (when(span, study.time_unit), number(mean), _interval(low, high, 15))
             for span, mean, low, high in coming.frame.itertuples()
         ]
         counts = table(["Within a further", "Expected", "95% interval"], rows, "figures")
-        note = _note("It goes by the units' ages alone, and failed ones are not replaced.")
+        note = _note("The interval allows for chance too. Failed units are not replaced.")
         yield tag("div", tag("h3", coming.title), note, counts, css="block")
 
 

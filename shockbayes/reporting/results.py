@@ -1,11 +1,13 @@
 """All that the command and the report say of a fit, each part worked out once."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 
 import pandas as pd
 
 from shockbayes.errors import listing
+from shockbayes.evidence.event_arguments import about_unseen_sizes
 from shockbayes.exact.routes import Route
 from shockbayes.hazards.regression import LAWS
 from shockbayes.reliability.quoted import WHOLE
@@ -52,59 +54,67 @@ class Results:
     @cached_property
     def answer(self) -> list[str]:
         """The answer in a sentence, and then what goes with it."""
-        study, unit = self.study, self.study.time_unit
+        study = self.study
         if "reliability" not in self.tables:
-            return [f"There is no figure for the system's reliability, since {study.timeless}."]
-        works, fails = (self.tables[n].frame.iloc[-1] for n in ("reliability", "unreliability"))
+            why = f"There is no figure for the system's reliability, since {study.timeless}."
+            return [why, *self._coming()]
+        life = self.tables.get("life")
+        tenth = [_first_tenth(life.frame.loc[f"{WHOLE}: B10"], study)] if life else []
+        return [*self._chance(), *tenth, *self._coming(), *_reservations(study)]
+
+    def _chance(self) -> list[str]:
+        study = self.study
         if study.timeless:
-            mission = "a test" if "survival" in study.draws else "its mission"
-            mission += f", to {when(study.mission, unit)}," if study.mission else ""
-            lasts, ends = f"works through {mission}", f"fails in {mission}"
+            span = "a test" if "survival" in study.draws else "its mission"
+            span += f", to {when(study.mission, study.time_unit)}," if study.mission else ""
+            event = f"fails in {span}" if self.rare else f"works through {span}"
         else:
-            time = when(study.times[-1], unit)
-            lasts, ends = f"still works at {time}", f"fails by {time}"
-        if self.rare:
-            odds = f"{number(fails['mean'], 2)}, or 1 in {number(1 / fails['mean'], 2)}"
-            said = [f"The chance that the system {ends} is {odds}."]
-            interval = [number(fails[level], 2) for level in ("2.5%", "97.5%")]
-        else:
-            chance, *interval = percents(*works[["mean", "2.5%", "97.5%"]])
-            said = [f"The chance that the system {lasts} is {chance}."]
-        if study.where:
-            said[0] = f"{sentence(study.where.strip())}, t{said[0][1:]}"
-        said.append(f"Its 95% interval is {' to '.join(interval)}.")
-        if study.own and not study.timeless:
-            said.append("It takes the model's variable 'rate' for the rates of the system.")
-        if study.assumed:
-            said.append("The system is taken to work while any of its parts does.")
-        if study.guessed:
-            said.append(f"It takes the fault tree's own values for {listing(study.guessed)}.")
-        if "life" in self.tables:
-            said += _first_tenth(self.tables["life"].frame.loc[f"{WHOLE}: B10"], study)
+            time = when(study.times[-1], study.time_unit)
+            event = f"fails by {time}" if self.rare else f"still works at {time}"
+        row = self.tables["unreliability" if self.rare else "reliability"].frame.iloc[-1]
+        values = row[["mean", "2.5%", "97.5%"]]
+        chance, low, high = (number(x, 2) for x in values) if self.rare else percents(*values)
+        odds = f", or 1 in {number(1 / row['mean'], 2)}" if self.rare else ""
+        where = f"{study.where}, ".lstrip() if study.where else ""
+        return [
+            sentence(f"{where}the chance that the system {event} is {chance}{odds}."),
+            f"Its 95% interval is {low} to {high}.",
+        ]
+
+    def _coming(self) -> Iterator[str]:
         if coming := self.tables.get("forecast"):
-            mean, low, high = coming.frame.iloc[-1]
-            span = when(coming.frame.index[-1], unit).replace("time", "a time of", not unit)
+            (mean, low, high), unit = coming.frame.iloc[-1], self.study.time_unit
+            span = number(coming.frame.index[-1], 10)
             count = f"about {number(mean, 2)} ({low:,.0f} to {high:,.0f})"
-            said.append(f"{coming.title}: {count} within {span}.")
-        if len(study.times) and len(study.ages) and study.times[-1] > study.ages.max():
-            said.append(
-                f"No record goes beyond {when(float(f'{study.ages.max():.4g}'), unit)}, so the "
-                f"chance is an extrapolation."
-            )
-        for c in study.regression.covariates if study.regression and study.at else ():
-            if c.law in LAWS and not c.tested[0] <= (study.at or {})[c.name] <= c.tested[1]:
-                tested = " to ".join(number(end, 6) for end in c.tested)
-                said.append(f"It takes the {c.law} law beyond the tested {c.name} of {tested}.")
-        return said
+            yield f"{coming.title}: {count} within a further {f'{span} {unit}' if unit else span}."
 
 
-def _first_tenth(life: pd.Series, study: Study) -> list[str]:
+def _reservations(study: Study) -> Iterator[str]:
+    """What the answer assumes, beyond the model and the data."""
+    if len(study.times) and len(study.ages) and study.times[-1] > study.ages.max():
+        oldest = when(float(f"{study.ages.max():.4g}"), study.time_unit)
+        yield f"No record goes beyond {oldest}, so the chance is an extrapolation."
+    for c in study.regression.covariates if study.regression else ():
+        if study.at and c.law in LAWS and not c.tested[0] <= study.at[c.name] <= c.tested[1]:
+            tested = " to ".join(number(end, 6) for end in c.tested)
+            yield f"It takes the {c.law} law beyond the tested {c.name} of {tested}."
+    if study.own and not study.timeless:
+        yield "It takes the model's variable 'rate' for the rates of the system."
+    if study.assumed:
+        yield "The system is taken to work while any of its parts does."
+    if study.problem and [*study.problem.evidence] == ["event_counts"]:
+        yield from filter(None, [about_unseen_sizes(study.problem)])
+    if study.guessed:
+        yield f"It takes the fault tree's own values for {listing(study.guessed)}."
+
+
+def _first_tenth(life: pd.Series, study: Study) -> str:
     if life["50%"] == float("inf"):
-        return ["Most likely, fewer than one in ten ever fail."]
+        return "Most likely, fewer than one in ten ever fail."
     low, middle, high = (float(f"{life[level]:.3g}") for level in tables.LEVELS)
     last = number(high).replace("infinite", "never")
     beyond = ", which is older than any record" * bool(
         len(study.ages) and middle > study.ages.max()
     )
     age = when(middle, study.time_unit)
-    return [f"One in ten has failed by {age} ({number(low)} to {last}){beyond}."]
+    return f"One in ten has failed by {age} ({number(low)} to {last}){beyond}."

@@ -22,6 +22,7 @@ from shockbayes.evidence.load_sharing import sharing_of
 from shockbayes.evidence.problem import Problem
 from shockbayes.hazards.hazards import Hazards
 from shockbayes.hazards.regression import LAWS, Regression
+from shockbayes.inputs.unlogged import unlogged
 from shockbayes.reliability import b_life
 from shockbayes.reporting.wording import number
 from shockbayes.systems import System, parallel
@@ -122,6 +123,7 @@ class Study:
         return None if isinstance(self._hazards, str) else self._hazards
 
     @cached_property
+    @unlogged()  # the answer says if `at` is outside the tested range
     def _hazards(self) -> Hazards | str:
         """Or why there are none."""
         if "rate" not in self.draws:
@@ -132,7 +134,11 @@ class Study:
             columns = listing(self.regression.laws)
             return f"the rates depend on {columns}, and no conditions were given (at=)"
         attrs = self.idata.posterior.attrs
-        if "weibull" in attrs.get("shockbayes_records", "") and self.own and "weibull_shape" not in self.draws:
+        if (
+            "weibull" in attrs.get("shockbayes_records", "")
+            and self.own
+            and "weibull_shape" not in self.draws
+        ):
             return "the model's Weibull shapes are not in a variable 'weibull_shape'"
         try:
             hazards = Hazards.from_fit(self.draws, self.at)

@@ -1,6 +1,5 @@
 """The tables of results, which the command prints and the report shows."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import product
 from typing import Any
@@ -85,11 +84,11 @@ def reliabilities(study: Study) -> dict[str, Table]:
         return {}
     assert study.system
     works = 1 - risk if study.timeless else study.system.reliability(study.times, study.hazards)
-    fails = summary(risk)
+    works, fails = summary(works), summary(risk)
+    if study.timeless:
+        works.index = fails.index = ["mission"]
     return {
-        "reliability": Table(
-            f"System reliability{study.where}", summary(works), _digits(fails["2.5%"])
-        ),
+        "reliability": Table(f"System reliability{study.where}", works, _digits(fails["2.5%"])),
         "unreliability": Table("System unreliability", fails),
     }
 
@@ -98,30 +97,23 @@ def forecasts(study: Study) -> dict[str, Table]:
     """The ``forecast`` for the records' survivors, if one was asked for. It has no median."""
     if study.horizons is None:
         return {}
-    if study.system is None or study.timeless:
-        raise InputError(f"there is no forecast, since {study.timeless}.")
-    units, table = survivors(study.problem, study.at)
-    frame = forecast(study.system, study.hazards, ages=table, horizon=study.horizons)
-    title = f"Failures to come among the {counted(units, 'working unit')}{study.where}"
+    units, table = survivors(study.problem)
+    assert study.system
+    frame = forecast(study.system, study.draws, ages=table, horizon=study.horizons)
+    title = f"Failures to come among the {counted(units, 'working unit')}"
+    title += ", each under its own conditions" * bool(study.regression)
     frame = frame.rename(columns={"lower": "2.5%", "upper": "97.5%"})
     return {"forecast": Table(title, frame, max(3, len(str(frame["97.5%"].max()))), "within")}
 
 
-def survivors(problem: Problem | None, at: Mapping[str, Any] | None) -> tuple[int, pd.DataFrame]:
-    """How many units still work under these conditions, and their rows of the autopsy table."""
+def survivors(problem: Problem | None) -> tuple[int, pd.DataFrame]:
+    """How many units still work, and the autopsy table that they are in."""
     batch: Any = problem and problem.evidence.get("autopsy")
-    if batch is not None:
-        rows = batch.findings.have(Status.WORKING)
-        if batch.conditions:
-            rows &= (batch.conditions.table() == pd.Series(at).reindex(batch.conditions.laws)).all(
-                axis=1
-            )
-        if units := int(batch.findings.count @ rows):
-            return units, batch.table()[rows]
+    if batch and (units := int(batch.findings.count @ batch.findings.have(Status.WORKING))):
+        return units, batch.full_table()
     raise InputError(
-        "a forecast is for the working units of an autopsy table, under the conditions of at= if "
-        "it has any, and there are none: leave out horizon=. For other units, give their ages to "
-        "reliability.forecast in Python."
+        "a forecast is for the working units of an autopsy table, and there are none: leave out "
+        "horizon=. For other units, give their ages to reliability.forecast in Python."
     )
 
 

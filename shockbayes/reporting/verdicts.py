@@ -105,6 +105,7 @@ def on_model(study: Study) -> Reply:
     return Reply(_MODEL, short, tone, sentence(check.reason), check)
 
 
+@unlogged()
 def on_prior(study: Study) -> Reply:
     """Whether other reasonable priors give another answer."""
     try:
