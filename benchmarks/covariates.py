@@ -18,7 +18,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import pymc as pm
-from cases import eleven, parallel_pair
+from cases import eleven, parallel_pair, series_pair
 
 import shockbayes as sb
 from shockbayes.diagnostics.health import sampler_health
@@ -77,8 +77,8 @@ def divergences() -> Iterator[dict[str, Any]]:
 
 
 def calibration() -> Iterator[dict[str, Any]]:
-    """200 tables of 36 autopsies of a pair with a common shock, for each model."""
-    system, rates = parallel_pair()
+    """200 tables of 36 autopsies of a series pair with a common shock, for each model."""
+    system, rates = series_pair()
     records, row = system.simulate_autopsy(rates, 36, rng=0, censor_at=3), np.arange(36)
     records = records.assign(celsius=60 + 20 * (row % 3), maker=list("xy") * 18, plant=row // 6)
     hot = {"covariates": {"celsius": "arrhenius", "maker": "levels"}, "family": "weibull"}

@@ -5,8 +5,10 @@ from collections.abc import Collection
 from dataclasses import replace
 from typing import Any
 
+from shockbayes.errors import InputError
 from shockbayes.evidence.arguments import with_defaults
 from shockbayes.evidence.base import Records
+from shockbayes.evidence.gamma_terms import GammaTerms
 from shockbayes.evidence.load_sharing import sharing_of
 from shockbayes.evidence.problem import Problem
 from shockbayes.priors.beta import BetaPrior
@@ -21,6 +23,11 @@ _STEP = 3
 
 def alternatives(problem: Problem) -> dict[str, JointPrior]:
     """Each by its name, which can follow the word "with". A known shape stays known in all."""
+    if any(isinstance(opinion, GammaTerms) for opinion in problem.opinions):
+        raise InputError(
+            "a gamma mixture has no one strength or centre to vary: give the posterior itself as "
+            "the prior; or fit again with other priors, and compare the answers."
+        )
     prior, found = problem.prior, {}
     if JEFFREYS not in prior.singles.values():  # which has neither a strength nor a centre
         found["a prior 3 times as strong"] = _stronger(prior, _STEP)

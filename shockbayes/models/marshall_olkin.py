@@ -51,6 +51,10 @@ def marshall_olkin(
     exact.marshall_olkin : Its true posterior.
     fit, read_lifetimes
 
+    References
+    ----------
+    Marshall and Olkin (1967), A multivariate exponential distribution.
+
     Examples
     --------
     >>> import shockbayes as sb

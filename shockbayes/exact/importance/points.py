@@ -18,8 +18,7 @@ from shockbayes.exact.importance.proposal import Proposal
 from shockbayes.exact.importance.sample import REPLICATES, Sample
 from shockbayes.exact.importance.sampler import Advance, accuracy_of, solve
 from shockbayes.exact.importance.target import Coordinates, natural
-
-MOST_WORK = 2.4e11  # about two minutes
+from shockbayes.exact.routes import Route
 
 _MOST_VALUES, _MOST_POINTS = 6e7, 4e6
 _QUIET_SECONDS = 3
@@ -50,7 +49,7 @@ def weighted_points(
     problem: Problem,
     accuracy: float,
     rng: np.random.Generator,
-    most_work: float = MOST_WORK,
+    most_work: float = Route().most_work,
     advance: Advance = lambda _: None,
 ) -> WeightedPoints:
     """Points that give each mean to `accuracy` standard deviations, if `most_work` allows.
