@@ -82,7 +82,7 @@ def load(
     ignored, counts = list(reading["ignore"]), None
     reading |= {"time_unit": file.time_unit or time_unit, **only(limits, "bytes")}
     if events:
-        counts, reading = _read_beside(events, file.system, reading)
+        counts, reading = _read_beside(events, records, file.system, reading)
     elif not model and file.model == "autopsy" and _has_counts(records, reading):
         file = replace(file, model=COUNTS)
     named = [*covariates, *filter(None, [by])]
@@ -102,7 +102,7 @@ def load(
     if not (file.model == COUNTS and guessed(problem)):
         about, tree = [*about, tree and _about_point_values(tree)], None
     carried = [h for read in (table, counts) if read is not None for h in read.attrs[CARRIED]]
-    unused = [header for header in (*carried, *ignored) if header not in named]
+    unused = [header for header in dict.fromkeys([*carried, *ignored]) if header not in named]
     words = " ".join(filter(None, about))
     return Job(problem, file.system, reading["time_unit"], unused, words, tree)
 
@@ -198,7 +198,7 @@ def _read_records(
 
 
 def _read_beside(
-    path: Path, system: sb.System, reading: dict[str, Any]
+    path: Path, first: Path, system: sb.System, reading: dict[str, Any]
 ) -> tuple[pd.DataFrame, dict[str, Any]]:
     """A second table, of counts; and the options that are left for the first."""
     headers = _headers(path, reading | {"sheet": None})
@@ -212,9 +212,10 @@ def _read_beside(
         "columns": columns,
         "ignore": ignore,
     }
+    both = _headers(first, reading) if ignore else set()
     rest = {
         "columns": _without(reading["columns"], *columns),
-        "ignore": [header for header in reading["ignore"] if header not in ignore],
+        "ignore": [h for h in reading["ignore"] if h not in ignore or fold(h) in both],
     }
     return sb.read_events(path, system, **own), reading | rest
 
@@ -228,6 +229,8 @@ def _has_counts(path: Path, reading: Mapping[str, Any]) -> bool:
 
 def _headers(path: Path, reading: Mapping[str, Any]) -> set[str]:
     """Folded. There are none if the file is faulty, which its reader will say better."""
+    if not path.is_file():  # a pipe can be read only once
+        return set()
     how = {key: reading[key] for key in ("encoding", "sheet", "max_bytes") if key in reading}
     try:
         table = load_table(path, ("exposure", "time", *reading["columns"].values()), **how)

@@ -61,7 +61,7 @@ def _figures(results: "Results") -> Iterator[tuple[str, Any]]:
     from shockbayes.plots import rates, reliability
 
     study = results.study
-    every = list(study.draws["rate_name"].values)
+    every = [name for name in study.draws["rate_name"].values if name not in study.guessed]
     names = every[:_MOST_PANELS]
     draws = {name: study.draws["rate"].sel(rate_name=name).values.ravel() for name in names}
     panels = rates.rate_panels(draws, results.sampling.exact, study.time_unit)[0].figure

@@ -42,10 +42,10 @@ def run(
 ) -> None:
     """Read, fit, print and save."""
     job = load(system, records, **options)
-    if job.tree and times:
+    if job.tree and (times or not options["mission_time"]):
         raise InputError(
-            "some events keep the fault tree's own chances, which are for its mission: leave out "
-            "--time, and give --mission-time."
+            "the events that have no counts keep the fault tree's own chances, which are for its "
+            "mission: say how long that is with --mission-time, and leave out --time."
         )
     if not times and options["mission_time"]:
         times = (options["mission_time"],)

@@ -64,14 +64,22 @@ def report(
 
     See Also
     --------
-    check_draws, check_model, check_sensitivity : The three verdicts, with their figures.
-    read_fit
+    check_draws : The figures behind the first verdict.
+    check_model : Those behind the second.
+    check_sensitivity : Those behind the third.
+    read_fit : Opens a saved result.
 
     Examples
     --------
+    >>> import tempfile
     >>> import shockbayes as sb
-    >>> sb.report(model, idata, "pumps.html", t=3000, time_unit="hours")  # doctest: +SKIP
-    >>> sb.report(sb.read_fit("results"), "pumps.html", title="Cooling skid")  # doctest: +SKIP
+    >>> seal = sb.System("seal")
+    >>> model = sb.models.autopsy(seal, seal.simulate_autopsy({"seal": 1e-3}, 20, rng=1))
+    >>> idata = sb.fit(model, random_seed=1, progressbar=False)
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     page = report(model, idata, f"{folder}/seal.html", t=100, time_unit="hours")
+    ...     "still works at 100 hours" in page.read_text("utf-8")
+    True
     """
     if path is None and isinstance(idata, str | PathLike):
         idata, path = None, idata

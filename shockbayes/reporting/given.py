@@ -140,10 +140,13 @@ def prior(study: Study) -> tuple[list[str], pd.DataFrame | str | None]:
         if problem.earlier or problem.opinions:
             news = ["earlier data"] * bool(problem.earlier) + ["experts"] * bool(problem.opinions)
             said.append(f"This is the prior before the {' and the '.join(news)} were heard.")
-        return said, None if JEFFREYS in problem.prior.singles.values() else _laws(problem.prior)
+        if JEFFREYS in problem.prior.singles.values():
+            return said, None
+        return said, _laws(problem.prior).drop([f"{name}: rate" for name in study.guessed])
     stored = read_priors(saved.description(study.idata.posterior.attrs).get("prior"))
     if not isinstance(stored, dict):
-        return ["The fit keeps it only in the program's terms:" * bool(stored)], stored
+        kept = "keeps it only in the program's terms:" if stored else "does not keep it."
+        return [f"The fit {kept}"], stored
     rows = {
         name: (_law(p), *betaincinv(p.passed, p.failed, [0.025, 0.975]))
         for name, p in stored.items()

@@ -105,7 +105,7 @@ def _reservations(study: Study) -> Iterator[str]:
     if study.problem and [*study.problem.evidence] == ["event_counts"]:
         yield from filter(None, [about_unseen_sizes(study.problem)])
     if study.guessed:
-        yield f"It takes the fault tree's own values for {listing(study.guessed)}."
+        yield f"It takes the fault tree's own values for {listing(study.guessed)}, as exact."
 
 
 def _first_tenth(life: pd.Series, study: Study) -> str:
