@@ -23,3 +23,5 @@ def test_the_twins_agree_and_the_file_keeps_the_mixture(tmp_path):
     density = np.exp(problem.prior.log_density(*point) + factor.log_likelihood(point[0])) / x.prod()
     each = stats.gamma.pdf(x, terms["shapes"], scale=1 / terms["rates"]).prod(axis=1)
     assert density.item() == pytest.approx(terms["weights"].values @ each, rel=1e-9)
+    with pytest.raises(sb.InputError, match="no one strength or centre"):
+        sb.check_sensitivity(saved, t=1)
