@@ -142,8 +142,8 @@ class Pieces:
         from shockbayes.circuits.tape import Steps, interleave  # numba is slow to import
 
         own = self.only(np.argsort(self.which, kind="stable"))
-        which, time = own.which[own.cell == 0].tolist(), np.asarray(own.time, float)
-        steps = {i: Steps.of(self.circuits[i]) for i in set(which)}
+        which, time = own.which[own.cell == 0], np.asarray(own.time, float)
+        steps = {i: Steps.of(self.circuits[i]) for i in np.flatnonzero(np.bincount(which)).tolist()}
         # Neighbouring pieces mostly have one circuit, so long tables repeat a few tapes.
         starts: dict[tuple[int, ...], int] = {}
         tapes, batches, length = [np.empty(0, np.uint32)], [], 0
@@ -179,10 +179,11 @@ class Integrals(Pieces):
         return self.size
 
 
-def _batches(which: list[int], sizes: dict[int, int], most: int) -> Iterator[tuple[int, ...]]:
-    start = total = 0
-    for end, circuit in enumerate(which, 1):
-        total += sizes[circuit]
-        if total >= _VALUES_AT_ONCE or end in (start + most, len(which)):
-            yield tuple(which[start:end])
-            start, total = end, 0
+def _batches(which: NDArray, sizes: dict[int, int], most: int) -> Iterator[tuple[int, ...]]:
+    each = np.zeros(max(sizes, default=0) + 1, int)
+    each[list(sizes)] = list(sizes.values())
+    totals, start = np.append(0, each[which].cumsum()), 0
+    while start < len(which):
+        end = min(int(totals.searchsorted(totals[start] + _VALUES_AT_ONCE)), start + most)
+        yield tuple(which[start:end].tolist())
+        start = end

@@ -16,7 +16,7 @@ from shockbayes.likelihoods.integrals import records_node
 TOLERANCE = 1e-3
 """How far the error in the log density may vary over the draws: 0.1% in any probability."""
 
-_ORDERS = (6, 12, 24, 48)
+_ORDERS = (8, 16, 32, 64)
 _FEWEST_PIECES = 100
 _WORTH_IT = 0.7  # the largest share of the pieces that may remain
 _CHECKED = 12

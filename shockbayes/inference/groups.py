@@ -1,5 +1,7 @@
 """The groups that ArviZ needs, but that PyMC does not fill for a potential."""
 
+from concurrent.futures import ThreadPoolExecutor
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -15,6 +17,7 @@ from shockbayes.inference.censoring import observation_ends
 from shockbayes.inference.potentials import RecordPotential
 from shockbayes.systems.design import AGES
 
+_WORTH_THREADS = 500  # pieces; for fewer, the time goes in Python
 _OURS = {"made_by": "shockbayes"}
 
 
@@ -34,10 +37,17 @@ def pointwise(potential: RecordPotential, draws: xr.Dataset, dim: str) -> xr.Dat
     coords = {"chain": draws["chain"].values, "draw": draws["draw"].values}
     coords[dim] = np.arange(len(potential.records))
     values = np.empty([len(labels) for labels in coords.values()])
-    for at, (log_rate, shape) in zip(
-        np.ndindex(values.shape[:2]), potential.parameters(draws), strict=True
-    ):
-        values[at] = potential.records.pointwise(log_rate, shape, potential.families)
+    rows, records = values.reshape(-1, values.shape[2] or 1), potential.records
+    points = zip(rows, potential.parameters(draws), strict=bool(len(records)))
+
+    def fill(some: list[Any]) -> None:
+        for row, (log_rate, shape) in some:
+            row[:] = records.pointwise(log_rate, shape, potential.families)
+
+    fill(list(islice(points, 1)))  # which builds the programs
+    with ThreadPoolExecutor(2 if len(records.pieces.time) > _WORTH_THREADS else 1) as threads:
+        while blocks := [block for _ in range(8) if (block := list(islice(points, 32)))]:
+            list(threads.map(fill, blocks))
     return xr.Dataset({potential.name: (tuple(coords), values)}, coords)
 
 

@@ -12,6 +12,7 @@ import pytensor
 import pytensor.tensor as pt
 import xarray as xr
 from numpy.typing import NDArray
+from pytensor.compile.mode import Mode
 from pytensor.graph.replace import clone_replace, vectorize_graph
 from pytensor.graph.traversal import ancestors
 
@@ -23,6 +24,7 @@ from shockbayes.likelihoods.integrals import records_node
 from shockbayes.likelihoods.lock import pytensor_lock
 
 _VALUES_AT_ONCE = 2_000_000
+_UNCOMPILED = Mode("py", "fast_compile")  # FAST_COMPILE's linker loads a C compiler's tools
 
 
 @dataclass(frozen=True)
@@ -88,7 +90,7 @@ class RecordPotential:
         stacks = [pt.tensor(dtype=blank.dtype, shape=(None, *blank.type.shape)) for blank in blanks]
         outputs = vectorize_graph(outputs, dict(zip(blanks, stacks, strict=True)))
         # The graph is small and runs a few times, so compiling it would not pay.
-        return pytensor.function(stacks, outputs, mode="FAST_COMPILE", on_unused_input="ignore")
+        return pytensor.function(stacks, outputs, mode=_UNCOMPILED, on_unused_input="ignore")
 
     def simulate(self, draws: xr.Dataset, censor_at: NDArray, rng: Any, **how: Any) -> pd.DataFrame:
         """A table like the records for each draw, one below the other."""

@@ -170,12 +170,12 @@ def _check(
     life = ages.life("time", "", time, blank & (not dated), marked)
     entry = ages.entry(life.age, strict=bool(life.in_place.any()))
 
-    keys = inspection.keys(life.form.tolist())
-    readings = {key: inspection.read(key) for key in dict.fromkeys(keys)}
+    kind, keys = inspection.keys(life.form)
+    readings = {key: inspection.read(key) for key in keys}
     known = {key: r for key, r in readings.items() if isinstance(r, Pattern)}
     words = {key: inspection.statuses.read(key[1]) for key in known}
     meant = {k: word if isinstance(word, Vague) else known[k].status for k, word in words.items()}
-    said = [meant.get(key) for key in keys]
+    said = np.array([meant.get(key) for key in keys], str)[kind]
     used = {*COLUMNS, *system.components, *ages.used, *(_DATES if dated else ())}
     extra = [name for name in table.columns if name not in used]
     derived = inspection.modes or life.in_place.any()
@@ -186,10 +186,10 @@ def _check(
     _refuse_stand_ins(inspection, spare, plus_signs=bool(marked.any()))
     _refuse_split_lists(table)
     inspection.statuses.refuse_reversed(table, "status")
-    inspection.check_blanks(keys)
+    inspection.check_blanks(kind, keys)
 
     intact = {key for key, r in known.items() if r.status is Status.WORKING and not r.failed}
-    survived = np.array([key in intact for key in keys], bool)
+    survived = np.array([key in intact for key in keys], bool)[kind]
     lower, upper = ages.bounds(life, said, entry)
     faults += miscounted + ages.faults
     if dated or "time" in table.columns:
@@ -200,14 +200,16 @@ def _check(
         (i, "only a survivor with nothing dead can have the age 0: give a positive bound.")
         for i in np.flatnonzero(life.in_place & (upper == 0) & ~survived).tolist()
     ]
-    counted = np.flatnonzero(count != 0).tolist()  # the other rows may hold anything
+    counted = np.flatnonzero(count != 0)  # the other rows may hold anything
     faults = [fault for fault in faults if count[fault[0]] != 0]
-    found = dict.fromkeys(readings[key] for key in dict.fromkeys(keys[i] for i in counted))
+    found = dict.fromkeys(readings[keys[k]] for k in pd.unique(kind[counted]))
     patterns = [reading for reading in found if isinstance(reading, Pattern)]
     wrong: dict[Pattern | str, str] = {r: r for r in found if isinstance(r, str)}
     if faults or wrong:  # then all kinds of fault are reported at once
         wrong.update(impossible(system, patterns, build_circuits(system, patterns)).items())
-        faults += [(i, wrong[r]) for i in counted if (r := readings[keys[i]]) in wrong]
+        faults += [
+            (i, wrong[r]) for i in counted.tolist() if (r := readings[keys[kind[i]]]) in wrong
+        ]
     common.raise_row_faults(table, faults)
 
     told = "status" in table.columns or survived.any()
@@ -217,7 +219,7 @@ def _check(
     rows, count = common.counted_rows(table, count)
     position: dict[Pattern | str, int] = {pattern: i for i, pattern in enumerate(patterns)}
     number = {key: position.get(reading, -1) for key, reading in readings.items()}
-    which = np.array([number[key] for key in keys], int)[rows]
+    which = np.array([number[key] for key in keys], int)[kind[rows]]
     labels = np.fromiter(table.rows, object)[rows]
     times = upper[rows], lower[rows], entry[rows]
     return (
@@ -227,12 +229,12 @@ def _check(
     )
 
 
-def _agrees(table: Table, header: str, statuses: Statuses, said: list[Any], life: Life) -> bool:
+def _agrees(table: Table, header: str, statuses: Statuses, said: NDArray, life: Life) -> bool:
     """Whether a column only repeats the statuses that the modes or the bounds have given."""
     which, cells = table.distinct(header)
     theirs = np.array([statuses.read(cell) or "" for cell in cells[:50]] + [""])[which.clip(0, 50)]
     theirs = np.where(np.isin(theirs, list(Vague)) & (life.form == Form.CLOSED), "failed", theirs)
-    return all(ours in (None, word) for ours, word in zip(said, theirs.tolist(), strict=True))
+    return bool(((said == "None") | (said == theirs)).all())
 
 
 def _times(

@@ -2,10 +2,14 @@
 
 import re
 from collections import Counter
-from collections.abc import Collection, Iterable
+from collections.abc import Collection
 from dataclasses import replace
 from itertools import islice
 from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
 
 from shockbayes.circuits.circuit import Pattern, Status
 from shockbayes.errors import InputError, listing, unknown
@@ -75,11 +79,15 @@ class Inspection:
         self.table = replace(table, columns=columns, mapped=headers)
         return True
 
-    def keys(self, forms: Iterable[int]) -> list[Key]:
-        """What `read` needs, row by row."""
-        table = self.table
-        seen = map(table.cells, self.by_component or ["failed", "unknown"])
-        return list(zip(forms, table.cells("status"), *seen, strict=True))
+    def keys(self, forms: NDArray) -> tuple[NDArray, list[Key]]:
+        """Each row's position among the distinct things that `read` needs, and those."""
+        names = ["status", *(self.by_component or ["failed", "unknown"])]
+        columns, which = [self.table.distinct(name) for name in names], pd.factorize(forms)[0]
+        for own, cells in columns:
+            which = pd.factorize(which * len(cells) + own)[0]
+        first = np.unique(which, return_index=True)[1]
+        seen = ([cells[i] for i in own[first]] for own, cells in columns)
+        return which, list(zip(forms[first].tolist(), *seen, strict=True))
 
     def read(self, key: Key) -> Pattern | str:
         """A row's pattern, or what is wrong with it."""
@@ -110,7 +118,7 @@ class Inspection:
             return f"{listing(sorted(both))} is both 'failed' and 'unknown': keep it in one."
         return Pattern(status, failed, unseen)
 
-    def check_blanks(self, keys: Collection[Key]) -> None:
+    def check_blanks(self, which: NDArray, keys: list[Key]) -> None:
         """Where nothing else shows survivors, a blank among named parts may well be one."""
         table = self.table
         if self.by_component or "status" in table.columns or table.reviewed is not None:
@@ -119,13 +127,10 @@ class Inspection:
             return
         if self.statuses.in_place_of_parts("") or not any(key[2] for key in keys):
             return
-        distinct = set(keys)
-        shown = any(
-            key[0] or self._status_among_parts(key[2]) is Status.WORKING for key in distinct
-        )
-        if shown or (blank := (Form.TIME, "", "", "")) not in distinct:
+        shown = any(key[0] or self._status_among_parts(key[2]) is Status.WORKING for key in keys)
+        if shown or (blank := (Form.TIME, "", "", "")) not in keys:
             return
-        header, row = table.header("failed"), table.rows[list(keys).index(blank)]
+        header, row = table.header("failed"), table.rows[(which == keys.index(blank)).argmax()]
         doubt = (
             f"row {row}: a blank under {header!r} could be a survivor, or a failure that was not "
             f"inspected: add a 'status' column, or give the reader statuses={{'': 'working'}} or "

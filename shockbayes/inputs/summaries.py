@@ -98,9 +98,12 @@ def _labels(values: Sequence[Any]) -> list[tuple[int, str, str]]:
     """The position, text and telling word of each cell that reads like a summary's label."""
     if getattr(getattr(values, "dtype", None), "kind", "O") in "iufbmM":
         return []
-    texts, words = [value for value in values if isinstance(value, str)], {}
+    values = values if isinstance(values, list) else np.asarray(values, object).tolist()
+    if not any(issubclass(kind, str) for kind in set(map(type, values))):
+        return []
+    texts, words = set(filter(str.__instancecheck__, values)), {}
     shapes = set("\n".join(texts).translate(_NO_DIGITS).casefold().split("\n"))  # few, as a rule
-    for text in set(texts) if _ANY_WORD.search("\n".join(shapes)) else ():
+    for text in texts if _ANY_WORD.search("\n".join(shapes)) else ():
         if match := _LABEL.fullmatch(fold(text)):
             words[text] = next(filter(None, match.groups()))
     cells = enumerate(values) if words else ()

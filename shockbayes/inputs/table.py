@@ -80,12 +80,13 @@ class Table:
 
     def distinct(self, column: str) -> tuple[NDArray, list[Cell]]:
         """Each row's position among a column's distinct cells, and those cells."""
+        if column not in self.columns:
+            return np.zeros(len(self.rows), int), [""]
         if self.kind(column) in "iufb":
             which, values = pd.factorize(pd.Series(self.columns[column]), use_na_sentinel=False)
             return which, to_cells(values.tolist())
-        seen: dict[Cell, int] = {}
-        which = [seen.setdefault(cell, len(seen)) for cell in self.cells(column)]
-        return np.array(which, int), list(seen)
+        which, cells = pd.factorize(np.fromiter(self.cells(column), object, len(self.rows)))
+        return which, cells.tolist()
 
     def header(self, column: str) -> str:
         """What the user calls a column."""

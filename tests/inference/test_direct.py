@@ -12,6 +12,7 @@ from tests.cases import PUMP_PRIOR, PUMPS, RETURNS
 
 VAGUE, WIDE = sb.GammaPrior(0.3, 900), sb.LogNormalPrior(1e-4, 10)
 BENCH = {"counts": {"pump": 2}, "time_on_test": {"pump": 9000.0}}
+SHARED = {"A": 1, "B": 2, "A alone": 3, "B alone": 4}
 
 
 def pumps(prior=None, **options):
@@ -27,7 +28,7 @@ SERVED = {
     "weibull gammas": lambda: pumps(VAGUE, family="weibull", shape_prior=sb.GammaPrior(4, 3)),
     "one weibull": lambda: pumps({"flood": WIDE}, family={"pump": "weibull"}),
     "a known shape": lambda: pumps(family="weibull", shape_prior={"controller": 2.5}),
-    "load sharing": lambda: sb.models.freund(sb.simulate_freund([1, 2, 3, 4], 9, rng=0)),
+    "load sharing": lambda: sb.models.freund(sb.simulate_freund(SHARED, 9, rng=0)),
 }
 
 
@@ -62,7 +63,7 @@ NOT_SERVED = {
     "lognormal": lambda: pumps(family="lognormal"),
     "limited": lambda: pumps(limited="flood"),
     "integrals": lambda: sb.models.autopsy(PUMPS, sb.read_autopsy(RETURNS, PUMPS, resolution=50)),
-    "jeffreys": lambda: sb.models.freund(sb.simulate_freund([1, 2, 3, 4], 30, rng=0), "jeffreys"),
+    "jeffreys": lambda: sb.models.freund(sb.simulate_freund(SHARED, 30, rng=0), "jeffreys"),
     "a potential": lambda: extended(lambda rate: pm.Potential("more", -rate.sum())),
     "a deterministic": lambda: extended(lambda rate: pm.Deterministic("total", rate.sum())),
     "a start": lambda: extended(lambda r: pm.modelcontext(None).set_initval(r, np.full(3, 1e-4))),
