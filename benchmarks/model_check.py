@@ -4,7 +4,8 @@
 
 Every table is simulated, and fitted under the default prior. The posteriors are from importance
 sampling, with no PyMC. The visits, withdrawals and masks are made here, in ways that the check is
-not told of. Wrong models get two fifths as many tables. `--times` instead times the check at 1,000 records.
+not told of. Wrong models get two fifths as many tables. `--times` instead times the check at
+1,000 records.
 """
 
 import argparse

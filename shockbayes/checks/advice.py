@@ -54,6 +54,10 @@ def advice(found: Comparison, batch: Batch | None) -> str:
             return "The parts are not alike: try models.freund for a pair, or marshall_olkin."
         return _PRIOR
     tries = (_for_ages if by_age else _for_parts)(found, batch, found.score[0] > 0)
+    lives = batch.lives
+    known = lives.failed & (lives.lower == lives.upper)
+    if 3 * len(set(lives.upper[known])) < lives.count @ known.sum(axis=1):
+        tries.insert(1, "resolution= in the reader, since the times look rounded")
     return f"Try {'; or '.join(tries)}."
 
 

@@ -140,10 +140,10 @@ def data_of(model: Any, idata: Any, rng: np.random.Generator) -> Data:
     """Check the arguments ``model, idata``, or a result of `read_fit` in their place."""
     given = model if idata is None else idata
     fit, potentials = getattr(given, "idata", given), []
-    if isinstance(fit, xr.DataArray) and idata is not None:  # draws from an exact posterior
-        fit = xr.DataTree.from_dict(
-            {"posterior": (posterior_of(fit) or fit.to_dataset()).expand_dims("chain")}
-        )
+    if isinstance(fit, xr.DataArray | xr.Dataset) and idata is not None:  # from an exact posterior
+        own = posterior_of(fit) or fit.to_dataset()
+        own = own if "chain" in own.dims else own.expand_dims("chain")
+        fit = xr.DataTree.from_dict({"posterior": own})
     if not hasattr(fit, "posterior") or not (idata is None or isinstance(model, pm.Model)):
         raise InputError("pass a model and what fit returned for it, or what read_fit returned.")
     posterior = get_group(fit, "posterior")
@@ -167,6 +167,8 @@ def data_of(model: Any, idata: Any, rng: np.random.Generator) -> Data:
     known = fitted.problem.evidence if fitted else {}
     potentials = [p for p in potentials if p.name.rpartition("::")[2] not in known]
     sizes = [len(b.conditions.distinct) * len(b.rate_names) for b in known.values() if b.conditions]
+    varied = [p.records for p in potentials if p.inputs[0].type.shape[0] != 1]
+    sizes += [len(records) * len(records.rate_names) for records in varied]
     count = np.clip(_MOST_VALUES // max(sizes, default=1), FEWEST_DRAWS, MOST_DRAWS)
     for potential in potentials:
         check_fit(potential, posterior)
@@ -200,6 +202,10 @@ def _of_potential(potential: RecordPotential, draws: xr.Dataset) -> Batch:
     records = potential.records
     logs, shape = map(np.array, zip(*potential.parameters(draws), strict=True))
     shape = shape if shape.size else np.ones((len(logs), 1, logs.shape[2]))
+    if where := records.conditions:
+        return Batch.of(
+            potential.name, records, potential.families, logs, shape, where.which, where.distinct
+        )
     if (rows := max(logs.shape[1], shape.shape[1])) == 1:
         return Batch.of(potential.name, records, potential.families, logs, shape)
     logs, shape = (np.broadcast_to(x, (len(x), rows, x.shape[2])) for x in (logs, shape))

@@ -283,3 +283,30 @@ def test_one_odd_interval_does_not_hide_the_ties():
     table.loc[0, ["A_lower", "A_upper", "B_lower", "B_upper"]] = 0.2, 0.6, 0.3, 0.5
     batches = at_truth(marshall_olkin_problem(TIED, table, WEAK), [1.0, 1, 1], draws=200)
     assert judged(batches, rng).verdict == "fits"
+
+
+def test_tests_are_held_against_the_experts_states_and_totals():
+    panel, tests = sb.experts.Panel({"book": 2}, {"first": ["book"]}), {"passed": 10, "failed": 10}
+    reports = {"first": {"A up": 0.9, "A down": 0.1}}
+    states = sb.exact.experts.states(ONE, reports, panel, 1, precision=10)
+    model = sb.models.demand_tests(ONE, states, component_tests={"A": tests}, system_tests=tests)
+    draws = xr.DataArray(
+        [[0.9, 0.1]], {"state": ["A up", "A down"]}, ["draw", "state"], "probability"
+    )
+    result = check_model(model, draws, random_seed=1)
+    assert result.verdict == "misfit"
+    assert_allclose(result.table["expected"], [2, 2])
+
+    totals = sb.models.experts.noisy_totals(
+        TIED, {"A": 3, "B": 3, "both": 2}, 2, WEAK, precision=10, ordered=False
+    )
+    model = sb.models.demand_tests(TIED, totals, component_tests={"B": tests}, mission_time=2)
+    draws = xr.DataArray(
+        [[1, np.log(2) / 2, 2]], {"shock": list(TIED.shocks)}, ["draw", "shock"], "total_rate"
+    )
+    assert_allclose(check_model(model, draws, random_seed=1).table["expected"], [10])
+
+
+def test_times_that_look_rounded_are_pointed_out():
+    years = np.ceil(np.random.default_rng(0).exponential(1, 200))
+    assert "resolution=" in checked("autopsy", ONE, pd.DataFrame({"time": years})).reason
