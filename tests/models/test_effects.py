@@ -9,8 +9,8 @@ from scipy.stats import weibull_min
 
 import shockbayes as sb
 from shockbayes._compat import get_group
-from shockbayes.checks.fitted import stored_fit
-from shockbayes.plots.stress import life_stress
+from shockbayes.checks.fitted import log_prior, stored_fit
+from shockbayes.saved import whole_problem
 
 PART = sb.System("part")
 VOLTS, PLANT = np.resize([10.0, 20, 40], 30), np.repeat(["north", "east", "west"], 10)
@@ -104,11 +104,33 @@ def test_calibration(model):
 
 
 def test_life_against_stress(idata, saved):
-    ax = life_stress(saved, at=AT | {"volts": 5})
+    ax = sb.plots.life_stress(saved, at=AT | {"volts": 5})
     lines = {line.get_label(): pd.Series(*line.get_data()[::-1]) for line in ax.lines}
     b10 = sb.reliability.b_life(PART, sb.Hazards.from_fit(idata, at=AT | {"volts": 5}))
     assert_allclose(lines["B10"].loc[5.0], b10.median(), 0.05)
     east = TABLE.query("plant == 'east' and status == 'failed'")
     assert set(lines["failed"]) == set(east["time"])
     with pytest.raises(sb.InputError, match="nothing is given for 'plant'"):
-        life_stress(saved)
+        sb.plots.life_stress(saved)
+
+
+def test_the_density_with_mixed_families_and_an_earlier_batch_in_another_order():
+    first, second = (sb.System(sb.series(*names)) for names in ("AB", "BA"))
+    table = first.simulate_lifetimes({"A": 1, "B": 2}, 30, rng=0, censor_at=1)
+    table = table.assign(volts=VOLTS, plant=PLANT)
+    how = {"family": {"A": "lognormal"}, "limited": "B", "covariates": "volts", "by": "plant"}
+    earlier = sb.exact.marshall_olkin(first, table[:20], accuracy=0.1, **how)
+    model = sb.models.marshall_olkin(second, table[20:], earlier, **how)
+    problem, rng = whole_problem(model), np.random.default_rng(0)
+    names = ["rate", "lognormal_shape", "fraction", "effect", "spread", "group_effect"]
+    outputs = [model.logp(jacobian=False), *model.replace_rvs_by_values([model[n] for n in names])]
+    function, gaps = model.compile_fn(outputs, inputs=model.value_vars, mode="FAST_COMPILE"), []
+    start = model.initial_point()
+    for _ in range(2):
+        point = {name: rng.normal(size=x.shape) / 2 for name, x in start.items()}
+        logp, rate, [shape], [fraction], effect, spread, own = function(point)
+        at = np.log([rate]), np.array([[1, shape, 1 / fraction - 1, 0]])
+        at += (np.column_stack([effect, spread, own])[None],)
+        of_logs = log_prior(problem.prior, *at) + problem.log_likelihood(*at)
+        gaps.append(logp - of_logs + np.log([*rate, shape, *spread, fraction, 1 - fraction]).sum())
+    assert_allclose(gaps, 0, atol=1e-6)
