@@ -28,3 +28,8 @@ def parallel_pair() -> Case:
 def series_pair() -> Case:
     """Two components in series, with a common shock."""
     return _with_rates(sb.System(sb.series("A", "B"), {"both": ["A", "B"]}))
+
+
+def vote() -> Case:
+    """Two out of three, with a shock that hits them all."""
+    return _with_rates(sb.System(sb.k_of_n(2, "A", "B", "C"), {"all": ["A", "B", "C"]}))

@@ -3,6 +3,7 @@
 import math
 import time
 import timeit
+from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
@@ -25,15 +26,12 @@ def answer(size: int) -> pd.DataFrame:
     return sb.exact.experts.states(system, REPORTS, panel, 1, precision=8).summary()
 
 
-def main() -> None:
-    """Print the tables that are summed over, CPU seconds, and their ratio to blocks of five."""
-    seconds = {}
-    for size in (5, 10, 15, 20):
+def rows() -> Iterator[dict[str, str]]:
+    """One for each size of block."""
+    for size in 5, 10, 20:
         runs = timeit.repeat(partial(answer, size), timer=time.process_time, number=1, repeat=3)
-        seconds[size], tables = np.median(runs), math.comb(size + 3, 3) ** 3
-        ratio = seconds[size] / seconds[5]
-        print(f"blocks of {size:2}{tables:15,} tables{seconds[size]:7.2f} s{ratio:7.1f}")
-
-
-if __name__ == "__main__":
-    main()
+        yield {
+            "Three blocks of": str(size),
+            "Tables summed over": f"{math.comb(size + 3, 3) ** 3:,}",
+            "CPU seconds": f"{np.median(runs):.2f}",
+        }

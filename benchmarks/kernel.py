@@ -1,7 +1,7 @@
 """The cost of the autopsy log-likelihood and its gradient, on simulated records of `eleven`."""
 
-import time
 import timeit
+from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
@@ -28,30 +28,24 @@ def call(system: sb.System, records: pd.DataFrame, summed: bool, *point: np.ndar
     return partial(pytensor.function(symbols, outputs, mode="NUMBA", trust_input=True), *point)
 
 
-def main() -> None:
-    """Print the table."""
+def rows() -> Iterator[dict[str, str]]:
+    """One for each form of the likelihood."""
     system, rates = eleven()
     records = system.simulate_autopsy(rates, RECORDS, rng=0)
     logs, build = np.log(list(rates.values())), partial(call, system, records)
     calls = {
-        "exponential": build(True, logs),
-        "one value a record": build(False, logs),
-        "Weibull": build(True, logs, np.full(len(logs), 1.5)),
-        "rates by record": build(True, np.tile(logs, (RECORDS, 1))),
+        "`autopsy_potential`, as sampled": build(True, logs),
+        "`autopsy_logp`, one value a record": build(False, logs),
+        "Weibull shocks": build(True, logs, np.full(len(logs), 1.5)),
+        "Rates by record": build(True, np.tile(logs, (RECORDS, 1))),
     }
     # They take turns, so that a busy moment on the machine hits all alike.
     turns = [{name: timeit.timeit(c, number=200) for name, c in calls.items()} for _ in range(101)]
     costs = (1e9 * pd.DataFrame(turns) / 200 / RECORDS).agg(["median", "min"]).T
-    print("ns a record", costs.round().assign(ratio=costs["median"] / costs.iloc[0, 0]), sep="\n")
-
-    start, names = time.perf_counter(), [f"c{i}" for i in range(30)]
-    shocks = {"all": names, "left": names[:20], "right": names[10:], "odd": names[1::2]}
-    large = sb.System(sb.k_of_n(15, *names), shocks)
-    large.reliability(1, dict.fromkeys(large.rate_names, 0.1))
-    print(
-        f"15-of-30 with 4 common shocks, built and evaluated: {time.perf_counter() - start:.3f} s"
-    )
-
-
-if __name__ == "__main__":
-    main()
+    for name, (median, fastest) in costs.iterrows():
+        yield {
+            "ns a record": name,
+            "Median": f"{median:.0f}",
+            "Fastest batch": f"{fastest:.0f}",
+            "Ratio of medians": f"{median / costs.iloc[0, 0]:.1f}",
+        }

@@ -2,6 +2,7 @@
 
 import time
 import timeit
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
@@ -25,17 +26,13 @@ def microseconds(lifetimes: pd.DataFrame) -> float:
     return 1e6 * min(timeit.repeat(lambda: compiled(point), number=1000, repeat=15)) / 1000
 
 
-def main() -> None:
-    """Print the table."""
-    tables = {n: PAIR.simulate_lifetimes(RATES, n, rng=0, censor_at=1) for n in (1000, 100_000)}
-    costs = pd.Series({rows: microseconds(table) for rows, table in tables.items()})
-    print(pd.DataFrame({"µs a gradient": costs, "ratio": costs / costs.iloc[0]}).round(2))
-
+def rows() -> Iterator[dict[str, str]]:
+    """The gradient at two sizes, and the exact posterior."""
+    for count in 1000, 100_000:
+        table = PAIR.simulate_lifetimes(RATES, count, rng=0, censor_at=1)
+        yield {"What": f"A gradient, {count:,} rows", "Time": f"{microseconds(table):.1f} µs"}
     complete, build = PAIR.simulate_lifetimes(RATES, 1000, rng=0), sb.exact.marshall_olkin
     start = time.perf_counter()
-    exact = build(PAIR, complete, PRIOR)
-    print(f"exact, 1,000 rows: {exact.method} in {time.perf_counter() - start:.2f} s")
-
-
-if __name__ == "__main__":
-    main()
+    build(PAIR, complete, PRIOR)
+    seconds = time.perf_counter() - start
+    yield {"What": "The exact posterior, 1,000 rows", "Time": f"{seconds:.1f} s"}

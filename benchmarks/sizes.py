@@ -1,20 +1,21 @@
-"""What the smallest and the largest fits cost, on simulated records. Each runs in a new process."""
+"""How a fit's time and memory grow with the table, on simulated records."""
 
-import multiprocessing
 import resource
-import subprocess
-import sys
+import tempfile
 import time
-from concurrent.futures import ProcessPoolExecutor
+from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any
 
 import cases
 import numpy as np
+import pandas as pd
+from runs import in_new_process
 
 import shockbayes as sb
+from shockbayes import fit, read_autopsy
+from shockbayes.models import autopsy
 
-EXAMPLES = Path(__file__).parents[1] / "examples"
+REPEATS = 3
 
 
 def hundred() -> cases.Case:
@@ -26,48 +27,49 @@ def hundred() -> cases.Case:
     return system, {name: 0.5 if name in system.components else 0.02 for name in system.rate_names}
 
 
-def example() -> str:
-    """The first fit of the example, and a second on other records."""
-    pumps, fit, autopsy = sb.read_system(EXAMPLES / "pumps.toml"), sb.fit, sb.models.autopsy
-    first, seconds = sb.read_autopsy(EXAMPLES / "returns.csv", pumps.system), []
-    rates = dict.fromkeys(pumps.system.rate_names, 1e-4)
-    for records in (first, pumps.system.simulate_autopsy(rates, 40, rng=0)):
-        start = time.perf_counter()
-        fit(autopsy(pumps.system, records, pumps.prior), random_seed=1, progressbar=False)
-        seconds.append(time.perf_counter() - start)
-    return "example: {:.1f} s, and then {:.1f} s on new records".format(*seconds)
+SIZES = {
+    "2 of 3": (cases.vote, [1000, 100_000, 1_000_000]),
+    "eleven": (cases.eleven, [1000, 10_000, 100_000]),
+    "100 parts, 30 common shocks": (hundred, [1000]),
+}
 
 
-def large(case: Any, count: int) -> str:
-    """Seconds to build the model and to fit it, and the peak memory."""
+def simulate(case: Callable[[], cases.Case], count: int, path: Path) -> None:
+    """Write the table."""
     system, rates = case()
-    records = system.simulate_autopsy(rates, count, rng=0)
-    fit, autopsy, times = sb.fit, sb.models.autopsy, [time.perf_counter()]
-    model = autopsy(system, records, sb.GammaPrior(2, 4))
-    times.append(time.perf_counter())
-    idata = fit(model, random_seed=1, progressbar=False)
-    build, sample = np.diff([*times, time.perf_counter()])
-    gigabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
-    return (
-        f"{case.__name__}, {count:,} records: built in {build:.1f} s, fitted in {sample:.0f} s, "
-        f"{gigabytes:.2f} GB, {int(idata.sample_stats['diverging'].sum())} divergences"
-    )
+    system.simulate_autopsy(rates, count, rng=0).to_csv(path, index=False)
 
 
-def main() -> None:
-    """Print a line for each. Each system runs once beforehand, to fill the caches."""
-    for code in ("import shockbayes", "from shockbayes.cli import main; main(['--help'])"):
-        start = time.perf_counter()
-        subprocess.run([sys.executable, "-c", code], check=True, capture_output=True)
-        print(f"{code}: {time.perf_counter() - start:.2f} s")
-    first: list[Any] = [(example,), (large, hundred, 1000), (large, cases.eleven, 1000)]
-    jobs = first * 2 + [(large, cases.eleven, count) for count in (10_000, 100_000)]
-    for number, job in enumerate(jobs):
-        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
-            line = process.submit(*job).result()
-        if number >= len(first):
-            print(line, flush=True)
+def run(case: Callable[[], cases.Case], path: Path, seed: int) -> list[float]:
+    """Seconds to read the file and to fit the DataFrame; the peak gigabytes; and divergences."""
+    system, start = case()[0], time.perf_counter()
+    read_autopsy(path, system)
+    reading, table = time.perf_counter() - start, pd.read_csv(path)
+    start = time.perf_counter()
+    model = autopsy(system, table, sb.GammaPrior(2, 4))
+    idata = fit(model, random_seed=seed, progressbar=False, log_likelihood=False)
+    fitting, peak = time.perf_counter() - start, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return [reading, fitting, peak / 1e6, int(idata.sample_stats["diverging"].sum())]
 
 
-if __name__ == "__main__":
-    main()
+def rows() -> Iterator[dict[str, str]]:
+    """Medians of runs in new processes. One more comes first, to fill the caches."""
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder) / "records.csv"
+        for name, (case, counts) in SIZES.items():
+            for count in counts:
+                in_new_process(simulate, case, count, path)
+                seeds = range(count > counts[0], REPEATS + 1)
+                runs = np.array([in_new_process(run, case, path, s) for s in seeds][-REPEATS:])
+                reading, fitting, peak, _ = np.median(runs, axis=0)
+                if count == counts[0]:
+                    smallest = fitting
+                yield {
+                    "System": name * (count == counts[0]),
+                    "Records": f"{count:,}",
+                    "Reading a CSV, s": f"{reading:.2f}",
+                    "From the DataFrame, s": f"{fitting:.2f}",
+                    "Over 1,000 records": f"{fitting / smallest:.1f}",
+                    "Peak GB": f"{peak:.2f}",
+                    "Divergences": f"{runs[:, 3].sum():.0f}",
+                }

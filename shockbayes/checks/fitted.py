@@ -145,7 +145,8 @@ def _refuse_another(ours: Fitted, theirs: Fitted | None) -> None:
     for problem in (ours.problem, theirs.problem):
         log_rate, shape = (x[:20] for x in points(hazards, problem.prior))
         log_rate = np.maximum(log_rate, -700)
-        effects = prior.effects and effects_of(ours.draws, problem.prior)[:20]  # type: ignore[index]
+        found = effects_of(ours.draws, problem.prior) if prior.effects else None
+        effects = None if found is None else found[:20]
         whole = ours.whole and theirs.whole
         data = problem.log_likelihood(log_rate, shape, effects) if whole else 0
         terms.append((log_prior(problem.prior, log_rate, shape, effects), data))

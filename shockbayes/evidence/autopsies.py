@@ -60,7 +60,7 @@ class Autopsies(Records):
         seen = [
             sorted(found - skipped) or "none" for found, skipped in zip(dead, hidden, strict=True)
         ]
-        observed = without(table, own.conditions and own.conditions.laws).assign(
+        observed = without(table, own.conditions.laws if own.conditions else None).assign(
             failed=seen, unknown=list(map(sorted, hidden))
         )
         return replace(as_autopsies(observed, self.system), conditions=own.conditions)

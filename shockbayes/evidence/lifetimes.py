@@ -72,7 +72,8 @@ class ShockLifetimes(LifetimeRecords):
         """With every component observed."""
         own = self.units.conditions
         return replace(
-            as_shock_lifetimes(without(table, own and own.laws), self.system), conditions=own
+            as_shock_lifetimes(without(table, own.laws if own else None), self.system),
+            conditions=own,
         )
 
 

@@ -17,7 +17,7 @@ TOLERANCE = 1e-3
 """How far the error in the log density may vary over the draws: 0.1% in any probability."""
 
 _ORDERS = (8, 16, 32, 64)
-_FEWEST_PIECES = 100
+_FEWEST_PIECES = 300
 _WORTH_IT = 0.7  # the largest share of the pieces that may remain
 _CHECKED = 12
 

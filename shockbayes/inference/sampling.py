@@ -210,9 +210,11 @@ def _with_nutpie(
     result = sampler.sample(None, **settings)
     health = _health(model, result)
     apart = health.r_hat > MOST_R_HAT and result.sample_stats["diverging"].size >= _JUDGED
-    if result.posterior.attrs["modes"] == 1 and (apart or health.divergences) and len(targets) > 1:
+    modes, first = result.posterior.attrs["modes"], result.posterior.attrs["target_accept"]
+    retry = apart or health.divergences if modes == 1 else modes and apart and first < TARGET_ACCEPT
+    if retry and len(targets) > 1:  # without maps, each chain would keep to one of several modes
         settings["target_accept"] = targets[1:]
-        result = sampler.sample(None, mapped=False, **settings)
+        result = sampler.sample(None, mapped=modes > 1, **settings)
         health = _health(model, result)
     result.posterior.attrs.update(
         inference_library="nutpie",

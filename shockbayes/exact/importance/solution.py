@@ -63,6 +63,7 @@ class SampledRates(Solution):
         rate = self.labelled(natural(self.points.log_rate[at], self.points.shape[at, :0]))
         rate = fits.with_shapes(rate, self.families, shape := self.points.shape[at])
         assert self.regression
+        assert self.points.effects is not None
         return fits.with_effects(rate, shape, self.regression, self.points.effects[at])
 
     def _summarize(self, points: WeightedPoints) -> None:
