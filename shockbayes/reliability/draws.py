@@ -13,17 +13,28 @@ from shockbayes.hazards.parsing import as_hazards
 from shockbayes.inputs.autopsy import as_findings
 from shockbayes.inputs.findings import Findings
 from shockbayes.parameters import DRAW_DIMS, Named
-from shockbayes.systems.system import System
+from shockbayes.systems.system import System, wiring
 
 _MOST_CONDITIONS = 1000
+_LIFETIMES = (
+    "this is a table of component lifetimes, and only autopsies are served here: give each "
+    "system's time and status, and the parts that had failed by then; see read_autopsy."
+)
 
 
 def findings_for(rates: Any, records: Any, system: System) -> Findings:
     """Check a table, with the columns that these rates depend on if it has them all."""
     draws = fits.posterior_of(rates)
     regression = None if draws is None else fits.regression_of(draws, fits.variables(draws)[0])
-    there = regression and set(regression.laws) <= set(map(str, getattr(records, "columns", ())))
-    return as_findings(records, system, regression.laws if regression and there else None)
+    columns = set(map(str, getattr(records, "columns", ())))
+    there = regression and set(regression.laws) <= columns
+    try:
+        return as_findings(records, system, regression.laws if regression and there else None)
+    except InputError:
+        lives = all({part, f"{part}_lower"} & columns for part in wiring(system).components)
+        if lives and not {"time", "lower", "upper"} & {name.lower() for name in columns}:
+            raise InputError(_LIFETIMES) from None
+        raise
 
 
 def by_conditions(

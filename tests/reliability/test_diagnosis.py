@@ -201,3 +201,11 @@ def test_a_draw_that_hardly_allows_the_record_does_no_harm(status):
     rates = {"1": [1e-3, 0.2], "2": [2e-3, 0.3], "3": [1e-3, 0.2]}
     found = diagnose(CHAIN, table, rates, weibull_shape=5)["fatal"]
     assert_allclose(found, [(np.array([1, 32, 1]) / 34 + np.array([32, 243, 32]) / 307) / 2], 1e-6)
+
+
+@pytest.mark.parametrize("inspect_at", [None, [0.5, 1, 2]])
+def test_a_lifetime_table_is_refused_by_name(inspect_at):
+    pair, rates = sb.System(sb.parallel("A", "B")), {"A": 1, "B": 2}
+    table = pair.simulate_lifetimes(rates, 5, rng=0, inspect_at=inspect_at)
+    with pytest.raises(sb.InputError, match="table of component lifetimes"):
+        sb.reliability.diagnose(pair, table, rates)
