@@ -142,6 +142,16 @@ def test_pass_fail_tests_from_their_file(tmp_path):
     assert "Component tests: passed failed A 40 2" in text
 
 
+def test_event_counts_are_shown_as_read(tmp_path):
+    part, counts = sb.System("pump"), pd.DataFrame({"exposure": [400, 600], "count": [3, 6]})
+    model = sb.models.event_counts(part, counts, sb.GammaPrior(1, 1000))
+    idata = sb.fit(model, random_seed=1, progressbar=False)
+    text = words(sb.report(model, idata, tmp_path / "page.html", t=100, time_unit="hours"))
+    assert "9 events in 2 populations, with an exposure of 1,000 hours in all." in text
+    shown = int(re.search(r"works at 100 hours is (\d+)%", text)[1]) / 100
+    assert shown == pytest.approx((2000 / 2100) ** 10, abs=0.01)
+
+
 def test_refusals(made, tmp_path):
     page, other = tmp_path / "page.html", sb.models.autopsy(SYSTEM, made.records[:9], PRIOR)
     for message, arguments, options in [

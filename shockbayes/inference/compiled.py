@@ -36,6 +36,7 @@ class Sampler:
     def __init__(self, model: pm.Model) -> None:
         self._model, self._direct = model, Direct.of(model)
         self._source = self._direct or self._graph
+        self._found: tuple[Sequence[Mode], NDArray] = [], np.zeros(1, int)
 
     @cached_property
     def _graph(self) -> Graph:
@@ -66,7 +67,7 @@ class Sampler:
             if (offset := fewer_records.offset(full, density, points) if few else 0.0) is not None:
                 break
         if swaps is None:
-            _tell_of(modes, chosen)
+            self._found = modes, chosen
         statistics, attributes = result.sample_stats, dict(result.posterior.attrs)
         sizes = statistics["logp"].shape
         statistics["logp"].values[:] = (logp + offset).reshape(sizes)
@@ -75,6 +76,10 @@ class Sampler:
         posterior = labelled(draws, self._model, ("chain", "draw"))
         _compat.set_group(result, "posterior", posterior.assign_attrs(attributes | facts))
         return result
+
+    def tell_of_modes(self, *, mixed: bool) -> None:
+        """Log those of the last run on the model's own data, whose chains may have `mixed`."""
+        _tell_of(*self._found, mixed)
 
 
 def _run(
@@ -112,7 +117,7 @@ def _around(modes: Sequence[Mode], rng: np.random.Generator) -> NDArray:
     return np.vstack([mode.point + normal @ mode.root.T for mode in modes])
 
 
-def _tell_of(modes: Sequence[Mode], chosen: NDArray) -> None:
+def _tell_of(modes: Sequence[Mode], chosen: NDArray, mixed: bool) -> None:
     shares = np.sort(np.bincount(chosen) / len(chosen))[::-1]
     if len(modes) > _MOST_MODES and softmax([m.log_mass for m in modes])[_MOST_MODES:].sum() > 1e-3:
         _log.warning(
@@ -125,7 +130,10 @@ def _tell_of(modes: Sequence[Mode], chosen: NDArray) -> None:
     elif len(shares := shares[shares >= _WORTH_SAYING]) > 1:
         _log.warning(
             "The data allow %d separate explanations: the posterior has modes that hold %s of the "
-            "draws. Each is sampled with its right weight, but a mean or an interval spans them.",
+            "draws. %s",
             len(shares),
             ", ".join(f"{share:.0%}" for share in shares),
+            "Each is sampled with its right weight, but a mean or an interval spans them."
+            if mixed
+            else "The chains differ, so those weights may be wrong.",
         )

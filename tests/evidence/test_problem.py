@@ -56,7 +56,7 @@ def test_jeffreys_with_counts_says_what_is_wrong():
         pd.DataFrame({"time": [1.0], "status": "working"}),
         dict.fromkeys(PAIR.shocks, 9),
     )
-    with pytest.raises(sb.InputError, match="is for the Freund model"):
+    with pytest.raises(sb.InputError, match="is for load sharing"):
         sb.models.autopsy(
             PAIR, survivor, "jeffreys", counts=dict.fromkeys(time, 2), time_on_test=time
         )

@@ -28,7 +28,6 @@ SERVED = {
     "weibull gammas": lambda: pumps(VAGUE, family="weibull", shape_prior=sb.GammaPrior(4, 3)),
     "one weibull": lambda: pumps({"flood": WIDE}, family={"pump": "weibull"}),
     "a known shape": lambda: pumps(family="weibull", shape_prior={"controller": 2.5}),
-    "load sharing": lambda: sb.models.freund(sb.simulate_freund(SHARED, 9, rng=0)),
 }
 
 
@@ -63,6 +62,7 @@ NOT_SERVED = {
     "lognormal": lambda: pumps(family="lognormal"),
     "limited": lambda: pumps(limited="flood"),
     "integrals": lambda: sb.models.autopsy(PUMPS, sb.read_autopsy(RETURNS, PUMPS, resolution=50)),
+    "load factors": lambda: sb.models.freund(sb.simulate_freund(SHARED, 9, rng=0)),
     "jeffreys": lambda: sb.models.freund(sb.simulate_freund(SHARED, 30, rng=0), "jeffreys"),
     "a potential": lambda: extended(lambda rate: pm.Potential("more", -rate.sum())),
     "a deterministic": lambda: extended(lambda rate: pm.Deterministic("total", rate.sum())),

@@ -110,6 +110,31 @@ def test_tuning_is_short_under_a_map_unless_it_is_asked_for():
     assert '"num_tune": 777' in long.sample_stats.attrs["inference_library_settings"]
 
 
+@pytest.fixture
+def _unsuited_maps(monkeypatch):
+    stretch = np.array([[1, 0], [-1e3, 1e3]])  # to a ridge, which tuning each scale cannot undo
+
+    def unsuited(*given):
+        return [replace(each, root=each.root @ stretch) for each in fit_maps(*given)]
+
+    monkeypatch.setattr(compiled, "fit_maps", unsuited)
+
+
+@pytest.mark.usefixtures("_unsuited_maps")
+def test_a_map_that_does_not_suit_is_given_up():
+    arguments = PAIR, TIMES[:2], PRIOR
+    idata = fit(sb.models.autopsy(*arguments))
+    assert (idata.posterior.attrs["modes"], idata.posterior.attrs["tuning_steps"]) == (0, 1000)
+    assert sb.check_draws(idata, sb.exact.autopsy(*arguments)).verdict == "agree"
+
+
+@pytest.mark.usefixtures("_unsuited_maps")
+def test_weights_are_not_vouched_for_where_chains_differ(caplog):
+    fit(sb.models.autopsy(PAIR, TIMES[:10], PRIOR), draws=500)
+    assert caplog.text.count("separate explanations") == 1
+    assert "those weights may be wrong" in caplog.text
+
+
 def test_a_density_with_no_peak_takes_the_plain_route():
     with pm.Model() as model:
         pm.Exponential("x", 1, default_transform=None)

@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import shockbayes as sb
 from shockbayes._compat import PYMC_6
 from shockbayes.inference import provenance
+from shockbayes.inference.direct import Direct
 from shockbayes.inference.potentials import record_potentials
 
 QUICK = {"draws": 100, "tune": 100, "random_seed": 0, "progressbar": False}
@@ -131,7 +132,8 @@ def test_labels_in_another_order_are_refused(idata):
         sb.sample_predictive(model, idata)
 
 
-def test_a_named_model_works_throughout(tmp_path):
+def test_a_named_model_works_throughout(tmp_path, monkeypatch):
+    monkeypatch.setattr(Direct, "of", lambda model: None)  # both by their graphs, to round alike
     plain, options = sb.models.autopsy(PAIR, RECORDS, PRIOR), QUICK | {"draws": 1000}
     with pm.Model("plant") as plant:
         sb.models.autopsy(PAIR, RECORDS, PRIOR)
