@@ -18,7 +18,8 @@ from shockbayes.models import autopsy
 def ours(table: pd.DataFrame) -> tuple[float, float]:
     """The posterior medians of the shape and the scale."""
     unit = sb.System("transformer")
-    model = autopsy(unit, read_autopsy(table, unit), family="weibull")
+    records = read_autopsy(table, unit, columns={"status": "event", "entry": "entry"})
+    model = autopsy(unit, records, family="weibull")
     draws = fit(model, random_seed=1, progressbar=False, log_likelihood=False).posterior
     return float(draws["weibull_shape"].median()), 1 / float(draws["rate"].median())
 

@@ -103,11 +103,15 @@ def test_check_draws_catches_a_wrong_density_in_the_references_proposal(monkeypa
     assert sb.check_draws(fit(sb.models.autopsy(*arguments)), reference).verdict == "disagree"
 
 
-def test_tuning_is_short_under_a_map_unless_it_is_asked_for():
+def test_tuning_is_short_under_a_map_unless_it_is_asked_for(monkeypatch):
+    tuned, nuts = [], Density.nuts
+    monkeypatch.setattr(
+        Density, "nuts", lambda *given, **named: tuned.append(named["tune"]) or nuts(*given, **named)
+    )
     model = sb.models.autopsy(PAIR, TIMES[:10], PRIOR)
     short, long = fit(model), fit(model, tune=777)
     assert [each.posterior.attrs["tuning_steps"] for each in (short, long)] == [100, 777]
-    assert '"num_tune": 777' in long.sample_stats.attrs["inference_library_settings"]
+    assert tuned[-1] == 777
 
 
 @pytest.fixture
