@@ -13,6 +13,7 @@ from scipy.special import logsumexp
 import shockbayes as sb
 from shockbayes.exact.importance.proposal import Proposal
 from shockbayes.inference import compiled
+from shockbayes.inference.density import Density
 from shockbayes.inference.direct import Direct
 from shockbayes.inference.modes import find_modes
 from shockbayes.inference.pilot import fit_maps
