@@ -33,6 +33,18 @@ def run(*arguments):
     return CliRunner().invoke(main, ["fit", *map(str, arguments)], catch_exceptions=False)
 
 
+def test_modes_that_swap_places_are_not_blamed(tmp_path):
+    pair, system, table = sb.System(sb.series("A", "B")), tmp_path / "pair.toml", tmp_path / "t.csv"
+    system.write_text('format = 1\nstructure = { series = ["A", "B"] }')
+    truth = sb.Hazards({"A": 0.3, "B": 1}, "weibull", {"A": 0.6, "B": 6})
+    pair.simulate_autopsy(truth, 100, rng=0)[["time", "status"]].to_csv(table, index=False)
+    result = run(system, table, "--family", "weibull", "--seed", 1, "--out", tmp_path / "out")
+    answer = " ".join(result.stdout.split("\n\n")[-1].split())
+    assert "2 separate explanations of the data, so it does not say which shock" in answer
+    assert "constant rates" not in answer
+    assert "rank the shocks in other orders" in (tmp_path / "out/report.html").read_text("utf-8")
+
+
 def test_the_example(tmp_path):
     out = tmp_path / "new/results"
     result = run(PUMPS_FILE, RETURNS_FILE, "--out", out, "--seed", 1, "--time", 3000)
@@ -44,6 +56,9 @@ def test_the_example(tmp_path):
     assert "on the prior? No (robust)" in questions
     assert re.search(r"suit the data\? (Yes \(fits|Cannot tell \(inconclusive)", questions)
     assert answer.startswith("Answer The chance that the system still works at 3,000 hours is 83%.")
+    assert "constant rates, with no wear: if age may matter, fit with --family weibull" in answer
+    assert "separate explanations" not in answer
+    assert re.search(r"shares of the risk: A 3\d% \(\d+% to \d+%\), B .*, C ", result.stdout)
     written = {"report.html", "posterior.nc", "summary.csv", "rates.png", "reliability.png"}
     assert {path.name for path in out.iterdir()} == written
 

@@ -94,7 +94,7 @@ def _for_ages(found: Comparison, batch: Batch, more: bool) -> list[str]:
         return [_WEIBULL, *limited, _differ(batch)] if more else [_WEIBULL]
     if more:
         return [*limited, *['family="lognormal"'] * ("lognormal" not in names), _differ(batch)]
-    modes = "two Weibull modes in series, for early failures and for wear"
+    modes = 'two Weibull modes, as in series("mode 1", "mode 2"), for early failures and wear'
     return [*[_WEIBULL] * (not names <= {"weibull", "exponential"}), modes, _differ(batch)]
 
 

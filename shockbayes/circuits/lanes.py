@@ -5,12 +5,12 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from shockbayes.circuits.kernel import SMALLEST_SUM
 from shockbayes.circuits.program import Pieces
 from shockbayes.numerics.elementary import LARGEST_EXPONENT, exp_pair, take_logs
 from shockbayes.numerics.jit import njit
 
 _LANES = 64
-_SMALLEST_SUM = 1e-250  # as in the kernel, a smaller sum is redone in logs
 _WORK_AT_ONCE = 2e8  # a fraction of a second, after which Python can heed Ctrl-C
 
 
@@ -127,10 +127,10 @@ def _totals(
             root, small = value[len(circuit) + 1], False
             for j in range(lanes):
                 logs[j] = root[j]
-                small |= root[j] < _SMALLEST_SUM
+                small |= root[j] < SMALLEST_SUM
             take_logs(logs)
             for j in range(lanes if small else 0):
-                if root[j] < _SMALLEST_SUM:
+                if root[j] < SMALLEST_SUM:
                     logs[j] = _in_logs(circuit, log_rate[:, j], shape[:, j], log_now, scratch)
             for j in range(lanes):
                 total[j] += times * logs[j]

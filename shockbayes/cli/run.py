@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from shockbayes.reporting.results import Results
 
 _VERDICT = "Verdict against the exact posterior"
+_RANKED = 3
 
 
 def run(
@@ -92,6 +93,10 @@ def run(
         if name != "unreliability" or results.rare:
             printing.table(table, job.time_unit)
     print()
+    if (shares := results.ranking) is not None and len(shares) > 1:
+        first = shares[["50%", "2.5%", "97.5%"]].head(_RANKED).itertuples()
+        each = (f"{name} {share:.0%} ({low:.0%} to {high:.0%})" for name, share, low, high in first)
+        printing.say("Largest shares of the risk", f"{', '.join(each)}.")
     if unmoved:
         printing.say(
             "Resting on the prior alone", f"{listing(unmoved)}. These data say little about them."

@@ -8,11 +8,10 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from shockbayes.hazards.family import GAUSS
 from shockbayes.hazards.tables import look_up
 from shockbayes.numerics.elementary import LARGEST_EXPONENT
 from shockbayes.numerics.jit import njit
-
-_GAUSS = 0.5 - 12**-0.5
 
 
 @njit
@@ -47,7 +46,7 @@ def accrued(
     rise, bend = (step if position < 0 else upper - lower), last - first
     if rise < 0.005:
         rise = bend = 0.0
-        for share in (_GAUSS, 1 - _GAUSS):
+        for share in (GAUSS, 1 - GAUSS):
             log_slope, own_bend = look_up(z + share * step, 0.0, position, tables)[1:3]
             part = math.exp(log_slope) * step / 2
             rise, bend = rise + part, bend + part * own_bend

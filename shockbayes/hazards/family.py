@@ -13,7 +13,8 @@ from typing import Any, ClassVar
 from shockbayes.hazards import limited
 from shockbayes.hazards.logs import at_least
 
-_GAUSS = 0.5 - 12**-0.5
+GAUSS = 0.5 - 12**-0.5
+"""The first node of the two-point Gauss rule on the unit interval."""
 
 
 @dataclass(frozen=True, repr=False)
@@ -123,7 +124,7 @@ def log_hazard_between(
     def between(family: Family, z: Any, step: Any, odds: Any) -> Sequence[Any]:
         lower, upper, rise = family.log_hazard(z, xp), family.log_hazard(z + step, xp), step
         if not family.is_power:
-            slopes = family.slope(z + _GAUSS * step, xp) + family.slope(z + (1 - _GAUSS) * step, xp)
+            slopes = family.slope(z + GAUSS * step, xp) + family.slope(z + (1 - GAUSS) * step, xp)
             rise = xp.where(upper - lower < 0.005, step * slopes / 2, upper - lower)
         own = upper + xp.log(-xp.expm1(-rise))
         if family.limited or fraction is not None:

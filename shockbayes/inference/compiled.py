@@ -77,9 +77,12 @@ class Sampler:
         _compat.set_group(result, "posterior", posterior.assign_attrs(attributes | facts))
         return result
 
-    def tell_of_modes(self, *, mixed: bool) -> None:
-        """Log those of the last run on the model's own data, whose chains may have `mixed`."""
-        _tell_of(*self._found, mixed)
+    def tell_of_modes(self, *, mixed: bool) -> int:
+        """Log and count those that matter in the last run, whose chains may have `mixed`."""
+        modes, chosen = self._found
+        shares = np.sort(np.bincount(chosen) / len(chosen))[::-1]
+        _tell_of(modes, shares := shares[shares >= _WORTH_SAYING], mixed)
+        return len(shares)
 
 
 def _run(
@@ -117,8 +120,7 @@ def _around(modes: Sequence[Mode], rng: np.random.Generator) -> NDArray:
     return np.vstack([mode.point + normal @ mode.root.T for mode in modes])
 
 
-def _tell_of(modes: Sequence[Mode], chosen: NDArray, mixed: bool) -> None:
-    shares = np.sort(np.bincount(chosen) / len(chosen))[::-1]
+def _tell_of(modes: Sequence[Mode], shares: NDArray, mixed: bool) -> None:
     if len(modes) > _MOST_MODES and softmax([m.log_mass for m in modes])[_MOST_MODES:].sum() > 1e-3:
         _log.warning(
             "The draws may not be reliable: the posterior has at least %d modes, and they follow "
@@ -127,13 +129,14 @@ def _tell_of(modes: Sequence[Mode], chosen: NDArray, mixed: bool) -> None:
             len(modes),
             _MOST_MODES,
         )
-    elif len(shares := shares[shares >= _WORTH_SAYING]) > 1:
+    elif len(shares) > 1:
         _log.warning(
             "The data allow %d separate explanations: the posterior has modes that hold %s of the "
             "draws. %s",
             len(shares),
             ", ".join(f"{share:.0%}" for share in shares),
-            "Each is sampled with its right weight, but a mean or an interval spans them."
+            "Each is sampled with its right weight, so the system's figures hold, but a rate's "
+            "mean or interval spans them. To tell the shocks apart, record which parts failed."
             if mixed
             else "The chains differ, so those weights may be wrong.",
         )

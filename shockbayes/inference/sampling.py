@@ -216,8 +216,8 @@ def _with_nutpie(
         settings["target_accept"] = targets[1:]
         result = sampler.sample(None, mapped=modes > 1, **settings)
         health = _health(model, result)
-    sampler.tell_of_modes(mixed=health.r_hat <= MOST_R_HAT)
     result.posterior.attrs.update(
+        explanations=sampler.tell_of_modes(mixed=health.r_hat <= MOST_R_HAT),
         inference_library="nutpie",
         inference_library_version=nutpie.__version__,
         sampling_time=time.perf_counter() - began,

@@ -33,6 +33,10 @@ _HINTS = {
     "group_size": r"(.* )?(size|members|redundancy|trains)|m|cccg",
     "count": r".*(fail|event|count).*|n|number",
 }
+_SIZE_OF_EVENT = (
+    r"[jk]|.*(multiplicity|order)|(event|failure|ccf) size|size of .*"
+    r"|(n |no |number )?(of )?(members|components|trains|parts|units) (failed|affected|lost)"
+)
 _MANY = r"(n |no |number )?(of )?(units|groups|systems|components)|qty|quantity|population|weights?"
 
 
@@ -145,9 +149,10 @@ def _check(
     known, columns = populations(wiring(system)), _count_columns(table)
     extra = [header for header in table.columns if header not in (*_OURS, *columns)]
     needed = ["name"] * (len(_wholes(system)) > 1) + ["exposure"]
-    _review(
-        table, [h for h in extra if h not in named], needed + ["count"] * (counted and not columns)
-    )
+    spare = [header for header in extra if header not in named]
+    if counted and max(columns.values(), default=1) == 1:
+        _refuse_long_form(table, spare, max(group.size for group in known.values()))
+    _review(table, spare, needed + ["count"] * (counted and not columns))
     table.log_columns(extra)
     table = table.settled(["exposure", *columns])
     common.check_units(table, ["exposure"], calendar.time_unit)
@@ -209,9 +214,27 @@ def _count_columns(table: Table) -> dict[str, int]:
     return found | {header: 1 for header in table.columns if fold(header) == "count"}
 
 
+def _words(header: str) -> str:
+    return " ".join(re.findall(r"[^\W_]+", fold(header)))
+
+
+def _refuse_long_form(table: Table, extra: list[str], most: int) -> None:
+    """Read as they stand, the rows for events of each size would all count single failures."""
+    sizes = {str(k) for k in range(2, most + 1)}
+    for header in (h for h in extra if re.fullmatch(_SIZE_OF_EVENT, _words(h))):
+        if sizes & {str(cell).removesuffix(".0") for cell in table.cells(header)}:
+            raise InputError(
+                f"{table.source}: the column {header!r} seems to say how many members each row's "
+                f"events failed. Give each population one row instead, with its exposure and the "
+                f"columns n1, n2, ... for the events that failed so many. For one population's "
+                f"common-cause factors alone, any exposure will do. If {header!r} is something "
+                f"else, pass ignore=[{header!r}] to read_events."
+            )
+
+
 def _review(table: Table, extra: list[str], needed: list[str]) -> None:
     """Require the `needed` columns, and warn of each extra one that may change the likelihood."""
-    words = {header: " ".join(re.findall(r"[^\W_]+", fold(header))) for header in extra}
+    words = {header: _words(header) for header in extra}
     hinted = {ours: [h for h in extra if re.fullmatch(x, words[h])] for ours, x in _HINTS.items()}
     faults = [
         common.stand_in(ours, hinted[ours][0], "read_events")

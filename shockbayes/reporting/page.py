@@ -19,7 +19,7 @@ from shockbayes.reporting import given, markup
 from shockbayes.reporting.markup import Html, joined, table, tag
 from shockbayes.reporting.results import Results
 from shockbayes.reporting.study import Study
-from shockbayes.reporting.tables import Table, ranking
+from shockbayes.reporting.tables import Table
 from shockbayes.reporting.wording import counted, number, sentence, when
 from shockbayes.systems.picture import picture
 from shockbayes.systems.system import wiring
@@ -58,7 +58,7 @@ def page(results: Results, title: str | None = None) -> str:
         "The prior": _prior(study),
         "Rates and lives": _rates(results),
         "Reliability": chain(_reliability(results), _forecast(results)),
-        "Importance: what to fix first": _importance(study),
+        "Importance: what to fix first": _importance(results),
         "The model against the data": _comparison(study),
         "To reproduce this": _making(results),
     }
@@ -228,8 +228,9 @@ def _figure(label: str, draw: Callable[[], Any]) -> Html | None:
             plt.close(figure)
 
 
-def _importance(study: Study) -> Parts:
-    if (shares := ranking(study)) is None or shares.empty:
+def _importance(results: Results) -> Parts:
+    study, shares = results.study, results.ranking
+    if shares is None or shares.empty:
         yield _note("This fit gives no risk that can be split among shocks.")
         return
     if len(shares) == 1:
@@ -242,6 +243,9 @@ def _importance(study: Study) -> Parts:
         f"The share of the risk of failure{by} that would go if one shock were prevented "
         f"(Fussell-Vesely importance). The shares need not add up to 100%.",
     )
+    if study.explanations > 1:
+        words = "The data allow several explanations, which may rank the shocks in other orders."
+        yield tag("p", words, css="caution-line caution")
     rows, whole = [], "{:.0%}".format
     for name, middle, low, high in shares[["50%", "2.5%", "97.5%"]].itertuples():
         bar = tag("span", whole(middle), css="bar", style=f"--share:{middle:.1%}")

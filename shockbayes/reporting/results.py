@@ -31,6 +31,11 @@ class Results:
         return tables.parameters(study) | tables.reliabilities(study) | tables.forecasts(study)
 
     @cached_property
+    def ranking(self) -> pd.DataFrame | None:
+        """The shocks' shares of the risk, the largest first."""
+        return tables.ranking(self.study)
+
+    @cached_property
     def sampling(self) -> verdicts.Sampling:
         """The figures behind the first reply."""
         return verdicts.sampling(self.study, self.route)
@@ -98,6 +103,16 @@ def _reservations(study: Study) -> Iterator[str]:
         if study.at and c.law in LAWS and not c.tested[0] <= study.at[c.name] <= c.tested[1]:
             tested = " to ".join(number(end, 6) for end in c.tested)
             yield f"It takes the {c.law} law beyond the tested {c.name} of {tested}."
+    if study.problem and study.problem.system and not study.timeless:
+        if not any(family.has_shape for family in study.problem.prior.families):
+            timed = len(study.ages) and "event_counts" not in study.problem.evidence
+            cure = ': if age may matter, fit with family="weibull" too' * bool(timed)
+            yield f"It assumes constant rates, with no wear{cure}."
+    if study.explanations > 1:
+        yield (
+            f"It allows for {study.explanations} separate explanations of the data, so it does not "
+            f"say which shock is to blame."
+        )
     if study.own and not study.timeless:
         yield "It takes the model's variable 'rate' for the rates of the system."
     if study.assumed:

@@ -85,6 +85,11 @@ class Study:
         return dict(self.call["of"]["items"]).get("mission_time") if self.call else None
 
     @property
+    def explanations(self) -> int:
+        """How many modes of the posterior matter, as far as `fit` knew."""
+        return int(self.idata.posterior.attrs.get("explanations", 1))
+
+    @property
     def own(self) -> bool:
         """Whether the model may be the user's own."""
         return not (self.fitted or self.call)

@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from shockbayes.circuits.circuit import Status
-from shockbayes.errors import InputError
+from shockbayes.errors import InputError, listing
 from shockbayes.evidence.problem import Problem
 from shockbayes.hazards.registry import FAMILIES
 from shockbayes.reliability import b_life, forecast, importance, mean_life, quoted
@@ -58,6 +58,9 @@ def parameters(study: Study) -> dict[str, Table]:
         title += per * name.endswith("rate")
         if name == "rate" and study.regression:
             title += f" {study.regression.in_words()}"
+        elif name == "effect" and study.regression:
+            hot = [column for column, law in study.regression.laws.items() if law == "arrhenius"]
+            title += f" (for {listing(hot)}, the activation energy in eV)" if hot else ""
         elif name == "group_rate" and study.regression and study.regression.covariates:
             title += " at the covariates of the first table"
         if name == "load_factor":

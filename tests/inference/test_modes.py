@@ -107,7 +107,9 @@ def test_check_draws_catches_a_wrong_density_in_the_references_proposal(monkeypa
 def test_tuning_is_short_under_a_map_unless_it_is_asked_for(monkeypatch):
     tuned, nuts = [], Density.nuts
     monkeypatch.setattr(
-        Density, "nuts", lambda *given, **named: tuned.append(named["tune"]) or nuts(*given, **named)
+        Density,
+        "nuts",
+        lambda *given, **named: tuned.append(named["tune"]) or nuts(*given, **named),
     )
     model = sb.models.autopsy(PAIR, TIMES[:10], PRIOR)
     short, long = fit(model), fit(model, tune=777)

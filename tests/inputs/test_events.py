@@ -41,6 +41,16 @@ def test_own_headers_and_other_columns(read):
     assert table.iloc[0].tolist() == ["pump", 94.3, 1, 5, "x"]
 
 
+@pytest.mark.parametrize("header", ["k", "Multiplicity", "No. of components failed"])
+@pytest.mark.parametrize("others", ["exposure,count", "exposure,n1", "prior,events"])
+def test_a_row_for_each_size_of_event_is_not_taken_for_single_failures(read, header, others):
+    content = f"{header},{others}\n1,10,35\n2,10,1\n"
+    with pytest.raises(sb.InputError, match="each population one row .* n1, n2"):
+        read(content, PUMPS)
+    if "exposure" in others:
+        assert read(content, PUMPS, ignore=[header])["n1"].tolist() == [35, 1]
+
+
 def test_counts_left_out_are_zero_and_said_to_be(read, caplog):
     assert read("exposure,count\n10,3\n", PUMPS).iloc[0].tolist() == ["pump", 10, 4, 3, 0, 0, 0]
     assert "taken as 0" in caplog.text
