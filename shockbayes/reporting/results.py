@@ -103,11 +103,11 @@ def _reservations(study: Study) -> Iterator[str]:
         if study.at and c.law in LAWS and not c.tested[0] <= study.at[c.name] <= c.tested[1]:
             tested = " to ".join(number(end, 6) for end in c.tested)
             yield f"It takes the {c.law} law beyond the tested {c.name} of {tested}."
-    if study.problem and study.problem.system and not study.timeless:
-        if not any(family.has_shape for family in study.problem.prior.families):
-            timed = len(study.ages) and "event_counts" not in study.problem.evidence
-            cure = ': if age may matter, fit with family="weibull" too' * bool(timed)
-            yield f"It assumes constant rates, with no wear{cure}."
+    problem = None if study.timeless else study.problem
+    if problem and problem.system and not any(f.has_shape for f in problem.prior.families):
+        timed = len(study.ages) and "event_counts" not in problem.evidence
+        cure = ': if age may matter, fit with family="weibull" too' * bool(timed)
+        yield f"It assumes constant rates, with no wear{cure}."
     if study.explanations > 1:
         yield (
             f"It allows for {study.explanations} separate explanations of the data, so it does not "

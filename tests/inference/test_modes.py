@@ -109,7 +109,7 @@ def test_tuning_is_short_under_a_map_unless_it_is_asked_for(monkeypatch):
     monkeypatch.setattr(
         Density,
         "nuts",
-        lambda *given, **named: tuned.append(named["tune"]) or nuts(*given, **named),
+        lambda *given, **how: tuned.append(how["tune"]) or nuts(*given, **how),
     )
     model = sb.models.autopsy(PAIR, TIMES[:10], PRIOR)
     short, long = fit(model), fit(model, tune=777)

@@ -45,7 +45,7 @@ def test_own_headers_and_other_columns(read):
 @pytest.mark.parametrize("others", ["exposure,count", "exposure,n1", "prior,events"])
 def test_a_row_for_each_size_of_event_is_not_taken_for_single_failures(read, header, others):
     content = f"{header},{others}\n1,10,35\n2,10,1\n"
-    with pytest.raises(sb.InputError, match="each population one row .* n1, n2"):
+    with pytest.raises(sb.InputError, match=r"each population one row .* n1, n2"):
         read(content, PUMPS)
     if "exposure" in others:
         assert read(content, PUMPS, ignore=[header])["n1"].tolist() == [35, 1]
