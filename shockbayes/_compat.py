@@ -60,7 +60,7 @@ def get_group(fit: Any, name: str) -> xr.Dataset:
     """A group of an InferenceData or DataTree; empty if there is none."""
     if name not in fit:
         return xr.Dataset()
-    return fit[name].to_dataset() if PYMC_6 else fit[name]
+    return fit[name].to_dataset() if isinstance(fit, xr.DataTree) else fit[name]
 
 
 def nutpie_options(options: dict[str, Any]) -> dict[str, Any]:
