@@ -244,6 +244,7 @@ def _plain_messages() -> Iterator[Callable[[], list[str]]]:
     handler.setLevel(logging.WARNING)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
+        warnings.simplefilter("ignore", DeprecationWarning)  # some libraries' are both kinds
         warnings.filterwarnings("ignore", "PyTensor could not link to a BLAS")  # we call none
         log.addHandler(handler)
         try:

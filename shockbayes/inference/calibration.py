@@ -99,7 +99,7 @@ def calibrate(
     ranks, divergences, failures = {}, 0, {}
     finished = _finished(tasks, executor)
     try:
-        for i, result in track(finished, "Fitting", count, disable=not progressbar):
+        for i, result in track(finished, "Fitting", count) if progressbar else finished:
             try:
                 ranks[i], diverged = result()
                 divergences += diverged
