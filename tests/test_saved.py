@@ -55,6 +55,18 @@ def test_format_2():
     assert_allclose(saved.system.reliability(3, saved.idata), expected.T, rtol=1e-12)
 
 
+def test_format_3():
+    saved = sb.read_fit(FIXTURES / "format_3.nc")  # of simulated records; its rates are at 60 °C
+    draws = saved.idata.posterior
+    rate, shape = draws["group_rate"].sel(group="north"), draws["weibull_shape"]
+    heat = (1 / 333.15 - 1 / 343.15) * 11604.52
+    hot = rate * np.exp(draws["effect"].sel(covariate="celsius") * heat)
+    hazards = sb.Hazards.from_fit(saved.idata, at={"celsius": 70, "plant": "north"})
+    expected = np.exp(-((1000 * hot) ** shape)).sel(rate_name="seal")
+    assert_allclose(saved.system.reliability(1000, hazards), expected, rtol=1e-8)
+    assert {rv.name for rv in saved.model().free_RVs} <= set(draws.data_vars)
+
+
 def test_a_new_process_repeats_the_fit_from_what_was_saved(tmp_path):
     saved = round_trip(sb.models.autopsy(PUMPS, RETURNS), tmp_path / "fit.nc")
     assert saved.prior["pump"].joint.total == sb.GammaPrior(0.5, RETURNS["time"].max() / 64)
