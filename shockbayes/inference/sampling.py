@@ -185,6 +185,15 @@ def _warn_of_outer_data(model: pm.Model) -> None:
         )
 
 
+def _worth_another_run(result: Any, health: Health) -> bool:
+    """Whether one map is better given up, or several need shorter steps."""
+    facts = result.posterior.attrs
+    apart = health.r_hat > MOST_R_HAT and result.sample_stats["diverging"].size >= _JUDGED
+    if facts["modes"] == 1:
+        return bool(apart or health.divergences)
+    return bool(facts["modes"] and apart and facts["target_accept"] < TARGET_ACCEPT)
+
+
 def _with_nutpie(
     model: pm.Model, options: dict[str, Any], targets: tuple[float, ...]
 ) -> tuple[Any, Health | None]:
@@ -209,12 +218,10 @@ def _with_nutpie(
     settings["target_accept"] = targets or settings["target_accept"]
     result = sampler.sample(None, **settings)
     health = _health(model, result)
-    apart = health.r_hat > MOST_R_HAT and result.sample_stats["diverging"].size >= _JUDGED
-    modes, first = result.posterior.attrs["modes"], result.posterior.attrs["target_accept"]
-    retry = apart or health.divergences if modes == 1 else modes and apart and first < TARGET_ACCEPT
-    if retry and len(targets) > 1:  # without maps, each chain would keep to one of several modes
+    if len(targets) > 1 and _worth_another_run(result, health):
         settings["target_accept"] = targets[1:]
-        result = sampler.sample(None, mapped=modes > 1, **settings)
+        several = result.posterior.attrs["modes"] > 1  # without maps, each chain would keep to one
+        result = sampler.sample(None, mapped=several, **settings)
         health = _health(model, result)
     result.posterior.attrs.update(
         explanations=sampler.tell_of_modes(mixed=health.r_hat <= MOST_R_HAT),
