@@ -49,12 +49,12 @@ __all__ = [
 
 if TYPE_CHECKING:
     from shockbayes import exact, experts, likelihoods, models, plots, reliability
-    from shockbayes.checks.saved_fit import read_fit
     from shockbayes.checks.sensitivity import check_sensitivity
     from shockbayes.checks.suitability import check_model
     from shockbayes.diagnostics import check_draws
     from shockbayes.errors import InputError, TooLargeError
     from shockbayes.evidence.events import simulate_events
+    from shockbayes.fitted.saved_fit import read_fit
     from shockbayes.hazards.hazards import Hazards
     from shockbayes.inference import calibrate, check_prior, fit, sample_predictive
     from shockbayes.inputs import (
@@ -71,7 +71,7 @@ if TYPE_CHECKING:
 else:
     # Everything loads on first use, since PyMC alone takes seconds to import.
     _HOMES = {
-        "checks.saved_fit": ["read_fit"],
+        "fitted.saved_fit": ["read_fit"],
         "checks.sensitivity": ["check_sensitivity"],
         "diagnostics": ["check_draws"],
         "evidence.events": ["simulate_events"],

@@ -1,30 +1,28 @@
 """The data of any fit, each batch with the draws of its own hazards."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
-import pymc as pm
 import xarray as xr
 from numpy.typing import NDArray
 
-from shockbayes import saved
-from shockbayes._compat import get_group
-from shockbayes.checks.fitted import Fitted, as_fitted, effects_of, points, stored_fit
 from shockbayes.checks.lives import Lives, has_lives
 from shockbayes.circuits.circuit import Circuit
 from shockbayes.errors import InputError, unknown
 from shockbayes.evidence.problem import Problem
+from shockbayes.fitted.fit import resolve
+from shockbayes.fitted.points import effects_of, points
 from shockbayes.hazards.draws import HazardDraws
 from shockbayes.hazards.family import Family, shape_columns
 from shockbayes.hazards.fits import posterior_of
 from shockbayes.hazards.hazards import at_reference
 from shockbayes.inference.potentials import RecordPotential, record_potentials
 from shockbayes.inference.prior import choose
-from shockbayes.inference.provenance import attributes, check_fit
+from shockbayes.inference.provenance import check_fit
 from shockbayes.systems.system import System, wiring
 
 FEWEST_DRAWS, MOST_DRAWS = 200, 1000
@@ -132,54 +130,37 @@ class Data:
     draws: xr.Dataset
     batches: list[Batch]
     system: System | None
-    tests: dict[str, Any] | None
+    tests: Mapping[str, Any] | None
     """Pass/fail tests, as their model noted them."""
 
 
 def data_of(model: Any, idata: Any, rng: np.random.Generator) -> Data:
     """Check the arguments ``model, idata``, or a result of `read_fit` in their place."""
-    given = model if idata is None else idata
-    fit, potentials = getattr(given, "idata", given), []
-    if isinstance(fit, xr.DataArray | xr.Dataset) and idata is not None:  # from an exact posterior
-        own = posterior_of(fit) or fit.to_dataset()
+    if isinstance(idata, xr.DataArray | xr.Dataset):  # draws from an exact posterior
+        own = posterior_of(idata) or idata.to_dataset()
         own = own if "chain" in own.dims else own.expand_dims("chain")
-        fit = xr.DataTree.from_dict({"posterior": own})
-    if not hasattr(fit, "posterior") or not (idata is None or isinstance(model, pm.Model)):
-        raise InputError("pass a model and what fit returned for it, or what read_fit returned.")
-    posterior = get_group(fit, "posterior")
-    if idata is None:
-        fitted, system = stored_fit(fit), saved.system_of(posterior.attrs)
-        tests = saved.description(posterior.attrs).get("tests")
-        tables = any(posterior.attrs.get(key, none) != none for key, none in attributes([]).items())
-        if tables and not (fitted and fitted.problem.batches):
-            raise InputError(
-                "this fit does not say how its records follow from its draws, since the model is "
-                "your own: build that again, and pass model, idata."
-            )
-    else:
-        fitted = (
-            as_fitted(model, fit) if saved.whole_problem(model) or saved.problem_of(model) else None
+        idata = xr.DataTree.from_dict({"posterior": own})
+    fit = resolve(model, idata)
+    if fit.model is None and fit.record_families and not (fit.problem and fit.problem.batches):
+        raise InputError(
+            "this fit does not say how its records follow from its draws, since the model is "
+            "your own: build that again, and pass model, idata."
         )
-        system, tests = saved.noted_system(model), saved.noted(model, "tests")
-        if tests and saved.system_of(posterior.attrs) not in (None, system):
-            raise InputError("the draws are of another system: pass the model that was fitted.")
-        potentials = [] if fitted and fitted.whole else record_potentials(model)
-    known = fitted.problem.evidence if fitted else {}
+    potentials = [] if fit.model is None or fit.whole else record_potentials(fit.model)
+    known = fit.problem.evidence if fit.problem else {}
     potentials = [p for p in potentials if p.name.rpartition("::")[2] not in known]
     sizes = [len(b.conditions.distinct) * len(b.rate_names) for b in known.values() if b.conditions]
     varied = [p.records for p in potentials if p.inputs[0].type.shape[0] != 1]
     sizes += [len(records) * len(records.rate_names) for records in varied]
     count = np.clip(_MOST_VALUES // max(sizes, default=1), FEWEST_DRAWS, MOST_DRAWS)
     for potential in potentials:
-        check_fit(potential, posterior)
-    draws = choose(posterior, int(count), rng)
-    batches = _of_fitted(fitted, draws) if fitted else []
-    return Data(draws, batches + [_of_potential(p, draws) for p in potentials], system, tests)
-
-
-def _of_fitted(fitted: Fitted, draws: xr.Dataset) -> list[Batch]:
-    prior = fitted.problem.prior
-    return of_problem(fitted.problem, *points(at_reference(draws), prior), effects_of(draws, prior))
+        check_fit(potential, fit.draws)
+    draws, batches = choose(fit.draws, int(count), rng), []
+    if fit.problem:
+        log_rate, shape = points(at_reference(draws), fit.prior)
+        batches = of_problem(fit.problem, log_rate, shape, effects_of(draws, fit.prior))
+    batches += [_of_potential(potential, draws) for potential in potentials]
+    return Data(draws, batches, fit.system, fit.tests)
 
 
 def of_problem(

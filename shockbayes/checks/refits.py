@@ -11,11 +11,12 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from shockbayes import _compat
-from shockbayes.checks.fitted import Fitted, effects_of, log_prior, points
 from shockbayes.diagnostics.health import sampler_health
 from shockbayes.errors import InputError, TooLargeError
 from shockbayes.exact.importance.points import weighted_points
 from shockbayes.exact.importance.proposal import effective_size
+from shockbayes.fitted.fit import Fit
+from shockbayes.fitted.points import effects_of, log_prior, points
 from shockbayes.hazards.hazards import at_reference
 from shockbayes.hazards.limited import to_odds
 from shockbayes.inference.prior import view
@@ -68,9 +69,9 @@ def reweighted(draws: Weighted, old: JointPrior, new: JointPrior) -> tuple[NDArr
     ) >= FEWEST_DRAWS else None, k
 
 
-def refitted(fitted: Fitted, prior: JointPrior, rng: np.random.Generator) -> Weighted:
+def refitted(fitted: Fit, prior: JointPrior, rng: np.random.Generator) -> Weighted:
     """By importance sampling, which compiles nothing; or where that falls short, by NUTS."""
-    problem = replace(fitted.problem, prior=prior)
+    problem = replace(fitted.require_problem(), prior=prior)
     if fitted.whole:
         with suppress(TooLargeError):
             found = weighted_points(problem, _ACCURACY, rng, _MOST_WORK)
@@ -84,14 +85,15 @@ def refitted(fitted: Fitted, prior: JointPrior, rng: np.random.Generator) -> Wei
     return replace(again, log_rate=again.log_rate.clip(-LOG_RANGE))
 
 
-def _with_prior(fitted: Fitted, prior: JointPrior) -> pm.Model:
+def _with_prior(fitted: Fit, prior: JointPrior) -> pm.Model:
     """The model with all its other terms, and a potential that trades its prior for this one."""
-    if (model := fitted.model) is None:
+    if fitted.model is None and not fitted.call:
         raise InputError(
             "this needs another fit, but the saved one does not hold all that it used: an older "
             "shockbayes kept no bench tests or experts, and none keeps potentials of your own. "
             "Build the model again, and pass model, idata."
         )
+    model = fitted.built_model()
     with pytensor_lock():
         hazards = hazards_in(model, "rate", prior.names)
         logs = pt.log(hazards.rate)
@@ -104,9 +106,9 @@ def _with_prior(fitted: Fitted, prior: JointPrior) -> pm.Model:
             pt.zeros(())
             if JEFFREYS in p.singles.values()
             else p.log_rate_density(logs, shape, pt) + log_density(p.shape_priors, free, pt)
-            for p in (prior, fitted.problem.prior)
+            for p in (prior, fitted.prior)
         )
-        if prior.effects and (was := fitted.problem.prior.effects):
+        if prior.effects and (was := fitted.prior.effects):
             parts = [model[n] for n in was.regression.variable_names]
             effects = pt.concatenate([x.reshape((len(prior.names), -1)) for x in parts], axis=-1)
             new += prior.effects.log_density(effects, pt) - was.log_density(effects, pt)

@@ -11,12 +11,12 @@ from numpy.typing import ArrayLike, NDArray
 
 from shockbayes import parameters
 from shockbayes.checks.alternatives import alternatives
-from shockbayes.checks.fitted import Fitted, as_fitted
 from shockbayes.checks.refits import FEWEST_DRAWS, LOG_RANGE, Weighted, refitted, reweighted
 from shockbayes.diagnostics.verdict import ROWS_SHOWN, Verdict
 from shockbayes.errors import InputError, listing
 from shockbayes.evidence.event_arguments import guessed
 from shockbayes.evidence.load_sharing import sharing_of
+from shockbayes.fitted.fit import Fit, resolve
 from shockbayes.hazards.fits import rates_at, with_effects, with_shapes
 from shockbayes.priors.gamma import JEFFREYS
 from shockbayes.systems.freund import usual_systems
@@ -112,8 +112,9 @@ def check_sensitivity(
         raise InputError("t must be above zero: give the time that your decision is about.")
     if (tolerance := parameters.one_number(tolerance, "tolerance")) <= 1:
         raise InputError(f"tolerance is a factor above 1, such as 1.5, not {tolerance:g}.")
-    fitted, rng = as_fitted(model, idata), np.random.default_rng(random_seed)
-    if (regression := (own := fitted.problem.prior).regression) and not at:
+    fitted, rng = resolve(model, idata), np.random.default_rng(random_seed)
+    problem = fitted.require_problem()
+    if (regression := (own := problem.prior).regression) and not at:
         raise regression.needs_at("check_sensitivity(model, idata, t=..., at={})")
     rates_at(fitted.draws, at)  # which checks it
     draws, method = Weighted.of(fitted.draws, own), "draws"
@@ -122,7 +123,7 @@ def check_sensitivity(
     values = _quantities(fitted, draws, times, at)
     found = {AS_FITTED: _limits(values, draws.weights).assign(method=method, pareto_k=np.nan)}
     doubts = {"your prior": draws.doubt}
-    for name, prior in alternatives(fitted.problem).items():
+    for name, prior in alternatives(problem).items():
         weights, k = reweighted(draws, own, prior) if method == "draws" else (None, np.nan)
         if weights is None:
             again = refitted(fitted, prior, rng)
@@ -140,7 +141,7 @@ def check_sensitivity(
     reason = _reason(table, tolerance) + "".join(
         f" The fit with {name} is in doubt: {doubt}." for name, doubt in doubts.items() if doubt
     )
-    if unseen := guessed(fitted.problem):
+    if unseen := guessed(problem):
         reason += f" But {listing(unseen)} have neither data nor a prior, so the answer is a guess."
     moved = unseen or (table["factor"] > tolerance).any()
     return Sensitivity("sensitive" if moved else "robust", reason, table, tolerance)
@@ -153,19 +154,17 @@ def leading(table: pd.DataFrame, count: int) -> list[str]:
     return list(moves.index[turn.rank(method="first") <= count])
 
 
-def _quantities(
-    fitted: Fitted, at: Weighted, times: NDArray, conditions: Any
-) -> dict[str, NDArray]:
+def _quantities(fitted: Fit, at: Weighted, times: NDArray, conditions: Any) -> dict[str, NDArray]:
     """What is judged, by name, at each point."""
-    prior, found = fitted.problem.prior, {}
+    problem, prior, found = fitted.require_problem(), fitted.prior, {}
     log_rate, coords = np.clip(at.log_rate, -LOG_RANGE, LOG_RANGE), {"rate_name": list(prior.names)}
     rates = np.where(at.log_rate > -np.inf, np.exp(log_rate), 0)  # whose ratios are then refused
     hazards = with_shapes(xr.DataArray(rates, coords, ["draw", *coords]), prior.families, at.shape)
     if prior.regression:
         draws = with_effects(hazards, at.shape, prior.regression, at.effects)
         hazards = with_shapes(rates_at(draws, conditions, quiet=True), prior.families, at.shape)
-    factors = {} if fitted.problem.system else sharing_of(fitted.problem).factors
-    systems = {"": fitted.system} if fitted.system else usual_systems(sharing_of(fitted.problem))
+    factors = {} if problem.system else sharing_of(problem).factors
+    systems = {"": fitted.system} if fitted.system else usual_systems(sharing_of(problem))
     for label, system in systems.items():
         for time, each in zip(times, system.unreliability(times, hazards).values.T, strict=True):
             found[f"{_UNRELIABILITY}{label} at {time:.10g}"] = each

@@ -71,11 +71,11 @@ def life_stress(
     >>> model = sb.models.autopsy(sb.System("part"), test, covariates={"celsius": "arrhenius"})
     >>> life_stress(model, sb.fit(model), at={"celsius": 40})  # doctest: +SKIP
     """
-    from shockbayes.checks.fitted import as_fitted
+    from shockbayes.fitted.fit import resolve
 
     check_prob(prob)
-    fitted, percents = as_fitted(model, idata), np.atleast_1d(times(percent, "percent"))
-    stress = _chosen(regression := fitted.problem.prior.regression, covariate)
+    fitted, percents = resolve(model, idata), np.atleast_1d(times(percent, "percent"))
+    stress = _chosen(regression := fitted.prior.regression, covariate)
     assert regression
     assert fitted.system
     if not isinstance(at := at or {}, Mapping):

@@ -127,7 +127,7 @@ def _data(study: Study) -> Parts:
     if not batches:
         yield _note("This fit keeps no table of data.")
     if study.fitted and not study.call:
-        if study.fitted.problem.opinions:
+        if study.fitted.require_problem().opinions:
             yield _note("The opinions of experts were counted too.")
         elif not study.fitted.whole:
             yield _note("The model may have other evidence too, which is not kept with a fit.")

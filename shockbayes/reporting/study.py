@@ -14,12 +14,12 @@ from numpy.typing import NDArray
 
 from shockbayes import parameters, saved
 from shockbayes._compat import get_group
-from shockbayes.checks.fitted import Fitted, as_fitted, stored_fit
 from shockbayes.errors import InputError, listing
 from shockbayes.evidence.event_arguments import guessed
 from shockbayes.evidence.events import EventCounts
 from shockbayes.evidence.load_sharing import sharing_of
 from shockbayes.evidence.problem import Problem
+from shockbayes.fitted.fit import Fit, resolve
 from shockbayes.hazards.hazards import Hazards
 from shockbayes.hazards.regression import LAWS, Regression
 from shockbayes.inputs.unlogged import unlogged
@@ -43,7 +43,7 @@ class Study:
 
     idata: Any
     model: pm.Model | None
-    fitted: Fitted | None
+    fitted: Fit | None
     given: System | None
     time_unit: str | None
     asked: NDArray | None
@@ -225,18 +225,9 @@ def as_study(
     random_seed: Any = None,
 ) -> Study:
     """Check the arguments of `report`. What they leave out is as the command was asked."""
-    if idata is None:
-        model, idata = None, model
-    idata = getattr(idata, "idata", idata)
-    if not isinstance(model, pm.Model | None) or not hasattr(idata, "posterior"):
-        raise InputError("pass a model and what fit returned for it, or what read_fit returned.")
-    attrs = idata.posterior.attrs
-    if model is None:
-        fitted = stored_fit(idata)
-    else:
-        fitted = as_fitted(model, idata) if saved.problem_of(model) else None
-    known = saved.system_of(attrs) or (fitted and fitted.system)
-    known = known or (model and saved.noted_system(model))
+    fit = resolve(model, idata)
+    model, idata, attrs, known = fit.model, fit.idata, fit.draws.attrs, fit.system
+    fitted = fit if fit.problem else None
     if system is not None and as_system(system) != (known or system):
         raise InputError("this fit has a system of its own: leave out system=.")
 

@@ -65,7 +65,7 @@ def sampling(study: Study, route: Route) -> Sampling:
     health = sampler_health(study.idata, varying)
     try:
         if study.fitted and study.fitted.whole:
-            exact = solve(study.fitted.problem, route)
+            exact = solve(study.fitted.require_problem(), route)
         elif study.call:
             exact = replay(study.call, twins)
         else:

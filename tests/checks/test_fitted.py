@@ -9,9 +9,10 @@ import xarray as xr
 
 import shockbayes as sb
 from shockbayes import _compat, saved
-from shockbayes.checks.fitted import as_fitted, log_prior
 from shockbayes.evidence.base import Evidence
 from shockbayes.evidence.stored import KINDS
+from shockbayes.fitted.fit import resolve
+from shockbayes.fitted.points import log_prior
 from shockbayes.inference import groups
 from shockbayes.inference.potentials import record_potentials
 from tests.released.problems import (
@@ -78,7 +79,7 @@ def as_saved(model, rates, path=None):
 def test_the_file_alone_gives_the_models_density(name, tmp_path):
     model = WHOLE[name](sb.models)
     logs = np.random.default_rng(1).normal(-7.5, 1, (3, len(model.coords["rate_name"])))
-    fitted = as_fitted(as_saved(model, np.exp(logs), tmp_path / "fit.nc"), None)
+    fitted = resolve(as_saved(model, np.exp(logs), tmp_path / "fit.nc"), None)
     problem, shape = fitted.problem, np.ones(logs.shape)
     ours = log_prior(problem.prior, logs, shape) + problem.log_likelihood(logs, shape)
     logp = model.compile_logp(mode="FAST_COMPILE")
@@ -101,7 +102,7 @@ def test_a_model_that_gains_a_term_is_no_longer_its_problem():
     with model:
         sb.likelihoods.autopsy_potential("more", PAIR, TIMES, model["rate"])
     fit = as_saved(model, np.full((2, 3), 1e-3))
-    assert (as_fitted(model, fit).whole, as_fitted(fit, None).whole) == (False, False)
+    assert (resolve(model, fit).whole, resolve(fit, None).whole) == (False, False)
 
 
 @pytest.mark.parametrize(
@@ -109,10 +110,10 @@ def test_a_model_that_gains_a_term_is_no_longer_its_problem():
 )
 def test_a_released_file_is_whole_only_if_it_explains_the_samplers_density(name):
     fit = sb.read_fit(FILES / f"{name}.nc").idata
-    assert as_fitted(fit, None).whole
+    assert resolve(fit, None).whole
     bench_test = 2 * np.log(rate := fit.posterior["rate"][..., 0].values) - 5000 * rate
     fit.sample_stats["logp"] = fit.sample_stats["logp"] + bench_test
-    assert not as_fitted(fit, None).whole
+    assert not resolve(fit, None).whole
 
 
 @pytest.mark.parametrize(
@@ -127,4 +128,4 @@ def test_a_released_file_is_whole_only_if_it_explains_the_samplers_density(name)
 def test_another_models_draws_are_refused(other, message):
     fit = as_saved(sb.models.autopsy(PAIR, TIMES, GAMMA), np.full((2, 3), 1e-3))
     with pytest.raises(sb.InputError, match=message):
-        as_fitted(other(), fit)
+        resolve(other(), fit)

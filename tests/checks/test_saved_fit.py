@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 
 import shockbayes as sb
 from shockbayes import _compat, saved
-from shockbayes.checks.fitted import as_fitted
+from shockbayes.fitted.fit import resolve
 from shockbayes.inference import groups
 from shockbayes.inference.potentials import record_potentials
 from tests.checks.test_fitted import after_everything
@@ -127,8 +127,8 @@ def test_later_changes_to_the_arguments_are_not_saved(tmp_path):
 
 
 def test_the_checks_get_the_model_where_a_problem_is_not_all(tmp_path):
-    fitted = as_fitted(reopened(model := TWINS["overlap"](sb.models), tmp_path), None)
-    assert (fitted.whole, densities(fitted.model)) == (False, densities(model))
+    fitted = resolve(reopened(model := TWINS["overlap"](sb.models), tmp_path), None)
+    assert (fitted.whole, densities(fitted.built_model())) == (False, densities(model))
 
 
 def test_a_file_that_lacks_something_is_refused(tmp_path):

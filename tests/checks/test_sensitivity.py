@@ -13,8 +13,8 @@ import shockbayes as sb
 from shockbayes import _compat
 from shockbayes.checks import refits
 from shockbayes.checks.alternatives import alternatives
-from shockbayes.checks.fitted import as_fitted
 from shockbayes.exact.importance.points import weighted_points
+from shockbayes.fitted.fit import resolve
 from shockbayes.saved import problem_of
 from tests.checks.test_fitted import as_saved
 from tests.released.problems import EXPOSURES, FILES, GAMMA, MODELS, PAIR, PANEL, TIMES, UNTIED
@@ -147,7 +147,7 @@ def test_nuts_takes_over_and_keeps_the_models_other_terms(whole, monkeypatch):
     arguments = (PAIR, TIMES) if whole else (PAIR, EXPOSURES, PANEL)
     build, solve = (t.autopsy if whole else t.experts.overlap for t in (sb.models, sb.exact))
     fit = as_saved(model := build(*arguments, GAMMA), np.full((2, 3), 1e-3))
-    fitted, other = as_fitted(model, fit), sb.GammaPrior(6, 40_000)
+    fitted, other = resolve(model, fit), sb.GammaPrior(6, 40_000)
     prior = replace(fitted.problem.prior, singles=dict.fromkeys(PAIR.rate_names, other))
     found = refits.refitted(fitted, prior, np.random.default_rng(1))
     assert (fitted.whole, found.doubt) == (whole, "")

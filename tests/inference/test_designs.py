@@ -7,9 +7,9 @@ from scipy import optimize, stats
 
 import shockbayes as sb
 from shockbayes._compat import get_group
-from shockbayes.checks.fitted import stored_fit
 from shockbayes.evidence.autopsies import as_autopsies
 from shockbayes.evidence.lifetimes import as_shock_lifetimes
+from shockbayes.fitted.fit import resolve
 from shockbayes.hazards.parsing import as_draws
 from shockbayes.inference.censoring import survival_curve
 from shockbayes.systems.design import Schedule
@@ -127,7 +127,7 @@ def test_a_fit_of_every_kind_of_row_is_right_and_is_kept(family, tmp_path):
     assert idata.observed_data.sizes["record"] == 40
 
     idata.to_netcdf(tmp_path / "fit.nc")
-    kept = stored_fit(sb.read_fit(tmp_path / "fit.nc").idata).problem
+    kept = resolve(sb.read_fit(tmp_path / "fit.nc").idata).problem
     pd.testing.assert_frame_equal(kept.evidence["autopsy"].table(), records.units.table())
     again = sb.sample_predictive(model, idata, draws=3, censor_at=2, random_seed=1)
     assert len(again) == 120

@@ -9,7 +9,8 @@ from scipy.stats import weibull_min
 
 import shockbayes as sb
 from shockbayes._compat import get_group
-from shockbayes.checks.fitted import log_prior, stored_fit
+from shockbayes.fitted.fit import resolve
+from shockbayes.fitted.points import log_prior
 from shockbayes.saved import whole_problem
 
 PART = sb.System("part")
@@ -72,7 +73,7 @@ def test_predictive_records_keep_their_conditions(model, idata):
 
 
 def test_a_saved_fit_is_whole(idata, saved):
-    kept = stored_fit(saved.idata).problem.evidence["autopsy"].full_table()
+    kept = resolve(saved.idata).problem.evidence["autopsy"].full_table()
     units = TABLE.loc[TABLE.index.repeat(TABLE["count"]), ["time", "volts", "plant"]]
     assert kept[list(units)].values.tolist() == units.values.tolist()
     for at in (AT, AT | {"plant": None}):

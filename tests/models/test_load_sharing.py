@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import shockbayes as sb
-from shockbayes.checks.fitted import stored_fit
+from shockbayes.fitted.fit import resolve
 
 QUIET = {"random_seed": 0, "progressbar": False}
 RATES = {"after 0": 0.01, "after 1": 0.03, "after 2": 0.08}
@@ -80,6 +80,6 @@ def test_freunds_model_from_the_summary_alone(tmp_path):
     idata = sb.fit(sb.models.freund(summary, "jeffreys"), **QUIET)
     assert sb.check_draws(idata, sb.exact.freund(summary, "jeffreys")).verdict == "agree"
     idata.to_netcdf(tmp_path / "fit.nc")
-    problem = stored_fit(sb.read_fit(tmp_path / "fit.nc").idata).problem
+    problem = resolve(sb.read_fit(tmp_path / "fit.nc").idata).problem
     at = problem.log_likelihood(np.log([[1.0, 2, 3, 4]]), np.ones((1, 4)))
     assert at == pytest.approx(np.log(6**4 * 4**6) - 3 * 2.00668 - 3 * 0.39944 - 4 * 0.217732)

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import shockbayes as sb
-from shockbayes.checks.fitted import stored_fit
+from shockbayes.fitted.fit import resolve
 from tests.exact.test_terms import PAIR, PRIOR, RECORDS
 
 
@@ -18,7 +18,7 @@ def test_the_twins_agree_and_the_file_keeps_the_mixture(tmp_path):
     idata.to_netcdf(tmp_path / "fit.nc")
     saved = sb.read_fit(tmp_path / "fit.nc")
     assert "a mixture of" in saved.prior
-    problem, x = stored_fit(saved.idata).problem, np.array([[0.3, 0.8, 0.1]])
+    problem, x = resolve(saved.idata).problem, np.array([[0.3, 0.8, 0.1]])
     [factor], point = problem.opinions, (np.log(x), np.ones((1, 3)))
     density = np.exp(problem.prior.log_density(*point) + factor.log_likelihood(point[0])) / x.prod()
     each = stats.gamma.pdf(x, terms["shapes"], scale=1 / terms["rates"]).prod(axis=1)

@@ -1,21 +1,13 @@
-"""A fit read back from its file, with the two twins that it was made from."""
+"""`read_fit`: a fit read back from its file."""
 
-from contextlib import nullcontext
 from dataclasses import dataclass
 from os import PathLike
 from typing import Any
 
 import pymc as pm
 
-from shockbayes import exact, models, saved
-from shockbayes.checks.fitted import stored_fit
-from shockbayes.errors import InputError
-from shockbayes.evidence.problem import Problem
-from shockbayes.exact.routes import Route
-from shockbayes.exact.twins import solve
-from shockbayes.models.calls import replay
-from shockbayes.models.load_sharing import sharing_model
-from shockbayes.models.variables import as_model
+from shockbayes import saved
+from shockbayes.fitted.fit import Fit, resolve
 from shockbayes.systems import System
 
 
@@ -65,29 +57,16 @@ class SavedFit:
         It has the same free variables and the same posterior. A model of your own is refused, and
         so is one of ours to which you added terms.
         """
-        names = (name.rpartition("::") for name in self.idata.posterior.data_vars)
-        prefix = min((prefix for prefix, _, _ in names), key=len)
-        with pm.Model(name=prefix) if prefix else nullcontext():
-            if self._call:
-                return replay(self._call, models)
-            problem = self._problem()
-            return as_model(problem) if problem.system else sharing_model(problem)
+        return self._fit.built_model()
 
     def exact(self) -> Any:
         """Compute the true posterior of the fit's model, for `check_draws` or as the next prior."""
-        return replay(self._call, exact) if self._call else solve(self._problem(), Route())
+        return self._fit.exact()
 
     @property
-    def _call(self) -> Any:
-        return saved.description(self.idata.posterior.attrs).get("call")
-
-    def _problem(self) -> Problem:
-        if (found := stored_fit(self.idata)) and found.whole:
-            return found.problem
-        raise InputError(
-            "this fit does not hold all that it used: its model is your own or has terms of yours, "
-            "or it is from an older shockbayes. Build the model again, and pass model, idata."
-        )
+    def _fit(self) -> Fit:
+        """Not kept, since the user may change `idata`."""
+        return resolve(self.idata)
 
 
 def read_fit(path: str | PathLike[str]) -> SavedFit:
