@@ -1,5 +1,6 @@
 """Everything that differs between PyMC 5 with ArviZ 0.23 and PyMC 6 with ArviZ 1."""
 
+from io import BytesIO
 from typing import Any
 
 import arviz as az
@@ -54,6 +55,21 @@ def from_tree(tree: xr.DataTree) -> Any:
         return tree
     groups = {name: group.to_dataset() for name, group in tree.children.items()}
     return az.InferenceData(attrs=tree.attrs, **groups)
+
+
+def as_netcdf(fit: Any) -> bytes:
+    """What ``fit.to_netcdf`` writes, made in memory because HDF5 copes badly with a full disk.
+
+    Its numbers are compressed under ArviZ 0.23, as they are by that method.
+    """
+    tree, encoding = fit, {}
+    if not isinstance(fit, xr.DataTree):
+        tree = fit.to_datatree()
+        for group in tree.children.values():
+            numeric = [n for n, x in group.variables.items() if x.ndim and x.dtype.kind in "biuf"]
+            encoding[group.path] = {name: {"zlib": True} for name in numeric}
+    tree.to_netcdf(content := BytesIO(), engine="h5netcdf", encoding=encoding)
+    return content.getvalue()
 
 
 def get_group(fit: Any, name: str) -> xr.Dataset:

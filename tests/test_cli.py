@@ -1,8 +1,10 @@
+import errno
 import hashlib
 import re
 import subprocess
 import sys
 import warnings
+from pathlib import Path
 
 import arviz as az
 import numpy as np
@@ -12,6 +14,7 @@ from click.testing import CliRunner
 
 import shockbayes as sb
 from shockbayes.cli import main
+from shockbayes.inputs import writing
 from tests.cases import PUMP_PRIOR, PUMPS, PUMPS_FILE, RETURNS, RETURNS_FILE, ROOT
 
 SAVEFIG = "matplotlib.figure.Figure.savefig"
@@ -286,6 +289,73 @@ def test_an_interrupt_leaves_nothing(tmp_path, monkeypatch, stage):
     result = run(PUMPS_FILE, RETURNS_FILE, "--out", tmp_path, "--draws", 10)
     assert (result.exit_code, "Verdict" in result.stdout) == (1, stage == "saving")
     assert not list(tmp_path.iterdir())
+
+
+def contents(folder):
+    return {path.name: path.read_bytes() for path in folder.iterdir()}
+
+
+def test_the_data_are_never_replaced(tmp_path):
+    system, table = write(tmp_path, s_toml=ONE, summary_csv="time\n1\n2\n")
+    before = contents(tmp_path)
+    saved = ROOT / "tests/fixtures/format_3.nc"
+    for result in (
+        CliRunner().invoke(main, ["report", str(saved), str(table)]),
+        run(system, table, "--out", tmp_path, "--overwrite"),
+    ):
+        assert (result.exit_code, result.stdout) == (2, "")
+        assert "summary.csv: exists and is not a" in result.stderr
+    assert contents(tmp_path) == before
+
+
+def test_a_second_run_on_one_folder_is_refused_before_it_samples(tmp_path):
+    with writing.reserved(tmp_path):
+        result = run(PUMPS_FILE, RETURNS_FILE, "--out", tmp_path, "--overwrite")
+    assert (result.exit_code, result.stdout) == (2, "")
+    assert "another run is writing" in result.stderr
+
+
+def test_windows_with_a_code_page_and_a_file_open_in_excel(tmp_path, monkeypatch):
+    (tmp_path / "s.toml").write_text(ONE.replace('"A"', '"Łożysko"'), "utf-8")
+    out, [table] = tmp_path / "out", write(tmp_path, r_csv="time,status\n1,failed\n2,working\n")
+    given = tmp_path / "s.toml", table, "--out", out, "--overwrite", "--draws", 50, "--seed"
+    result = CliRunner(charset="cp1252").invoke(main, ["fit", *map(str, given), "1"])
+    assert (result.exit_code, r"\u0141o\u017cysko" in result.stdout) == (0, True)
+    before = contents(out)
+    assert before["summary.csv"].startswith(b"\xef\xbb\xbfquantity,of,")
+    assert "Łożysko" in summary_in(out).loc["rate"].index
+
+    def locked(source, target, real=Path.rename):
+        if source.name == "summary.csv":
+            raise PermissionError(errno.EACCES, "Access is denied")
+        return real(source, target)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Path, "rename", locked)
+        result = run(*given, 2)
+    assert (result.exit_code, "\nAnswer\n" in result.stdout) == (2, True)
+    assert "summary.csv: cannot be written (Access is denied)" in result.stderr
+    assert contents(out) == before
+
+    def full(descriptor):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    with monkeypatch.context() as patch:
+        patch.setattr("os.fsync", full)
+        with pytest.raises(sb.InputError, match="free some space"):
+            sb.report(sb.read_fit(out), out / "report.html", title="Another")
+    assert contents(out) == before
+    assert writing.REPORT.includes((out / "report.html").rename(tmp_path / "renamed"))
+
+
+def test_a_full_disk_elsewhere_is_one_line(monkeypatch):
+    def full(*args, **kwargs):
+        raise OSError(errno.ENOSPC, "No space left on device", "cache/module.so")
+
+    monkeypatch.setattr("shockbayes.cli.run.run", full)
+    assert run(*FANS).stderr == (
+        "Error: cache/module.so cannot be written (No space left on device): free some space.\n"
+    )
 
 
 def test_pymc_loads_only_on_first_use():

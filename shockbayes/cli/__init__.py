@@ -1,5 +1,6 @@
 """The ``shockbayes`` command. It imports nothing heavy until there is work to do."""
 
+import io
 import logging
 import shlex
 import sys
@@ -25,6 +26,9 @@ _LIMITS = ("bytes", "depth", "nodes", "shocks", "terms", "points")
 @click.version_option(__version__, prog_name="shockbayes")
 def main() -> None:
     """Failure rates and reliability of systems whose parts fail together."""
+    # Windows encodes redirected output in a code page, which may lack the letters of a name.
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
 
 
 def _pairs(context: Any, option: Any, values: tuple[str, ...]) -> dict[str, str]:
@@ -251,6 +255,13 @@ def _plain_messages() -> Iterator[Callable[[], list[str]]]:
             yield show_warnings
         except (InputError, TooLargeError) as error:
             failure = with_flags(str(error))
+        except OSError as error:  # from redirected output, or the cache of compiled code
+            from shockbayes.inputs.writing import is_disk_full
+
+            if not is_disk_full(error):
+                raise
+            where = error.filename or "the output or the compiled code"
+            failure = f"{where} cannot be written ({error.strerror}): free some space."
         finally:
             log.removeHandler(handler)
             show_warnings()

@@ -1,7 +1,8 @@
 """Writing the command's results: all of them or none."""
 
-import tempfile
 from collections.abc import Iterator
+from contextlib import contextmanager
+from io import BytesIO
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -9,52 +10,61 @@ import numpy as np
 import pandas as pd
 
 from shockbayes.errors import InputError
+from shockbayes.inputs import writing
 
 if TYPE_CHECKING:
     from shockbayes.reporting.results import Results
 
-_FILES = ("report.html", "posterior.nc", "summary.csv", "rates.png", "reliability.png")
+_FILES = {
+    "report.html": writing.REPORT,
+    "posterior.nc": writing.SAVED_FIT,
+    "summary.csv": writing.SUMMARY,
+    "rates.png": writing.FIGURE,
+    "reliability.png": writing.FIGURE,
+}
 _MOST_PANELS = 48
 
 
-def check_free(out: Path, overwrite: bool) -> None:
-    """Fail now, not after sampling, if the results could not be written."""
-    if not overwrite and (taken := [name for name in _FILES if (out / name).exists()]):
-        raise InputError(f"{out} already holds {', '.join(taken)}: pass --overwrite to replace it.")
-    existing = next(path for path in (out, *out.absolute().parents) if path.exists())
-    try:
-        tempfile.TemporaryFile(dir=existing).close()
-    except OSError as error:
-        raise _unwritable(out, error) from None
+@contextmanager
+def reserved(out: Path, overwrite: bool) -> Iterator[None]:
+    """Hold the folder for this run. Fail now, not after sampling, if it cannot take the results."""
+    with writing.reserved(out):
+        _check_targets(out)
+        if not overwrite and (taken := [name for name in _FILES if (out / name).exists()]):
+            raise InputError(
+                f"{out} already holds {', '.join(taken)}: pass --overwrite to replace it."
+            )
+        yield
 
 
 def save(out: Path, results: "Results", title: str | None) -> list[str]:
-    """Write everything to a scratch folder, and move it into place once it is whole."""
+    """Write all the files into a folder that is `reserved`, and list them."""
     import matplotlib
 
     matplotlib.use("agg")
+    from shockbayes import _compat
     from shockbayes.reporting.page import page
 
     frames = {name: table.frame for name, table in results.tables.items()}
-    summary, text = pd.concat(frames, names=["quantity", "of"]), page(results, title)
-    try:
-        out.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(prefix=".partial-", dir=out) as folder:
-            scratch = Path(folder)
-            (scratch / "report.html").write_text(text, "utf-8", "replace")
-            results.study.idata.to_netcdf(str(scratch / "posterior.nc"), engine="h5netcdf")
-            summary.rename(_as_text).to_csv(scratch / "summary.csv")
-            for name, figure in _figures(results):
-                figure.savefig(scratch / name, dpi=150)
-            written = [name for name in _FILES if (scratch / name).exists()]
-            for name in _FILES:
-                if name in written:
-                    (scratch / name).replace(out / name)
-                else:
-                    (out / name).unlink(missing_ok=True)  # it was of the fit that is replaced
-    except OSError as error:
-        raise _unwritable(out, error) from None
-    return written
+    summary = pd.concat(frames, names=["quantity", "of"]).rename(_as_text)
+    contents = {
+        "report.html": page(results, title).encode("utf-8", "replace"),
+        "posterior.nc": _compat.as_netcdf(results.study.idata),
+        # Without the byte-order mark, Excel takes the text for a Windows code page.
+        "summary.csv": summary.to_csv().encode("utf-8-sig", "replace"),
+    }
+    for name, figure in _figures(results):
+        figure.savefig(picture := BytesIO(), format="png", dpi=150)
+        contents[name] = picture.getvalue()
+    _check_targets(out)
+    # A figure that this fit does not have is deleted, since it was of the fit that is replaced.
+    writing.write_files({out / name: contents.get(name) for name in _FILES})
+    return list(contents)
+
+
+def _check_targets(out: Path) -> None:
+    for name, kind in _FILES.items():
+        writing.check_target(out / name, kind)
 
 
 def _figures(results: "Results") -> Iterator[tuple[str, Any]]:
@@ -77,7 +87,3 @@ def _figures(results: "Results") -> Iterator[tuple[str, Any]]:
 def _as_text(label: object) -> object:
     """Keep a spreadsheet from running a name as a formula."""
     return f"'{label}" if isinstance(label, str) and label.startswith(tuple("=+-@")) else label
-
-
-def _unwritable(out: Path, error: OSError) -> InputError:
-    return InputError(f"{out}: cannot be written ({error.strerror}): choose another --out.")

@@ -5,6 +5,7 @@ import json
 import logging
 import sys
 from collections.abc import Callable
+from contextlib import nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -54,13 +55,37 @@ def run(
     command: dict[str, Any] = {
         name: parameters.times(x, name).tolist() for name, x in asked.items() if x
     }
-    if out:
-        output.check_free(out, overwrite)
     paths = *system, records, options["events"]
     files = {path.name: _digest(path) for path in paths if path and path.is_file()}
     command |= {"line": line, "files": files, "unused": job.unused}
-    show_warnings()
+    sampler: dict[str, Any] = {"random_seed": seed, "draws": draws}
+    sampler |= {"target_accept": target_accept} if target_accept else {}
+    with output.reserved(out, overwrite) if out else nullcontext():
+        show_warnings()
+        from shockbayes.cli import printing
 
+        results = _fit(job, command, at, sampler, options["limits"], show_warnings)
+        _print_results(job, results)
+        try:
+            if out:
+                printing.say(f"Written to {out}", ", ".join(output.save(out, results, title)))
+            else:
+                printing.say("Written", "nothing. For a report to hand over, add --out DIR.")
+        except InputError:
+            printing.ending(results, show_warnings)  # the answer stands, though it is not saved
+            raise
+    printing.ending(results, show_warnings)
+
+
+def _fit(
+    job: Job,
+    command: dict[str, Any],
+    at: dict[str, str | None],
+    sampler: dict[str, Any],
+    limits: dict[str, int],
+    show_warnings: Callable[[], list[str]],
+) -> "Results":
+    """Say what is to be fitted, and fit it. The draws keep `command`, for a later report."""
     from shockbayes import saved
     from shockbayes.cli import printing
     from shockbayes.exact.routes import Route
@@ -71,7 +96,7 @@ def run(
     from shockbayes.reporting.study import COMMAND, OCCURRED, as_study, conditions
 
     command["at"] = conditions(job.problem, at)
-    if horizons:
+    if "horizon" in command:
         tables.survivors(job.problem)
     logging.getLogger("pymc").setLevel(logging.WARNING)
     with (as_model if job.problem.system else sharing_model)(job.problem) as model:
@@ -80,14 +105,19 @@ def run(
     about += [f"Columns not used: {listing(job.unused)}."] * bool(job.unused)
     printing.say("Records", " ".join(about))
     printing.say("Prior", job.about_prior)
-    sampler: dict[str, Any] = {"target_accept": target_accept} if target_accept else {}
-    sampler |= {"progressbar": sys.stderr.isatty(), "compute_convergence_checks": False}
-    idata = sb.fit(model, random_seed=seed, draws=draws, **sampler)
+    idata = sb.fit(
+        model, progressbar=sys.stderr.isatty(), compute_convergence_checks=False, **sampler
+    )
     idata.posterior.attrs[COMMAND] = json.dumps(command | {"warnings": show_warnings()})
     if job.tree:
         idata.posterior[OCCURRED] = _by_shock(job.tree.probabilities_from(idata))
+    return Results(as_study(model, idata), Route(**only(limits, "terms", "points")))
 
-    results = Results(as_study(model, idata), Route(**only(options["limits"], "terms", "points")))
+
+def _print_results(job: Job, results: "Results") -> None:
+    """Print the tables, and the verdict on the sampler."""
+    from shockbayes.cli import printing
+
     unmoved = _add_moved(job, results)
     for name, table in results.tables.items():
         if name != "unreliability" or results.rare:
@@ -107,11 +137,6 @@ def run(
         printing.say("Exact posterior", found.route)
     verdict = f"{found.check.verdict}: {found.check.reason}" if found.check else found.route
     printing.say(_VERDICT, with_flags(verdict))
-    if out:
-        printing.say(f"Written to {out}", ", ".join(output.save(out, results, title)))
-    else:
-        printing.say("Written", "nothing. For a report to hand over, add --out DIR.")
-    printing.ending(results, show_warnings)
 
 
 def _digest(path: Path) -> str:

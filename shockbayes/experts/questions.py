@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from shockbayes import parameters
 from shockbayes.errors import InputError
 from shockbayes.experts.panel import Panel
+from shockbayes.inputs.writing import write_files
 from shockbayes.systems.structure import as_names
 from shockbayes.systems.system import System, as_system, wiring
 
@@ -129,12 +130,8 @@ def _write(sheet: pd.DataFrame, path: Path, overwrite: bool) -> None:
     inert = sheet.map(lambda v: f"'{v}" if str(v).startswith(FORMULA_STARTS) else v)
     # Without the byte-order mark, Excel takes the text for a Windows code page.
     inert.to_csv(content := BytesIO(), index=False, float_format="%.15g", encoding="utf-8-sig")
-    try:
-        with path.open("wb" if overwrite else "xb") as file:
-            file.write(content.getvalue())
-    except FileExistsError:
+    if not overwrite and path.exists():
         raise InputError(
             f"{path}: exists, and may hold answers: choose another name, or pass overwrite=True."
-        ) from None
-    except OSError as error:
-        raise InputError(f"{path}: cannot be written: {error.strerror}.") from None
+        )
+    write_files({path: content.getvalue()})

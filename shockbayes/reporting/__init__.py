@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from shockbayes.errors import InputError
+from shockbayes.inputs import writing
 from shockbayes.reporting.page import page
 from shockbayes.reporting.results import Results
 from shockbayes.reporting.study import as_study
@@ -41,7 +42,8 @@ def report(
         A result of `read_fit` stands for both `model` and `idata`, as in ``report(saved, path)``.
     idata : fit
     path : path
-        A file that is there is replaced.
+        An earlier report or other ``.html`` file is replaced, once the new page is whole. Any
+        other file that is there is left alone, and an error is raised.
     t : float or sequence of float, optional
         When to give the reliability; the answer is for the latest. By default, what the command
         was asked, or else round times that suit the data.
@@ -87,6 +89,7 @@ def report(
         raise InputError("say where to write it, as in report(model, idata, 'report.html').")
     if (path := Path(path)).suffix.casefold() == ".nc" or path.is_dir() or not path.parent.is_dir():
         raise InputError(f"{path}: name an .html file in a folder that exists.")
+    writing.check_target(path, writing.REPORT)
     study = as_study(
         model,
         idata,
@@ -98,8 +101,5 @@ def report(
         random_seed=random_seed,
     )
     text = page(Results(study), title)
-    try:
-        path.write_text(text, "utf-8", "replace")
-    except OSError as error:
-        raise InputError(f"{path}: cannot be written ({error.strerror}): choose another.") from None
+    writing.write_file(path, text.encode("utf-8", "replace"), writing.REPORT)
     return path
