@@ -116,7 +116,7 @@ def as_problem(
         problem = Problem(system, JointPrior(names, families, singles, tuple(shares), shapes))
     joint = replace(problem.prior, fractions=fractions, effects=effects)
     unused = tuple(dict.fromkeys(header for batch in new.values() for header in batch.unused))
-    problem = replace(problem, system=system, prior=joint, evidence=new, unused=unused)
+    problem = replace(problem, system=system, prior=joint, evidence={}, unused=unused).plus(**new)
     shaped = {name for name, each in zip(names, families, strict=True) if each.has_shape}
     shaped |= fractions.keys()
     if any(shaped & batch.constant_rates for batch in problem.batches):

@@ -116,6 +116,7 @@ def _of_findings(findings: Findings) -> Autopsies:
         count=counted(count),
         conditions=findings.conditions,
         unused=findings.unused,
+        notes=findings.notes,
     )
 
 

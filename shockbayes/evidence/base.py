@@ -16,6 +16,7 @@ from shockbayes.errors import TooLargeError
 from shockbayes.hazards.draws import HazardDraws
 from shockbayes.hazards.family import Family, all_powers
 from shockbayes.inputs.conditions import Conditions
+from shockbayes.inputs.notices import Notes
 
 P = TypeVar("P", bound=Pieces)
 
@@ -43,6 +44,8 @@ class Evidence:
     """Each row's covariates and group. Rows then share their rates only where these are equal."""
     unused: tuple[str, ...] = field(default=(), kw_only=True)
     """The headers of the user's table that were not read."""
+    notes: Notes = field(default_factory=Notes, kw_only=True)
+    """The unit that the user's table states, and what its reader assumed."""
 
     def __len__(self) -> int:
         return self.pieces.records if self.count is None else int(self.count.sum())

@@ -123,7 +123,8 @@ def as_event_counts(events: Any, system: System, laws: Laws | None = None) -> Ev
     """Check an `events` argument."""
     own, others = as_events(events, system, laws)
     conditions = read_conditions(events, laws, np.arange(len(events)), own.exposure)
-    return replace(_of_events(own, system), conditions=conditions, unused=tuple(others))
+    counts = _of_events(own, system)
+    return replace(counts, conditions=conditions, unused=tuple(others), notes=own.notes)
 
 
 def simulate_events(

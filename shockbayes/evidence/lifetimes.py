@@ -100,6 +100,7 @@ def as_shock_lifetimes(table: Any, system: System, laws: Laws | None = None) -> 
         count=counted(lifetimes.count),
         conditions=lifetimes.conditions,
         unused=lifetimes.unused,
+        notes=lifetimes.notes,
     )
 
 

@@ -196,7 +196,15 @@ def _records(
     circuits += (first_arrival([], [0] * len(names)),)
     at = np.nonzero(stay)
     pieces = Pieces(circuits, which[at], at[0], np.ones(len(at[0])), stay[at]).weighted(count)
-    return kind(names, pieces, True, lifetimes=lifetimes, sharing=sharing, count=counted(count))
+    return kind(
+        names,
+        pieces,
+        True,
+        lifetimes=lifetimes,
+        sharing=sharing,
+        count=counted(count),
+        notes=lifetimes.notes,
+    )
 
 
 def _as_statistics(given: Mapping[str, Any]) -> PairStatistics:

@@ -10,10 +10,16 @@ from numpy.typing import NDArray
 from shockbayes.evidence.base import Evidence
 from shockbayes.evidence.opinions import Opinion
 from shockbayes.hazards.family import shape_columns
+from shockbayes.inputs.notices import Notes, pooled
 from shockbayes.priors.joint import JointPrior
 from shockbayes.systems import System
 
 _VALUES_AT_ONCE = 2_000_000
+_TABLE_NAMES = {
+    "autopsy": "the records",
+    "marshall_olkin": "the lifetimes",
+    "event_counts": "the event counts",
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +43,10 @@ class Problem:
     """The posterior that was given as the prior, as it prints."""
     unused: tuple[str, ...] = ()
     """The headers of the new tables that were not read."""
+    assumptions: tuple[str, ...] = ()
+    """What the readers of all its tables assumed, as whole sentences that an answer must repeat."""
+    time_unit: str | None = None
+    """The unit of time that its tables state, such as ``"hours"``; None if none states one."""
 
     @property
     def rate_names(self) -> tuple[str, ...]:
@@ -54,9 +64,19 @@ class Problem:
         return np.concatenate([np.empty(0), *(batch.ages for batch in self.batches)])
 
     def plus(self, **evidence: Evidence | None) -> "Problem":
-        """With more new data."""
+        """With more new data, whose unit of time must be that of the others."""
         given = {name: batch for name, batch in evidence.items() if batch is not None}
-        return replace(self, evidence={**self.evidence, **given})
+        tables = {"the earlier data": Notes(self.time_unit, self.assumptions)}
+        for name, batch in given.items():
+            assumed = batch.conditions.assumptions if batch.conditions else ()
+            tables[_TABLE_NAMES.get(name, f"the {name} data")] = batch.notes.plus(assumed)
+        notes = pooled(tables)
+        return replace(
+            self,
+            evidence={**self.evidence, **given},
+            assumptions=notes.assumptions,
+            time_unit=notes.time_unit,
+        )
 
     def as_prior(self, log_evidence: float) -> "Problem":
         """With all its data counted as earlier. `log_evidence` is that of all."""

@@ -5,6 +5,7 @@ Data are kept as a user would give them, and never as circuits, which may change
 
 import warnings
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -68,6 +69,8 @@ def write_problem(problem: Problem, prefix: str) -> dict[str, Any]:
         "log_evidence": repr(float(problem.log_evidence)),
         "start": problem.start,
         "unused": problem.unused,
+        "assumptions": problem.assumptions,
+        "time_unit": problem.time_unit,
         "systems": [system and write_system(system) for system in systems],
     }
 
@@ -87,16 +90,19 @@ def read_problem(content: dict[str, Any], prior: JointPrior, observed: Mapping) 
 
     with warnings.catch_warnings():  # what is odd in these tables was said when they were fitted
         warnings.simplefilter("ignore", UserWarning)
-        return Problem(
+        problem = Problem(
             systems[0],
             prior,
-            {name: read(batch) for name, batch in content["evidence"].items()},
+            {},
             tuple(map(read, content.get("earlier", ()))),
             tuple(map(_read_opinion, content.get("opinions", ()))),
             float(content.get("log_evidence", 0)),
             content.get("start", ""),
             tuple(content.get("unused", ())),
-        )
+        ).plus(**{name: read(batch) for name, batch in content["evidence"].items()})
+    # An older file has only those assumptions that its stored tables still show.
+    assumptions = tuple(content.get("assumptions", problem.assumptions))
+    return replace(problem, assumptions=assumptions, time_unit=content.get("time_unit"))
 
 
 def stored_name(potential: str, column: str) -> str:

@@ -22,12 +22,14 @@ from shockbayes.inputs.files import MAX_BYTES
 from shockbayes.inputs.findings import Findings, impossible
 from shockbayes.inputs.inspection import COLUMNS, Inspection
 from shockbayes.inputs.layout import UNQUOTED
+from shockbayes.inputs.notices import Notes
 from shockbayes.inputs.statuses import HINT, Statuses, Vague
 from shockbayes.inputs.table import Table, load_table
 from shockbayes.systems.system import System, as_system
 
 _DATES, _OPTIONAL = ("start", "end"), ("entry", "lower", "upper", "mode")
 _TIMELESS = "both bounds are blank: give its time or its bounds, or delete the row."
+_ALL_FAILED = "Every row is taken as a failure, because the table has no status column."
 
 # Words in a header that suggest it stands for one of our columns.
 _HINTS = {
@@ -133,7 +135,9 @@ def read_autopsy(
     records.possible(build_circuits(system, records.patterns))
     if expand:
         records, rows = records.expanded(), rows.repeat(records.count)
-    return carry(records.table(), table, extra, rows, as_given=isinstance(path, pd.DataFrame))
+    frame = records.table()
+    frame.attrs |= records.notes.as_attrs(records.time)
+    return carry(frame, table, extra, rows, as_given=isinstance(path, pd.DataFrame))
 
 
 def as_findings(records: Any, system: System, laws: Laws | None = None) -> Findings:
@@ -222,11 +226,14 @@ def _check(
     which = np.array([number[key] for key in keys], int)[kind[rows]]
     labels = np.fromiter(table.rows, object)[rows]
     times = upper[rows], lower[rows], entry[rows]
-    return (
-        Findings(system, *times, count, tuple(patterns), which, labels, table.source),
-        rows,
-        extra,
-    )
+    findings = Findings(system, *times, count, tuple(patterns), which, labels, table.source)
+
+    all_failed = len(rows) > 0 and not findings.have(Status.WORKING).any()
+    notes = Notes.recalled(table.attrs, findings.time, [] if all_failed else [_ALL_FAILED])
+    assumed = [_ALL_FAILED] if all_failed and "status" not in table.columns else []
+    timed = [name for name in ("time", *ages.used) if name in table.columns]
+    notes = notes.plus(assumed, common.stated_unit(plain, timed, calendar.time_unit))
+    return replace(findings, notes=notes), rows, extra
 
 
 def _agrees(table: Table, header: str, statuses: Statuses, said: NDArray, life: Life) -> bool:

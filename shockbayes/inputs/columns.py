@@ -14,7 +14,7 @@ from shockbayes.inputs.cells import MISSING, fold
 from shockbayes.inputs.files import max_cells
 from shockbayes.inputs.notices import warn
 from shockbayes.inputs.table import Table
-from shockbayes.inputs.units import split_unit, unit_named
+from shockbayes.inputs.units import split_unit, unit_named, unit_stated
 
 Fault = tuple[int, str]
 """A position in the table, and what is wrong there."""
@@ -61,6 +61,22 @@ def check_units(table: Table, columns: Sequence[str], time_unit: str | None) -> 
             if column in table.guessed:
                 raise InputError(f"{table.source}: {doubt}")
             warn(table.source, doubt)
+
+
+def stated_unit(table: Table, columns: Iterable[str], time_unit: str | None) -> str | None:
+    """The unit of these columns of times: what their headers state, or else `time_unit`."""
+    for column in columns:
+        header = table.header(column)
+        if column in table.guessed:
+            unit = split_unit(header)[1]
+        elif column.endswith("lower") and fold(header).endswith("min"):
+            unit = None  # "time_min" is a minimum here
+        else:
+            is_component = header == column and not re.search("lower|upper|entry", fold(column))
+            unit = None if is_component else unit_stated(header)
+        if unit and np.isfinite(table.numbers(column)).any():  # unlike dates and durations
+            return unit
+    return unit_named(time_unit) or time_unit or None
 
 
 def date_faults(

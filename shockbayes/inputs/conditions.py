@@ -31,6 +31,8 @@ class Conditions:
     """Numbers, or text for levels and groups."""
     which: NDArray
     age: NDArray
+    assumptions: tuple[str, ...] = ()
+    """What was assumed in reading these columns, as whole sentences."""
 
     def repeated(self, count: NDArray) -> Self:
         """With each row so many times."""
@@ -114,7 +116,9 @@ def read_conditions(
     each = pd.DataFrame(columns)
     which = each.groupby(list(laws)).ngroup().to_numpy()
     distinct = each.iloc[np.unique(which, return_index=True)[1]].reset_index(drop=True)
-    return Conditions(settled, distinct, which, age)
+    temperatures = [name for name, law in settled.items() if law == "arrhenius"]
+    assumed = [f"The temperatures under {name!r} are taken to be in °C." for name in temperatures]
+    return Conditions(settled, distinct, which, age, tuple(assumed))
 
 
 def _default_law(table: Table, column: pd.Series) -> str:

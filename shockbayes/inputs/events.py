@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from os import PathLike
 from typing import Any
 
@@ -17,7 +17,7 @@ from shockbayes.inputs.cells import MISSING, fold
 from shockbayes.inputs.conditions import Covariates, Laws, named_in, without
 from shockbayes.inputs.dates import Calendar
 from shockbayes.inputs.files import MAX_BYTES
-from shockbayes.inputs.notices import log, warn
+from shockbayes.inputs.notices import Notes, log, warn
 from shockbayes.inputs.table import CARRIED, Table, load_table
 from shockbayes.systems.common_cause import populations, seen_rates
 from shockbayes.systems.system import System, wiring
@@ -48,6 +48,7 @@ class Events:
     exposure: NDArray
     size: NDArray
     seen: NDArray
+    notes: Notes = field(default_factory=Notes)
 
     def table(self) -> pd.DataFrame:
         """The standard columns."""
@@ -111,7 +112,9 @@ def read_events(
     named = named_in(table, covariates, list(filter(_is_ours, table.columns)))
     events, extra = _check(table, system, Calendar(time_unit), named)
     rows = np.arange(len(table.rows))
-    return carry(events.table(), table, extra, rows, as_given=isinstance(path, pd.DataFrame))
+    frame = events.table()
+    frame.attrs |= events.notes.as_attrs(events.exposure)
+    return carry(frame, table, extra, rows, as_given=isinstance(path, pd.DataFrame))
 
 
 def as_events(
@@ -193,7 +196,9 @@ def _check(
         )
     width = int(size.max(initial=1))
     seen = np.pad(seen, [(0, 0), (0, width)])[:, :width]
-    return Events(np.array(names, str), exposure, size.astype(int), seen), extra
+    unit = common.stated_unit(table, ["exposure"], calendar.time_unit)
+    notes = Notes.recalled(table.attrs, exposure, ()).plus([], unit)
+    return Events(np.array(names, str), exposure, size.astype(int), seen, notes), extra
 
 
 def _wholes(system: System) -> list[str]:

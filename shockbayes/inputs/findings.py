@@ -1,7 +1,7 @@
 """What a checked autopsy table says."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
@@ -12,6 +12,7 @@ from shockbayes.circuits.circuit import Circuit, Pattern, Status
 from shockbayes.errors import listing, raise_faults
 from shockbayes.inputs.conditions import Conditions
 from shockbayes.inputs.inspection import COLUMNS
+from shockbayes.inputs.notices import Notes
 from shockbayes.systems.design import as_table, bound_columns
 from shockbayes.systems.system import System
 
@@ -36,6 +37,7 @@ class Findings:
     source: str
     conditions: Conditions | None = None
     unused: tuple[str, ...] = ()
+    notes: Notes = field(default_factory=Notes)
 
     def have(self, status: Status) -> NDArray:
         """Which rows have this status."""

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Collection, Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from os import PathLike
 from typing import Any, Self
 
@@ -26,6 +26,7 @@ from shockbayes.inputs.conditions import (
 )
 from shockbayes.inputs.dates import Calendar, is_date
 from shockbayes.inputs.files import MAX_BYTES
+from shockbayes.inputs.notices import Notes
 from shockbayes.inputs.statuses import HINT, Statuses
 from shockbayes.inputs.table import CARRIED, Table, load_table
 from shockbayes.systems.design import as_table, bound_columns
@@ -50,6 +51,7 @@ class Lifetimes:
     source: str
     conditions: Conditions | None = None
     unused: tuple[str, ...] = ()
+    notes: Notes = field(default_factory=Notes)
 
     def table(self) -> pd.DataFrame:
         """A column of times and a column of events for each component, and what else they need."""
@@ -148,7 +150,9 @@ def read_lifetimes(
     if expand:
         common.check_expansion(table, lifetimes.count, max_bytes)
         lifetimes, rows = lifetimes.expanded(), rows.repeat(lifetimes.count)
-    return carry(lifetimes.table(), table, extra, rows, as_given=isinstance(path, pd.DataFrame))
+    frame = lifetimes.table()
+    frame.attrs |= lifetimes.notes.as_attrs(lifetimes.time)
+    return carry(frame, table, extra, rows, as_given=isinstance(path, pd.DataFrame))
 
 
 def as_lifetimes(
@@ -260,11 +264,31 @@ def _check(
     rows, count = common.counted_rows(table, count)
     lower, upper, event = (np.column_stack(each)[rows] for each in zip(*columns, strict=True))
     labels = np.fromiter(table.rows, object)[rows]
-    return (
-        Lifetimes(names, upper, event, lower, entry[rows], count, labels, table.source),
-        rows,
-        extra,
+    lifetimes = Lifetimes(names, upper, event, lower, entry[rows], count, labels, table.source)
+    unit = common.stated_unit(plain, [*(() if dated else timed), *ages.used], calendar.time_unit)
+    return replace(lifetimes, notes=_notes(table, lifetimes).plus([], unit)), rows, extra
+
+
+def _notes(table: Table, lifetimes: Lifetimes) -> Notes:
+    """Say which times are taken as failures only because nothing in the table says otherwise."""
+    names, event = lifetimes.components, lifetimes.event
+    has_survivors = dict(zip(names, ((lifetimes.time > 0) & ~event).any(axis=0), strict=True))
+    of_all = (
+        "Every time is taken as a failure, because the table has no event columns, and no time "
+        "has a '+'."
     )
+    of_each = {
+        name: f"Every time of {name!r} is taken as a failure, because it has no event column."
+        for name in names
+    }
+    outdated = [said for name in names if has_survivors[name] for said in (of_all, of_each[name])]
+    notes = Notes.recalled(table.attrs, lifetimes.time, outdated)
+    unstated = [name for name in names if f"{name}_event" not in table.columns]
+    if any(has_survivors[name] for name in unstated) or not event.any():
+        return notes  # the table marks its survivors by plus signs or open bounds
+    if len(unstated) == len(names):
+        return notes.plus([of_all])
+    return notes.plus(of_each[name] for name in unstated if event[:, names.index(name)].any())
 
 
 def _has_dates(table: Table, names: tuple[str, ...], blank: tuple[NDArray, ...]) -> bool:

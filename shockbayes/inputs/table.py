@@ -33,6 +33,7 @@ class Table:
     has the user's header for each column that was renamed, and `padded` is as in `layout.Grid`.
     Those `guessed` were known by their header without its unit. `reviewed` are the extra columns
     of a table that a reader has returned, and `trusted` its columns that are certainly ages.
+    `attrs` are those of the DataFrame, if it is from one.
     """
 
     columns: dict[str, Sequence[Any]]
@@ -47,6 +48,7 @@ class Table:
     left_out: Collection[str] = ()
     reviewed: Collection[str] | None = None
     trusted: Collection[str] = ()
+    attrs: Mapping[str, Any] = field(default_factory=dict)
 
     def log_columns(self, extra: Collection[str]) -> None:
         """Log what became of every column."""
@@ -198,7 +200,8 @@ def load_table(
 
     kept = set(map(id, named.values()))
     spare = [(v, h) for v, h in zip(grid.columns, grid.headers, strict=True) if id(v) not in kept]
-    reviewed = source.attrs.get(CARRIED) if isinstance(source, pd.DataFrame) else None
+    attrs = source.attrs if isinstance(source, pd.DataFrame) else {}
+    reviewed = attrs.get(CARRIED)
     if reviewed is None:
         surely = expected if named.keys() >= set(timed) else known
         used = {header: values for header, values in named.items() if header in surely}
@@ -217,7 +220,8 @@ def load_table(
         guessed=tuple(guessed.values()),
         left_out=[header for _, header in spare if header],
         reviewed=reviewed,
-        trusted=source.attrs.get(AGES, ()) if isinstance(source, pd.DataFrame) else (),
+        trusted=attrs.get(AGES, ()),
+        attrs=attrs,
     )
 
 

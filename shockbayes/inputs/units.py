@@ -8,6 +8,7 @@ _SPELLINGS = {
     "seconds": "s sec secs second",
     "minutes": "min mins minute",
     "hours": "h hr hrs hour",
+    "khours": "khr khrs kilohours",
     "days": "d day",
     "weeks": "wk wks week",
     "months": "mo mos mth mths month",
@@ -35,6 +36,19 @@ def split_unit(header: str) -> tuple[str, str | None]:
     if len(text) < 100 and (match := _WITH_UNIT.fullmatch(text)) and match[2] in _UNITS:
         return match[1], _UNITS[match[2]]
     return text, None
+
+
+def unit_stated(header: str) -> str | None:
+    """The unit that a header of the user's own choice states beyond doubt.
+
+    ``y``, ``min`` and ``pump D`` state none, though they end like ``time (y)`` and ``age_d``.
+    """
+    text, (stem, unit) = fold(header), split_unit(header)
+    if unit is None:
+        return None if len(text) == 1 or text == "min" else unit_named(text)
+    spelt_out = len(re.findall(r"[a-z]+", text)[-1]) > 1
+    is_time = re.search(r"time|age|life|exposure|duration|lower|upper|entry|^t$", stem)
+    return unit if spelt_out or is_time or re.search(r"[(\[]", text) else None
 
 
 def is_wanted(header: str, wanted: set[str]) -> bool:
