@@ -1,0 +1,1 @@
+"""One call from the data to the answer."""

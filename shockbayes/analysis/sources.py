@@ -1,0 +1,247 @@
+"""The tables of an analysis taken together: their kinds, their system and their unit of time."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from shockbayes.analysis import tables
+from shockbayes.analysis.specification import (
+    LIFETIME_KINDS,
+    Specification,
+    is_system_file,
+    same_unit,
+)
+from shockbayes.analysis.tables import Checked, Source
+from shockbayes.errors import InputError, listing, raise_faults, unknown_names
+from shockbayes.inputs import recognition
+from shockbayes.inputs.cells import fold
+from shockbayes.inputs.open_psa.tree import FaultTree
+from shockbayes.inputs.recognition import AUTOPSY, COUNTS, LIFETIMES, PART, WARRANTY, Columns
+from shockbayes.systems import System, parallel, series
+from shockbayes.systems.system import wiring
+
+_TABLE_OF_MODEL = {
+    "autopsy": AUTOPSY,
+    "event_counts": COUNTS,
+    **dict.fromkeys(LIFETIME_KINDS, LIFETIMES),
+}
+_MOST_LEVELS = 12
+
+
+@dataclass(frozen=True)
+class Given:
+    """A table as the user gave it. `name` is what messages call it if it is a DataFrame."""
+
+    table: Any
+    name: str
+    part: str | None = None
+    kind: str | None = None
+
+
+def list_tables(data: Any, records: Any, events: Any) -> list[Given]:
+    """The tables in the arguments `data`, `records` and `events`."""
+    if isinstance(data, Mapping):
+        given = [
+            Given(table, f"the table of {part!r}", str(part))
+            for part, own in data.items()
+            for table in (own if isinstance(own, list | tuple) and own else [own])
+        ]
+        if not all(isinstance(each.table, str | Path | pd.DataFrame) for each in given):
+            raise InputError(
+                "data, as a mapping, gives each part's table by the name of its rate, as in "
+                "{'pump': 'pumps.csv'}. For the columns of one table, pass pandas.DataFrame(data)."
+            )
+    elif isinstance(data, list | tuple) and len(data) != 1:
+        given = [Given(table, f"table {i}") for i, table in enumerate(data, 1)]
+    else:
+        only = data[0] if isinstance(data, list | tuple) else data
+        given = [] if only is None else [Given(only, "the table")]
+    for each in given:
+        if isinstance(each.table, System | FaultTree) or is_system_file(each.table):
+            name = each.table if is_system_file(each.table) else "a system"
+            raise InputError(
+                f"{name} is taken for the table: give the data first, then the system. If there "
+                f"are no data, give None in their place."
+            )
+    beside = [(records, "records", AUTOPSY), (events, "events", COUNTS)]
+    given += [Given(t, f"the {name}", kind=kind) for t, name, kind in beside if t is not None]
+    return given
+
+
+def open_sources(
+    given: Sequence[Given],
+    spec: Specification,
+    named: list[str],
+    options: Mapping[str, Any],
+    *,
+    strict: bool,
+) -> list[Source]:
+    """Parse each table, settle its kind, and find its columns."""
+    if spec.kind == "demand_tests" and given:
+        raise InputError(
+            "pass/fail tests are not read from a table: pass None as the data, and give them as in "
+            "system_tests={'passed': 48, 'failed': 2}, or as component_tests= or shock_tests=."
+        )
+    components = spec.system.components if spec.system else ()
+    sheets = [
+        tables.open_table(
+            each.table,
+            each.name,
+            components,
+            # In the command, the sheet that is named is that of the first table.
+            {**options, "sheet": None} if strict and each.kind else options,
+            lifetimes=spec.kind in LIFETIME_KINDS and not each.kind,
+            strict=strict,
+        )
+        for each in given
+    ]
+    digests = [sheet.digest for sheet in sheets]
+    for i, sheet in enumerate(sheets):
+        if sheet.digest and not given[i].part and sheet.digest in digests[:i] and not strict:
+            raise InputError(f"{sheet.name}: is given twice, which would count its records twice.")
+    sources, alone = [], sum(each.kind is None for each in given) == 1
+    shared = tables.share_options(sheets, options, named) if sheets else []
+    for each, (columns, ignore) in zip(given, shared, strict=True):
+        own = () if each.part else components
+        kind = each.kind or _kind(columns, spec, own, alone=alone, strict=strict)
+        if not strict:
+            recognition.recognise(columns, kind, own)
+        sources.append(Source(columns, kind, ignore, each.part))
+    tables.refuse_idle_options(sources, options)
+    if spec.kind_in_call and spec.kind in _TABLE_OF_MODEL:
+        kinds = {AUTOPSY if source.kind == WARRANTY else source.kind for source in sources}
+        if _TABLE_OF_MODEL[str(spec.kind)] not in kinds:
+            raise InputError(f"no table is one for kind={spec.kind!r}: leave out kind=.")
+    return sources
+
+
+def _kind(
+    columns: Columns, spec: Specification, components: Sequence[str], *, alone: bool, strict: bool
+) -> str:
+    """The kind of one table. Among several tables, ``kind=`` settles only those in doubt."""
+    stated = _TABLE_OF_MODEL.get(str(spec.kind))
+    if strict:
+        timed = any(map(columns.has, ("time", "lower", "start")))
+        return stated or (COUNTS if columns.has("exposure") and not timed else AUTOPSY)
+    found = recognition.kind_of(columns, components)
+    if found == WARRANTY and stated in (None, AUTOPSY):
+        return found
+    if stated and (found is None or (alone and (spec.kind_in_call or spec.shares_load))):
+        return stated
+    if found is None:
+        raise InputError(
+            f"{columns.sheet.name}: has numbers of failures beside a time, which can be read in "
+            f"two ways. If that time is the total for which the row's equipment ran, pass "
+            f"kind='event_counts'. If it is the age at which those units failed, pass "
+            f"kind='autopsy'."
+        )
+    return found
+
+
+def with_inferred_system(
+    spec: Specification, sources: Sequence[Source], tested: Sequence[str], tests: Mapping[str, Any]
+) -> Specification:
+    """With one part, or a series of those that the data name."""
+    if not (sources or tested or tests or spec.prior is not None):
+        raise InputError("there is nothing to analyse: give data, or a system and its prior.")
+    names = [source.part for source in sources if source.part]
+    for source in sources:
+        names += [] if source.part else recognition.names_in(source.columns, source.kind)
+    names += [*tested, *tests.get("shock_tests", ()), *tests.get("component_tests", ())]
+    by_part = all(source.part for source in sources)
+    if by_part and isinstance(spec.prior, Mapping):
+        names += list(spec.prior)
+    names = recognition.distinct_names(names) or [PART]
+    if len(names) == 1:
+        said = "With no system given, the data are taken to be those of one part."
+        return replace(spec, system=System(names[0]), assumptions=[said])
+    if spec.shares_load:
+        said = (
+            f"With no system given, {listing(names)} are taken to be in parallel: a unit works "
+            f"until the last of them fails."
+        )
+        return replace(spec, system=System(parallel(*names)), assumptions=[said])
+    said = (
+        f"With no system given, {listing(names)} are taken to be independent and in series: a unit "
+        f"fails as soon as one of them does."
+    )
+    if any(source.kind == LIFETIMES for source in sources):
+        said += " If they back each other up, give the system."
+    return replace(spec, system=System(series(*names)), assumptions=[said])
+
+
+def read_sources(
+    sources: Sequence[Source], spec: Specification, named: list[str], options: Mapping[str, Any]
+) -> tuple[list[Checked], str | None]:
+    """The checked tables, and the one unit of time that they are in."""
+    assert spec.system is not None
+    system = wiring(spec.system)
+    parts = [source.part for source in sources if source.part]
+    known = dict.fromkeys([*system.rate_names, *system.groups, *system.components])
+    raise_faults(unknown_names("rate", parts, known), "data")
+    stated = [("the rates are per", spec.time_unit)]
+    stated += [(f"{source.sheet.name} is in", source.columns.unit) for source in sources]
+    unit = _one_unit(stated)
+    checked = [tables.read(source, spec.system, unit, named, options) for source in sources]
+    return checked, _one_unit([*stated, *((f"{each.name} is in", each.unit) for each in checked)])
+
+
+def _one_unit(stated: Sequence[tuple[str, str | None]]) -> str | None:
+    known = [(origin, unit) for origin, unit in stated if unit]
+    for origin, unit in known[1:]:
+        if not same_unit(unit, known[0][1]):
+            raise InputError(
+                f"{origin} {unit}, but {' '.join(known[0])}, and numbers are not converted: give "
+                f"all in one unit."
+            )
+    return known[0][1] if known else None
+
+
+def digests(sources: Sequence[Source]) -> dict[str, str]:
+    """The SHA-256 of each file by its name, or by its path if two have one name."""
+    files = {source.sheet.name: source.sheet.digest for source in sources if source.sheet.digest}
+    names = [Path(path).name for path in files]
+    return {
+        name if names.count(name) == 1 else path: files[path]
+        for name, path in zip(names, files, strict=True)
+    }
+
+
+def assumptions(checked: Sequence[Checked], spec: Specification) -> list[str]:
+    """Sentences on how the tables were read, and on the differences that were disregarded."""
+    said = [sentence for table in checked for sentence in table.assumptions]
+    for table in checked:
+        said += _about_pooling(table)
+        if table.kind == LIFETIMES and not spec.kind and _outlives_another(table.frame):
+            pair = len(table.frame.attrs["components"]) == 2
+            said.append(
+                f"A part's failure is taken not to change the rates of the parts that run on. If "
+                f"they share a load, pass kind={'freund' if pair else 'load_sharing'!r}."
+            )
+    return list(dict.fromkeys(said))
+
+
+def _outlives_another(lifetimes: pd.DataFrame) -> bool:
+    names = lifetimes.attrs["components"]
+    times = lifetimes[names]
+    failed = lifetimes[[f"{name}_event" for name in names]].to_numpy(bool)
+    return bool((times.where(failed).min(axis=1) < times.max(axis=1)).any())
+
+
+def _about_pooling(table: Checked) -> list[str]:
+    """An unused column with a few repeated values may name stresses, designs or plants."""
+    said = []
+    for header in (header for header in table.unused if header in table.frame):
+        levels = table.frame[header].astype(str).nunique()
+        if not 1 < levels <= min(_MOST_LEVELS, len(table.frame) / 2):
+            continue
+        if re.search(r"celsius|°c|temp", fold(header)):
+            remedy = f"For a temperature in °C, pass covariates={{{header!r}: 'arrhenius'}}."
+        else:
+            remedy = f"If it affects life, pass covariates=[{header!r}] or by={header!r}."
+        said.append(f"The records are pooled over the {levels} values of {header!r}. {remedy}")
+    return said

@@ -1,0 +1,375 @@
+"""What kind of table a sheet is, and which of its headers stand for the readers' columns.
+
+The readers know only their standard headers. This module supplies their arguments ``columns=`` and
+``statuses=`` for the headers and codes that engineers ordinarily use, and says what it chose.
+"""
+
+import re
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from shockbayes.circuits.circuit import Status
+from shockbayes.errors import InputError, listing
+from shockbayes.inputs import warranty
+from shockbayes.inputs.cells import Cell, fold, is_figure, to_code
+from shockbayes.inputs.dates import is_date
+from shockbayes.inputs.inspection import Inspection
+from shockbayes.inputs.sheet import Sheet
+from shockbayes.inputs.statuses import Statuses
+from shockbayes.inputs.units import split_unit, unit_named
+
+AUTOPSY, LIFETIMES, COUNTS, WARRANTY = "autopsy", "lifetimes", "counts", "warranty"
+PART = "part"
+"""The name of the only component, where neither a system nor the table gives one."""
+
+USUAL_TIMES = (
+    *("t", "age", "life", "lifetime", "distance", "mileage", "odometer", "ttf", "duration"),
+    *("hours", "hrs", "days", "weeks", "months", "years", "km", "miles", "cycles", "kilocycles"),
+)
+
+_AGE = re.compile(
+    r"((operating|running|run|service|test|failure|event|total|survival|state end) )?"
+    r"(t|times?|age|life|lives|life ?times?|distance|mileage|odometer|ttf|duration)"
+    r"( (to|at|of|in|on) (failure|event|service|test|removal)| (to )?f s)?"
+)
+_OTHER_AGES = re.compile(
+    r"\b(repair\w*|down\w*|mtt[rf]|mtbf|entry|start|lower|upper|exposure|per|warranty|last|since)\b"
+)
+_SHORT_UNITS = ("h", "hr", "km", "mi")
+_STATUS = re.compile(r"(failure |unit |event )?(state|status)( f (or )?s)?|event( type)?|outcome")
+_FAILED_IF_TRUE = re.compile(r"event|(is |has )?failed|failure|fail|delta|dead|died|observed")
+_OTHER_STATUS = re.compile(r"result|condition|type|f (or )?s|censor(ed|ing)?|suspended")
+_MODE = re.compile(
+    r"((failure|fault|true|root) )?(mode|cause|mechanism)( of failure)?|(failure|fault) code"
+    r"|failed( (parts?|components?))?"
+)
+_COUNT = re.compile(r"qty|quantity|freq|frequency|counts|number (in state|of units)")
+_EVENTS = re.compile(r"((n|no|number|total) (of )?)?(failures|events)")
+_SURVIVORS = re.compile(r".*(suspen|censor|surviv).*")
+_NO_MODE = ("0", "-", "s", "ok", "none", "alive", "intact", "passed")
+_MOST_MODES = 50
+
+
+@dataclass
+class Columns:
+    """The reader's arguments for one sheet: the user's own, and then those that were inferred."""
+
+    sheet: Sheet
+    mapped: dict[str, str]
+    """The sheet's header for each standard one."""
+    statuses: dict[Any, str] | None
+    set_aside: Collection[str]
+    """The headers that the user has ignored, or has named as covariates."""
+    unit: str | None = None
+    """The unit of time that the headers name."""
+    assumptions: list[str] = field(default_factory=list)
+
+    @property
+    def free(self) -> list[str]:
+        """The headers whose meaning the user has not given, and which have not been mapped."""
+        taken = {self.sheet.find(header) for header in (*self.mapped.values(), *self.set_aside)}
+        return [header for header in self.sheet.headers if header not in taken]
+
+    def header(self, ours: str) -> str | None:
+        """The header of a standard column or a component, which may carry a unit."""
+        if ours in self.mapped:
+            return self.sheet.find(self.mapped[ours]) or self.mapped[ours]
+        spellings = fold(ours), fold(ours.replace("_", " "))
+        same = [header for header in self.free if fold(header) in spellings]
+        same = same or [header for header in self.free if split_unit(header)[0] in spellings]
+        return same[0] if same else None
+
+    def has(self, *ours: str) -> bool:
+        """Whether all of these columns are there."""
+        return all(map(self.header, ours))
+
+    def matching(self, *patterns: re.Pattern[str]) -> list[str]:
+        """The free headers whose words fit one of these patterns."""
+        return [h for h in self.free if any(p.fullmatch(_words(h)) for p in patterns)]
+
+
+def kind_of(columns: Columns, components: Sequence[str]) -> str | None:
+    """The kind of a table, or None if it could hold either lives or counts in an exposure."""
+    if columns.has("time") or columns.has("lower", "upper"):
+        return None if _could_be_counts(columns) else AUTOPSY
+    if columns.has("exposure") or columns.has("n1"):
+        return COUNTS
+    if warranty.is_chart(columns.sheet, columns.free, columns.mapped):
+        return WARRANTY
+    if _have_lifetimes(columns, components) or _with_event_columns(columns):
+        return LIFETIMES
+    return None if _could_be_counts(columns) else AUTOPSY
+
+
+def _could_be_counts(columns: Columns) -> bool:
+    """A number of failures beside a time, and nothing that tells of survivors."""
+    if columns.has("status") or columns.has("count") or columns.matching(_SURVIVORS, _STATUS):
+        return False
+    return bool(columns.matching(_EVENTS)) and bool(columns.has("time") or _times(columns))
+
+
+def _have_lifetimes(columns: Columns, components: Sequence[str]) -> bool:
+    """Whether some of the system's components have columns of times, rather than of states."""
+    headers = [columns.header(name) or columns.header(f"{name}_lower") for name in components]
+    present = [header for header in headers if header in columns.sheet.headers]
+    cells = [cell for header in present for cell in columns.sheet.first_cells(str(header))]
+    if Inspection.are_states(cells):
+        return False
+    # With one component, a status column shows an autopsy table with its time under that name.
+    return not columns.has("status") or len(present) > 1
+
+
+def _with_event_columns(columns: Columns) -> list[str]:
+    """The names that have a column of times and one of events, or two columns of bounds."""
+    names = []
+    for header in (*columns.mapped, *columns.free):
+        if match := re.fullmatch(r"(.+?)[ _](event|lower)", header, re.IGNORECASE):
+            name = match[1]
+            if columns.has(name if fold(match[2]) == "event" else f"{name}_upper"):
+                names.append(name)
+    return list(dict.fromkeys(names))
+
+
+def recognise(columns: Columns, kind: str, components: Sequence[str]) -> None:
+    """Map the ordinary headers of a table of this kind, and take the unit of time from them."""
+    if kind == AUTOPSY:
+        _find_time(columns, components)
+        _find_status(columns, components)
+        _find_modes(columns, components)
+    if kind == COUNTS:
+        if not columns.has("exposure"):
+            _take_only(columns, "exposure", _times(columns), "the exposure")
+        if not (columns.has("count") or columns.has("n1")):
+            _take_only(columns, "count", columns.matching(_EVENTS), "the number of events")
+    elif not columns.has("count"):
+        _take_only(columns, "count", columns.matching(_COUNT), "the number of units")
+    parts = components or (_parts_with_lifetimes(columns) if kind == LIFETIMES else ())
+    timed = {AUTOPSY: ("time", "lower"), COUNTS: ("exposure",)}.get(kind, parts)
+    units = (_unit_of(header) for header in map(columns.header, timed) if header)
+    columns.unit = next(filter(None, units), None)
+
+
+def _take_only(columns: Columns, ours: str, candidates: list[str], meaning: str) -> None:
+    if len(candidates) > 1:
+        raise InputError(
+            f"{columns.sheet.name}: each of {listing(candidates)} could be {meaning}: choose one, "
+            f"as in columns={{{ours!r}: {candidates[0]!r}}}."
+            + " If each is the life of one part, pass kind='marshall_olkin'."
+            * (ours == "time")
+        )
+    if candidates:
+        columns.mapped[ours] = candidates[0]
+
+
+def _find_time(columns: Columns, components: Sequence[str]) -> None:
+    sheet, candidates = columns.sheet, _times(columns)
+    if (time := columns.header("time")) and (time not in columns.free or _has_ages(sheet, time)):
+        others = [header for header in candidates if header != time]
+        if others and "time" not in columns.mapped and fold(time) != "time":
+            _take_only(columns, "time", candidates, "the age")
+        elif others and "time" not in columns.mapped:
+            columns.assumptions.append(
+                f"The age is taken from {time!r}, although {listing(others)} could be an age too. "
+                f"To use that instead, pass columns={{'time': {others[0]!r}}}."
+            )
+        return
+    if columns.has("lower", "upper"):
+        return
+    if columns.has("start", "end"):
+        bounds = {"lower": str(columns.header("start")), "upper": str(columns.header("end"))}
+        inferred = set(bounds.values()) <= set(columns.free)
+        if inferred and any("*" in sheet.filled(header) for header in bounds.values()):
+            columns.mapped |= bounds  # Minitab's layout, with a star for an open bound
+        return
+    only = columns.free if len(sheet.headers) == 1 and not is_figure(sheet.headers[0]) else []
+    named = [header for header in columns.free if header in components]
+    candidates = candidates or [h for h in (*only, *named[:1]) if _has_ages(sheet, h)][:1]
+    _take_only(columns, "time", candidates, "the age")
+
+
+def _times(columns: Columns) -> list[str]:
+    """The columns of numbers whose headers name an age or a unit of age."""
+
+    def names_an_age(header: str) -> bool:
+        bare = _words(split_unit(header)[0])
+        return bool(_AGE.fullmatch(bare) or _unit_of(header)) and not _OTHER_AGES.search(bare)
+
+    return [h for h in columns.free if names_an_age(h) and _has_ages(columns.sheet, h)]
+
+
+def _unit_of(header: str) -> str | None:
+    """The unit in a header. A singular such as ``month`` names a date, and ``d`` a status."""
+    if unit := split_unit(header)[1]:
+        return unit
+    first = _words(header).partition(" ")[0]
+    return (
+        unit_named(first)
+        if (len(first) > 2 and first[-1] == "s") or first in _SHORT_UNITS
+        else None
+    )
+
+
+def _has_ages(sheet: Sheet, header: str) -> bool:
+    """Whether a column holds mostly numbers or durations. Its reader names any stray cell."""
+    if sheet.table.kind(header) == "m":
+        return True
+    cells = sheet.first_cells(header)
+    ages = [c for c in cells if is_figure(c) and (str(c).isdigit() or not is_date(c))]
+    return not cells or 2 * len(ages) > len(cells)
+
+
+def _find_status(columns: Columns, components: Sequence[str]) -> None:
+    """Take a column for the status only if both its header and all its cells say that it is."""
+    if not columns.has("status"):
+        headers = columns.matching(_STATUS, _FAILED_IF_TRUE, _OTHER_STATUS)
+        names = set(map(fold, components))
+        headers = [h for h in headers if names.isdisjoint(map(fold, (h, *columns.sheet.filled(h))))]
+        readable = [header for header in headers if _codes(columns, header) is not None]
+        _take_only(columns, "status", readable, "the status")
+    if (header := columns.header("status")) not in columns.sheet.headers or columns.statuses:
+        return
+    if codes := _codes(columns, str(header)):
+        columns.statuses = codes
+    ones = {"1": "failed", "0": "working"} if fold(header) != "status" else {}
+    cells = {to_code(cell): cell for cell in columns.sheet.filled(str(header))}
+    meant = [
+        f"{cells[code]!r} as {'a failure' if status == 'failed' else 'a survivor'}"
+        for code, status in (codes or ones).items()
+        if code in cells
+    ]
+    if meant:
+        columns.assumptions.append(f"The column {header!r} is read with {' and '.join(meant)}.")
+
+
+def _codes(columns: Columns, header: str) -> dict[str, str] | None:
+    """The codes that a column of statuses needs explained, or None if it is no such column."""
+    cells, statuses = columns.sheet.filled(header), Statuses(columns.statuses)
+    if not 0 < len(cells) <= 20:
+        return None
+    codes = set(map(to_code, cells))
+    if all(map(statuses.read, cells)):
+        # Under "type" or "condition", ones and zeros may be anything.
+        vague = re.fullmatch("result|condition|type", _words(header)) and codes <= {"0", "1"}
+        return None if vague and not columns.statuses else {}
+    known = [("f", "s"), ("f", "c")]
+    if _FAILED_IF_TRUE.fullmatch(_words(header)):
+        known += [("yes", "no"), ("y", "n")]
+    elif _SURVIVORS.fullmatch(_words(header)):
+        known += [("no", "yes"), ("n", "y")]
+    for failed, working in () if columns.statuses else known:
+        if codes <= {failed, working}:
+            return {failed: "failed", working: "working"}
+    return None
+
+
+def _find_modes(columns: Columns, components: Sequence[str]) -> None:
+    if not (columns.has("failed") or columns.has("mode")):
+        names = set(map(fold, components))
+        headers = [
+            header
+            for header in columns.matching(_MODE)
+            if not names or not names.isdisjoint(map(fold, columns.sheet.filled(header)))
+        ]
+        _take_only(columns, "mode", headers, "the failure mode")
+    header = columns.header("mode")
+    if header not in columns.sheet.headers or columns.has("failed"):
+        return
+    statuses, names = Statuses(columns.statuses), set(map(fold, components))
+    survivors = [
+        cell
+        for cell in columns.sheet.filled(str(header))
+        if to_code(cell) in _NO_MODE and fold(cell) not in names
+        if not statuses.in_place_of_parts(cell)
+    ]
+    if survivors:
+        bits = {"1": "failed", "0": "working"} if columns.has("status") else {}
+        if bits and "1" in map(to_code, columns.sheet.filled(str(header))):
+            bits = {}  # there 1 is a mode, so the user has to say what the codes mean
+        columns.statuses = (columns.statuses or bits) | dict.fromkeys(survivors, "working")
+        columns.assumptions.append(f"Under {header!r}, {listing(survivors)} marks a survivor.")
+
+
+def names_in(columns: Columns, kind: str) -> list[str]:
+    """The parts or failure modes that a table names, for a user who gave no system."""
+    if kind == LIFETIMES:
+        return _parts_with_lifetimes(columns)
+    if kind == COUNTS:
+        return _counted_parts(columns)
+    return _failure_modes(columns) if kind == AUTOPSY else []
+
+
+def _parts_with_lifetimes(columns: Columns) -> list[str]:
+    if names := _with_event_columns(columns):
+        return names
+    standard = ("count", "entry", "start")
+    others = [*map(columns.header, standard), *columns.matching(_COUNT)]
+    names = [ours for ours in columns.mapped if ours not in standard]
+    return names + [h for h in columns.free if h not in others and _has_ages(columns.sheet, h)]
+
+
+def _counted_parts(columns: Columns) -> list[str]:
+    sheet = columns.sheet
+    size, name = (sheet.find(columns.header(ours)) for ours in ("group_size", "name"))
+    if columns.has("n2") or (size and set(map(to_code, sheet.filled(size))) - {"1"}):
+        raise InputError(
+            f"{sheet.name}: counts events in common-cause groups, but does not say how many "
+            f"members of a group must work: give the system, as a file or a System."
+        )
+    return distinct_names(sheet.filled(name)) if name else []
+
+
+def _failure_modes(columns: Columns) -> list[str]:
+    """A series has one dead part in each failure and none in a survivor, so require that."""
+    sheet, statuses = columns.sheet, Statuses(columns.statuses)
+    header = sheet.find(columns.header("failed") or columns.header("mode"))
+    suspects = sheet.find(columns.header("unknown"))
+    names = [n for cell in (sheet.filled(suspects) if suspects else ()) for n in _members(cell)]
+    if header is None:
+        return distinct_names(names)
+    modes = {
+        cell: _members(cell)
+        for cell in sheet.filled(header)
+        if not (isinstance(cell, str) and statuses.in_place_of_parts(cell))
+    }
+    remedy = (
+        f"give the system, as a file or a System. If {header!r} is not what failed, pass "
+        f"ignore=[{header!r}]."
+    )
+    table, status = sheet.table, sheet.find(columns.header("status"))
+    said = table.cells(status) if status else [""] * len(table.rows)
+    first_rows: dict[tuple[Cell, Cell], object] = {}
+    for row, *cells in zip(table.rows, table.cells(header), said, strict=True):
+        first_rows.setdefault((cells[0], cells[1]), row)
+    for (cell, word), row in first_rows.items():
+        dead = modes.get(cell, [])
+        if len(dead) > 1 or (dead and statuses.read(word) is Status.WORKING):
+            raise InputError(
+                f"{sheet.name}: row {row} has {listing(dead)} dead in one unit"
+                f"{' that still works' * (len(dead) == 1)}, so its parts are not simply in "
+                f"series: {remedy}"
+            )
+    names = distinct_names([*(name for dead in modes.values() for name in dead), *names])
+    if len(names) > _MOST_MODES:
+        raise InputError(
+            f"{sheet.name}: {header!r} names {len(names):,} failure modes, which looks like free "
+            f"text. To fit them all, {remedy}"
+        )
+    return sorted(names)
+
+
+def _members(cell: Cell) -> list[str]:
+    """The names in a list. A comma separates them only if no space follows, unlike in prose."""
+    pieces = re.split(r"[;|+]|,(?! )", cell) if isinstance(cell, str) else cell
+    return [piece.strip() for piece in pieces if fold(piece) not in ("", "none")]
+
+
+def distinct_names(names: Collection[Cell]) -> list[str]:
+    """Each name once, in its first spelling, since the readers disregard letter case."""
+    spellings: Mapping[str, str] = {fold(name): str(name) for name in reversed(list(names))}
+    return list(dict.fromkeys(spellings[fold(name)] for name in names))
+
+
+def _words(header: str) -> str:
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", header)
+    return " ".join(re.findall(r"[^\W_]+", fold(spaced)))
