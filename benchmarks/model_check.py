@@ -3,9 +3,9 @@
     python benchmarks/model_check.py [--tables 150] [--only PATTERN] [--times]
 
 Every table is simulated, and fitted under the default prior. The posteriors are from importance
-sampling, with no PyMC. The visits, withdrawals and masks are made here, in ways that the check is
-not told of. Wrong models get two fifths as many tables. `--times` instead times the check at
-1,000 records.
+sampling, or from a grid for a hierarchical model of many groups, with no PyMC. The visits,
+withdrawals and masks are made here, in ways that the check is not told of. Wrong models get two
+fifths as many tables. `--times` instead times the check at 1,000 records.
 """
 
 import argparse
@@ -22,6 +22,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import softmax
 
 import shockbayes as sb
 from shockbayes.checks.batches import MOST_DRAWS, of_problem
@@ -34,6 +35,7 @@ from shockbayes.evidence.problem import Problem
 from shockbayes.exact.importance.points import weighted_points
 
 ACCURACY = 0.07
+MANY_GROUPS = 12  # from which importance sampling is too slow for a study
 ABC = ["A", "B", "C"]
 ONE, SERIES = sb.System("A"), sb.System(sb.series(*ABC))
 PAIR, TIED = (sb.System(sb.parallel("A", "B"), s) for s in (None, {"common": ["A", "B"]}))
@@ -126,6 +128,30 @@ def loaded(rng: Any) -> Problem:
     return autopsy_problem(ONE, table.assign(load=load), covariates=["load"])
 
 
+def grouped(
+    rng: Any, groups: int, size: int, *, shape: Any = 2.0, family: str = "weibull", **how: Any
+) -> Problem:
+    """Groups of one part, whose log hazards have an sd of 0.7. Each may have its own `shape`."""
+    group = np.arange(groups).repeat(size)
+    shape = np.broadcast_to(shape, groups)[group]
+    hazards = sb.Hazards(
+        {"A": rng.lognormal(0, 0.7, groups)[group] ** (1 / shape)}, "weibull", {"A": shape}
+    )
+    table = ONE.simulate_autopsy(hazards, len(group), rng=rng, censor_at=2)
+    table["site"] = [f"site {i}" for i in group]
+    return autopsy_problem(ONE, table, family=family, **how)
+
+
+def two_covariates(rng: Any) -> Problem:
+    """Two Weibull modes, of two designs at two loads, inspected at fixed times."""
+    load, new = np.repeat([0.0, 1], 60), np.tile([0, 1], 60)
+    system, rate = sb.System(sb.series("A", "B")), {"A": np.exp(load) / 2, "B": 0.5 + new / 2}
+    how = {"rng": rng, "censor_at": 1.5, "inspect_at": np.arange(1, 7) / 4}
+    table = system.simulate_lifetimes(sb.Hazards(rate, "weibull", {"A": 1.2, "B": 3}), 120, **how)
+    table = table.assign(load=load, design=np.where(new, "new", "old"))
+    return marshall_olkin_problem(system, table, family="weibull", covariates=["load", "design"])
+
+
 def lifetimes(
     rng: Any, truth: sb.System, size: int, *, fitted: Any = None, common: float = 0.3,
     shape: Any = None, resolution: Any = None, end: Any = None,
@@ -196,6 +222,7 @@ def demands(rng: Any, truth: sb.System) -> Problem:
 
 P = partial
 FOUND = {"inspect_at": np.arange(1, 17) / 4, "status": "found failed"}
+LEVELS, BY = P(grouped, covariates=["site"]), P(grouped, by="site")
 RIGHT = {
     "one exponential part, 60 records": P(autopsies, truth=ONE, size=60),
     "one Weibull part, 30 records, censored": P(
@@ -209,6 +236,15 @@ RIGHT = {
     "30 failures among 10 million": fleet,
     "a limited shock, 200 units": P(limited, fitted=["A"]),
     "a covariate, 60 records": loaded,
+    "levels: 3 of 30 records": P(LEVELS, groups=3, size=30),
+    "levels: 10 of 6 records": P(LEVELS, groups=10, size=6),
+    "levels: 2 designs at 2 loads, 120 inspected pairs": two_covariates,
+    "hierarchical: 6 groups of 5": P(BY, groups=6, size=5),
+    "hierarchical: 12 groups of 20": P(BY, groups=12, size=20),
+    "hierarchical: 100 groups of 5": P(BY, groups=100, size=5),
+    "hierarchical: 100 groups of 5, exponential": P(
+        BY, groups=100, size=5, shape=1.0, family="exponential"
+    ),
     "60 pairs' lifetimes, censored": P(lifetimes, truth=TIED, size=60, end=3),
     "60 pairs' lifetimes, rounded": P(lifetimes, truth=PAIR, size=60, resolution=0.25),
     "100 pairs seen at uneven visits": P(visited_pairs, size=100, fitted=TIED),
@@ -247,16 +283,58 @@ WRONG = {
     "no load sharing: 60 pairs": P(sharing, problem=P(marshall_olkin_problem, PAIR)),
     "not limited: 200 units": P(limited, fitted=None),
     "one rate for 10 sources that differ": P(events, spread=0.7),
+    "levels: shapes 1, 2 and 2, 30 records each": P(LEVELS, groups=3, size=30, shape=[1, 2, 2]),
+    "hierarchical: shape 1 in one of 12 groups of 20": P(
+        BY, groups=12, size=20, shape=[1] + [2] * 11
+    ),
+    "hierarchical: shape 2 as exponential, 100 groups of 5": P(
+        BY, groups=100, size=5, family="exponential"
+    ),
 }
+
+
+def grid_draws(problem: Problem, rng: Any) -> tuple[Any, Any, Any]:
+    """Posterior draws for a table from `grouped` with ``by=``: log rates, shapes and effects.
+
+    The grid is over the shape, the spread and the median group's log cumulative hazard at time 1.
+    Each group's own log cumulative hazard is summed out on a grid of its own, and then drawn.
+    """
+    prior, table = problem.prior, problem.batches[0].full_table()
+    age, failed = table["time"].to_numpy(), (table["status"] == "failed").to_numpy()
+    group = prior.regression.members(table)
+    shapes = 2 * np.exp(np.arange(-0.8, 0.8, 0.05)) if prior.shapes else np.ones(1)
+    own = np.arange(-6, 6, 0.08)
+    centre, spread = (x.ravel() for x in np.meshgrid(own[45:106], np.arange(0.05, 2.5, 0.1)))
+    normal = softmax(-(((own - centre[:, None]) / spread[:, None]) ** 2) / 2, axis=1)
+    exposure = np.array([np.bincount(group, age**shape) for shape in shapes])
+    likelihood = np.exp(
+        np.bincount(group, failed)[:, None] * own - exposure[..., None] * np.exp(own)
+    )
+    logs = np.log(likelihood @ normal.T + 1e-300).sum(axis=1)
+    logs += (failed.sum() * np.log(shapes) + (shapes - 1) * np.log(age[failed]).sum())[:, None]
+    shape = np.broadcast_to(shapes[:, None, None], (*logs.shape, 1))
+    logs += prior.log_density(centre[:, None] / shape, shape) - np.log(shapes)[:, None]
+    logs += (prior.effects.spread.shape - 1) * np.log(spread) - prior.effects.spread.rate * spread
+    i, j = np.divmod(rng.choice(logs.size, MOST_DRAWS, p=softmax(logs).ravel()), len(centre))
+    below = (likelihood[i] * normal[j, None]).cumsum(axis=2)
+    drawn = own[(below < rng.random((*below.shape[:2], 1)) * below[..., -1:]).sum(axis=2)]
+    effects = np.column_stack([spread[j], drawn - centre[j, None]])[:, None]
+    return (centre[j] / shapes[i])[:, None], shapes[i, None], effects
+
+
+def posterior_draws(problem: Problem, rng: Any) -> tuple[Any, Any, Any]:
+    """Log rates, shapes and any effects."""
+    if (regression := problem.prior.regression) and len(regression.groups) >= MANY_GROUPS:
+        return grid_draws(problem, rng)
+    points = weighted_points(problem, ACCURACY, rng)
+    at = rng.choice(len(points.weights), MOST_DRAWS, p=points.weights)
+    return points.log_rate[at], points.shape[at], points.effects[at] if regression else None
 
 
 def verdict(problem: Problem, rng: Any) -> tuple[Any, float]:
     """The check's result, and the processor time that it took."""
-    points = weighted_points(problem, ACCURACY, rng)
-    at = rng.choice(len(points.weights), MOST_DRAWS, p=points.weights)
-    effects = points.effects[at] if problem.prior.regression else None
-    start = time.process_time()
-    result = judged(of_problem(problem, points.log_rate[at], points.shape[at], effects), rng)
+    draws, start = posterior_draws(problem, rng), time.process_time()
+    result = judged(of_problem(problem, *draws), rng)
     return result, time.process_time() - start
 
 

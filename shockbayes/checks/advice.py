@@ -3,6 +3,8 @@
 import json
 from functools import partial
 
+from pandas.api.types import is_numeric_dtype
+
 from shockbayes.checks.batches import Batch
 from shockbayes.checks.comparisons import Comparison
 from shockbayes.errors import listing
@@ -14,8 +16,9 @@ _PLAIN = {
     "level": _PRIOR,
     "count": _PRIOR,
     "test": "Check the prior, and whether the system lacks a common shock or a part.",
-    "group": "Try another law for the covariates, or by= to give each level its own rates.",
-    "scatter": "The rows do not share one rate: try by= with a group for each source.",
+    "group": "Try another life-stress relationship for the covariates, or use by= to give each "
+    "level rates of its own.",
+    "scatter": "The rows do not share one rate. Try by= with a group for each source.",
 }
 _WEIBULL, _typed = 'family="weibull"', partial(json.dumps, ensure_ascii=False)
 
@@ -25,20 +28,30 @@ def finding(found: Comparison) -> str:
     counts = found.observed[0], found.expected[0]
     seen, due = (f"{x:,.0f}" if x >= 10 else f"{x:.2g}" for x in counts)
     more, subject = found.score[0] > 0, found.subject
-    if found.kind == "scatter":
-        return f"the {subject} is {seen}, where chance gives about {due}"
-    if found.kind == "trend":
-        how = "younger" if more else "older"
+    if found.kind in ("scatter", "shapes"):
+        what = subject.replace("chi-square between", "counts in")
         return (
-            f"the {subject.removeprefix('early ')} come at {how} ages than the model has them: "
-            + (f"{seen} are early in life, where it expects {due}")
+            f"the {what} differ by more than chance allows: their chi-square statistic is {seen}, "
+            f"where the model expects about {due}"
+        )
+    if found.kind in ("trend", "shape"):
+        model = "the model" if found.kind == "trend" else "one shape for all levels"
+        return (
+            f"the {subject.removeprefix('early ')} come at {'younger' if more else 'older'} ages "
+            f"than {model} predicts. The number early in life is {seen}, where {due} are expected"
         )
     if found.kind == "bend":
-        how = "more" if more else "fewer"
-        return f"there are {how} {subject} than the model has, against those early and late"
-    counted = f"the {subject} number {seen}, where the model expects {due}"
+        middle, ends = ("more", "fewer") if more else ("fewer", "more")
+        return (
+            f"{middle} of the {subject.removeprefix('mid-life ')} come in mid-life than the model "
+            f"predicts, and {ends} come early and late in life"
+        )
+    counted = f"the number of {subject} is {seen}, where the model expects {due}"
     if found.kind == "stage" and more:
-        return f"{counted}. Once a part has failed the others go sooner, so redundancy is overrated"
+        return (
+            f"{counted}. Once one part has failed the others fail sooner, so the model overrates "
+            f"the redundancy"
+        )
     return counted
 
 
@@ -46,12 +59,16 @@ def advice(found: Comparison, batch: Batch | None) -> str:
     """What to try, as a sentence."""
     if found.kind in _PLAIN or batch is None:
         return _PLAIN[found.kind]
+    if found.kind in ("shape", "shapes"):
+        return _for_levels(found.column, batch)
     by_age = found.kind in ("trend", "bend")
     if batch.system is None:
         if by_age:
-            return f"Load sharing has constant rates: try models.marshall_olkin with {_WEIBULL}."
+            return f"Load sharing has constant rates. Try models.marshall_olkin with {_WEIBULL}."
         if found.kind != "stage" and isinstance(batch.records, LikeLifetimes):
-            return "The parts are not alike: try models.freund for a pair, or marshall_olkin."
+            return (
+                "The parts are not alike. Try models.freund for a pair, or models.marshall_olkin."
+            )
         return _PRIOR
     tries = (_for_ages if by_age else _for_parts)(found, batch, found.score[0] > 0)
     lives = batch.lives
@@ -59,6 +76,21 @@ def advice(found: Comparison, batch: Batch | None) -> str:
     if 3 * len(set(lives.upper[known])) < lives.count @ known.sum(axis=1):
         tries.insert(1, "resolution= in the reader, since the times look rounded")
     return f"Try {'; or '.join(tries)}."
+
+
+def _for_levels(column: str | None, batch: Batch) -> str:
+    if column is None:
+        return "Give each set of records a shape of its own, or fit each set alone."
+    shaped = any(family.has_shape for family in batch.hazards.families)
+    how = "from its own rows of the table" + f" and with {_WEIBULL}" * (not shaped)
+    values = [] if batch.conditions is None else batch.conditions[column]
+    if not is_numeric_dtype(values):
+        return f"Fit each level of {column!r} alone, {how}, so that it has a shape of its own."
+    return (
+        f"Fit each level or range of {column!r} alone, {how}, so that it has a shape of its own. "
+        f"If it is a stress, a change of shape often means another failure mechanism, so "
+        f"extrapolate only from the levels that share the mechanism of normal use."
+    )
 
 
 def _for_parts(found: Comparison, batch: Batch, more: bool) -> list[str]:
@@ -101,4 +133,4 @@ def _for_ages(found: Comparison, batch: Batch, more: bool) -> list[str]:
 def _differ(batch: Batch) -> str:
     columns = batch.unused
     such = f" (not used so far: {listing(columns)})" if 0 < len(columns) <= 3 else ""
-    return f"covariates= or by= for what sets the units apart{such}"
+    return f"covariates= or by=, with a column that says how the units differ{such}"

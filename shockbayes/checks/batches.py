@@ -1,9 +1,9 @@
 """The data of any fit, each batch with the draws of its own hazards."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -13,8 +13,9 @@ from numpy.typing import NDArray
 from shockbayes.checks.lives import Lives, has_lives
 from shockbayes.circuits.circuit import Circuit
 from shockbayes.errors import InputError, unknown
+from shockbayes.evidence.gamma_terms import GammaTerms
 from shockbayes.evidence.problem import Problem
-from shockbayes.fitted.fit import resolve
+from shockbayes.fitted.fit import Fit, resolve
 from shockbayes.fitted.points import effects_of, points
 from shockbayes.hazards.draws import HazardDraws
 from shockbayes.hazards.family import Family, shape_columns
@@ -28,6 +29,15 @@ from shockbayes.systems.system import System, wiring
 FEWEST_DRAWS, MOST_DRAWS = 200, 1000
 _MOST_VALUES, _MOST_GROUPS = 10_000_000, 8
 _RISKS = ("lowest", "second lowest", "second highest", "highest")
+_EXPERTS, _EXPERT_TERMS = "the experts' reports", ("experts", "jacobian")
+
+
+class Levels(NamedTuple):
+    """The levels of one column: which of them each setting is at, and each in words."""
+
+    column: str | None
+    of_setting: NDArray
+    labels: list[str]
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,8 +107,35 @@ class Batch:
         """Each setting's group: itself where they are few, and otherwise its quarter by risk."""
         if (size := self.hazards.axes[1]) <= _MOST_GROUPS:
             return np.arange(size)
-        risk = self.hazards.log_rates.clip(-700).mean(axis=0).reshape(-1, size).mean(axis=0)
-        return risk.argsort().argsort() * len(_RISKS) // size
+        return self._risks.mean(axis=0).argsort().argsort() * len(_RISKS) // size
+
+    @property
+    def _risks(self) -> NDArray:
+        """The mean log rate, as ``(draw, setting)``."""
+        return self.hazards.log_rates.clip(-700).mean(axis=0).reshape(self.hazards.axes)
+
+    def for_simulation(self) -> Self:
+        """With the draws that tables are to be simulated from: these, or the first throughout.
+
+        Where many settings have rates of their own, as in a hierarchical model, each rate rests on
+        a few records. Those that the posterior puts at the highest risk are then the ones that were
+        unlucky, and their real records always look worse than simulated ones. But given a single
+        draw, the real table is distributed just as the tables simulated from that draw are, however
+        the draw is used to sort the units.
+        """
+        if np.linalg.matrix_rank(self._risks[: 2 * _MOST_GROUPS], tol=1e-3) <= _MOST_GROUPS:
+            return self
+        hazards = self.hazards
+        first = (np.broadcast_to(x[0], x.shape) for x in (hazards.rate.values, hazards.shape))
+        return replace(self, hazards=HazardDraws.of(hazards.families, *first))
+
+    @cached_property
+    def levels(self) -> list[Levels]:
+        """Those of each covariate and of ``by=``. A column of many numbers is cut into quarters."""
+        found = [Levels(None, self.groups, self.labels)]
+        if self.conditions is not None:
+            found = [_levels_of(str(name), values) for name, values in self.conditions.items()]
+        return [each for each in found if len(each.labels) > 1]
 
     @cached_property
     def labels(self) -> list[str]:
@@ -118,6 +155,17 @@ class Batch:
         return (racing(self.records.pieces.circuits[0]) @ hazards)[None]
 
 
+def _levels_of(column: str, values: pd.Series) -> Levels:
+    which, distinct = pd.factorize(values, sort=True)
+    if not pd.api.types.is_numeric_dtype(values):
+        return Levels(column, which, [f"{column} {level}" for level in distinct])
+    if len(distinct) <= _MOST_GROUPS:
+        return Levels(column, which, [f"{column} {level:g}" for level in distinct])
+    quarter = which * len(_RISKS) // len(distinct)
+    ranges = values.groupby(quarter).agg(["min", "max"]).to_numpy()
+    return Levels(column, quarter, [f"{column} {low:g} to {high:g}" for low, high in ranges])
+
+
 def racing(stay: Circuit) -> NDArray:
     """How many parts have each rate, in a stay of a load-sharing group."""
     return stay.spared + np.bincount([node[0] for node in stay.nodes], None, len(stay.spared))
@@ -132,6 +180,8 @@ class Data:
     system: System | None
     tests: Mapping[str, Any] | None
     """Pass/fail tests, as their model noted them."""
+    other_terms: tuple[str, ...] = ()
+    """In words, what else the fit saw: all that is neither a batch nor those tests."""
 
 
 def data_of(model: Any, idata: Any, rng: np.random.Generator) -> Data:
@@ -160,7 +210,27 @@ def data_of(model: Any, idata: Any, rng: np.random.Generator) -> Data:
         log_rate, shape = points(at_reference(draws), fit.prior)
         batches = of_problem(fit.problem, log_rate, shape, effects_of(draws, fit.prior))
     batches += [_of_potential(potential, draws) for potential in potentials]
-    return Data(draws, batches, fit.system, fit.tests)
+    return Data(draws, batches, fit.system, fit.tests, _other_terms(fit, batches))
+
+
+def _other_terms(fit: Fit, batches: Sequence[Batch]) -> tuple[str, ...]:
+    """Those of `Data`. A saved fit cannot name the terms that a user added to its model."""
+    opinions = fit.problem.opinions if fit.problem else ()
+    found = [_EXPERTS] * any(not isinstance(opinion, GammaTerms) for opinion in opinions)
+    if fit.whole:
+        return tuple(found)
+    if fit.model is None and not fit.call:
+        return (*found, "the terms of the model that the saved result does not describe")
+    covered = {batch.name.rpartition("::")[2] for batch in batches}
+    covered |= {f"earlier_batch_{i}" for i in range(len(batches) + 1)} | {"earlier_experts"}
+    covered |= {"demand_tests"} if fit.tests else set()
+    model = fit.built_model()
+    for kind, terms in [("potential", model.potentials), ("observed variable", model.observed_RVs)]:
+        for name in (term.name.rpartition("::")[2] for term in terms):
+            if name not in covered:
+                ours = fit.call or name in _EXPERT_TERMS
+                found.append(_EXPERTS if ours else f"the {kind} {name!r}")
+    return tuple(dict.fromkeys(found))
 
 
 def of_problem(

@@ -8,19 +8,20 @@ the simulated design only has to give its spread.
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.special import kl_div
 
+from shockbayes.checks.ages import RIDGE, STEPS, level_trends, proportions, tallies
 from shockbayes.checks.batches import Batch
 from shockbayes.checks.lives import Lives
 
-_MOST_SHOWN = 12
-_AGES, _CELLS, _WIDTHS, _COPIES = 24, 10, 16, 3
+_MOST_SHOWN, _FEW_LEVELS = 12, 4
+_CELLS, _WIDTHS = 10, 16
 _FEWEST_FAILURES, _MOST_DONORS = 3, 2000
-_STEPS, _RIDGE = 9, 0.05
 _ORDINALS = ("first", "second", "third", "fourth", "fifth", "sixth")
 
 
@@ -38,6 +39,8 @@ class Comparison:
     """Those that it is about, if not all."""
     main: bool = False
     """Whether it is about the whole unit, and so gets more of the false alarms allowed."""
+    column: str | None = None
+    """The covariate or the column of groups whose levels it compares, if that is known."""
 
     def predicted(self, levels: Sequence[float]) -> NDArray:
         """Quantiles of the real table's count, from the simulated tables' errors."""
@@ -130,7 +133,7 @@ def _by_age(
     marks = [at for at in busiest if _FEWEST_FAILURES <= dead[at] < looked - 1e-6]
     group = batch.groups[lives.setting]
     each = [
-        _tallies(lives if len(batch.labels) == 1 else lives[group == g], tables, marks, rng)
+        tallies(lives if len(batch.labels) == 1 else lives[group == g], tables, marks, rng)
         for g in range(len(batch.labels))
     ]
     observed, expected, ages = (np.stack(x, axis=-2) for x in zip(*each, strict=True))
@@ -144,61 +147,44 @@ def _by_age(
         about = f"{noun} with {batch.parts[at]} dead"
         for found in _shapes(about, observed[i], expected[i], ages):
             yield replace(found, parts=(batch.parts[at],))
+    yield from _by_level(batch, lives, tables, noun, marks, rng, main=main)
 
 
-def _tallies(lives: Lives, tables: int, marks: Sequence[int], rng: Any) -> tuple[NDArray, ...]:
-    """Failures seen and expected as ``(all and each mark, table, span of age)``; and log ages."""
-    lower, upper, failed, life = (
-        x[:, 0] for x in (lives.lower, lives.upper, lives.failed, lives.life)
-    )
-    known = life[failed & (lives.table > 0)]
-    known = known[:: 1 + len(known) // 50_000] if len(known) else np.ones(1)
-    steps = np.quantile(known, np.arange(2 * _AGES) / (2 * _AGES))
-    edges = np.append(0, steps[2::2])
-    knots = np.append(edges, max(upper.max(initial=0), edges[-1]))
+def _by_level(
+    batch: Batch,
+    lives: Lives,
+    tables: int,
+    noun: str,
+    marks: Sequence[int],
+    rng: np.random.Generator,
+    *,
+    main: bool,
+) -> Iterator[Comparison]:
+    """Whether the levels of each column share a shape: each against all, and all at once.
 
-    def tally(table: NDArray, at: NDArray, weight: NDArray) -> NDArray:
-        return np.bincount(table * _AGES + at, weight, tables * _AGES).reshape(tables, _AGES)
+    Of very many levels, only the failures of the whole unit are compared.
+    """
+    nouns = [noun, *(f"{noun} with {batch.parts[at]} dead" for at in marks)]
+    for column, level, labels in batch.levels:
+        if (many := len(labels) > _MOST_SHOWN) and not main:
+            continue
+        strata = level[lives.setting], batch.groups[lives.setting]
+        found = level_trends(lives, *strata, tables, () if many else marks, rng)
+        for about, trends in zip(nouns, found, strict=False):
+            make = partial(Comparison, main=main and about == noun, column=column)
+            for at, seen, due, score in zip(*trends, strict=True):
+                subject = f"early {about} at {labels[at]}"
+                yield make("shape", subject, seen, due, _among_all(score, 0.3))
+            if len(trends.levels) > _FEW_LEVELS:
+                squares = (trends.score**2).sum(axis=0)
+                subject = f"shapes of the {about} by {column or 'set of rates'}"
+                score = _among_all(np.cbrt(squares), 0.05).clip(0)
+                yield make("shapes", subject, squares, np.full(tables, squares[1:].mean()), score)
 
-    def lived(table: NDArray, time: NDArray, weight: NDArray) -> tuple[NDArray, NDArray]:
-        at = edges.searchsorted(time).clip(1) - 1
-        ended = tally(table, at, weight)
-        later = ended[:, ::-1].cumsum(axis=1)[:, ::-1] - ended
-        return at, tally(table, at, weight * (time - edges[at])) + later * np.diff(knots)
 
-    def pooled(counts: NDArray, per: NDArray) -> NDArray:
-        return counts[..., 1:, :].sum(axis=-2, keepdims=True) / np.maximum(
-            per[1:].sum(axis=0), 1e-300
-        )
-
-    late, rows, share = lives.entry > 0, np.flatnonzero(failed), np.ones(failed.sum())
-    at, exposure = lived(lives.table, life, lives.count)
-    exposure -= lived(lives.table[late], lives.entry[late], lives.count[late])[1]
-    at = at[rows]
-    if (vague := lower[rows] < upper[rows]).any():
-        # Spread each interval's failure over it as the model does, in real and simulated alike.
-        hazard = pooled(tally(lives.table[rows], at, lives.count[rows]), exposure)[0]
-        spent, own = np.append(0, np.cumsum(hazard * np.diff(knots))), rows[vague]
-        start, stop = np.interp(lower[own], knots, spent), np.interp(upper[own], knots, spent)
-        levels = (np.arange(_COPIES)[:, None] + rng.random(len(own))) / _COPIES
-        time = np.interp(start - np.log1p(levels * np.expm1(start - stop)), spent, knots)
-        time, copies = time.clip(lower[own], upper[own]).ravel(), np.tile(own, _COPIES)
-        exposure -= lived(lives.table[own], life[own], lives.count[own])[1]
-        where, within = lived(lives.table[copies], time, lives.count[copies] / _COPIES)
-        exposure, at, rows = (
-            exposure + within,
-            np.append(at[~vague], where),
-            np.append(rows[~vague], copies),
-        )
-        share = np.append(share[~vague], np.full(len(copies), 1 / _COPIES))
-    table, looked = lives.table[rows], share * lives.inspected[rows]
-    observed = [tally(table, at, share * lives.count[rows])]
-    inspected = tally(table, at, looked)
-    for part in marks:
-        dead = tally(table, at, looked * lives.dead[rows, part])
-        observed.append(dead + (observed[0] - inspected).clip(0) * pooled(dead, inspected))
-    counts, exposure = np.array(observed), exposure.clip(0)
-    return counts, pooled(counts, exposure) * exposure, np.log(np.maximum(steps[1::2], 1e-300))
+def _among_all(score: NDArray, least_spread: float) -> NDArray:
+    """As `standard`, but the real table counts too. Its extreme is then like any other table's."""
+    return (score - score.mean()) / max(score.std(), least_spread)
 
 
 def _shapes(noun: str, observed: NDArray, expected: NDArray, ages: NDArray) -> Iterator[Comparison]:
@@ -207,35 +193,31 @@ def _shapes(noun: str, observed: NDArray, expected: NDArray, ages: NDArray) -> I
     The arrays are ``(table, group, span of age)``. Each score is the signed root of a likelihood
     ratio, with every group's level free. The counts shown are of the first and middle thirds.
     """
-    weights, columns = _shares(expected[1:].mean(axis=0) + 1e-300), [np.ones(ages.shape)]
+    weights, columns = proportions(expected[1:].mean(axis=0) + 1e-300), [np.ones(ages.shape)]
     for _ in range(2):  # orthonormal polynomials
         column = columns[-1] * (ages - ages.mean(axis=1, keepdims=True))
         for other in columns:
             column = column - other * (weights * column * other).sum(axis=1, keepdims=True)
         columns.append(column / np.sqrt((weights * column**2).sum(axis=1, keepdims=True) + 1e-12))
     design, total = np.stack(columns[1:], axis=-1).clip(-6, 6), observed.sum(axis=2, keepdims=True)
-    due, slopes, gained = _shares(expected + 1e-6), np.zeros((len(observed), 2)), 0
+    due, slopes, gained = proportions(expected + 1e-6), np.zeros((len(observed), 2)), 0
     third = (3 * (weights.cumsum(axis=1) - weights / 2)).astype(int)
     for k, (kind, when) in enumerate([("trend", "early"), ("bend", "mid-life")]):
         x, b = design[..., : k + 1], slopes[:, : k + 1]
-        for _ in range(_STEPS):  # Newton's, under a weak prior that keeps them finite
-            chance = _shares(due * np.exp(np.tensordot(b, x, (1, 2))))
+        for _ in range(STEPS):  # Newton's, under a weak prior that keeps them finite
+            chance = proportions(due * np.exp(np.tensordot(b, x, (1, 2))))
             means = np.einsum("tga,gak->tgk", chance, x, optimize=True)
             curvature = np.tensordot(total * chance, x[..., None] * x[..., None, :], 2)
-            curvature += _RIDGE * np.eye(k + 1) - np.einsum("tgk,tgl->tkl", total * means, means)
-            gradient = np.tensordot(observed - total * chance, x, 2) - _RIDGE * b
+            curvature += RIDGE * np.eye(k + 1) - np.einsum("tgk,tgl->tkl", total * means, means)
+            gradient = np.tensordot(observed - total * chance, x, 2) - RIDGE * b
             step = np.linalg.solve(curvature, gradient[..., None])[..., 0]
             b += step / np.maximum(abs(step).max(axis=1, keepdims=True) / 0.7, 1)
-        ratio = _shares(due * np.exp(np.tensordot(b, x, (1, 2)))) / due
-        gain = 2 * (observed * np.log(ratio)).sum(axis=(1, 2)) - _RIDGE * (b**2).sum(axis=1)
+        ratio = proportions(due * np.exp(np.tensordot(b, x, (1, 2)))) / due
+        gain = 2 * (observed * np.log(ratio)).sum(axis=(1, 2)) - RIDGE * (b**2).sum(axis=1)
         score = -np.sign(b[:, k]) * np.sqrt(np.maximum(gain - gained, 0))
         seen, shown = ((each * (third == k)).sum(axis=(1, 2)) for each in (observed, total * due))
         yield Comparison(kind, f"{when} {noun}", seen, shown, standard(score, 0.3))
         gained = gain
-
-
-def _shares(values: NDArray) -> NDArray:
-    return values / values.sum(axis=-1, keepdims=True)
 
 
 def _cells(lives: Lives, groups: NDArray) -> NDArray:

@@ -14,20 +14,24 @@ from shockbayes.checks.batches import Batch, data_of
 from shockbayes.checks.comparisons import Comparison, of_lives
 from shockbayes.checks.lives import has_lives
 from shockbayes.checks.replicas import replicated
-from shockbayes.checks.tallies import of_counts, of_demands
+from shockbayes.checks.tallies import of_counts, of_demands, unchecked
 from shockbayes.diagnostics.verdict import Verdict
 
 FALSE_ALARMS = 0.01
 FEWEST_FAILURES = 15
 
 _ROWS_SHOWN, _HINT = 5, 0.05
-_WEIGHTS = {("trend", True): 6, ("trend", False): 6, ("several", True): 4, ("bend", True): 2}
+_WEIGHTS = {
+    ("trend", True): 6,
+    ("trend", False): 6,
+    ("shape", True): 6,
+    ("shapes", True): 3,
+    ("several", True): 4,
+    ("bend", True): 2,
+}
 _TOTALS = ("level", "count", "test")
 _COLUMNS = ["kind", "observed", "expected", "z", "p"]
-_NO_RECORDS = (
-    "this model has no records, event counts or pass/fail tests to be compared with. Experts' "
-    "reports, summary statistics and a likelihood of your own are not checked."
-)
+_NO_RECORDS = "this model has no records, event counts or pass/fail tests to be compared with."
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -45,9 +49,17 @@ class Suitability(Verdict):
         comparison is as far out.
     advice : tuple of str
         What to try, the most promising first. It is empty unless the verdict is "misfit".
+    unchecked : tuple of str
+        A phrase for each part of the data that was not compared with the model, such as "the
+        experts' reports". The verdict says nothing of these, and the reason names them.
     """
 
     advice: tuple[str, ...] = ()
+    unchecked: tuple[str, ...] = ()
+
+    def _heading(self) -> str:
+        partial = self.verdict == "fits" and self.unchecked
+        return "fits, as far as it was checked" if partial else self.verdict
 
     def _shown(self) -> pd.DataFrame:
         """The comparisons that are furthest out."""
@@ -66,9 +78,10 @@ def check_model(
 
     Tables are simulated from the posterior, with the real one's entries, inspections and
     censoring. They are compared with it in how the hazard of the system and of each mode goes with
-    age, which parts are found dead, and how often parts die together. Counts and pass/fail tests
-    are compared as counts. A right model is called a misfit about once in 100 tables, or less,
-    over all comparisons together.
+    age, which parts are found dead, and how often parts die together. With covariates or
+    ``by=``, the early and late failures are also compared within each level, since the model gives
+    all levels one shape. Counts and pass/fail tests are compared as counts. A right model is called
+    a misfit about once in 100 tables, or less, over all comparisons together.
 
     Parameters
     ----------
@@ -82,10 +95,10 @@ def check_model(
     Returns
     -------
     Suitability
-        With ``verdict``, ``reason``, ``advice`` and ``table``. The verdict is "misfit" if some
-        ``p`` is 0.01 or less. Otherwise it is "fits"; or "inconclusive", where there are fewer than
-        15 failures or nothing that the fit could fail to match. It says nothing of ages beyond the
-        data.
+        With ``verdict``, ``reason``, ``advice``, ``unchecked`` and ``table``. The verdict is
+        "misfit" if some ``p`` is 0.01 or less. Otherwise it is "fits"; or "inconclusive", where
+        there are fewer than 15 failures or nothing that the fit could fail to match. It says
+        nothing of ages beyond the data, nor of the data that ``unchecked`` names.
 
     See Also
     --------
@@ -111,19 +124,36 @@ def check_model(
     rng = np.random.default_rng(random_seed)
     data = data_of(model, idata, rng)
     batches = [b for b in data.batches if not (data.tests and b.name == "demand_tests")]
-    return judged(batches, rng, list(of_demands(data, rng)))
+    return judged(batches, rng, list(of_demands(data, rng)), data.other_terms)
 
 
-def judged(batches: Sequence[Batch], rng: Any, tests: Sequence[Comparison] = ()) -> Suitability:
-    """The verdict on these data."""
+def judged(
+    batches: Sequence[Batch],
+    rng: np.random.Generator,
+    tests: Sequence[Comparison] = (),
+    other_terms: Sequence[str] = (),
+) -> Suitability:
+    """The verdict on these data. `other_terms` names what else the model was fitted to."""
+    skipped = tuple(dict.fromkeys([*filter(None, map(unchecked, batches)), *other_terms]))
+    result = _compared([batch for batch in batches if not unchecked(batch)], rng, tests)
+    if not skipped:
+        return result
+    names = " or ".join(filter(None, [", ".join(skipped[:-1]), skipped[-1]]))
+    reason = f"{result.reason} This check did not compare the model with {names}."
+    return replace(result, reason=reason, unchecked=skipped)
+
+
+def _compared(
+    batches: Sequence[Batch], rng: np.random.Generator, tests: Sequence[Comparison]
+) -> Suitability:
     found: list[tuple[Comparison, Batch | None]] = [(each, None) for each in tests]
     failures, notes, telling = 0.0, "", False
     for batch in batches:
         if not has_lives(batch.records):
             own = list(of_counts(batch, rng))
         else:
-            lives, share = replicated(batch, rng)
-            own, real = list(of_lives(batch, lives, rng)), batch.lives
+            lives, share = replicated(source := batch.for_simulation(), rng)
+            own, real = list(of_lives(source, lives, rng)), batch.lives
             failures += real.count @ real.failed.sum(axis=1)
             ages = np.append(real.lower, real.upper)
             telling |= np.ptp(ages[ages > 0]) > 0
@@ -139,23 +169,24 @@ def judged(batches: Sequence[Batch], rng: Any, tests: Sequence[Comparison] = ())
     if flagged:
         # A wrong form puts the totals out too, so those speak only where nothing else does.
         flagged = [each for each in flagged if each[0].kind not in _TOTALS] or flagged
-        cures = tuple(dict.fromkeys(advice(*each) for each in flagged))
-        return Suitability("misfit", f"{finding(flagged[0][0])}. {cures[0]}{notes}", table, cures)
+        remedies = tuple(dict.fromkeys(advice(*each) for each in flagged))
+        reason = f"{finding(flagged[0][0])}. {remedies[0]}{notes}"
+        return Suitability("misfit", reason, table, remedies)
 
     failures += table["observed"][table["kind"].isin(["count", "test"])].sum()
     kinds = Counter(table["kind"])
-    telling |= bool(kinds.keys() - {*_TOTALS, "group", "trend", "bend"})
+    telling |= bool(kinds.keys() - {*_TOTALS, "group", "trend", "bend", "shape", "shapes"})
     telling |= kinds["test"] > 1 and "failed tests of the system" in table.index
     closest, p = found[strength.argmax()][0], table["p"].min()
-    notes += f" The nearest miss (p = {p:.2g}) is that {finding(closest)}." * bool(p < _HINT)
-    verdict, why = "inconclusive", "can seldom show a wrong model."
+    notes += f" The largest difference (p = {p:.2g}) is that {finding(closest)}." * bool(p < _HINT)
+    verdict, why = "inconclusive", "can seldom show that a model is wrong."
     if failures < FEWEST_FAILURES:
-        why = f"{failures:g} failure{'s' * int(failures != 1)} {why}"
+        why = f"with {failures:g} failure{'s' * int(failures != 1)}, the data {why}"
     elif not telling:
-        why = f"the data agree with the prior, but mere totals {why}"
+        why = f"the data agree with the prior, but they are only totals, and totals {why}"
     else:
-        verdict, why = "fits", f"none of {len(table)} comparisons on {failures:,.0f} failures"
-        why += " is further out than chance allows."
+        verdict, why = "fits", f"in {len(table)} comparisons on {failures:,.0f} failures, the data"
+        why += " differ from the model by no more than chance allows."
     return Suitability(verdict, why + notes, table)
 
 

@@ -8,15 +8,29 @@ from numpy.typing import NDArray
 
 from shockbayes.checks.batches import Batch, Data
 from shockbayes.checks.comparisons import Comparison, counted, standard
+from shockbayes.evidence.autopsies import Autopsies
 from shockbayes.evidence.bench_tests import BenchTests
 from shockbayes.evidence.demands import DemandTests
 from shockbayes.evidence.events import EventCounts
+from shockbayes.evidence.lifetimes import LifetimeRecords
+from shockbayes.evidence.load_sharing import PairStatistics
 from shockbayes.experts.reports import read_state
 from shockbayes.hazards.hazards import at_reference
 from shockbayes.hazards.parsing import as_draws
 from shockbayes.systems.system import System, wiring
 
 _MOST_EXPECTED = 1e17
+
+
+def unchecked(batch: Batch) -> str | None:
+    """The batch in words, if it holds data of a kind that nothing compares with the model."""
+    records = batch.records
+    known = Autopsies | LifetimeRecords | EventCounts | BenchTests | DemandTests
+    if isinstance(records, known):
+        return None
+    if isinstance(records, PairStatistics):
+        return "the summary statistics"
+    return f"the data named {batch.name!r}" if len(records) else None
 
 
 def of_counts(batch: Batch, rng: np.random.Generator) -> Iterator[Comparison]:

@@ -17,10 +17,14 @@ class Verdict:
     table: pd.DataFrame
 
     def __repr__(self) -> str:
-        return f"{self.verdict}: {self.reason}\n{self._shown().to_string()}"
+        return f"{self._heading()}: {self.reason}\n{self._shown().to_string()}"
 
     def _repr_html_(self) -> str:
-        return f"<p><b>{self.verdict}</b>: {html.escape(self.reason)}</p>{self._shown().to_html()}"
+        reason = html.escape(self.reason)
+        return f"<p><b>{self._heading()}</b>: {reason}</p>{self._shown().to_html()}"
+
+    def _heading(self) -> str:
+        return self.verdict
 
     def _shown(self) -> pd.DataFrame:
         return self.table

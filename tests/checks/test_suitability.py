@@ -13,6 +13,7 @@ from shockbayes.checks.comparisons import completed
 from shockbayes.checks.replicas import replicated
 from shockbayes.checks.suitability import check_model, judged
 from shockbayes.evidence.arguments import autopsy_problem, marshall_olkin_problem
+from shockbayes.evidence.base import Evidence
 from tests.cases import PUMP_PRIOR, PUMPS, RETURNS, public_data
 
 ONE, SERIES = sb.System("A"), sb.System(sb.series("A", "B", "C"))
@@ -156,7 +157,7 @@ def test_few_failures_are_inconclusive(failures):
 
 def test_one_age_says_nothing_of_the_family():
     table = pd.DataFrame({"time": 1, "status": ["found failed", "working"], "count": [40, 60]})
-    assert "mere totals" in checked("autopsy", ONE, table).reason
+    assert "only totals" in checked("autopsy", ONE, table).reason
 
 
 @pytest.mark.parametrize(("shape", "verdict"), [(1, "fits"), (1.2, "misfit")])
@@ -190,8 +191,8 @@ def test_each_level_of_a_covariate_is_compared():
     result = judged(
         of_problem(problem, logs, 1 + 0 * logs, 0 * logs[..., None]), np.random.default_rng(0)
     )
-    assert result.reason.startswith("the failures at load 1 number 40")
-    assert "another law" in result.reason
+    assert result.reason.startswith("the number of failures at load 1 is 40")
+    assert "another life-stress relationship" in result.reason
 
 
 def test_a_model_of_ones_own_has_rates_by_record():
@@ -243,12 +244,52 @@ def test_tests_of_the_whole_are_held_against_those_of_the_parts(prior):
     fit = xr.DataTree.from_dict({"posterior": draws.expand_dims("chain").to_dataset()})
     saved.describe(fit["posterior"], model, [])
     assert check_model(fit, random_seed=1).reason == result.reason
+    assert result.unchecked == ()
 
 
 def test_a_model_without_records_says_so():
     result = checked("autopsy", PUMPS, RETURNS[:0], PUMP_PRIOR)
     assert (result.verdict, len(result.table)) == ("inconclusive", 0)
     assert "no records" in str(result)
+    assert result.unchecked == ()
+
+
+def test_a_kind_of_data_that_is_not_known_is_named():
+    records = autopsy_problem(ONE, ONE.simulate_autopsy({"A": 1}, 40, rng=1), WEAK)
+    [table] = records.batches
+    other = Evidence(table.rate_names, table.pieces, table.first_arrivals)
+    plain, result = (
+        judged(at_truth(problem, [1.0]), np.random.default_rng(0))
+        for problem in (records, records.plus(sensors=other))
+    )
+    assert (plain.unchecked, str(plain)[:5]) == ((), "fits:")
+    assert (result.verdict, result.unchecked) == ("fits", ("the data named 'sensors'",))
+    assert "did not compare the model with the data named 'sensors'." in result.reason
+    assert str(result).startswith("fits, as far as it was checked: ")
+    assert "<b>fits, as far as it was checked</b>" in result._repr_html_()
+
+
+def test_terms_that_a_user_added_are_named():
+    table = ONE.simulate_autopsy({"A": 1}, 40, rng=1)
+    with sb.models.autopsy(ONE, table, counts={"A": 2}, time_on_test={"A": 2}) as model:
+        pm.Poisson("alarms", model["rate"][0], observed=[1, 0])
+        pm.Potential("penalty", -model["rate"][0])
+        sb.likelihoods.autopsy_potential("more", ONE, table, model["rate"])
+    result = check_model(model, sb.exact.autopsy(ONE, table).rvs(300, rng=1), random_seed=1)
+    assert result.unchecked == ("the potential 'penalty'", "the observed variable 'alarms'")
+
+
+def test_experts_and_summary_statistics_are_named():
+    panel = sb.experts.Panel({"book": 2}, {"first": ["book"]})
+    said = ONE, {"first": {"A up": 0.9, "A down": 0.1}}, panel, 1
+    states = sb.exact.experts.states(*said, precision=10)
+    model = sb.models.demand_tests(ONE, states, system_tests={"passed": 18, "failed": 2})
+    draws = xr.DataArray(
+        [[0.9, 0.1]], {"state": ["A up", "A down"]}, ["draw", "state"], "probability"
+    )
+    assert check_model(model, draws, random_seed=1).unchecked == ("the experts' reports",)
+    summary = {"n": 20, "r": 8, "gamma1": 1.0, "gamma2": 2.0, "gamma3": 1.5}
+    assert checked("freund", summary, WEAK).unchecked == ("the summary statistics",)
 
 
 def test_a_saved_fit_gives_the_same(tmp_path):
