@@ -77,9 +77,13 @@ class Sampler:
         _compat.set_group(result, "posterior", posterior.assign_attrs(attributes | facts))
         return result
 
-    def tell_of_modes(self, *, mixed: bool) -> int:
-        """Log and count those that matter in the last run, whose chains may have `mixed`."""
+    def tell_of_modes(self, *, mixed: bool, among: NDArray | None = None) -> int:
+        """Log and count those that matter in the last run, whose chains may have `mixed`.
+
+        Only the draws that `among` selects are counted.
+        """
         modes, chosen = self._found
+        chosen = chosen if among is None else chosen[among]
         shares = np.sort(np.bincount(chosen) / len(chosen))[::-1]
         _tell_of(modes, shares := shares[shares >= _WORTH_SAYING], mixed)
         return len(shares)

@@ -1,6 +1,7 @@
 """`fit`: PyMC's sampler, with our defaults and with the records stored beside the draws."""
 
 import inspect
+import json
 import logging
 import secrets
 import time
@@ -11,12 +12,16 @@ import numpy as np
 import nutpie
 import pandas as pd
 import pymc as pm
+from numpy.typing import NDArray
 from pymc.backends.arviz import find_constants, find_observations
 from pytensor.graph.traversal import ancestors
 
 from shockbayes import _compat, saved
 from shockbayes.diagnostics.health import MOST_R_HAT, Health, sampler_health
 from shockbayes.errors import InputError, listing, raise_faults, unknown, whole_number
+from shockbayes.evidence.failure_modes import interchangeable_modes, ordered_draws, ordering_note
+from shockbayes.hazards.registry import FAMILIES
+from shockbayes.hazards.regression import EFFECT, GROUP_RATE
 from shockbayes.inference import groups, provenance
 from shockbayes.inference.compiled import TUNE, Sampler, knows_nutpie, suits_sampler
 from shockbayes.inference.faults import check_shapes, explained
@@ -27,6 +32,10 @@ from shockbayes.numerics.jit import announcing
 
 _log = logging.getLogger("shockbayes")
 
+ORDERED_MODES = "ordered_by_shape"
+"""The attribute of a posterior that lists, in JSON, each set of failure modes that was ordered."""
+
+_OUR_DETERMINISTICS = {EFFECT, GROUP_RATE, *(family.variable for family in FAMILIES.values())}
 _MOST_POINTWISE_VALUES = 50_000_000
 _TEXT = ("string", "empty")
 _COUNTS = {"chains", "draws", "tune", "cores"}
@@ -72,6 +81,8 @@ def fit(model: pm.Model, *, log_likelihood: bool | None = None, **kwargs: Any) -
     InferenceData or DataTree
         Whichever the installed PyMC returns. It records the system, priors, versions and seed for
         `read_fit`; the seed is drawn afresh if none is given. Signs of poor sampling are logged.
+        Failure modes that neither the records nor the prior tell apart are put in the order of
+        their shapes in every draw, the smallest first. That is logged too.
 
     See Also
     --------
@@ -104,6 +115,8 @@ def fit(model: pm.Model, *, log_likelihood: bool | None = None, **kwargs: Any) -
     if not kwargs.get("return_inferencedata", True):
         return result
 
+    for names in json.loads(result.posterior.attrs.get(ORDERED_MODES, "[]")):
+        _log.warning("%s", ordering_note(names))
     for name, stat in _compat.get_group(result, "sample_stats").items():
         if stat.dtype == object and pd.api.types.infer_dtype(stat.values.ravel()) in _TEXT:
             result.sample_stats[name] = stat.fillna("").astype(str)  # netCDF cannot hold None
@@ -152,12 +165,41 @@ def sample(model: pm.Model, kwargs: dict[str, Any]) -> Any:
     else:
         with explained(model), pytensor_lock():
             result, health = pm.sample(model=model, **{"tune": TUNE} | options), None
+    if health is None and options.get("return_inferencedata", True):
+        _order_modes(model, result)
     if all(
         options.get(key, True) for key in ("return_inferencedata", "compute_convergence_checks")
     ):
         for problem in (health or _health(model, result)).problems:
             _log.warning("The draws may not be reliable: %s", problem)
     return result
+
+
+def _order_modes(model: pm.Model, result: Any) -> NDArray | None:
+    """Put interchangeable failure modes in the order of their shapes, if there are any.
+
+    This returns which draws came in the commonest order. Among those, the posterior's peaks are no
+    mirror images of one another.
+    """
+    problem = saved.whole_problem(model)
+    if not (modes := interchangeable_modes(problem) if problem else []):
+        return None
+    prefix = model.prefix and f"{model.prefix}::"
+    draws, orders = ordered_draws(modes, _compat.get_group(result, "posterior"), prefix)
+    added = [
+        variable.name
+        for variable in model.deterministics
+        if variable.name in draws and model.name_of(variable.name) not in _OUR_DETERMINISTICS
+    ]
+    if added:  # by the user, as functions of the variables that have just moved
+        with pytensor_lock():
+            again = pm.compute_deterministics(
+                draws, var_names=added, model=model, progressbar=False
+            )
+        draws = draws.assign({name: draws[name].copy(data=again[name].values) for name in added})
+    _compat.set_group(result, "posterior", draws.assign_attrs({ORDERED_MODES: json.dumps(modes)}))
+    order = np.unique(orders.reshape(-1, orders.shape[2]), axis=0, return_inverse=True)[1].ravel()
+    return order == np.bincount(order).argmax()
 
 
 def _health(model: pm.Model, result: Any) -> Health:
@@ -217,14 +259,16 @@ def _with_nutpie(
     settings["progress_bar"] = bool(options.get("progressbar", True))
     settings["target_accept"] = targets or settings["target_accept"]
     result = sampler.sample(None, **settings)
+    alike = _order_modes(model, result)
     health = _health(model, result)
     if len(targets) > 1 and _worth_another_run(result, health):
         settings["target_accept"] = targets[1:]
         several = result.posterior.attrs["modes"] > 1  # without maps, each chain would keep to one
         result = sampler.sample(None, mapped=several, **settings)
+        alike = _order_modes(model, result)
         health = _health(model, result)
     result.posterior.attrs.update(
-        explanations=sampler.tell_of_modes(mixed=health.r_hat <= MOST_R_HAT),
+        explanations=sampler.tell_of_modes(mixed=health.r_hat <= MOST_R_HAT, among=alike),
         inference_library="nutpie",
         inference_library_version=nutpie.__version__,
         sampling_time=time.perf_counter() - began,
