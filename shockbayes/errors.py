@@ -52,6 +52,14 @@ def listing(names: Collection[object]) -> str:
     return shown if len(names) <= _SHOWN else f"{shown} and {len(names) - _SHOWN:,} more"
 
 
+def in_prose(names: Collection[object]) -> str:
+    """Quote the first few names as a sentence would, with "and" before the last."""
+    if not 1 < len(names) <= _SHOWN:
+        return listing(names)
+    *others, last = names
+    return f"{listing(others)} and {last!r}"
+
+
 def unknown(kind: str, name: object, known: Iterable[str]) -> str:
     """Say that `name` is none of `known`, and suggest the nearest."""
     choices = list(known)
