@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 from shockbayes.analysis import sources as sourcing
 from shockbayes.analysis import tables
 from shockbayes.analysis.specification import Specification, choose_family, specify
-from shockbayes.errors import InputError, listing, raise_faults, unknown
+from shockbayes.errors import InputError, in_prose, listing, raise_faults, unknown
 from shockbayes.evidence.arguments import as_problem, freund_problem, load_sharing_problem
 from shockbayes.evidence.autopsies import as_autopsies
 from shockbayes.evidence.base import Evidence
@@ -122,15 +122,19 @@ def prepare(
     given = sourcing.list_tables(data, records, events)
     spec = specify(system, limits, mission_time, top, pass_fail=bool(tests))
     spec = spec.overridden(prior, family, shape_prior, limited, kind, time_unit)
+    if strict:  # the command prints this after the label "Prior:"
+        spec = replace(spec, about_prior=spec.about_prior.removeprefix("The prior is "))
     sources = sourcing.open_sources(given, spec, list(laws), options, strict=strict)
     if spec.system is None:
         spec = sourcing.with_inferred_system(spec, sources, [*(counts or ())], tests)
     spec.check_sharing()
     assert spec.system is not None
     checked, unit = sourcing.read_sources(sources, spec, list(laws), options)
+    if system is None and spec.kind is None:
+        checked = list(map(sourcing.until_first_failure, checked))
     bench = as_bench_tests(spec.system, counts, time_on_test)
 
-    said = [*spec.assumptions, *sourcing.assumptions(checked, spec)]
+    said = [*spec.assumptions, *sourcing.assumptions(sources, checked, spec, unit)]
     job = Job(
         None,
         spec.system,
@@ -233,15 +237,15 @@ def _about_tree_values(tree: Any, unseen: Collection[str]) -> list[str]:
             f"them: give each a value in the tree, a table or a prior."
         )
     return [
-        f"The events {listing(unseen)} have neither data nor a prior, so they keep the fault "
-        f"tree's own probabilities, with no uncertainty."
+        f"There are neither data nor a prior for {in_prose(unseen)}, so the fault tree's own "
+        f"probabilities are used there, with no uncertainty."
     ]
 
 
 def _about_guesses(unseen: Sequence[str]) -> list[str]:
     said = (
-        f"No record tells of {listing(unseen)}, and they have no prior, so the system's "
-        f"reliability is a guess until they are given data or a prior."
+        f"There are neither data nor a prior for {in_prose(unseen)}, so the system's "
+        f"reliability is a guess until one or the other is given."
     )
     return [said] * bool(unseen)
 
@@ -280,6 +284,11 @@ def _with_tests(job: Job, spec: Specification, prior: Any, tests: Mapping[str, A
         raise InputError(
             "pass/fail tests have no default prior: give one for the chance that each part "
             "passes, such as prior=BetaPrior(0.5, 0.5)."
+        )
+    if job.tree is not None:
+        raise InputError(
+            "pass/fail tests cannot be combined with a fault tree's point values: give every event "
+            "that has no data a prior on its rate."
         )
     if job.problem is None:
         spec.require_constant_rates("pass/fail")

@@ -6,7 +6,9 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from shockbayes.analysis import tables
 from shockbayes.analysis.specification import (
@@ -16,9 +18,10 @@ from shockbayes.analysis.specification import (
     same_unit,
 )
 from shockbayes.analysis.tables import Checked, Source
-from shockbayes.errors import InputError, listing, raise_faults, unknown_names
+from shockbayes.errors import InputError, in_prose, raise_faults, unknown_names
 from shockbayes.inputs import recognition
 from shockbayes.inputs.cells import fold
+from shockbayes.inputs.named_parts import distinct_names, names_in
 from shockbayes.inputs.open_psa.tree import FaultTree
 from shockbayes.inputs.recognition import AUTOPSY, COUNTS, LIFETIMES, PART, WARRANTY, Columns
 from shockbayes.systems import System, parallel, series
@@ -30,6 +33,7 @@ _TABLE_OF_MODEL = {
     **dict.fromkeys(LIFETIME_KINDS, LIFETIMES),
 }
 _MOST_LEVELS = 12
+_UNKNOWN_CAUSES = ("unknown", "?", "masked", "undetermined", "not known")
 
 
 @dataclass(frozen=True)
@@ -112,6 +116,8 @@ def open_sources(
             recognition.recognise(columns, kind, own)
         sources.append(Source(columns, kind, ignore, each.part))
     tables.refuse_idle_options(sources, options)
+    if "sheet" in options and not strict and all(each.delimiter != "xlsx" for each in sheets):
+        raise InputError("no table is a workbook: leave out sheet=.")
     if spec.kind_in_call and spec.kind in _TABLE_OF_MODEL:
         kinds = {AUTOPSY if source.kind == WARRANTY else source.kind for source in sources}
         if _TABLE_OF_MODEL[str(spec.kind)] not in kinds:
@@ -150,27 +156,32 @@ def with_inferred_system(
         raise InputError("there is nothing to analyse: give data, or a system and its prior.")
     names = [source.part for source in sources if source.part]
     for source in sources:
-        names += [] if source.part else recognition.names_in(source.columns, source.kind)
+        names += [] if source.part else names_in(source.columns, source.kind)
     names += [*tested, *tests.get("shock_tests", ()), *tests.get("component_tests", ())]
     by_part = all(source.part for source in sources)
     if by_part and isinstance(spec.prior, Mapping):
         names += list(spec.prior)
-    names = recognition.distinct_names(names) or [PART]
+    names = distinct_names(names) or [PART]
     if len(names) == 1:
         said = "With no system given, the data are taken to be those of one part."
         return replace(spec, system=System(names[0]), assumptions=[said])
     if spec.shares_load:
         said = (
-            f"With no system given, {listing(names)} are taken to be in parallel: a unit works "
+            f"With no system given, {in_prose(names)} are taken to be in parallel: a unit works "
             f"until the last of them fails."
         )
         return replace(spec, system=System(parallel(*names)), assumptions=[said])
     said = (
-        f"With no system given, {listing(names)} are taken to be independent and in series: a unit "
-        f"fails as soon as one of them does."
+        f"With no system given, {in_prose(names)} are taken to be independent and in series: a "
+        f"unit fails as soon as one of them does."
     )
-    if any(source.kind == LIFETIMES for source in sources):
+    if any(source.kind != AUTOPSY or source.part for source in sources) or not sources:
         said += " If they back each other up, give the system."
+    if vague := [name for name in names if fold(name) in _UNKNOWN_CAUSES]:
+        said += (
+            f" {vague[0]!r} counts as a failure mode of its own. If it stands for any of the "
+            f"others, leave those cells blank and give the table a status column."
+        )
     return replace(spec, system=System(series(*names)), assumptions=[said])
 
 
@@ -211,25 +222,64 @@ def digests(sources: Sequence[Source]) -> dict[str, str]:
     }
 
 
-def assumptions(checked: Sequence[Checked], spec: Specification) -> list[str]:
+def assumptions(
+    sources: Sequence[Source], checked: Sequence[Checked], spec: Specification, unit: str | None
+) -> list[str]:
     """Sentences on how the tables were read, and on the differences that were disregarded."""
     said = [sentence for table in checked for sentence in table.assumptions]
+    if unit and spec.tree and spec.tree.rates:
+        said.append(f"The fault tree's rates and mission time are taken to be in {unit} too.")
+    if unit and not spec.time_unit:
+        said += [
+            f"The times in {table.name} have no stated unit, and are taken to be in {unit} too."
+            for table, source in zip(checked, sources, strict=True)
+            if not (source.columns.unit or source.kind == WARRANTY)
+        ]
     for table in checked:
         said += _about_pooling(table)
-        if table.kind == LIFETIMES and not spec.kind and _outlives_another(table.frame):
-            pair = len(table.frame.attrs["components"]) == 2
+        if table.kind == LIFETIMES and not spec.kind and _after_first_failure(table.frame).any():
             said.append(
                 f"A part's failure is taken not to change the rates of the parts that run on. If "
-                f"they share a load, pass kind={'freund' if pair else 'load_sharing'!r}."
+                f"they share a load, pass {_sharing_kind(table.frame)}."
             )
     return list(dict.fromkeys(said))
 
 
-def _outlives_another(lifetimes: pd.DataFrame) -> bool:
+def until_first_failure(table: Checked) -> Checked:
+    """A lifetime table in which every part is censored when the first of them fails.
+
+    A series has stopped by then. The later times would bias its reliability if one part's failure
+    changed the others' rates, and a user who gave no system has not said that it does not.
+    """
+    if table.kind != LIFETIMES or not (later := _after_first_failure(table.frame)).any():
+        return table
+    names, frame = table.frame.attrs["components"], table.frame.copy()
+    if any(f"{name}_lower" in frame for name in names):  # the first failure has no known time
+        return table
+    frame[names] = np.where(later, _first_failure(frame)[:, None], frame[names])
+    events = [f"{name}_event" for name in names]
+    frame[events] = np.where(later, 0, frame[events])
+    said = (
+        f"The answer is therefore about a unit's first failure, and what happened after that is "
+        f"not used. To use it, give the system or pass kind='marshall_olkin'; or, if the parts "
+        f"share a load, pass {_sharing_kind(frame)}."
+    )
+    return replace(table, frame=frame, assumptions=[said, *table.assumptions])
+
+
+def _first_failure(lifetimes: pd.DataFrame) -> NDArray:
     names = lifetimes.attrs["components"]
-    times = lifetimes[names]
     failed = lifetimes[[f"{name}_event" for name in names]].to_numpy(bool)
-    return bool((times.where(failed).min(axis=1) < times.max(axis=1)).any())
+    return lifetimes[names].where(failed).min(axis=1).to_numpy()
+
+
+def _after_first_failure(lifetimes: pd.DataFrame) -> NDArray:
+    """Which times, as ``(row, component)``, are later than another part's failure."""
+    return lifetimes[lifetimes.attrs["components"]].to_numpy() > _first_failure(lifetimes)[:, None]
+
+
+def _sharing_kind(lifetimes: pd.DataFrame) -> str:
+    return "kind='freund'" if len(lifetimes.attrs["components"]) == 2 else "kind='load_sharing'"
 
 
 def _about_pooling(table: Checked) -> list[str]:

@@ -7,7 +7,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any, Self
 
-from shockbayes.errors import InputError, listing, unknown
+from shockbayes.errors import InputError, in_prose, listing, unknown
 from shockbayes.evidence.base import Evidence
 from shockbayes.evidence.problem import handed_on
 from shockbayes.inputs import read_open_psa, read_system
@@ -224,7 +224,7 @@ def specify(
             f"{type(system).__name__}. The data come first, and then the system."
         )
     if paths and (spec.prior is not None or spec.shape_prior is not None):
-        return replace(spec, about_prior=f"from {', '.join(map(str, paths))}.")
+        return replace(spec, about_prior=f"The prior is from {', '.join(map(str, paths))}.")
     return spec
 
 
@@ -265,12 +265,15 @@ def choose_family(
 
     sentences, left = [], [name for name in names if name not in weibull]
     if len(weibull) == 1:
-        sentences.append(f"The life of {weibull[0]!r} is taken to be Weibull.")
+        of_part = f" of {weibull[0]!r}" if len(names) > 1 else ""
+        sentences.append(f"The life{of_part} is taken to follow a Weibull distribution.")
     elif weibull:
-        sentences.append(f"The lives of {listing(weibull)} are each taken to be Weibull.")
+        sentences.append(
+            f"The lives of {in_prose(weibull)} are taken to follow Weibull distributions."
+        )
     for reason, rates in reasons.items():
         if own := [name for name in left if name in rates]:
             subject = "rate of {} is" if len(own) == 1 else "rates of {} are"
-            sentences.append(f"The {subject.format(listing(own))} constant, because {reason}.")
+            sentences.append(f"The {subject.format(in_prose(own))} constant, because {reason}.")
             left = [name for name in left if name not in rates]
     return dict.fromkeys(weibull, "weibull"), sentences

@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from shockbayes.errors import InputError, listing, unknown
+from shockbayes.errors import InputError, in_prose, listing, unknown
 from shockbayes.inputs import read_autopsy, read_events, read_lifetimes, recognition, warranty
 from shockbayes.inputs.cells import fold
+from shockbayes.inputs.named_parts import names_in
 from shockbayes.inputs.recognition import AUTOPSY, COUNTS, LIFETIMES, WARRANTY, Columns
 from shockbayes.inputs.sheet import Sheet, open_sheet
 from shockbayes.inputs.table import CARRIED
@@ -193,9 +194,8 @@ def _read_chart(
     for name in named:
         if name not in records:
             raise InputError(f"{sheet.name}: {unknown('column', name, sheet.headers)}")
-    unused = [h for h in records if h not in (*own, *named, records.attrs["label"])]
     frame = read_autopsy(records[own + named], system, expand=False, covariates=named)
-    unused += source.ignore
+    unused = [header for header in (*chart.unused, *source.ignore) if header not in named]
     return Checked(
         sheet.name, AUTOPSY, frame, unused, chart.columns_used, chart.assumptions, chart.unit
     )
@@ -214,7 +214,7 @@ def _read_part(
         alone = System(series(*members)).with_common_cause(part, members) if group else System(part)
         return read(whole, alone, unit, named, options)
     component, said = _observed_component(system, part, source.sheet.name)
-    names = recognition.names_in(source.columns, source.kind) or [part]
+    names = names_in(source.columns, source.kind) or [part]
     if source.kind == LIFETIMES:
         raise InputError(
             f"{source.sheet.name}: the table of {part!r} must have one column of times, but has "
@@ -243,7 +243,7 @@ def _observed_component(system: System, part: str, source: str) -> tuple[str, li
     common = [parts.rate_of[shock] for shock in parts.hit_by[component] if shock != component]
     said = (
         f"The failures in {source} are those of {part!r} from any cause, which includes the common "
-        f"shocks {listing(dict.fromkeys(common))}."
+        f"shocks {in_prose(dict.fromkeys(common))}."
     )
     return component, [said] * bool(common)
 
@@ -311,7 +311,7 @@ def _columns_used(source: Source, system: System, unused: list[str], named: list
             meaning = meanings.get(name.replace(" ", "_"), "part of the records")
         headers_by_meaning.setdefault(meaning, []).append(header)
     (meaning, headers), *rest = headers_by_meaning.items()
-    clauses = [f"{listing(headers)} {'is' if len(headers) == 1 else 'are'} read as {meaning}"]
-    clauses += [f"{listing(headers)} as {meaning}" for meaning, headers in rest]
+    clauses = [f"{in_prose(headers)} {'is' if len(headers) == 1 else 'are'} read as {meaning}"]
+    clauses += [f"{in_prose(headers)} as {meaning}" for meaning, headers in rest]
     last = f", and {clauses.pop()}" if rest else ""
     return f"In {sheet.name}, {', '.join(clauses)}{last}."

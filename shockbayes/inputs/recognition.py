@@ -5,14 +5,13 @@ The readers know only their standard headers. This module supplies their argumen
 """
 
 import re
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from shockbayes.circuits.circuit import Status
 from shockbayes.errors import InputError, listing
 from shockbayes.inputs import warranty
-from shockbayes.inputs.cells import Cell, fold, is_figure, to_code
+from shockbayes.inputs.cells import fold, is_figure, to_code
 from shockbayes.inputs.dates import is_date
 from shockbayes.inputs.inspection import Inspection
 from shockbayes.inputs.sheet import Sheet
@@ -48,7 +47,6 @@ _COUNT = re.compile(r"qty|quantity|freq|frequency|counts|number (in state|of uni
 _EVENTS = re.compile(r"((n|no|number|total) (of )?)?(failures|events)")
 _SURVIVORS = re.compile(r".*(suspen|censor|surviv).*")
 _NO_MODE = ("0", "-", "s", "ok", "none", "alive", "intact", "passed")
-_MOST_MODES = 50
 
 
 @dataclass
@@ -91,12 +89,13 @@ class Columns:
 
 def kind_of(columns: Columns, components: Sequence[str]) -> str | None:
     """The kind of a table, or None if it could hold either lives or counts in an exposure."""
+    others = [header for header in columns.free if fold(header) not in map(fold, components)]
+    if not columns.matching(_STATUS) and warranty.is_chart(columns.sheet, others, columns.mapped):
+        return WARRANTY
     if columns.has("time") or columns.has("lower", "upper"):
         return None if _could_be_counts(columns) else AUTOPSY
     if columns.has("exposure") or columns.has("n1"):
         return COUNTS
-    if warranty.is_chart(columns.sheet, columns.free, columns.mapped):
-        return WARRANTY
     if _have_lifetimes(columns, components) or _with_event_columns(columns):
         return LIFETIMES
     return None if _could_be_counts(columns) else AUTOPSY
@@ -131,6 +130,16 @@ def _with_event_columns(columns: Columns) -> list[str]:
     return list(dict.fromkeys(names))
 
 
+def parts_with_lifetimes(columns: Columns) -> list[str]:
+    """The parts of a lifetime table, if no system names them."""
+    if names := _with_event_columns(columns):
+        return names
+    standard = ("count", "entry", "start")
+    others = [*map(columns.header, standard), *columns.matching(_COUNT)]
+    names = [ours for ours in columns.mapped if ours not in standard]
+    return names + [h for h in columns.free if h not in others and _has_ages(columns.sheet, h)]
+
+
 def recognise(columns: Columns, kind: str, components: Sequence[str]) -> None:
     """Map the ordinary headers of a table of this kind, and take the unit of time from them."""
     if kind == AUTOPSY:
@@ -142,9 +151,9 @@ def recognise(columns: Columns, kind: str, components: Sequence[str]) -> None:
             _take_only(columns, "exposure", _times(columns), "the exposure")
         if not (columns.has("count") or columns.has("n1")):
             _take_only(columns, "count", columns.matching(_EVENTS), "the number of events")
-    elif not columns.has("count"):
+    elif kind != WARRANTY and not columns.has("count"):
         _take_only(columns, "count", columns.matching(_COUNT), "the number of units")
-    parts = components or (_parts_with_lifetimes(columns) if kind == LIFETIMES else ())
+    parts = components or (parts_with_lifetimes(columns) if kind == LIFETIMES else ())
     timed = {AUTOPSY: ("time", "lower"), COUNTS: ("exposure",)}.get(kind, parts)
     units = (_unit_of(header) for header in map(columns.header, timed) if header)
     columns.unit = next(filter(None, units), None)
@@ -276,6 +285,8 @@ def _find_modes(columns: Columns, components: Sequence[str]) -> None:
     if header not in columns.sheet.headers or columns.has("failed"):
         return
     statuses, names = Statuses(columns.statuses), set(map(fold, components))
+    if not columns.has("status") and "" in columns.sheet.table.cells(str(header)):
+        columns.assumptions.append(f"A row with a blank under {header!r} is a survivor.")
     survivors = [
         cell
         for cell in columns.sheet.filled(str(header))
@@ -288,86 +299,6 @@ def _find_modes(columns: Columns, components: Sequence[str]) -> None:
             bits = {}  # there 1 is a mode, so the user has to say what the codes mean
         columns.statuses = (columns.statuses or bits) | dict.fromkeys(survivors, "working")
         columns.assumptions.append(f"Under {header!r}, {listing(survivors)} marks a survivor.")
-
-
-def names_in(columns: Columns, kind: str) -> list[str]:
-    """The parts or failure modes that a table names, for a user who gave no system."""
-    if kind == LIFETIMES:
-        return _parts_with_lifetimes(columns)
-    if kind == COUNTS:
-        return _counted_parts(columns)
-    return _failure_modes(columns) if kind == AUTOPSY else []
-
-
-def _parts_with_lifetimes(columns: Columns) -> list[str]:
-    if names := _with_event_columns(columns):
-        return names
-    standard = ("count", "entry", "start")
-    others = [*map(columns.header, standard), *columns.matching(_COUNT)]
-    names = [ours for ours in columns.mapped if ours not in standard]
-    return names + [h for h in columns.free if h not in others and _has_ages(columns.sheet, h)]
-
-
-def _counted_parts(columns: Columns) -> list[str]:
-    sheet = columns.sheet
-    size, name = (sheet.find(columns.header(ours)) for ours in ("group_size", "name"))
-    if columns.has("n2") or (size and set(map(to_code, sheet.filled(size))) - {"1"}):
-        raise InputError(
-            f"{sheet.name}: counts events in common-cause groups, but does not say how many "
-            f"members of a group must work: give the system, as a file or a System."
-        )
-    return distinct_names(sheet.filled(name)) if name else []
-
-
-def _failure_modes(columns: Columns) -> list[str]:
-    """A series has one dead part in each failure and none in a survivor, so require that."""
-    sheet, statuses = columns.sheet, Statuses(columns.statuses)
-    header = sheet.find(columns.header("failed") or columns.header("mode"))
-    suspects = sheet.find(columns.header("unknown"))
-    names = [n for cell in (sheet.filled(suspects) if suspects else ()) for n in _members(cell)]
-    if header is None:
-        return distinct_names(names)
-    modes = {
-        cell: _members(cell)
-        for cell in sheet.filled(header)
-        if not (isinstance(cell, str) and statuses.in_place_of_parts(cell))
-    }
-    remedy = (
-        f"give the system, as a file or a System. If {header!r} is not what failed, pass "
-        f"ignore=[{header!r}]."
-    )
-    table, status = sheet.table, sheet.find(columns.header("status"))
-    said = table.cells(status) if status else [""] * len(table.rows)
-    first_rows: dict[tuple[Cell, Cell], object] = {}
-    for row, *cells in zip(table.rows, table.cells(header), said, strict=True):
-        first_rows.setdefault((cells[0], cells[1]), row)
-    for (cell, word), row in first_rows.items():
-        dead = modes.get(cell, [])
-        if len(dead) > 1 or (dead and statuses.read(word) is Status.WORKING):
-            raise InputError(
-                f"{sheet.name}: row {row} has {listing(dead)} dead in one unit"
-                f"{' that still works' * (len(dead) == 1)}, so its parts are not simply in "
-                f"series: {remedy}"
-            )
-    names = distinct_names([*(name for dead in modes.values() for name in dead), *names])
-    if len(names) > _MOST_MODES:
-        raise InputError(
-            f"{sheet.name}: {header!r} names {len(names):,} failure modes, which looks like free "
-            f"text. To fit them all, {remedy}"
-        )
-    return sorted(names)
-
-
-def _members(cell: Cell) -> list[str]:
-    """The names in a list. A comma separates them only if no space follows, unlike in prose."""
-    pieces = re.split(r"[;|+]|,(?! )", cell) if isinstance(cell, str) else cell
-    return [piece.strip() for piece in pieces if fold(piece) not in ("", "none")]
-
-
-def distinct_names(names: Collection[Cell]) -> list[str]:
-    """Each name once, in its first spelling, since the readers disregard letter case."""
-    spellings: Mapping[str, str] = {fold(name): str(name) for name in reversed(list(names))}
-    return list(dict.fromkeys(spellings[fold(name)] for name in names))
 
 
 def _words(header: str) -> str:
