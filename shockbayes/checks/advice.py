@@ -35,10 +35,12 @@ def finding(found: Comparison) -> str:
             f"where the model expects about {due}"
         )
     if found.kind in ("trend", "shape"):
-        model = "the model" if found.kind == "trend" else "one shape for all levels"
+        model = "the model predicts"
+        if found.kind == "shape":
+            model = "they would if all levels had one shape, as the model assumes"
         return (
             f"the {subject.removeprefix('early ')} come at {'younger' if more else 'older'} ages "
-            f"than {model} predicts. The number early in life is {seen}, where {due} are expected"
+            f"than {model}. The number early in life is {seen}, where the model expects {due}"
         )
     if found.kind == "bend":
         middle, ends = ("more", "fewer") if more else ("fewer", "more")
