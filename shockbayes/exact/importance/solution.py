@@ -13,6 +13,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from shockbayes.errors import listing
+from shockbayes.evidence.failure_modes import interchangeable_modes, ordered_points, ordering_note
 from shockbayes.evidence.problem import Problem
 from shockbayes.exact.importance.marginal import WeightedMarginal
 from shockbayes.exact.importance.points import WeightedPoints, progress, weighted_points
@@ -36,6 +37,13 @@ class SampledRates(Solution):
         prior, self.names = problem.prior, problem.rate_names
         with progress() as advance:
             points = weighted_points(problem, accuracy, _generator(problem), most_work, advance)
+        self.ordered_modes = interchangeable_modes(problem)
+        if self.ordered_modes:
+            point = points.log_rate, points.shape, points.effects
+            log_rate, shape, effects = ordered_points(self.ordered_modes, prior, *point)
+            points = replace(points, log_rate=log_rate, shape=shape, effects=effects)
+        for names in self.ordered_modes:
+            _log.warning("%s", ordering_note(names))
         self.families, self.regression = prior.families, prior.regression
         self.posterior = problem.as_prior(points.log_integral)
         self.log_evidence = points.log_integral - problem.log_evidence
