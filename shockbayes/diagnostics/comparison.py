@@ -7,14 +7,16 @@ from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 from numpy.typing import NDArray
 from scipy.special import ndtr
 from scipy.stats import t as student
 
 from shockbayes._compat import get_group
-from shockbayes.diagnostics.health import effective_size, sampler_health
+from shockbayes.diagnostics.health import effective_size, health_of
 from shockbayes.diagnostics.verdict import ROWS_SHOWN, Verdict
 from shockbayes.errors import InputError, check_level, listing
+from shockbayes.evidence.failure_modes import ordered_draws
 from shockbayes.exact.importance.sample import REPLICATES
 from shockbayes.exact.posterior import Posterior, solution_of
 from shockbayes.hazards.fits import (
@@ -98,7 +100,7 @@ def check_draws(idata: Any, exact: Exact, *, level: float = 0.001) -> DrawCheck:
     variables, drawn = matching_draws(idata, exact)
     moments = moments_of(exact)
     draws = {name: drawn[name] for name in moments.index if name in drawn}
-    health, points = sampler_health(idata, variables), _weighted(exact)
+    health, points = health_of(variables, get_group(idata, "sample_stats")), _weighted(exact)
     columns = [moments.index.name, "statistic", "exact", "sampled", "z"]
     rows = list(_compare(draws, exact, moments)) if health.ess else []
     table = pd.DataFrame(rows, columns=columns).set_index(columns[:2]).astype(float)
@@ -122,8 +124,11 @@ def check_draws(idata: Any, exact: Exact, *, level: float = 0.001) -> DrawCheck:
     return DrawCheck("agree", reason, table)
 
 
-def matching_draws(idata: Any, exact: Exact) -> tuple[list[str], dict[str, NDArray]]:
-    """The fit's variables that `exact` describes, and each quantity's ``(chain, draw)`` values."""
+def matching_draws(idata: Any, exact: Exact) -> tuple[xr.Dataset, dict[str, NDArray]]:
+    """The fit's variables that `exact` describes, and each quantity's ``(chain, draw)`` values.
+
+    Failure modes that the reference has ordered by shape are ordered here too, whoever drew them.
+    """
     if not isinstance(exact, Exact) or not hasattr(idata, "posterior"):
         raise InputError("pass what fit returned, and then what a function in exact returned.")
     draws, mean = get_group(idata, "posterior"), exact.mean()
@@ -151,6 +156,8 @@ def matching_draws(idata: Any, exact: Exact) -> tuple[list[str], dict[str, NDArr
             f"shocks with the same rates in every record, and this fit is not: give both the same "
             f"family= and limited=."
         )
+    if points and points.ordered_modes:
+        draws = ordered_draws(points.ordered_modes, draws, prefix)[0]
     labels = list(draws[name].indexes[dim])
     each = {label: draws[name].sel({dim: label}) for label in labels}
     for variable in fitted:
@@ -164,7 +171,7 @@ def matching_draws(idata: Any, exact: Exact) -> tuple[list[str], dict[str, NDArr
     if regression:
         values |= effects_by_name(draws, prefix)
         fitted += {label.partition("[")[0] for label in values if label not in each}
-    return [name, *(prefix + variable for variable in fitted)], values
+    return draws[[name, *(prefix + variable for variable in fitted)]], values
 
 
 def moments_of(exact: Exact) -> pd.DataFrame:

@@ -5,6 +5,7 @@ from typing import Any
 
 import arviz as az
 import numpy as np
+import xarray as xr
 from numpy.typing import NDArray
 
 from shockbayes._compat import get_group
@@ -49,14 +50,23 @@ class Health:
 
 
 def sampler_health(fit: Any, names: list[str]) -> Health:
-    """The health of the named variables."""
-    draws = get_group(fit, "posterior")
+    """The health of a fit's named variables."""
+    return health_of(get_group(fit, "posterior")[names], get_group(fit, "sample_stats"))
+
+
+def health_of(draws: xr.Dataset, sample_stats: xr.Dataset) -> Health:
+    """The health of all these variables.
+
+    A quantity that has one value in every draw, such as a known shape, is not sampled and is left
+    out. But if all are like that, the sampler never moved.
+    """
     series = []
-    for name in names:
-        values = draws[name].transpose("chain", "draw", ...).values.astype(float)
+    for variable in draws.data_vars.values():
+        values = variable.transpose("chain", "draw", ...).values.astype(float)
         series += list(np.moveaxis(values.reshape(*values.shape[:2], -1), -1, 0))
+    series = [x for x in series if not (np.isfinite(x).all() and np.ptp(x) == 0)] or series
     r_hat, ess = np.transpose([_mixing(chains) for chains in series] or [_mixing(np.ones((1, 1)))])
-    diverging = get_group(fit, "sample_stats").get("diverging", 0)
+    diverging = sample_stats.get("diverging", 0)
     stuck = []
     if series and r_hat.max() > MOST_R_HAT:
         stuck = _stuck(np.array(series), r_hat, draws["chain"].values)

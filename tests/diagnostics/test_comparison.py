@@ -4,6 +4,7 @@ import pytest
 from scipy import special, stats
 
 import shockbayes as sb
+from shockbayes.diagnostics.health import sampler_health
 from tests.cases import SYSTEMS, as_fit
 
 SYSTEM = sb.System(sb.series("A", "<b>"))
@@ -165,3 +166,27 @@ def test_a_stuck_chain_is_named(draws, chains, spoil, reason):
 def test_a_weibull_fit_is_refused(draws):
     with pytest.raises(sb.InputError, match="exponential"):
         sb.check_draws(as_fit(draws, weibull_shape=np.ones((4, 500, 2))), EXACT)
+
+
+def test_a_constant_is_left_out_of_the_health_unless_nothing_moves(draws):
+    known = np.full((4, 500, 2), 2.5)
+    fit = as_fit(draws, weibull_shape=known)
+    assert sampler_health(fit, ["rate", "weibull_shape"]) == sampler_health(fit, ["rate"])
+    assert "stuck" in sampler_health(fit, ["weibull_shape"]).problems[0]
+    apart = as_fit(draws, weibull_shape=known * np.arange(4)[:, None, None])
+    assert sampler_health(apart, ["rate", "weibull_shape"]).r_hat == np.inf
+
+
+def test_a_rate_that_never_moves_does_not_agree(draws):
+    still = draws | {"A": np.full((4, 500), GAMMA.mean())}
+    assert sb.check_draws(as_fit(still), EXACT).verdict == "disagree"
+
+
+@pytest.mark.parametrize("shapes", [2.5, {"A": 2.5, "B": sb.GammaPrior(6, 3)}])
+def test_a_known_shape_agrees(shapes):
+    system = sb.System(sb.series("A", "B"))
+    table = system.simulate_autopsy({"A": 1, "B": 1}, 30, rng=1, weibull_shape=2.5)
+    options = {"family": "weibull", "shape_prior": shapes}
+    fit = sb.fit(sb.models.autopsy(system, table, **options), random_seed=1, progressbar=False)
+    exact = sb.exact.autopsy(system, table, accuracy=0.03, **options)
+    assert sb.check_draws(fit, exact).verdict == "agree"
