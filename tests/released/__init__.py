@@ -1,1 +1,5 @@
-"""What release 0.1.0 (commit 3d3ca9b) promised. `write.py` says how the stored files were made."""
+"""What each release promised, in a folder of its number. CONTRIBUTING.md says how to add one.
+
+This package uses only public names, so that it holds however the inside is rearranged. Its imports
+are relative, because `write.py` runs it against a release's checkout, which has its own `tests`.
+"""

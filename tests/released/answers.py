@@ -1,16 +1,16 @@
-"""Questions whose answers the release stored. None rests on the default prior in a new fit."""
+"""Questions whose answers a release stored. None rests on the default prior in a new fit."""
 
-import json
-from collections.abc import Mapping, Set
 from functools import cache
 
 import numpy as np
-import pandas as pd
-import xarray as xr
-from numpy.testing import assert_allclose
+from pymc.model.transform.conditioning import remove_value_transforms
 
 import shockbayes as sb
-from tests.released.problems import (
+
+from . import problems
+from .problems import (
+    ALL_TWINS,
+    AT,
     AUTOPSIES,
     BETA,
     BETA_GROUP,
@@ -18,91 +18,36 @@ from tests.released.problems import (
     FILES,
     GAMMA,
     GROUP,
-    HERE,
     LIFETIMES,
     PAIR,
     PANEL,
     PUMPS,
-    TWINS,
 )
+from .storage import as_key, plain
 
 T = [300, 2000]
 RATES = {"controller": 2e-5, "pump": 2e-4, "flood": 5e-5}
 PAIR_RATES = {"A": 4e-4, "B": 7e-4, "both": 1e-4}
 FREUND_RATES = {"A": 4e-4, "B": 7e-4, "A alone": 2e-3, "B alone": 1e-3}
 SHAPES = {"controller": 0.8, "pump": 2.0, "flood": 1.0}
+GROUP_RATES = {"pump 1 of 3": 9e-4, "pump 2 of 3": 3e-5, "pump 3 of 3": 4e-5}
+_HAZARDS = sb.Hazards(
+    RATES,
+    {"pump": "lognormal", "controller": "loglogistic"},
+    {"pump": 2, "controller": 0.8},
+    {"flood": 0.3},
+)
 SURVIVED = dict.fromkeys(PUMPS.shocks, 0.9)
 
 
 @cache
-def stored(name):
-    return json.loads((HERE / f"{name}.json").read_text(encoding="utf-8"))
-
-
-@cache
 def exact(name):
-    return TWINS[name](sb.exact)
-
-
-def plain(value):
-    """The value as JSON holds it, labels included."""
-    match value:
-        case sb.System():
-            names = ("structure", "components", "shocks", "rate_names")
-            return plain({name: getattr(value, name) for name in names})
-        case sb.GammaPrior():
-            return plain({"shape": value.shape, "rate": value.rate})
-        case sb.BetaPrior():
-            return plain({"passed": value.passed, "failed": value.failed})
-        case xr.DataArray():
-            labels = {dim: value[dim].values for dim in value.dims}
-            return plain({"dims": value.dims, "labels": labels, "values": value.values})
-        case pd.DataFrame():
-            return plain({"index": list(value.index), "columns": value.to_dict("list")})
-        case pd.Series():
-            return plain({"index": list(value.index), "values": value.tolist()})
-        case Mapping():  # a Dataset too
-            return {_key(key): plain(item) for key, item in value.items()}
-        case Set():
-            return sorted(map(plain, value))
-        case np.ndarray() | np.generic():
-            return plain(value.tolist())
-        case list() | tuple():
-            return [plain(item) for item in value]
-        case float():
-            return float(f"{value:.12g}") if np.isfinite(value) else str(value)
-        case None | str() | int():
-            return value
-    if hasattr(value, "works"):  # a structure: whether it works in every state
-        names = value.components
-        states = ([n for i, n in enumerate(names) if s >> i & 1] for s in range(2 ** len(names)))
-        return "".join(str(int(value.works(dead))) for dead in states)
-    raise TypeError(f"cannot store a {type(value).__name__}")
-
-
-def _key(key):
-    return ";".join(sorted(key)) if isinstance(key, Set) else str(key)
-
-
-def assert_same(today, released, rtol, where=""):
-    """Require all that the release gave. New keys, columns and variables may come."""
-    if isinstance(released, dict):
-        for key, item in released.items():
-            assert key in today, f"{where}/{key} is gone"
-            assert_same(today[key], item, rtol, f"{where}/{key}")
-    elif isinstance(released, list):
-        assert len(today) == len(released), where
-        for i, item in enumerate(released):
-            assert_same(today[i], item, rtol, f"{where}/{i}")
-    elif isinstance(released, float):
-        assert_allclose(today, released, rtol, atol=1e-15, err_msg=where)
-    else:
-        assert today == released, where
+    return ALL_TWINS[name](sb.exact)
 
 
 def _of_system(system):
     rates = {name: 1e-4 * (i + 1) for i, name in enumerate(system.rate_names)}
-    return [system, set(map(_key, system.minimal_cuts())), system.reliability(T, rates)]
+    return [system, set(map(as_key, system.minimal_cuts())), system.reliability(T, rates)]
 
 
 def _of_group(system):
@@ -116,8 +61,17 @@ def _of_system_file(name):
     return [_of_system(read.system), read.prior, read.model, read.time_unit]
 
 
-def _of_tree():
-    tree = sb.read_open_psa(FILES / "station.xml", mission_time=8760)
+def _of_whole_system_file(read):
+    names = ("prior", "family", "shape_prior", "limited", "model", "time_unit")
+    return {"system": _of_system(read.system)} | {name: getattr(read, name) for name in names}
+
+
+def _tree(name="station.xml", mission_time=8760):
+    return sb.read_open_psa(FILES / name, mission_time=mission_time)
+
+
+def _of_tree(*arguments):
+    tree = _tree(*arguments)
     means = {name: each.mean() for name, each in tree.distributions.items()}
     chance = tree.system.failure_probability(tree.probabilities)
     return [tree.system.shocks, tree.probabilities, tree.rates, tree.prior, tree.top, means, chance]
@@ -133,6 +87,22 @@ def _of_answer_sheet():
     )
 
 
+def _of_structure(structure):
+    return [structure, _of_system(sb.System(structure))]
+
+
+def _of_group_prior(prior):
+    return [prior, sb.exact.event_counts(GROUP, problems.EVENTS, prior).mean()]
+
+
+def _of_saved_prior(prior):
+    joint = {name: getattr(prior[name], "joint", None) for name in PUMPS.rate_names}
+    return [prior, {name: prior[name] for name in PUMPS.rate_names}, joint]
+
+
+_SETS = [["a", "b"], ["b", "c"], ["d"]]
+_SHARES_AT = sb.SharesPrior(problems.LOGNORMAL, [9.5, 0.3, 0.2], at=1000)
+
 # The object that was pickled, and what to ask of it.
 PICKLES = {
     "system": (PUMPS, _of_system),
@@ -142,6 +112,37 @@ PICKLES = {
     "gamma_prior": (GAMMA, lambda x: [x, x.mean, sb.exact.autopsy(PUMPS, AUTOPSIES, x).mean()]),
     "beta_prior": (BETA, lambda x: [x, x.mean, x.interval(), x.updated(failed=1)]),
     "panel": (PANEL, lambda x: [x.blocks, x.sees, x.experts, x.total_exposure(EXPOSURES)]),
+    "one_part": (problems.PART, _of_system),
+    "parallel_system": (PAIR, _of_system),
+    "system_from_paths": (sb.System(sb.from_paths(_SETS), {"fire": ["a", "d"]}), _of_system),
+    "system_from_cuts": (sb.System(sb.from_cuts(_SETS)), _of_system),
+    "fault_tree_system": (_tree().system, lambda x: [x.shocks, x.rate_names]),
+    "parallel": (sb.parallel("A", sb.series("B", "C")), _of_structure),
+    "k_of_n": (sb.k_of_n(2, "A", "B", "C"), _of_structure),
+    "from_paths": (sb.from_paths(_SETS), _of_structure),
+    "from_cuts": (sb.from_cuts(_SETS), _of_structure),
+    "lognormal_prior": (problems.LOGNORMAL, lambda x: [x, x.mean, x.sigma]),
+    "shares_prior": (
+        problems.SHARES,
+        lambda x: [x, sb.exact.autopsy(PAIR, problems.TIMES, x).mean()],
+    ),
+    "group_shares_prior": (problems.GROUP_SHARES, lambda x: _of_group_prior({"pump": x})),
+    "lognormal_shares_prior": (_SHARES_AT, lambda x: [x]),
+}
+
+# The priors that these functions return may be of classes of their own, and are pickled too.
+RETURNED_PRIORS = {
+    "system_file_prior": (lambda _: sb.read_system(FILES / "pumps.toml").prior, plain),
+    "fault_tree_prior": (lambda _: _tree().prior, plain),
+    "saved_prior": (lambda fits: fits("default_prior").prior, _of_saved_prior),
+    "saved_group_prior": (
+        lambda fits: fits("event_counts").prior,
+        lambda x: [_of_group_prior(x), x["pump 1 of 3"], x["pump 1 of 3"].joint],
+    ),
+    "saved_rate_prior": (
+        lambda fits: fits("event_counts").prior["pump 1 of 3"],
+        lambda x: [x, x.joint],
+    ),
 }
 
 READERS = {
@@ -156,7 +157,47 @@ READERS = {
     "simulated_lifetimes.csv": lambda: sb.read_lifetimes(
         FILES / "simulated_lifetimes.csv", ["A", "B"]
     ),
+    "cooling.xml": lambda: _of_tree("cooling.xml", 72),
+    "events.csv": lambda: sb.read_events(FILES / "events.csv", _tree("cooling.xml", 72).system),
+    "seals.csv": lambda: sb.read_autopsy(
+        FILES / "seals.csv",
+        sb.System("seal"),
+        columns={"time": "hours", "status": "state", "count": "qty"},
+        statuses={"F": "failed", "S": "working"},
+        expand=False,
+    ),
+    "inspections.csv": lambda: sb.read_autopsy(FILES / "inspections.csv", PUMPS),
+    "conditions.csv": lambda: sb.read_autopsy(
+        FILES / "conditions.csv", problems.PART, covariates=["celsius", "volts", "load", "plant"]
+    ),
 }
+
+# How to read the tables that a page of the manual shows, in their order there.
+SAMPLE_TABLES = {
+    "docs/formats.md": [
+        lambda path: sb.read_autopsy(path, PUMPS),
+        lambda path: sb.read_lifetimes(path, ["A", "B"]),
+    ],
+    "docs/event_counts.md": [
+        lambda path: sb.read_events(
+            path,
+            sb.System(sb.series("controller", sb.k_of_n(2, *"ABCD"))).with_common_cause(
+                "pump", list("ABCD")
+            ),
+        )
+    ],
+    "docs/experts.md": [lambda path: sb.experts.exposures(PAIR, path, sb.GammaPrior(1, 1000))],
+    "README.md": [lambda path: sb.read_autopsy(path, PUMPS)],
+}
+
+
+def of_sample(page, language, number, text, folder):
+    """What is read from a system file or table that the manual shows."""
+    path = folder / f"sample.{language}"
+    path.write_text(text, encoding="utf-8")
+    if language == "toml":
+        return _of_whole_system_file(sb.read_system(path))
+    return SAMPLE_TABLES[page][number](path)
 
 
 def _system(saved):
@@ -179,6 +220,13 @@ OF_SAVED = {
     ),
     "alpha factors": lambda s: s.system.alpha_factors("pump", s.idata, t=300),
     "beta factor": lambda s: s.system.beta_factor("pump", s.idata, t=300),
+    "limited": lambda s: s.limited,
+    "summary": lambda s: sb.reliability.summary(s.system, s.idata),
+} | {
+    f"reliability at {at}": lambda s, at=at: s.system.reliability(
+        T, sb.Hazards.from_fit(s.idata, at=at)
+    )
+    for at in AT.values()
 }
 
 OF_EXACT = {
@@ -198,7 +246,13 @@ OF_EXACT = {
 
 
 def of_model(model, point):
-    """A model's names, and its log density at a point on the sampler's scale."""
+    """A model's names, and its log density at a point.
+
+    A point that names the free variables is on their own scale, and any other on the sampler's.
+    """
+    if point.keys() == {rv.name for rv in model.free_RVs}:
+        model = remove_value_transforms(model)
+        point = {model.rvs_to_values[rv].name: point[rv.name] for rv in model.free_RVs}
     dims = model.named_vars_to_dims
     point = {name: np.array(value) for name, value in point.items()}
     return {
@@ -209,6 +263,18 @@ def of_model(model, point):
         "coords": model.coords,
         "logp": model.compile_logp(mode="FAST_COMPILE")(point),
     }
+
+
+def first_draw(saved, model):
+    draw = saved.idata.posterior.isel(chain=0, draw=0)
+    return {rv.name: draw[rv.name].values for rv in model.free_RVs}
+
+
+def of_rebuilt(saved, has_twin):
+    """The model that a saved fit builds, at its first draw, and its exact posterior's mean."""
+    model = saved.model()
+    found = {"model": of_model(model, first_draw(saved, model))}
+    return found | ({"mean": saved.exact().mean()} if has_twin else {})
 
 
 def _logp(build, system, table, rates, shape=None):
@@ -263,4 +329,33 @@ CALLS = {
     "quadrature": lambda: sb.exact.autopsy(PUMPS, AUTOPSIES, GAMMA, method="quadrature").mean(),
     "questions": lambda: sb.experts.questions(PAIR, [1000], ["first"]),
     "mtp2": lambda: sb.experts.mtp2(exact("pooled"), mission_time=300).verdict,
+    "hazards": lambda: PUMPS.unreliability(T, _HAZARDS),
+    "lives of hazards": lambda: [
+        sb.reliability.mean_life(PUMPS, _HAZARDS),
+        sb.reliability.b_life(PUMPS, _HAZARDS),
+    ],
+    "summary": lambda: sb.reliability.summary(PUMPS, _HAZARDS),
+    "greek_letters": lambda: GROUP.greek_letters("pump", GROUP_RATES),
+    "common_cause_factors": lambda: sb.reliability.common_cause_factors(GROUP, GROUP_RATES),
+    "critical_sets": lambda: sb.reliability.critical_sets(PUMPS, ["A", "B", "C"]),
+    "fatal_set_probability": lambda: sb.reliability.fatal_set_probability(
+        PUMPS, 2000, RATES, failed=["A", "B"]
+    ),
+    "shock_cuts": lambda: [
+        set(map(as_key, sb.reliability.shock_cuts(PUMPS, kind))) for kind in ("inner", "outer")
+    ],
+    "diagnose": lambda: sb.reliability.diagnose(PUMPS, AUTOPSIES, RATES),
+    "forecast": lambda: sb.reliability.forecast(
+        PUMPS, RATES, ages=[0, 2000], counts=[60, 40], horizon=T
+    ),
+    "simulate_events": lambda: sb.simulate_events(
+        GROUP, GROUP_RATES, problems.EVENTS[["name", "exposure"]], rng=1
+    ),
+    "simulate_load_sharing": lambda: sb.simulate_load_sharing(
+        {"after 0": 0.002, "after 1": 0.006}, 4, rng=1, censor_at=400
+    ),
+    "simulate_autopsy inspected": lambda: PUMPS.simulate_autopsy(
+        RATES, 6, rng=1, entry=500, inspect_at=[2000, 4000]
+    ),
+    "terms": lambda: sb.exact.autopsy(PAIR, problems.TIMES[:1], GAMMA).terms()["weights"].size,
 }

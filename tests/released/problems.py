@@ -105,3 +105,95 @@ MODELS = TWINS | {
     "weibull_common_cause": lambda twin: twin.autopsy(GROUP, AUTOPSIES, GAMMA, **_WEIBULL),
     "weibull_lifetimes": lambda twin: twin.marshall_olkin(PAIR, LIFETIMES, GAMMA, **_WEIBULL),
 }
+
+# What came with release 0.2.
+PART = sb.System("part")
+DEVICE = sb.System(sb.series("flaw", "wear"))
+LOGNORMAL = sb.LogNormalPrior(5e-4, error_factor=5)
+SHARES = sb.SharesPrior(GAMMA, {"A": 1, "B": 1, "both": 0.5})
+GROUP_SHARES = sb.SharesPrior(GAMMA, [9.5, 0.3, 0.2])
+
+MODES = pd.DataFrame(
+    {
+        "time": [30.0, 80, 900, 1500, 2100, 2500],
+        "status": ["failed"] * 5 + ["working"],
+        "failed": ["flaw", "flaw", "wear", "wear", "wear", "none"],
+        "count": [1, 1, 1, 2, 1, 6],
+    }
+)
+INSPECTIONS = pd.DataFrame(
+    [
+        (0, 1000, 2000, "found failed", "A;C", 2),
+        (0, 2000, 3000, "failed", "B;C", 1),
+        (500, 3000, None, "working", "C", 3),
+        (0, 2500, None, "working", "none", 9),
+    ],
+    columns=["entry", "lower", "upper", "status", "failed", "count"],
+)
+CONDITIONS = pd.DataFrame(
+    {
+        "time": [2000.0, 1700, 2000, 1200, 640, 910, 450, 700, 130, 260, 180, 330],
+        "status": ["working", "failed", "working"] + ["failed"] * 9,
+        "celsius": [80] * 4 + [110] * 4 + [140] * 4,
+        "volts": [10, 20] * 6,
+        "load": [1.0, 3, 2, 5, 4, 1, 2, 2, 3, 1, 5, 4],
+        "plant": ["east", "north", "west"] * 4,
+    }
+)
+EVENTS = pd.DataFrame({"name": ["pump"], "exposure": [5e4], "n1": [12], "n2": [1], "n3": [0]})
+PLANTS = pd.DataFrame({"plant": list("abc"), "exposure": [9e3, 2e3, 3e3], "count": [5, 0, 9]})
+SHARED_LOAD = pd.DataFrame(
+    {"A": [500.0, 140, 700, 330], "B": [610.0, 400, 450, 390], "C": [200.0, 460, 720, 90]}
+)
+
+LATER_TWINS = {
+    "inspections": lambda twin: twin.autopsy(PUMPS, INSPECTIONS[2:], GAMMA),
+    "shares": lambda twin: twin.autopsy(PAIR, TIMES, SHARES),
+    "event_counts": lambda twin: twin.event_counts(GROUP, EVENTS, {"pump": GROUP_SHARES}),
+    "records_and_events": lambda twin: twin.autopsy(GROUP, AUTOPSIES, GAMMA, events=EVENTS),
+    "load_sharing": lambda twin: twin.load_sharing(SHARED_LOAD, GAMMA),
+}
+_LAWS = {"celsius": "arrhenius", "volts": "power", "load": "linear", "plant": "levels"}
+LATER_MODELS = LATER_TWINS | {
+    "intervals": lambda twin: twin.autopsy(PUMPS, INSPECTIONS, GAMMA, **_WEIBULL),
+    "lognormal_prior": lambda twin: twin.autopsy(PUMPS, AUTOPSIES, LOGNORMAL),
+    "known_shape": lambda twin: twin.autopsy(
+        DEVICE, MODES, GAMMA, family={"wear": "weibull"}, shape_prior={"wear": 2.5}
+    ),
+    "families": lambda twin: twin.autopsy(
+        DEVICE, MODES, GAMMA, family={"flaw": "loglogistic", "wear": "lognormal"}, shape_prior=SHAPE
+    ),
+    "limited": lambda twin: twin.autopsy(DEVICE, MODES, GAMMA, limited={"flaw": BETA}),
+}
+
+# These rest on priors that the user does not give, which a later release may improve.
+WITH_DEFAULTS = {
+    "default_prior": lambda twin: twin.autopsy(PUMPS, AUTOPSIES),
+    "default_common_cause": lambda twin: twin.autopsy(GROUP, AUTOPSIES, family="weibull"),
+    "accelerated": lambda twin: twin.autopsy(
+        PART, CONDITIONS, family="weibull", covariates={"celsius": "arrhenius"}
+    ),
+    "laws": lambda twin: twin.autopsy(PART, CONDITIONS, GAMMA, covariates=_LAWS),
+    "fleet": lambda twin: twin.autopsy(PART, CONDITIONS, GAMMA, by="plant"),
+    "fleet_counts": lambda twin: twin.event_counts(PART, PLANTS, GAMMA, by="plant"),
+}
+AT = {
+    "accelerated": {"celsius": 50},
+    "laws": {"celsius": 90, "volts": 12, "load": 2, "plant": "west"},
+    "fleet": {"plant": "west"},
+    "fleet_counts": {"plant": "b"},
+}
+
+ALL_TWINS = TWINS | LATER_TWINS
+ALL_MODELS = MODELS | LATER_MODELS | WITH_DEFAULTS
+
+# The command's arguments, which are given in a copy of FILES.
+COMMANDS = {
+    "autopsies": "pumps.toml returns.csv --time 1000 --time 2000 --forecast 300 --title Skids",
+    "load sharing": "fans.toml fans.csv --time 100",
+    "fault tree": "cooling.xml events.csv --mission-time 72",
+    "own headers": "seal.toml seals.csv --column time=hours --column status=state --column "
+    "count=qty --status F=failed --status S=working --family weibull --time 2000 --time-unit hours",
+    "conditions": "seal.toml conditions.csv --covariate celsius=arrhenius --at celsius=50 "
+    "--ignore volts --ignore load --ignore plant --time 2000",
+}

@@ -1,62 +1,23 @@
 """Describe the public surface as plain data, and say where one description breaks another."""
 
 import inspect
-from concurrent.futures import Executor, Future
+import numbers
+import os
+from collections.abc import Mapping, Set
 from importlib import import_module
+
+import numpy as np
+import pandas as pd
+import pymc as pm
+import pytensor.tensor as pt
+import xarray as xr
+from matplotlib.axes import Axes
 
 import shockbayes as sb
 from shockbayes.cli import main
-from tests.released.answers import exact
-from tests.released.problems import BETA, FILES, GAMMA, PAIR, PANEL, PUMPS, TWINS
 
 _POSITIONAL = ("positional only", "positional or keyword")
 _STARRED = ("var positional", "var keyword")
-
-
-class _Idle(Executor):
-    """Fails each task, so that `calibrate` returns without compiling a sampler."""
-
-    def submit(self, *_):
-        future = Future()
-        future.set_exception(RuntimeError("not run"))
-        return future
-
-
-def _marginal(posterior):
-    return posterior.marginal(posterior.summary().index[0])
-
-
-def _saved():
-    return sb.read_fit(FILES / "autopsy_pymc5.nc")
-
-
-# The classes' names and homes are not public, so each is reached by the call that returns it.
-RESULTS = {
-    "System": lambda: PUMPS,
-    "series": lambda: sb.series("A", "B"),
-    "from_paths": lambda: sb.from_paths([["A"], ["B"]]),
-    "GammaPrior": lambda: GAMMA,
-    "BetaPrior": lambda: BETA,
-    "Panel": lambda: PANEL,
-    "read_system": lambda: sb.read_system(FILES / "pumps.toml"),
-    "read_open_psa": lambda: sb.read_open_psa(FILES / "station.xml", mission_time=8760),
-    "read_fit": _saved,
-    "check_draws": lambda: sb.check_draws(_saved().idata, exact("autopsy")),
-    "calibrate": lambda: sb.calibrate(
-        TWINS["autopsy"](sb.models), 1, executor=_Idle(), random_seed=1, progressbar=False
-    ),
-    "mtp2": lambda: sb.experts.mtp2(exact("pooled"), mission_time=300),
-    "monte_carlo": lambda: sb.reliability.monte_carlo(
-        PAIR, survived=dict.fromkeys(PAIR.shocks, 0.9), size=10, rng=1
-    ),
-    **{f"exact {name}": lambda name=name: exact(name) for name in TWINS},
-    **{f"exact {name} marginal": lambda name=name: _marginal(exact(name)) for name in TWINS},
-    **{
-        f"exact {name} predictive": lambda name=name: exact(name).predictive
-        for name in ("autopsy", "marshall_olkin", "freund", "demand_rates", "overlap")
-    },
-    "exact states reliability_marginal": lambda: exact("states").reliability_marginal(),
-}
 
 
 def parameters(function):
@@ -79,6 +40,13 @@ def _describe(value):
     return {}
 
 
+def public_modules(module=sb):
+    yield module
+    for name in module.__all__:
+        if inspect.ismodule(inner := getattr(module, name)):
+            yield from public_modules(inner)
+
+
 def exports(module):
     module = import_module(module)
     return {name: _describe(getattr(module, name)) for name in module.__all__}
@@ -92,6 +60,51 @@ def members(instance, names):
             found[name] = {}
         elif hasattr(instance, name):
             found[name] = _describe(getattr(instance, name))
+    return found
+
+
+_TYPES = {
+    "bool": bool | np.bool_,
+    "integer": numbers.Integral,
+    "real": numbers.Real,
+    "text": str,
+    "path": os.PathLike,
+    "list": list,
+    "tuple": tuple,
+    "set": Set,
+    "dict": dict,
+    "mapping": Mapping,
+    "ndarray": np.ndarray,
+    "Series": pd.Series,
+    "DataFrame": pd.DataFrame,
+    "DataArray": xr.DataArray,
+    "Dataset": xr.Dataset,
+    "Axes": Axes,
+    "Model": pm.Model,
+    "tensor": pt.TensorVariable,
+    **{name: kind for name in sb.__all__ if inspect.isclass(kind := getattr(sb, name))},
+    "Posterior": sb.exact.Posterior,
+}
+
+
+def form(value):
+    """A value's types and labels, without its numbers. Labels are keys, so that more may come."""
+    found = {"is": {name: True for name, kind in _TYPES.items() if isinstance(value, kind)}}
+    match value:
+        case pd.DataFrame():
+            found |= {"columns": dict.fromkeys(value.columns, True), "index": value.index.names}
+        case xr.DataArray():
+            found["dims"] = value.dims
+        case xr.Dataset():
+            found["variables"] = {name: each.dims for name, each in value.data_vars.items()}
+        case np.ndarray():
+            found["ndim"] = value.ndim
+            if value.dtype == object:
+                found["items"] = form(value.flat[0])
+        case _ if hasattr(value, "posterior") and hasattr(value, "to_netcdf"):
+            # A fit is an InferenceData or a DataTree, by the PyMC line.
+            groups = ("posterior", "log_likelihood", "observed_data")
+            found = {g: {name: x.dims for name, x in value[g].data_vars.items()} for g in groups}
     return found
 
 

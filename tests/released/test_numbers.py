@@ -1,32 +1,30 @@
-"""Calls that give all their own priors still give the release's numbers."""
+"""Calls that give all their own priors still give each release's numbers."""
 
 import pytest
 
 import shockbayes as sb
-from tests.released.answers import CALLS, OF_EXACT, assert_same, exact, of_model, plain, stored
-from tests.released.problems import MODELS
 
-RELEASED = stored("numbers")
+from .answers import CALLS, OF_EXACT, exact, of_model
+from .problems import ALL_MODELS
+from .storage import assert_same, pins, plain
 
 
-@pytest.mark.parametrize("name", RELEASED["models"])
-def test_models(name):
-    released = RELEASED["models"][name]
-    today = of_model(MODELS[name](sb.models), released["point"])
+@pytest.mark.parametrize(("name", "released"), pins("numbers", "models"))
+def test_models(name, released):
+    today = of_model(ALL_MODELS[name](sb.models), released["point"])
     # The release itself differs by 2e-9 between the lines: PyMC 5 takes log Γ(5) in float32.
     assert_same(plain(today), released["answers"], 1e-8)
 
 
-@pytest.mark.parametrize("name", RELEASED["exact"])
-def test_exact_posteriors(name):
-    released = RELEASED["exact"][name]
+@pytest.mark.parametrize(("name", "released"), pins("numbers", "exact"))
+def test_exact_posteriors(name, released):
     today = {key: plain(OF_EXACT[key](exact(name))) for key in released}
     assert_same(today, released, 1e-6)  # another quadrature rule may differ in the last digits
 
 
-@pytest.mark.parametrize("name", RELEASED["calls"])
-def test_calls(name):
-    assert_same(plain(CALLS[name]()), RELEASED["calls"][name], 1e-7)
+@pytest.mark.parametrize(("name", "released"), pins("numbers", "calls"))
+def test_calls(name, released):
+    assert_same(plain(CALLS[name]()), released, 1e-7)
 
 
 @pytest.mark.parametrize(

@@ -1,31 +1,51 @@
-"""The release's names, signatures and flags still work. Additions pass."""
+"""Each release's names, signatures, result types and flags still work. Additions pass."""
 
 from types import SimpleNamespace
 
 import click
+import pandas as pd
 import pytest
 from click.testing import CliRunner
 
 from shockbayes.cli import main
-from tests.released.answers import stored
-from tests.released.surface import RESULTS, breaks, exports, flags, members, parameters
 
-RELEASED = stored("surface")
-
-
-@pytest.mark.parametrize("module", RELEASED["exports"])
-def test_exports(module):
-    assert breaks(RELEASED["exports"][module], exports(module)) == []
+from .problems import COMMANDS, HERE
+from .results import RESULTS, RETURNS, of_command
+from .storage import assert_same, pins, plain, stored
+from .surface import breaks, exports, flags, form, members, parameters
 
 
-@pytest.mark.parametrize("name", RELEASED["results"])
-def test_members_of_results(name):
-    released = RELEASED["results"][name]
+@pytest.mark.parametrize(("module", "released"), pins("surface", "exports"))
+def test_exports(module, released):
+    assert breaks(released, exports(module)) == []
+
+
+@pytest.mark.parametrize(("name", "released"), pins("surface", "results"))
+def test_members_of_results(name, released):
     assert breaks(released, members(RESULTS[name](), released)) == []
 
 
-def test_command():
-    assert breaks(RELEASED["command"], flags()) == []
+@pytest.mark.parametrize(("name", "released"), pins("surface", "attributes"))
+def test_types_of_attributes(name, released):
+    result = RESULTS[name]()
+    assert_same(plain({key: form(getattr(result, key)) for key in released}), released, 0)
+
+
+@pytest.mark.parametrize(("name", "released"), pins("surface", "returns"))
+def test_types_of_results(name, released, monkeypatch, tmp_path):
+    monkeypatch.chdir(tmp_path)
+    assert_same(plain(form(RETURNS[name]())), released, 0)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("name", "released"), pins("files", "commands"))
+def test_files_of_the_command(name, released, tmp_path):
+    assert_same(plain(of_command(COMMANDS[name], tmp_path)), released, 0)
+
+
+@pytest.mark.parametrize("release", sorted(p.parent.name for p in HERE.glob("*/surface.json")))
+def test_command(release):
+    assert breaks(stored(release, "surface")["command"], flags()) == []
     assert CliRunner().invoke(main, ["fit", "-h"]).exit_code == 0
 
 
@@ -67,6 +87,15 @@ def test_the_comparison_of_members():
     assert faults(f=lambda *parts: 0) == ["x is gone"]
     assert faults(x=1, f=lambda k=1, *parts: 0) == ["f: parts has moved"]
     assert len(faults(x=1, f=0)) == 1
+
+
+def test_the_comparison_of_types():
+    table = pd.DataFrame({"mean": [1.0], "lower": [0.5]}).rename_axis("time")
+    released = plain(form(table))
+    assert_same(plain(form(table.assign(upper=2.0, mean=3.0))), released, 0)
+    for changed in table[["mean"]], table.rename_axis("age"), table.to_xarray(), table.to_numpy():
+        with pytest.raises(AssertionError):
+            assert_same(plain(form(changed)), released, 0)
 
 
 def test_the_comparison_of_flags():
