@@ -3,6 +3,8 @@ import matplotlib.pyplot as plt
 import pytest
 from hypothesis import HealthCheck, settings
 
+pytest_plugins = ["tests.lines"]
+
 matplotlib.use("agg")
 
 settings.register_profile(
