@@ -4,6 +4,7 @@ import sys
 
 import arviz as az
 import numpy as np
+import pandas as pd
 import pymc as pm
 import pytest
 import xarray as xr
@@ -110,3 +111,30 @@ def test_files_that_are_not_saved_fits(tmp_path):
         tree["posterior"].attrs["shockbayes"] = text
         tree.to_netcdf(path)
         refused(message)
+
+
+@pytest.mark.slow
+def test_parts_whose_names_differ_by_a_slash(tmp_path):
+    system = sb.System(sb.parallel("P/1", "P_1"))
+    lives = sb.read_lifetimes(pd.DataFrame({"P/1": [1, "2+"], "P_1": [30, 40]}), system.components)
+    model = sb.models.marshall_olkin(system, lives, sb.GammaPrior(1, 1))
+    saved = round_trip(model, tmp_path / "fit.nc", random_seed=1)
+    assert_allclose(saved.exact().mean().sel(rate_name=["P/1", "P_1"]), [2 / 4, 3 / 71])
+
+    attrs = saved.idata.posterior.attrs  # as version 0.2 wrote it, with one variable for both
+    attrs["shockbayes"] = attrs["shockbayes"].replace("P_1_2", "P_1")
+    saved.idata.to_netcdf(str(tmp_path / "old.nc"))
+    old = sb.read_fit(tmp_path / "old.nc")
+    assert_array_equal(old.idata.posterior["rate"], saved.idata.posterior["rate"])
+    with pytest.raises(sb.InputError, match="saved the columns 'P/1', 'P_1' over each other"):
+        old.exact()
+
+
+def test_shocks_whose_names_differ_by_a_slash():
+    system = sb.System(sb.parallel("A", "B", "C"), {"P/1": ["A", "B"], "P_1": ["B", "C"]})
+    reports = {"first": {"A": 30, "B": 20, "C": 25, "P/1": 35, "P_1": 32}}
+    panel = sb.experts.Panel({"book": 2}, {"first": ["book"]})
+    prior = sb.GammaPrior(2, 10)
+    model = sb.models.experts.noisy_lifetimes(system, reports, panel, prior, precision=10)
+    seen = {rv.name: model.rvs_to_values[rv].data.tolist() for rv in model.observed_RVs}
+    assert (seen["reported_longest_P_1_2"], seen["reported_longest_P_1"]) == ([35], [32])

@@ -171,6 +171,9 @@ class _Quoted(click.Command):
     help="Failure times were rounded to the nearest R.",
 )
 @click.option("--dead", type=click.Choice([1, 0]), help="Which marks dead in a part's column.")
+@click.option(
+    "--candidates", is_flag=True, help="Each part's column marks it as a possible cause, by 1."
+)
 @click.option("--decimal", type=click.Choice([".", ","]), help="The decimal mark in RECORDS.")
 @click.option("--encoding", metavar="NAME", help="The text encoding of RECORDS.")
 @click.option("--sheet", metavar="NAME", help="The sheet of a workbook.")

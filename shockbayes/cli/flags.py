@@ -6,6 +6,7 @@ from typing import Any
 # Error messages name Python arguments as their cures; these are the same cures as flags.
 _CALL = r"(?:read_\w+\(\.\.\., )?"
 _AS_FLAGS: dict[str, Any] = {
+    r"columns=\{'(\w+)': ('[^']+'), '(\w+)': ('[^']+')\}": r"--column \1=\2 --column \3=\4",
     _CALL + r"columns=\{'(.+?)': (.+?)\}(?:\)| to read_\w+)?": r"--column \1=\2",
     _CALL + r"ignore=\[(.+?)\](?:\)| to read_\w+| to the reader)?": r"--ignore \1",
     r"give the reader (?=\w+=)": "pass ",
@@ -26,6 +27,8 @@ _AS_FLAGS: dict[str, Any] = {
     r"\bcovariates=(?:\[(.+?)\])?": r"--covariate \1",
     r"\bby=('.+?')?": r"--by \1",
     r" with \.cumsum\(axis=1\)": "",
+    r"\bas_of=('[^']+')?": r"--as-of \1",
+    r"\bcandidates=True": "--candidates",
     r"dayfirst=True": "--day-first",
     r"dayfirst=False": "--month-first",
     r"\bmax_(\w+)=": r"--limit \1=N",

@@ -19,6 +19,7 @@ from shockbayes.evidence.arguments import (
 from shockbayes.evidence.event_arguments import events_problem, guessed
 from shockbayes.evidence.problem import Problem
 from shockbayes.inputs.cells import fold
+from shockbayes.inputs.conditions import unused_among
 from shockbayes.inputs.system_file import SystemFile
 from shockbayes.inputs.table import CARRIED, load_table
 from shockbayes.inputs.units import split_unit
@@ -30,7 +31,7 @@ from shockbayes.systems.system import wiring
 COUNTS = "event-counts"
 
 _OF_COUNTS = re.compile(r"name|exposure|group_size|n\d+")
-_ONLY_FOR_TIMES = ("statuses", "dead", "dayfirst", "resolution")
+_ONLY_FOR_TIMES = ("statuses", "dead", "dayfirst", "resolution", "as_of", "candidates")
 
 
 @dataclass(frozen=True)
@@ -80,6 +81,8 @@ def load(
         SHARING[file.model].of(wiring(file.system))
 
     ignored, counts = list(reading["ignore"]), None
+    if not reading.get("candidates"):
+        reading = _without(reading, "candidates")
     reading |= {"time_unit": file.time_unit or time_unit, **only(limits, "bytes")}
     if events:
         counts, reading = _read_beside(events, records, file.system, reading)
@@ -101,7 +104,9 @@ def load(
     about = [f"from {', '.join(map(str, systems))}."] * given + [defaults.in_words(problem.prior)]
     if not (file.model == COUNTS and guessed(problem)):
         about, tree = [*about, tree and _about_point_values(tree)], None
-    carried = [h for read in (table, counts) if read is not None for h in read.attrs[CARRIED]]
+    carried = [
+        h for read in (table, counts) if read is not None for h in unused_among(read.attrs[CARRIED])
+    ]
     unused = [header for header in dict.fromkeys([*carried, *ignored]) if header not in named]
     words = " ".join(filter(None, about))
     return Job(problem, file.system, reading["time_unit"], unused, words, tree)
@@ -174,10 +179,10 @@ def _read_records(
 ) -> pd.DataFrame:
     reading = reading | {"covariates": named}
     if file.model == COUNTS:
-        if any(reading[key] is not None for key in _ONLY_FOR_TIMES):
+        if any(reading.get(key) is not None for key in _ONLY_FOR_TIMES):
             raise InputError(
-                f"{path} is read as counts of events: leave out --status, --dead, --resolution "
-                f"and the order of dates."
+                f"{path} is read as counts of events: leave out --status, --dead, --resolution, "
+                f"--as-of, --candidates and the order of dates."
             )
         return sb.read_events(path, file.system, **_without(reading, *_ONLY_FOR_TIMES))
     if file.model == "autopsy":
@@ -190,6 +195,8 @@ def _read_records(
                 f"{error} If it has each component's own lifetime, pass --model marshall-olkin, "
                 f"freund or load-sharing; if it counts events, --model {COUNTS}."
             ) from None
+    if "candidates" in reading:
+        raise InputError("--candidates is for autopsy tables: leave it out.")
     if reading["dead"] is not None:
         raise InputError("--dead is for autopsy tables. For an event column, use --status.")
     return sb.read_lifetimes(

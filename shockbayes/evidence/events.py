@@ -17,7 +17,7 @@ from shockbayes.errors import InputError, listing
 from shockbayes.evidence.base import Records
 from shockbayes.hazards.draws import HazardDraws
 from shockbayes.hazards.family import Family
-from shockbayes.inputs.conditions import Laws, read_conditions
+from shockbayes.inputs.conditions import Laws, read_conditions, unused_among
 from shockbayes.inputs.events import Events, as_events
 from shockbayes.systems.cases import shock_hazards
 from shockbayes.systems.common_cause import populations, seen_rates
@@ -124,7 +124,7 @@ def as_event_counts(events: Any, system: System, laws: Laws | None = None) -> Ev
     own, others = as_events(events, system, laws)
     conditions = read_conditions(events, laws, np.arange(len(events)), own.exposure)
     counts = _of_events(own, system)
-    return replace(counts, conditions=conditions, unused=tuple(others), notes=own.notes)
+    return replace(counts, conditions=conditions, unused=unused_among(others), notes=own.notes)
 
 
 def simulate_events(

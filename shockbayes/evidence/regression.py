@@ -1,8 +1,8 @@
 """From the conditions of a problem's tables to its `Regression`, and to a scale for its fleet."""
 
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from unicodedata import normalize
 
 import numpy as np
 import pandas as pd
@@ -12,7 +12,15 @@ from shockbayes.errors import InputError, listing
 from shockbayes.evidence.base import Evidence
 from shockbayes.evidence.problem import Problem
 from shockbayes.hazards.registry import FAMILIES
-from shockbayes.hazards.regression import BY, LEVELS, Covariate, Regression
+from shockbayes.hazards.regression import (
+    BY,
+    LEVELS,
+    Covariate,
+    Regression,
+    label_number,
+    same_label,
+)
+from shockbayes.inputs.notices import warn
 from shockbayes.priors.effects import EffectsPrior, GroupScale
 
 _MOST_LEVELS = 200
@@ -40,7 +48,7 @@ def effects_prior(start: Problem | None, new: Sequence[Evidence]) -> EffectsPrio
             f"{listing(columns)} they ran: give them as rows of the table."
         )
     seen = [(batch, batch.conditions) for batch in batches if batch.conditions]
-    table = pd.concat([own.distinct for _, own in seen])
+    table = _joined([own.distinct for _, own in seen], laws[0])
     by = next((name for name, law in laws[0].items() if law == BY), None)
     groups = () if by is None else _levels(table[by])
     if old:
@@ -91,14 +99,43 @@ def group_scale(problem: Problem) -> GroupScale:
     return GroupScale(failures, failures / (failures.sum(axis=1) + known)[:, None])
 
 
+def _joined(tables: Sequence[pd.DataFrame], laws: Mapping[str, str]) -> pd.DataFrame:
+    """Several tables' conditions, with each label spelt as in the first table that has it."""
+    tables = [table.copy() for table in tables]
+    for name in (name for name, law in laws.items() if law in (BY, LEVELS)):
+        known: list[str] = []
+        for table in tables:
+            labels = set(table[name])
+            others = [label for label in known if label not in labels]
+            spelt = {
+                new: same_label(new, others) or new for new in sorted(labels.difference(known))
+            }
+            for new, old in spelt.items():
+                _warn_of_two_spellings(name, new, old, others)
+            table[name] = [spelt.get(label, label) for label in table[name]]
+            known += [new for new, old in spelt.items() if new == old]
+    return pd.concat(tables)
+
+
+def _warn_of_two_spellings(name: str, label: str, taken_as: str, others: Sequence[str]) -> None:
+    equal = [other for other in others if label_number(other) == label_number(label)]
+    if normalize("NFC", label) != normalize("NFC", taken_as):
+        doubt = f"{taken_as!r} in another are taken as one label. If they are not, rename one."
+    elif equal:
+        doubt = f"{equal[0]!r} in another are taken as two labels. If they are one, spell it alike."
+    else:
+        return
+    warn(f"the column {name!r}", f"{label!r} in one table and {doubt}")
+
+
 def _count(batch: Evidence) -> NDArray | int:
     return 1 if batch.count is None else batch.count
 
 
 def _levels(column: pd.Series) -> tuple[str, ...]:
     levels = sorted(set(column))
-    with suppress(ValueError):  # unless all are numbers
-        levels = sorted(levels, key=float)
+    if not np.isnan(list(map(label_number, levels))).any():
+        levels = sorted(levels, key=label_number)
     return tuple(levels)
 
 

@@ -4,13 +4,16 @@ Data are kept as a user would give them, and never as circuits, which may change
 """
 
 import warnings
-from collections.abc import Callable, Mapping
+from collections import Counter
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
+from itertools import chain, count
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from shockbayes.errors import InputError, listing
 from shockbayes.evidence.autopsies import Autopsies, as_autopsies
 from shockbayes.evidence.base import Records
 from shockbayes.evidence.bench_tests import BenchTests, as_bench_tests
@@ -27,6 +30,7 @@ from shockbayes.evidence.load_sharing import (
 )
 from shockbayes.evidence.opinions import Opinion
 from shockbayes.evidence.problem import Problem
+from shockbayes.inputs.table import STORED
 from shockbayes.priors.joint import JointPrior
 from shockbayes.systems.design import AGES
 from shockbayes.systems.structure import from_gates
@@ -60,7 +64,7 @@ def write_problem(problem: Problem, prefix: str) -> dict[str, Any]:
             return content | {"given": batch.given}
         if name is None:
             return content | {"table": batch.full_table().to_dict("list")}
-        return content | {"observed": {c: stored_name(prefix + name, c) for c in batch.stored()}}
+        return content | {"observed": stored_names(prefix + name, batch.stored())}
 
     return {
         "evidence": {name: write(batch, name) for name, batch in problem.evidence.items()},
@@ -83,9 +87,10 @@ def read_problem(content: dict[str, Any], prior: JointPrior, observed: Mapping) 
         check, system = KINDS[batch["kind"]][1], systems[batch["system"]]
         if "given" in batch:
             return check(system, **batch["given"])
+        _refuse_overwritten(batch.get("observed", {}))
         table = batch.get("table") or {c: observed[n].values for c, n in batch["observed"].items()}
         frame = pd.DataFrame(table)
-        frame.attrs[AGES] = list(table)
+        frame.attrs |= {AGES: list(table), STORED: True}
         return check(frame, system, batch["laws"]) if "laws" in batch else check(frame, system)
 
     with warnings.catch_warnings():  # what is odd in these tables was said when they were fitted
@@ -106,8 +111,31 @@ def read_problem(content: dict[str, Any], prior: JointPrior, observed: Mapping) 
 
 
 def stored_name(potential: str, column: str) -> str:
-    """The variable of ``observed_data`` that holds a column of a potential's table."""
+    """The usual name of the variable that holds a column of a potential's table."""
     return f"{potential}_{column}".replace("/", "_")  # netCDF takes a slash for a group
+
+
+def stored_names(potential: str, columns: Iterable[str]) -> dict[str, str]:
+    """A variable of its own for each column. Beside ``P_1``, that of ``P/1`` ends in ``P_1_2``."""
+    usual = {column: stored_name(potential, column) for column in columns}
+    names = {column: name for column, name in usual.items() if "/" not in column}
+    for column, name in usual.items():
+        if column not in names:
+            taken = {*names.values(), *(other for other in usual.values() if other != name)}
+            choices = chain([name], (f"{name}_{number}" for number in count(2)))
+            names[column] = next(choice for choice in choices if choice not in taken)
+    return {column: names[column] for column in usual}
+
+
+def _refuse_overwritten(variables: Mapping[str, str]) -> None:
+    """Versions 0.1 and 0.2 stored two columns such as ``P/1`` and ``P_1`` under one name."""
+    uses = Counter(variables.values())
+    if lost := [column for column, name in variables.items() if uses[name] > 1]:
+        raise InputError(
+            f"an older shockbayes saved the columns {listing(lost)} over each other, so this file "
+            f"does not hold the records. Its draws are right. To check it or report on it, fit "
+            f"the records again."
+        )
 
 
 def write_system(system: System) -> dict[str, Any]:

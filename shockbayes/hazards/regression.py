@@ -2,6 +2,8 @@
 
 import logging
 import math
+import re
+import unicodedata
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Real
@@ -72,7 +74,7 @@ class Covariate:
     def checked(self, value: Any) -> Any:
         """A value of ``at=``."""
         if self.law == LEVELS:
-            return as_label(value)
+            return _asked_label(self.name, value, self.tested)
         if not (isinstance(value, Real) and LAWS[self.law].above < float(value) < math.inf):
             raise InputError(f"at: {self.name} is {value!r}: {LAWS[self.law].need}")
         return value
@@ -170,7 +172,9 @@ class Regression:
                     *(c.name, found[c.name], *c.tested, c.law),
                 )
         if self.by:
-            found[self.by] = None if at[self.by] is None else as_label(at[self.by])
+            found[self.by] = (
+                None if at[self.by] is None else _asked_label(self.by, at[self.by], self.groups)
+            )
         return found
 
     def rates_at(
@@ -215,8 +219,56 @@ def as_label(value: Any) -> str:
     return str(value).strip()
 
 
+def label_key(label: str) -> str:
+    """A label without the differences that typing brings: case, spaces, Unicode form and ``.0``."""
+    folded = " ".join(unicodedata.normalize("NFKC", label).casefold().split())
+    return re.sub(r"^(-?\d+)[.,]0{1,2}$", r"\1", folded)
+
+
+def label_number(label: str) -> float:
+    """The number that a label spells, with either decimal mark; or NaN."""
+    try:
+        return float(label.replace(",", "."))
+    except ValueError:
+        return math.nan
+
+
+def same_label(label: str, known: Sequence[str]) -> str | None:
+    """The one known label that this is, though it is typed otherwise or has lost leading zeros."""
+    if label in known:
+        return label
+    for key in (label_key, lambda text: re.sub(r"^0+(?=\d+$)", "", label_key(text))):
+        if len(found := [other for other in known if key(other) == key(label)]) == 1:
+            return found[0]
+    return None
+
+
+def _asked_label(column: str, value: Any, known: Sequence[str]) -> str:
+    """A level or a group in ``at=``, as the fit spells it if it has seen it."""
+    label = as_label(value)
+    equal = [other for other in known if label_number(other) == label_number(label)]
+    if len(equal) > 1 and not isinstance(value, str):
+        raise InputError(
+            f"at: {column} is the number {label}, which could be any of {listing(equal)}: give the "
+            f"label as text."
+        )
+    return _known_label(label, known) or label
+
+
+def _known_label(label: str, known: Sequence[str]) -> str | None:
+    """As `same_label`; and a plain number such as 2.5 finds the only label of its value."""
+    if found := same_label(label, known):
+        return found
+    number = label_number(label)
+    equal = [other for other in known if label_number(other) == number]
+    return equal[0] if len(equal) == 1 and label == as_label(number) else None
+
+
 def _places(column: str, values: Any, known: Sequence[str]) -> NDArray:
     places = pd.Index(known).get_indexer(pd.Index(values))
+    if (places < 0).any():
+        found = {x: _known_label(as_label(x), known) for x in set(values).difference(known)}
+        places = pd.Index(known).get_indexer(pd.Index([found.get(x, x) for x in values], object))
     if (places < 0).any():
         unseen = list(values)[places.argmin()]
         raise InputError(f"the fit saw no such level: {unknown(column, unseen, known)}")

@@ -12,7 +12,7 @@ from pandas.api.types import is_numeric_dtype
 
 from shockbayes import _compat
 from shockbayes.errors import InputError
-from shockbayes.evidence.stored import stored_name
+from shockbayes.evidence.stored import stored_names
 from shockbayes.inference.censoring import observation_ends
 from shockbayes.inference.potentials import RecordPotential
 from shockbayes.systems.design import AGES
@@ -28,7 +28,8 @@ def observed(potential: RecordPotential, dim: str) -> xr.Dataset:
         name: column.to_numpy(None if is_numeric_dtype(column) else str)
         for name, column in table.items()
     }
-    variables = {_stored_name(potential, name): (dim, column) for name, column in columns.items()}
+    names = stored_names(potential.name, table)
+    variables = {names[name]: (dim, column) for name, column in columns.items()}
     return xr.Dataset(variables, {dim: np.arange(len(table))})
 
 
@@ -69,7 +70,7 @@ def add_predictive(
                 "give: leave out extend_inferencedata, and see plots.kaplan_meier."
             )
         return
-    names = {column: _stored_name(potential, column) for column in table}
+    names = stored_names(potential.name, table)
     if not len(table) or not all(name in seen for name in names.values()):
         return
     (dim,) = seen[next(iter(names.values()))].dims
@@ -113,7 +114,3 @@ def _outcomes(
         return dict(zip(lifetimes.components, columns, strict=True))
     timed = table["status"].isin(["failed", "working"]) & (table["time"] > 0)
     return {"time": ((table["status"] == "failed").to_numpy(), timed.to_numpy())}
-
-
-def _stored_name(potential: RecordPotential, column: str) -> str:
-    return stored_name(potential.name, column)

@@ -14,11 +14,18 @@ from shockbayes.errors import InputError, listing
 from shockbayes.inputs import columns as common
 from shockbayes.inputs.cells import fold
 from shockbayes.inputs.dates import Calendar
+from shockbayes.inputs.lookalikes import numbers_the_rows
 from shockbayes.inputs.statuses import Vague
 from shockbayes.inputs.table import Table
 from shockbayes.inputs.units import split_unit
 
 _INFINITE = {"inf", "+inf", "infinity", "infinite", "∞"}
+
+NO_RIGHT_TRUNCATION = (
+    "If it is the age by which a unit had to fail to be in the table, that is right truncation, "
+    "which is not supported: the lives would come out too short. Add the units that had not "
+    "failed, as survivors"
+)
 
 
 class Form(IntEnum):
@@ -154,6 +161,8 @@ class Ages:
             lambda i: (
                 f"{time} is {age[i]:.12g}, but {high} is {upper[i]:.12g}: leave one blank; or, "
                 f"if the time is the lower end, map it to {life.prefix + 'lower'!r}."
+                + f" {NO_RIGHT_TRUNCATION}."
+                * bool(upper[i] > age[i])
             ),
         )
         refuse(
@@ -178,11 +187,14 @@ class Ages:
                 f"time before, say 'left'."
             ),
         )
+        always_later = bool((entry >= end).all())
         refuse(
             (entry > 0) & ((entry > end) | (entry == end) & (start < end)),
             lambda i: (
                 f"{entered} is {entry[i]:.12g}, but its observation ends at {age[i]:.12g}: "
                 f"give the earlier age at which it was first seen working{self._or_ignore('entry')}"
+                + f" {NO_RIGHT_TRUNCATION}."
+                * always_later
             ),
         )
         return np.maximum(start, entry), end
@@ -208,6 +220,8 @@ class Ages:
         if column is None:
             return np.full(len(table.rows), np.nan), np.zeros(len(table.rows), bool)
         filled = ~common.unmarked(table, column)[1]
+        if table.kind(column) == "O":  # Minitab writes an open bound as a star
+            filled &= np.array([cell != "*" for cell in table.cells(column)], bool)
         try:
             values = self._calendar.times(table, column)
         except InputError:  # as for durations without a unit, in a column that may not be ours
@@ -264,5 +278,4 @@ def _numbers_rows(values: NDArray, fewest: int) -> bool:
     size = len(values)
     if size < fewest or not np.isfinite(values).all() or (values % 1).any():
         return False
-    dense = len(set(values.tolist())) == size and np.ptp(values) + 1 <= 1.2 * size
-    return bool(dense and (size > 2 or values.min() == 1))
+    return bool(numbers_the_rows(values) and (size > 2 or values.min() == 1))

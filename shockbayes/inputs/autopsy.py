@@ -3,6 +3,7 @@
 import re
 from collections.abc import Collection, Mapping
 from dataclasses import replace
+from datetime import date
 from os import PathLike
 from typing import Any
 
@@ -14,22 +15,33 @@ from shockbayes.circuits.circuit import Pattern, Status, build_circuits
 from shockbayes.errors import InputError, listing, raise_faults
 from shockbayes.inputs import columns as common
 from shockbayes.inputs.ages import Ages, Form, Life
-from shockbayes.inputs.carried import carry, review
+from shockbayes.inputs.carried import carry, plain_numbers, review
 from shockbayes.inputs.cells import fold
-from shockbayes.inputs.conditions import Covariates, Laws, named_in, read_conditions, without
+from shockbayes.inputs.conditions import (
+    Covariates,
+    Laws,
+    named_in,
+    read_conditions,
+    set_aside,
+    unused_among,
+    without,
+)
 from shockbayes.inputs.dates import Calendar, is_date
 from shockbayes.inputs.files import MAX_BYTES
 from shockbayes.inputs.findings import Findings, impossible
 from shockbayes.inputs.inspection import COLUMNS, Inspection
 from shockbayes.inputs.layout import UNQUOTED
 from shockbayes.inputs.notices import Notes
+from shockbayes.inputs.other_layouts import FAILURES, SUSPENSIONS, in_our_layout
+from shockbayes.inputs.repeated_units import Rows, check_repeated_units
 from shockbayes.inputs.statuses import HINT, Statuses, Vague
 from shockbayes.inputs.table import Table, load_table
 from shockbayes.systems.system import System, as_system
 
-_DATES, _OPTIONAL = ("start", "end"), ("entry", "lower", "upper", "mode")
+_DATES, _OPTIONAL = ("start", "end"), ("entry", "lower", "upper", "mode", FAILURES, SUSPENSIONS)
 _TIMELESS = "both bounds are blank: give its time or its bounds, or delete the row."
 _ALL_FAILED = "Every row is taken as a failure, because the table has no status column."
+_UNMARKED = "A row in which no cause is marked is taken as a survivor."
 
 # Words in a header that suggest it stands for one of our columns.
 _HINTS = {
@@ -56,6 +68,8 @@ def read_autopsy(
     resolution: float | None = None,
     expand: bool = True,
     covariates: Covariates = None,
+    as_of: str | date | None = None,
+    candidates: bool = False,
 ) -> pd.DataFrame:
     """Read an autopsy table, and check that the system could have produced every record.
 
@@ -66,7 +80,8 @@ def read_autopsy(
         or with a column a component in place of the last two. The dates ``start`` and ``end`` may
         stand for ``time``, and so may the bounds ``lower`` and ``upper``; ``mode`` may stand for
         ``failed``. ``entry`` is the age at which a unit came under observation, and ``count``
-        repeats a row. A time with a trailing ``+`` is a survivor's.
+        repeats a row. A time with a trailing ``+`` is a survivor's. The two counts ``failures``
+        and ``suspensions`` may stand for ``status`` and ``count``.
     system : System
     columns : mapping, optional
         Your header for each of ours that differs, such as ``{"time": "hours"}``.
@@ -95,6 +110,12 @@ def read_autopsy(
     covariates : list of str, optional
         The columns that you will give a model as ``covariates=`` or ``by=``. Other columns are
         kept too, but these are never suspected of being statuses, counts or ages.
+    as_of : str or date, optional
+        The date of the analysis, such as ``"2025-03-31"``. A unit with a blank ``end`` still
+        worked then.
+    candidates : bool
+        Whether each component's column marks it as a possible cause of the failure, by 1 or true.
+        This is for masked causes in a series system.
 
     Returns
     -------
@@ -127,9 +148,12 @@ def read_autopsy(
         sheet=sheet,
         max_bytes=max_bytes,
     )
-    inspection = Inspection(system, table, Statuses(statuses), dead)
+    table, _ = in_our_layout(table, system.components)
+    inspection = Inspection(system, table, Statuses(statuses), dead, candidates=candidates)
     named = named_in(table, covariates, system.components)
-    records, rows, extra = _check(inspection, Calendar(time_unit, dayfirst), resolution, named)
+    records, rows, extra = _check(
+        inspection, Calendar(time_unit, dayfirst, as_of), resolution, named
+    )
     if expand:
         common.check_expansion(table, records.count, max_bytes)
     records.possible(build_circuits(system, records.patterns))
@@ -149,9 +173,10 @@ def as_findings(records: Any, system: System, laws: Laws | None = None) -> Findi
         )
     rest = without(records, laws, as_system(system).components)
     table = load_table(rest, _expected(system), optional=_OPTIONAL)
+    table, origin = in_our_layout(set_aside(table, records, laws), system.components)
     found, rows, extra = _check(Inspection(system, table, Statuses(), None), Calendar(), None)
-    conditions = read_conditions(records, laws, rows, found.time)
-    return replace(found, conditions=conditions, unused=tuple(extra))
+    conditions = read_conditions(records, laws, origin[rows], found.time)
+    return replace(found, conditions=conditions, unused=unused_among(extra))
 
 
 def _expected(system: System) -> tuple[str, ...]:
@@ -171,7 +196,11 @@ def _check(
     count, miscounted = common.counts(plain)
     time, faults = _times(plain, calendar, bounded=ages.has("lower") and ages.has("upper"))
     dated = "time" not in table.columns and table.columns.keys() >= set(_DATES)
-    life = ages.life("time", "", time, blank & (not dated), marked)
+    if not dated:
+        calendar.refuse_unused_date(table, "'start' and 'end'")
+    inspection.dated_failures = calendar.as_of is not None
+    undated = common.unmarked(table, "end")[1] if inspection.dated_failures else marked & False
+    life = ages.life("time", "", time, blank & (not dated), marked | undated)
     entry = ages.entry(life.age, strict=bool(life.in_place.any()))
 
     kind, keys = inspection.keys(life.form)
@@ -182,14 +211,14 @@ def _check(
     said = np.array([meant.get(key) for key in keys], str)[kind]
     used = {*COLUMNS, *system.components, *ages.used, *(_DATES if dated else ())}
     extra = [name for name in table.columns if name not in used]
-    derived = inspection.modes or life.in_place.any()
+    derived = inspection.modes or inspection.candidates or life.in_place.any() or undated.any()
     spare = [
         h for h in extra if not (derived and _agrees(table, h, inspection.statuses, said, life))
     ]
     spare = [header for header in spare if header not in {*ages.idle, *named}]
-    _refuse_stand_ins(inspection, spare, plus_signs=bool(marked.any()))
+    _refuse_stand_ins(inspection, spare, life.age, plus_signs=bool(marked.any()))
     _refuse_split_lists(table)
-    inspection.statuses.refuse_reversed(table, "status")
+    inspection.statuses.refuse_reversed(table, "status", life.age)
     inspection.check_blanks(kind, keys)
 
     intact = {key for key, r in known.items() if r.status is Status.WORKING and not r.failed}
@@ -217,9 +246,13 @@ def _check(
     common.raise_row_faults(table, faults)
 
     told = "status" in table.columns or survived.any()
-    review(
-        ages, [h for h in extra if h not in named], life.age, None if told else inspection.statuses
-    )
+    working = said == Status.WORKING
+    if not table.split_rows:
+        check_repeated_units(
+            table, extra, named, Rows(life.age, working, entry, count), ages.reader
+        )
+    unnamed = [header for header in extra if header not in named]
+    review(ages, unnamed, life.age, ~working, None if told else inspection.statuses)
     rows, count = common.counted_rows(table, count)
     position: dict[Pattern | str, int] = {pattern: i for i, pattern in enumerate(patterns)}
     number = {key: position.get(reading, -1) for key, reading in readings.items()}
@@ -227,13 +260,21 @@ def _check(
     labels = np.fromiter(table.rows, object)[rows]
     times = upper[rows], lower[rows], entry[rows]
     findings = Findings(system, *times, count, tuple(patterns), which, labels, table.source)
-
-    all_failed = len(rows) > 0 and not findings.have(Status.WORKING).any()
-    notes = Notes.recalled(table.attrs, findings.time, [] if all_failed else [_ALL_FAILED])
-    assumed = [_ALL_FAILED] if all_failed and "status" not in table.columns else []
+    assumed = [calendar.about_survivors(table.header("end"))] if undated.any() else []
     timed = [name for name in ("time", *ages.used) if name in table.columns]
-    notes = notes.plus(assumed, common.stated_unit(plain, timed, calendar.time_unit))
-    return replace(findings, notes=notes), rows, extra
+    unit = common.stated_unit(plain, timed, calendar.time_unit)
+    return replace(findings, notes=_notes(inspection, findings).plus(assumed, unit)), rows, extra
+
+
+def _notes(inspection: Inspection, findings: Findings) -> Notes:
+    """Say how the statuses were decided, if no column gives them."""
+    table, has_survivors = inspection.table, findings.have(Status.WORKING).any()
+    notes = Notes.recalled(table.attrs, findings.time, [_ALL_FAILED] if has_survivors else [])
+    if "status" in table.columns or not len(findings.time):
+        return notes
+    if not has_survivors:
+        return notes.plus([_ALL_FAILED])
+    return notes.plus([_UNMARKED] if inspection.candidates else [])
 
 
 def _agrees(table: Table, header: str, statuses: Statuses, said: NDArray, life: Life) -> bool:
@@ -265,8 +306,18 @@ def _times(
             f"read_autopsy(..., columns={{'time': ...}})."
         )
     dates, every = calendar.dates(table, _DATES), np.ones(len(table.rows), bool)
-    time = calendar.elapsed(table, dates["start"], dates["end"])
-    return time, [f for name in _DATES for f in common.date_faults(table, name, dates[name], every)]
+    blank = common.unmarked(table, "end")[1]
+    faults = common.date_faults(table, "start", dates["start"], every)
+    faults += common.date_faults(table, "end", dates["end"], ~blank)
+    if calendar.as_of is None:
+        remedy = (
+            "give a date. If a blank means that the unit still works, give the reader the date of "
+            "the analysis, as in as_of='2025-03-31'."
+        )
+        faults += common.cell_faults(table, "end", ~blank, remedy)
+    else:
+        faults += calendar.with_survivors(table, "end", dates, blank)
+    return calendar.elapsed(table, dates["start"], dates["end"]), faults
 
 
 def _age_faults(table: Table, time: NDArray, survived: NDArray) -> list[common.Fault]:
@@ -279,6 +330,12 @@ def _age_faults(table: Table, time: NDArray, survived: NDArray) -> list[common.F
     return faults
 
 
+def _is_last_inspection(table: Table, header: str, time: NDArray) -> bool:
+    """Whether a column is like Weibull++'s ``Last Inspected``: an age up to its row's time."""
+    ages = plain_numbers(table, header) if re.search("last|prev", fold(header)) else None
+    return ages is not None and "lower" not in table.columns and not (ages > time).any()
+
+
 def _refuse_split_lists(table: Table) -> None:
     """``412,failed,A,B,`` is a list that lost its quotes, or else a row with a spare delimiter."""
     if table.padded and all(table.cells("failed")) and all(table.cells("unknown")):
@@ -288,7 +345,9 @@ def _refuse_split_lists(table: Table) -> None:
         )
 
 
-def _refuse_stand_ins(inspection: Inspection, extra: list[str], *, plus_signs: bool) -> None:
+def _refuse_stand_ins(
+    inspection: Inspection, extra: list[str], time: NDArray, *, plus_signs: bool
+) -> None:
     """A column may be left out only if no unrecognised one could be it under another name."""
     table = inspection.table
     missing = [ours for ours in _HINTS if ours not in table.columns]
@@ -306,7 +365,10 @@ def _refuse_stand_ins(inspection: Inspection, extra: list[str], *, plus_signs: b
             if "failed" in missing and re.search(r"mode$", fold(header)):
                 suspects.append("failed")  # it may name the survivors too
             suspects += [ours for ours in missing if like[ours]]
-            suspects += [ours for ours in missing if re.search(_HINTS[ours], fold(header))]
+            hinted = [ours for ours in missing if re.search(_HINTS[ours], fold(header))]
+            if hinted == ["unknown"] and _is_last_inspection(table, header, time):
+                hinted, suspects = [], ["lower"]
+            suspects += hinted
             if "failed" not in table.columns and inspection.are_states(filled):
                 suspects += sorted(unlisted, key=lambda name: fold(name) not in fold(header))
         if suspects:

@@ -10,14 +10,22 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from shockbayes.errors import InputError
-from shockbayes.inputs.ages import Ages
+from shockbayes.errors import InputError, raise_faults
+from shockbayes.inputs.ages import NO_RIGHT_TRUNCATION, Ages
 from shockbayes.inputs.cells import MISSING, fold, is_figure, to_cell, to_number
+from shockbayes.inputs.columns import stand_in
+from shockbayes.inputs.conditions import AS_WRITTEN, as_written, written_column
 from shockbayes.inputs.dates import is_date
+from shockbayes.inputs.lookalikes import (
+    Likeness,
+    like_counts,
+    like_right_truncation,
+    like_statuses,
+    words_in,
+)
 from shockbayes.inputs.notices import warn
 from shockbayes.inputs.statuses import Statuses
 from shockbayes.inputs.table import CARRIED, Table
-from shockbayes.inputs.units import split_unit
 
 # Headers as in R's survival, lifelines, SurPyval, Stata, Minitab, JMP and Weibull++, in words.
 _AGE = r"(time|age|t|hours|days|months|years|cycles|km|miles)"
@@ -33,7 +41,7 @@ _ENTRY = (
     rf"|(start|starting|begin|initial|prior) {_AGE}|{_AGE} in"
 )
 _BOUND = (
-    rf"(.* )?(lower|upper|lb|ub)( bound| limit| end)?( {_AGE}| col)?|x[lr]|tr|tstop|(time|t) [12]"
+    rf"(.* )?(lower|upper|lb|ub)( bound| limit| end)?( {_AGE}| col)?|x[lr]|tstop|(time|t) [12]"
     rf"|(left|right|interval) (start|end|bound|endpoint|{_AGE})|{_AGE} (left|right|from|to)"
     r"|(.* )?(last|prev|previous) (known |seen )?(ok|good|working|alive|seen|inspect\w*|check\w*)"
     r"( .*)?"
@@ -50,19 +58,34 @@ _AS_BOUND = (
     "If it is the other end of an interval, the fit is wrong, since every time is taken as exact: "
     "pass columns={{{lower!r}: {0!r}}}, or map it to {upper!r} and the other end to {lower!r}"
 )
+_AS_STATUS = "If it says which units still worked, map it: they are taken as failed"
+_AS_COUNT = (
+    "If it says how many records a row stands for, pass columns={{'count': {!r}}}, in whole numbers"
+)
 _BY_CHANCE = 1e-5
 
 
 def review(
-    ages: Ages, extra: Collection[str], time: NDArray, statuses: Statuses | None, prefix: str = ""
+    ages: Ages,
+    extra: Collection[str],
+    time: NDArray,
+    failed: NDArray,
+    statuses: Statuses | None,
+    prefix: str = "",
 ) -> None:
-    """Log the columns, and warn of each extra one that may matter.
+    """Log the columns. Refuse each extra one that probably matters, and warn of one that may.
 
-    `time` is each row's earliest. `statuses` is given where no column said who survived. `prefix`
-    is that of the bounds' headers.
+    `time` is each row's earliest, and `failed` says which rows hold a failure. `statuses` is
+    given where no column said who survived. `prefix` is that of the bounds' headers.
     """
     table = ages.table
     table.log_columns(extra)
+    fresh = [header for header in extra if header not in (table.reviewed or ())]
+    by_values = {
+        header: _doubt_of_values(ages, header, time, failed, statuses, prefix)
+        for header in fresh
+        if header not in ages.idle
+    }
     for ours, header in ages.assumed.items():
         meaning = "came under observation" if ours == "entry" else "was last seen working"
         warn(
@@ -70,10 +93,9 @@ def review(
             f"the column {header!r} is read as the age at which a unit {meaning}. To confirm that, "
             f"pass columns={{{ours!r}: {header!r}}} to {ages.reader}; if not, ignore=[{header!r}].",
         )
-    for header in extra:
-        if header not in (table.reviewed or ()) and (
-            doubt := ages.doubts.get(header) or _doubt(table, header, time, statuses, prefix)
-        ):
+    for header in fresh:
+        doubt = ages.doubts.get(header) or _doubt(table, header, time, statuses, prefix)
+        if doubt := doubt or by_values.get(header):
             cure = f"If not, pass ignore=[{header!r}] to {ages.reader}."
             warn(table.source, f"the column {header!r} is not used. {doubt}. {cure}")
 
@@ -82,15 +104,46 @@ def carry(
     frame: pd.DataFrame, table: Table, extra: Iterable[str], rows: NDArray, *, as_given: bool
 ) -> pd.DataFrame:
     """Add the extra columns: as numbers where a file's cells plainly are, else as they came."""
-    added = {}
+    added, spellings = {}, dict(table.attrs.get(AS_WRITTEN, {}))
     for name in extra:
-        numbers = None if as_given else _plain_numbers(table, name)
+        numbers = None if as_given else plain_numbers(table, name)
         header = f"{name} (carried)" if name in frame else name
         added[header] = pd.Series(table.columns[name] if numbers is None else numbers).array[rows]
-    attrs = frame.attrs | {CARRIED: list(added)}
+        written = None if numbers is None else as_written(table, name, numbers)
+        if isinstance(written, dict):
+            spellings[header] = written
+        elif written is not None:
+            added[written_column(header)] = pd.Series(written).array[rows]
+    attrs = frame.attrs | {CARRIED: list(added)} | ({AS_WRITTEN: spellings} if spellings else {})
     frame = pd.concat([frame, pd.DataFrame(added)], axis=1) if added else frame
     frame.attrs = attrs
     return frame
+
+
+def _doubt_of_values(
+    ages: Ages, header: str, time: NDArray, failed: NDArray, statuses: Statuses | None, prefix: str
+) -> str | None:
+    """What a column's values suggest that it is. If they leave little doubt, refuse the table."""
+    table, suspects = ages.table, []
+    if (numbers := plain_numbers(table, header)) is not None:
+        refusal = (
+            f"the column {header!r} cannot be used. {NO_RIGHT_TRUNCATION}. If not, pass "
+            f"ignore=[{header!r}] to {ages.reader}."
+        )
+        suspects.append(
+            (like_right_truncation(header, numbers, time), refusal, NO_RIGHT_TRUNCATION)
+        )
+    if statuses:
+        refusal = stand_in(f"{prefix}event" if prefix else "status", header, ages.reader)
+        suspects.append((like_statuses(table, header, time), refusal, _AS_STATUS))
+    if numbers is not None and "count" not in table.columns:
+        refusal = stand_in("count", header, ages.reader)
+        suspects.append(
+            (like_counts(header, numbers, time, failed), refusal, _AS_COUNT.format(header))
+        )
+    refusals = [refusal for likeness, refusal, _ in suspects if likeness is Likeness.PROBABLE]
+    raise_faults(refusals[:1], table.source)
+    return next((doubt for likeness, _, doubt in suspects if likeness), None)
 
 
 def _doubt(
@@ -99,27 +152,32 @@ def _doubt(
     """What a column might be, and what to do if it is."""
     if not (some := _sample(table, header)):
         return None
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[a-zA-Z])(?=\d)", " ", header)
-    words = " ".join(re.findall(r"[^\W_]+", split_unit(spaced)[0].replace("#", " number ")))
+    words = words_in(header)
     dated = 2 * sum(map(is_date, some)) > len(some)
     if not dated and not any(map(is_figure, some)):
         if statuses and statuses.has_survivors(some) and not re.search(r"side|position", words):
-            return "If it says which units still worked, map it: they are taken as failed"
+            return _AS_STATUS
         if re.search(r"cens|type", words) and any(re.match("left|interv", fold(c)) for c in some):
             return "If it marks times that are not exact, map it: they are taken as exact"
         return None
     values = {to_number(cell.replace(",", ".")) for cell in some}
     if re.fullmatch(_WEIGHT, words) and not dated:
-        cure = f"pass columns={{'count': {header!r}}}, in whole numbers"
-        return None if values == {1} else f"If it says how many records a row stands for, {cure}"
+        return None if values == {1} else _AS_COUNT.format(header)
+    numbers = None if dated else plain_numbers(table, header)
+    is_later = numbers is not None and (numbers > time).any() and not (numbers < time).any()
+    if is_later and words in ("tr", "rt"):
+        return NO_RIGHT_TRUNCATION
     if re.fullmatch(_ENTRY, words) or (re.fullmatch(_PLAIN_ENTRY, words) and not dated):
         return None if values == {0} else _AS_ENTRY.format(header)
     if re.fullmatch(_BOUND, words) or (re.fullmatch(_PLAIN_BOUND, words) and not dated):
-        return _AS_BOUND.format(header, lower=f"{prefix}lower", upper=f"{prefix}upper")
+        as_bound = _AS_BOUND.format(header, lower=f"{prefix}lower", upper=f"{prefix}upper")
+        return f"{as_bound}. {NO_RIGHT_TRUNCATION}" if is_later else as_bound
     if statuses and words in ("c", "d", "e") and values <= {-1, 0, 1, 2}:
-        return "If it says which units still worked, map it: they are taken as failed"
-    numbers = None if dated else _plain_numbers(table, header)
+        return _AS_STATUS
     if numbers is not None and _bounds(numbers, time):
+        if is_later:
+            as_bound = _AS_BOUND.format(header, lower=f"{prefix}lower", upper=f"{prefix}upper")
+            return f"It follows the times from above. {as_bound}. {NO_RIGHT_TRUNCATION}"
         return (
             "It follows the times as an entry age or the other end of an interval would. If it is "
             f"one, the fit is wrong until you map it, as in columns={{'entry': {header!r}}}"
@@ -157,7 +215,8 @@ def _bounds(values: NDArray, time: NDArray) -> bool:
     return np.log((large_enough - dealt) / (len(time) - dealt)).sum() < np.log(_BY_CHANCE)
 
 
-def _plain_numbers(table: Table, column: str) -> NDArray | None:
+def plain_numbers(table: Table, column: str) -> NDArray | None:
+    """A column's numbers, with NaN for a blank; or None if it holds anything else."""
     try:
         numbers = table.numbers(column)
     except InputError:  # the decimal mark is open, which only matters to whoever uses it

@@ -111,6 +111,18 @@ def counts(table: Table) -> tuple[NDArray, list[Fault]]:
     return count, cell_faults(table, "count", good, "give a whole number from 0 up.")
 
 
+def filled_numbers(
+    table: Table, column: str, faults: list[Fault], *, whole: bool = False
+) -> tuple[NDArray, NDArray]:
+    """A column's numbers with 0 for a blank, and which cells are filled."""
+    filled = np.array([fold(cell) not in {*MISSING, "-"} for cell in table.cells(column)], bool)
+    values = np.where(filled, table.numbers(column) if filled.any() else 0.0, 0.0)
+    good = (values >= whole) & (values < 1e15) & ((values == np.floor(values)) | (not whole))
+    cure = "give a whole number from 1 up." if whole else "give a number from 0 up."
+    faults += cell_faults(table, column, good | ~filled, cure)
+    return values, filled
+
+
 def counted_rows(table: Table, count: NDArray) -> tuple[NDArray, NDArray]:
     """The positions of the rows that stand for any record, and for how many."""
     if (total := sum(count.tolist())) > 2**53:
@@ -134,7 +146,8 @@ def check_expansion(table: Table, count: NDArray, max_bytes: int) -> None:
 
 def raise_row_faults(table: Table, faults: Iterable[Fault]) -> None:
     """Raise the faults in row order, under the row numbers that the user sees."""
-    raise_faults([f"row {table.rows[i]}: {fault}" for i, fault in sorted(faults)], table.source)
+    rows = dict.fromkeys(f"row {table.rows[i]}: {fault}" for i, fault in sorted(faults))
+    raise_faults(list(rows), table.source)
 
 
 def stand_in(ours: str, header: str, reader: str) -> str:

@@ -1,6 +1,7 @@
 """The columns that ``covariates=`` and ``by=`` name: under what conditions each record ran."""
 
 import re
+import unicodedata
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Self
@@ -10,16 +11,34 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from shockbayes.errors import InputError, listing, raise_faults, unknown, unknown_names
-from shockbayes.hazards.regression import BY, LAWS, LEVELS
+from shockbayes.hazards.regression import BY, LAWS, LEVELS, as_label, label_key, label_number
 from shockbayes.inputs.cells import MISSING, fold, is_figure, to_cell
 from shockbayes.inputs.columns import cell_faults, raise_row_faults
-from shockbayes.inputs.table import Table
+from shockbayes.inputs.notices import warn
+from shockbayes.inputs.table import STORED, Table
 
 Covariates = str | Iterable[str] | Mapping[str, str | None] | None
 Laws = Mapping[str, str | None]
 """By column. None leaves the choice to what the column holds."""
 
 _OURS = {"time", "status", "failed", "unknown", "count", "entry", "lower", "upper"}
+
+AS_WRITTEN = "as_written"
+"""The key in a returned DataFrame's ``attrs`` for how its file spelt numbers such as ``007``."""
+
+_MOST_SPELLINGS = 20_000  # a column with more different numbers is a measurement
+_WRITTEN = " (as written)"
+_CELSIUS = re.compile(r"celsius|centigrade|(^|[\W_]|deg|temp)c\W*$")
+
+
+class _Spellings(dict[str, str]):
+    """The cell for each number. pandas would copy a plain dict with every operation on a frame."""
+
+    def __deepcopy__(self, memo: Any) -> Self:
+        return self
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return dict, (dict(self),)
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,6 +89,46 @@ def without(frame: pd.DataFrame, laws: Laws | None, own: Collection[str] = ()) -
     return frame.drop(columns=[header for header in frame.columns if str(header) in laws])
 
 
+def set_aside(table: Table, frame: pd.DataFrame, laws: Laws | None) -> Table:
+    """A table that was loaded `without` its conditions, with those at hand for its checks."""
+    columns = {
+        str(name): column.array for name, column in frame.items() if str(name) in (laws or ())
+    }
+    return replace(table, set_aside={**table.set_aside, **columns})
+
+
+def as_written(table: Table, column: str, numbers: NDArray) -> dict[str, str] | NDArray | None:
+    """What a column loses when its cells become these numbers, which matters if they are labels.
+
+    That is the spelling of each number such as ``007``; or all the cells, if two such as ``1.1``
+    and ``1.10`` are the same number; or None.
+    """
+    if len(pd.unique(numbers)) > _MOST_SPELLINGS:
+        return None
+    which, cells = table.distinct(column)
+    first = np.unique(which, return_index=True)[1]
+    pairs = [
+        (as_label(x), str(cell))
+        for x, cell in zip(numbers[first], cells, strict=True)
+        if np.isfinite(x)
+    ]
+    if all(label_key(cell) == plain for plain, cell in pairs):
+        return None
+    if len({label_key(cell) for _, cell in pairs}) > len(dict(pairs)):
+        return np.array(list(map(str, cells)), object)[which]
+    return _Spellings((plain, cell) for plain, cell in pairs if cell != plain)
+
+
+def written_column(header: str) -> str:
+    """The header under which a returned table keeps the cells of a column of numbers."""
+    return header + _WRITTEN
+
+
+def unused_among(headers: Iterable[str]) -> tuple[str, ...]:
+    """The extra columns that are the user's own."""
+    return tuple(header for header in headers if not header.endswith(_WRITTEN))
+
+
 def named_in(table: Table, covariates: Any, own: Collection[str]) -> list[str]:
     """Check a reader's argument `covariates`."""
     _check_columns(names := list(as_laws(covariates)), list(table.columns), own, table.source)
@@ -100,10 +159,14 @@ def read_conditions(
     given = frame.iloc[rows].rename(columns=str)
     table = Table({name: given[name].array for name in laws}, given.index.tolist(), "the table")
     settled = {name: law or _default_law(table, given[name]) for name, law in laws.items()}
-    columns, faults = dict[str, Any](), []
+    columns, faults, assumed = dict[str, Any](), [], list[str]()
+    is_stored = bool(frame.attrs.get(STORED))
     for name, law in settled.items():
         which, cells = table.distinct(name)
-        blank = np.array([fold(cell) in MISSING for cell in cells], bool)[which]
+        # "NA" is a blank among numbers, and may well be a name among names.
+        is_name = law not in LAWS and (is_stored or not _are_numbers(cells))
+        missing = [fold(cell) in MISSING and not (is_name and fold(cell) == "na") for cell in cells]
+        blank = np.array(missing, bool)[which]
         faults += cell_faults(table, name, ~blank, "fill it in, or delete the row.")
         if law in LAWS:
             _refuse_other_degrees(name, law)
@@ -113,12 +176,80 @@ def read_conditions(
         else:
             columns[name] = np.array(list(map(str, cells)), object)[which]
     raise_row_faults(table, set(faults))
+    for name, law in settled.items():
+        if law == "arrhenius":
+            assumed.append(f"The temperatures under {name!r} are taken to be in °C.")
+            if not is_stored:
+                _ask_about_kelvin(name, np.unique(columns[name]))
+        elif law not in LAWS and not is_stored:
+            labels = _written_labels(given, frame.attrs, name, columns[name])
+            columns[name] = _one_spelling_each(name, labels, assumed)
     each = pd.DataFrame(columns)
     which = each.groupby(list(laws)).ngroup().to_numpy()
     distinct = each.iloc[np.unique(which, return_index=True)[1]].reset_index(drop=True)
-    temperatures = [name for name, law in settled.items() if law == "arrhenius"]
-    assumed = [f"The temperatures under {name!r} are taken to be in °C." for name in temperatures]
     return Conditions(settled, distinct, which, age, tuple(assumed))
+
+
+def _are_numbers(cells: Collection[Any]) -> bool:
+    filled = [cell for cell in cells if fold(cell) not in MISSING]
+    return bool(filled) and all(map(is_figure, filled))
+
+
+def _written_labels(
+    frame: pd.DataFrame, attrs: Mapping[Any, Any], name: str, labels: NDArray
+) -> NDArray:
+    """Labels that a reader has turned into numbers, as the file had them."""
+    if written_column(name) in frame:
+        cells = map(str, frame[written_column(name)])
+        # The user may have changed a number since, or added rows.
+        pairs = zip(cells, labels.tolist(), strict=True)
+        return np.array(
+            [cell if label_number(cell) == label_number(x) else x for cell, x in pairs], object
+        )
+    if spellings := attrs.get(AS_WRITTEN, {}).get(name):
+        return np.array([spellings.get(label, label) for label in labels.tolist()], object)
+    return labels
+
+
+def _one_spelling_each(name: str, labels: NDArray, assumed: list[str]) -> NDArray:
+    """Give labels that differ only as typing does their commonest spelling, and say so."""
+    which, distinct = pd.factorize(labels)
+    alike: dict[str, list[str]] = {}
+    for at in np.argsort(-np.bincount(which), kind="stable"):
+        alike.setdefault(label_key(distinct[at]), []).append(distinct[at])
+    for spellings in alike.values():
+        visible = dict.fromkeys(unicodedata.normalize("NFC", label) for label in spellings)
+        if len(visible) > 1 and not is_figure(spellings[0]):
+            said = f"{listing(visible)} under {name!r} are taken as one label."
+            assumed.append(f"The spellings {said}")
+            warn("the table", f"the spellings {said} If they are not, rename one.")
+    if "NA" in alike.get("na", ()):
+        assumed.append(f"'NA' under {name!r} is taken as a label, and not as a missing value.")
+    return np.array([alike[label_key(label)][0] for label in distinct], object)[which]
+
+
+def _ask_about_kelvin(name: str, temperatures: NDArray) -> None:
+    """Tests are run at round °C, and seldom all above 273 °C. A header may settle it."""
+    if not len(temperatures) or _CELSIUS.search(fold(name)):
+        return
+    lowest, highest = temperatures[0], temperatures[-1]
+    are_round_celsius = (
+        len(temperatures) > 1
+        and lowest > 200
+        and any(
+            np.allclose(steps := (temperatures - zero) / 5, np.round(steps), rtol=0, atol=0.011)
+            for zero in (273, 273.15)
+        )
+    )
+    doubt = (
+        f"{name!r} runs from {lowest:g} to {highest:g}, which looks like kelvin, but the Arrhenius "
+        f"law takes °C. If it is in kelvin, subtract 273.15. If it is in °C, say so in its header, "
+        f"as in 'celsius' or 'temp (°C)'."
+    )
+    if are_round_celsius:
+        raise InputError(f"the table: {doubt}")
+    if 273 <= lowest <= 500 or (230 <= lowest < 273 and highest > 320):
+        warn("the table", f"{doubt} It is taken as °C.")
 
 
 def _default_law(table: Table, column: pd.Series) -> str:

@@ -47,10 +47,62 @@ Readings = tuple[datetime | None, datetime | None]
 
 @dataclass(frozen=True)
 class Calendar:
-    """How to read a table's dates and durations. Neither setting matters to plain numbers."""
+    """How to read a table's dates and durations. `as_of` is the date of the analysis."""
 
     time_unit: str | None = None
     dayfirst: bool | None = None
+    as_of: Any = None
+
+    def analysis_date(self) -> datetime:
+        """`as_of`, checked."""
+        given = self.as_of
+        readings = _parse(given) if isinstance(given, str) else (_moment(given),)
+        if self.dayfirst is not None and all(readings):
+            readings = (readings[0 if self.dayfirst else -1],)
+        if len(moments := {moment for moment in readings if moment}) != 1:
+            raise InputError(
+                f"the date of the analysis is {given!r}: give it with the year first, as in "
+                f"as_of='2025-03-31'."
+            )
+        return moments.pop()
+
+    def with_survivors(
+        self, table: Table, column: str, dates: dict[str, list[datetime | None]], blank: NDArray
+    ) -> list[tuple[int, str]]:
+        """Put `as_of` into the `blank` rows of a column of `dates`, and find those after it."""
+        end, faults = self.analysis_date(), []
+        for name in ("start", column):
+            late = [
+                i for i, moment in enumerate(dates[name]) if moment and moment.date() > end.date()
+            ]
+            remedy = f"it is after the date of the analysis, {end.date()}: correct one of them."
+            faults += [
+                (i, f"{table.header(name)} is {table.quoted(name, i)}: {remedy}") for i in late
+            ]
+        for i in np.flatnonzero(blank).tolist():
+            if start := dates["start"][i]:  # which may have a time of day, or a time zone
+                zoned = (
+                    end.replace(tzinfo=end.tzinfo or start.tzinfo)
+                    if start.tzinfo
+                    else end.replace(tzinfo=None)
+                )
+                dates[column][i] = max(start, zoned)
+        return faults
+
+    def about_survivors(self, header: str) -> str:
+        """The assumption that `with_survivors` makes."""
+        return (
+            f"A unit with no date under {header!r} is taken as still working on "
+            f"{self.analysis_date().date()}."
+        )
+
+    def refuse_unused_date(self, table: Table, needed: str) -> None:
+        """Refuse `as_of` for a table that has no dates."""
+        if self.as_of is not None:
+            raise InputError(
+                f"{table.source}: as_of= is for a table with dates in {needed}: name those "
+                f"columns, as in columns={{'start': ...}}, or leave it out."
+            )
 
     def times(self, table: Table, column: str) -> NDArray:
         """A column of numbers or durations, with NaN for a cell that is neither."""

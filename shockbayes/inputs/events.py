@@ -12,11 +12,12 @@ from numpy.typing import NDArray
 
 from shockbayes.errors import InputError, listing, raise_faults, unknown
 from shockbayes.inputs import columns as common
-from shockbayes.inputs.carried import carry
-from shockbayes.inputs.cells import MISSING, fold
+from shockbayes.inputs.carried import carry, plain_numbers
+from shockbayes.inputs.cells import fold
 from shockbayes.inputs.conditions import Covariates, Laws, named_in, without
 from shockbayes.inputs.dates import Calendar
 from shockbayes.inputs.files import MAX_BYTES
+from shockbayes.inputs.lookalikes import names_a_condition, numbers_the_rows
 from shockbayes.inputs.notices import Notes, log, warn
 from shockbayes.inputs.table import CARRIED, Table, load_table
 from shockbayes.systems.common_cause import populations, seen_rates
@@ -38,6 +39,7 @@ _SIZE_OF_EVENT = (
     r"|(n |no |number )?(of )?(members|components|trains|parts|units) (failed|affected|lost)"
 )
 _MANY = r"(n |no |number )?(of )?(units|groups|systems|components)|qty|quantity|population|weights?"
+_INDEPENDENT = r"\b(indep|ind[eé]p|unabh|einzel|single)|^n ?i$"
 
 
 @dataclass(frozen=True, eq=False)
@@ -164,11 +166,11 @@ def _check(
     exposure = calendar.times(table, "exposure")
     cure = "give a positive number, without a unit."
     faults += common.cell_faults(table, "exposure", np.isfinite(exposure) & (exposure > 0), cure)
-    size, _ = _numbers(table, "group_size", faults, whole=True)
+    size, _ = common.filled_numbers(table, "group_size", faults, whole=True)
     seen = np.zeros((len(names), max(columns.values(), default=1)))
     filled = np.zeros(seen.shape, int)
     for header, k in columns.items() if counted else ():
-        values, given = _numbers(table, header, faults)
+        values, given = common.filled_numbers(table, header, faults)
         seen[:, k - 1] += values
         filled[:, k - 1] += given
     common.raise_row_faults(table, faults)
@@ -180,7 +182,7 @@ def _check(
             faults.append((i, fault))
         elif counted and not filled[i].any():
             faults.append((i, "every count is blank: write 0 if no event was seen."))
-        elif filled[i].max() > 1:
+        elif filled[i].max() > 1 and not re.search(_INDEPENDENT, _words(table.header("count"))):
             faults.append((i, "both count and n1 are filled, and they mean the same: keep one."))
         elif counted and any(
             not filled[i, k - 1 : k].any() for k in seen_rates(known[name], int(size[i]))
@@ -251,6 +253,9 @@ def _review(table: Table, extra: list[str], needed: list[str]) -> None:
     ]
     raise_faults(faults, table.source)
     for header in (header for header in extra if header not in (table.reviewed or ())):
+        numbers = plain_numbers(table, header)
+        counts = np.empty(0) if numbers is None else numbers[numbers > 0]
+        _refuse_independent_failures(table, header, counts)
         for ours in ("name", "group_size"):
             if ours not in table.columns and header in hinted[ours]:
                 warn(table.source, common.stand_in(ours, header, "read_events"))
@@ -263,9 +268,33 @@ def _review(table: Table, extra: list[str], needed: list[str]) -> None:
             doubt = (
                 "If failures came on demand, they need models.demand_tests, since these are rates"
             )
+        elif not any(header in like for like in hinted.values()) and _could_count(header, counts):
+            doubt = "If it counts events, add them to the column for their size: n1, n2 and so on"
         if doubt:
             cure = f"If not, pass ignore=[{header!r}] to read_events."
             warn(table.source, f"the column {header!r} is not used. {doubt}. {cure}")
+
+
+def _refuse_independent_failures(table: Table, header: str, counts: NDArray) -> None:
+    """Common-cause databases list independent failures apart from other events of one member."""
+    if len(counts) and re.search(_INDEPENDENT, _words(header)):
+        remedy = "add them to 'count'"
+        if "count" not in table.columns:
+            remedy = f"pass columns={{'count': {header!r}}} to read_events, which adds them to n1"
+        raise InputError(
+            f"{table.source}: the column {header!r} seems to count events that failed one member. "
+            f"If n1 does not include them, {remedy}; if it does, pass ignore=[{header!r}]."
+        )
+
+
+def _could_count(header: str, positive: NDArray) -> bool:
+    """Whether a column's positive numbers could count events, unlike years and row numbers."""
+    if not len(positive) or (positive % 1).any() or names_a_condition(header):
+        return False
+    is_numbering = (
+        positive.min() == 1 and len(positive) > 1 and numbers_the_rows(np.unique(positive))
+    )
+    return not is_numbering and not ((positive >= 1900) & (positive <= 2100)).all()
 
 
 def _names(
@@ -296,18 +325,6 @@ def _names(
         elif others or name not in known:
             wrong[i] = unknown("rate or group", cell, wholes)
     return [found[i] for i in which], [(at, wrong[i]) for at, i in enumerate(which) if i in wrong]
-
-
-def _numbers(
-    table: Table, column: str, faults: list[common.Fault], *, whole: bool = False
-) -> tuple[NDArray, NDArray]:
-    """A column's numbers with 0 for a blank, and which cells are filled."""
-    filled = np.array([fold(cell) not in {*MISSING, "-"} for cell in table.cells(column)], bool)
-    values = np.where(filled, table.numbers(column) if filled.any() else 0.0, 0.0)
-    good = (values >= whole) & (values < 1e15) & ((values == np.floor(values)) | (not whole))
-    cure = "give a whole number from 1 up." if whole else "give a number from 0 up."
-    faults += common.cell_faults(table, column, good | ~filled, cure)
-    return values, filled
 
 
 def _unfit(name: str, group: Group, size: int, seen: NDArray) -> str | None:

@@ -104,5 +104,6 @@ def _why_not(system: System, pattern: Pattern) -> str:
         f"no sequence of shocks leaves {failed} dead at the moment of failure, since the system "
         f"would have stopped before the last of them. Add the common shock that killed several at "
         f"once, or use 'found failed' if the time is that of a later inspection. If they are "
-        f"only suspects, list them under 'unknown' instead."
+        f"only suspects, list them under 'unknown' instead; or, if each component has a column, "
+        f"pass candidates=True."
     )

@@ -27,6 +27,7 @@ Key = tuple[Any, ...]
 
 _DEAD = {"dead": True, "failed": True, "alive": False, "working": False, "ok": False}
 _BITS = {"1": 1, "yes": 1, "0": 0, "no": 0}
+_MARKS = _BITS | {"x": 1, "y": 1, "n": 0, "t": 1, "f": 0}
 _SUGGESTIONS = 20  # more than a message shows: finding the nearest name is slow
 _SEPARATORS = ";,|+"
 
@@ -34,10 +35,20 @@ _SEPARATORS = ";,|+"
 class Inspection:
     """Reads the status and component cells of a table's rows into patterns.
 
-    A column of failure modes becomes ``failed`` in its `table`.
+    A column of failure modes becomes ``failed`` in its `table`. With `candidates`, the components'
+    columns mark the possible causes of a failure. `dated_failures` says that only a survivor has no
+    end date.
     """
 
-    def __init__(self, system: System, table: Table, statuses: Statuses, dead: int | None) -> None:
+    def __init__(
+        self,
+        system: System,
+        table: Table,
+        statuses: Statuses,
+        dead: int | None,
+        *,
+        candidates: bool = False,
+    ) -> None:
         if dead not in (None, 0, 1):
             raise InputError(f"dead must be 1 or 0, whichever marks a dead part, not {dead!r}.")
         self.system, self.table, self._dead = system, table, dead
@@ -60,6 +71,24 @@ class Inspection:
                 f"{listing(self.by_component)}: drop one kind with read_autopsy(..., ignore=[...])."
             )
         self.modes = self._find_modes()
+        self.candidates, self.dated_failures = candidates, False
+        if candidates:
+            self._check_candidate_columns()
+
+    def _check_candidate_columns(self) -> None:
+        source, components = self.table.source, self.system.components
+        if self._dead is not None:
+            raise InputError("with candidates=True, 1 marks a possible cause: leave out dead=.")
+        if spared := [name for name in components if self.system.structure.works({name})]:
+            raise InputError(
+                f"candidates=True is for parts in series, and this system works without "
+                f"{spared[0]!r}. List the dead under 'failed' and the suspects under 'unknown'."
+            )
+        if missing := [name for name in components if name not in self.by_component]:
+            raise InputError(
+                f"{source}: has no column that marks {listing(missing)} as a possible cause, among "
+                f"{listing(self.table.columns)}: name each with columns={{{missing[0]!r}: ...}}."
+            )
 
     def _find_modes(self) -> bool:
         table, others = self.table, self.table.columns.keys() - set(self.system.components)
@@ -98,7 +127,7 @@ class Inspection:
         status = Status.FAILED if isinstance(status, Vague) else status
         if self.modes and fold(cells[0]) in MISSING and not self.component(cells[0]):
             cells[0] = ""
-            if not stated and not cells[1] and form != Form.CLOSED:
+            if not (stated or cells[1] or self.dated_failures) and form != Form.CLOSED:
                 status = Status.WORKING
         if status is None:
             cure = self.statuses.cure(word, "'failed', 'working' or 'found failed'")
@@ -107,7 +136,11 @@ class Inspection:
         if said and (not stated or said is status is Status.WORKING):
             status, cells[0] = said, ""
         if form == Form.PLUS and status is not Status.WORKING:
-            return f"the time has a '+', as a survivor's, but it is {status.value!r}: correct one."
+            sign = "the end date is blank" if self.dated_failures else "the time has a '+'"
+            return f"{sign}, as a survivor's, but it is {status.value!r}: correct one."
+        if self.candidates:
+            is_open = not stated and form == Form.TIME and not self.dated_failures
+            return self._from_candidates(cells, None if is_open else status)
         try:
             failed, unseen = (
                 self._from_states(cells) if self.by_component else self._from_lists(cells)
@@ -123,7 +156,7 @@ class Inspection:
         table = self.table
         if self.by_component or "status" in table.columns or table.reviewed is not None:
             return
-        if self.modes:
+        if self.modes or self.dated_failures:
             return
         if self.statuses.in_place_of_parts("") or not any(key[2] for key in keys):
             return
@@ -165,6 +198,30 @@ class Inspection:
                 raise InputError(self._unknown(name))
         return frozenset(map(self.component, failed)), frozenset(map(self.component, unseen))
 
+    def _from_candidates(self, cells: list[Cell], status: Status | None) -> Pattern | str:
+        """One of the marked components failed. Without a `status`, an unmarked row survived."""
+        codes = dict(zip(self.by_component, map(to_code, cells), strict=True))
+        for (name, code), cell in zip(codes.items(), cells, strict=True):
+            if code not in _MARKS and code not in MISSING:
+                return (
+                    f"{name} is {quote(cell)}: use 1 or true for a possible cause, else 0 or false."
+                )
+        marked = frozenset(name for name, code in codes.items() if _MARKS.get(code))
+        status = status or (Status.FAILED if marked else Status.WORKING)
+        if status is Status.FOUND_FAILED:
+            return "possible causes say what stopped the system: use 'left' for 'found failed'."
+        if status is Status.WORKING and marked:
+            return (
+                f"it still works, but {listing(sorted(marked))} is marked as a cause: correct one."
+            )
+        if status is Status.FAILED and not marked:
+            if any(code in _MARKS for code in codes.values()):
+                return "it has failed, but no cause is marked: mark all that are possible."
+            marked = frozenset(self.by_component)
+        if len(marked) == 1:
+            return Pattern(status, marked, frozenset())
+        return Pattern(status, frozenset(), marked)
+
     def _from_states(self, cells: list[Cell]) -> tuple[frozenset[str], frozenset[str]]:
         dead = {}
         for name, cell in zip(self.by_component, cells, strict=True):
@@ -175,7 +232,8 @@ class Inspection:
             elif state in _BITS:
                 raise InputError(
                     f"{name} is {cell!r}, which could mean dead or alive: say which number means "
-                    f"dead with read_autopsy(..., dead=1) or dead=0."
+                    f"dead with read_autopsy(..., dead=1) or dead=0. If it marks a possible cause, "
+                    f"pass candidates=True."
                 )
             elif state not in MISSING:
                 raise InputError(f"{name} is {quote(cell)}: use 'dead', 'alive' or a blank.")

@@ -54,8 +54,24 @@ def find_header(
         return not any(figures) and known > 0, known, 0 if record else len(filled)
 
     scores = [score(values) for _, values in top] or [(0, 0, 0)]
+    widest_text = 0
+    for i, (_, values) in enumerate(top):
+        filled = [fold(cell) for cell in map(to_cell, values) if cell != ""]
+        if not any(map(is_figure, filled)):
+            widest_text = max(widest_text, len(filled))
+        elif len(filled) <= widest_text and _only_holds_numbered_parts(filled, wanted):
+            scores[i] = (0, 0, 0)
     at = max(range(len(scores)), key=lambda i: (*scores[i][:2], scores[i][1] or scores[i][2]))
     return scores[at], at
+
+
+def _only_holds_numbered_parts(cells: list[str], wanted: set[str]) -> bool:
+    """Whether a row has our names only as a record may, where the parts are called 1, 2 and 3."""
+    ours = [cell for cell in cells if is_wanted(cell, wanted)]
+    if not ours or not all(map(is_figure, ours)):
+        return False
+    figures = sorted(filter(is_figure, cells))
+    return figures != sorted(ours) or len(set(ours)) < max(len(ours), sum(map(is_figure, wanted)))
 
 
 def to_grid(

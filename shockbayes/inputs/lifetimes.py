@@ -3,6 +3,7 @@
 import re
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field, replace
+from datetime import date
 from os import PathLike
 from typing import Any, Self
 
@@ -22,11 +23,15 @@ from shockbayes.inputs.conditions import (
     Laws,
     named_in,
     read_conditions,
+    set_aside,
+    unused_among,
     without,
 )
 from shockbayes.inputs.dates import Calendar, is_date
 from shockbayes.inputs.files import MAX_BYTES
-from shockbayes.inputs.notices import Notes
+from shockbayes.inputs.notices import Notes, warn
+from shockbayes.inputs.other_layouts import refuse_a_row_for_each_part
+from shockbayes.inputs.repeated_units import Rows, check_repeated_units
 from shockbayes.inputs.statuses import HINT, Statuses
 from shockbayes.inputs.table import CARRIED, Table, load_table
 from shockbayes.systems.design import as_table, bound_columns
@@ -95,6 +100,7 @@ def read_lifetimes(
     resolution: float | None = None,
     expand: bool = True,
     covariates: Covariates = None,
+    as_of: str | date | None = None,
 ) -> pd.DataFrame:
     """Read a table with a column of times for each component.
 
@@ -113,6 +119,9 @@ def read_lifetimes(
         As in `read_autopsy`.
     resolution, expand, covariates
         As in `read_autopsy`.
+    as_of : str or date, optional
+        The date of the analysis. In a table of dates, a blank is then a component that still
+        worked on that date.
 
     Returns
     -------
@@ -145,7 +154,10 @@ def read_lifetimes(
         sheet=sheet,
         max_bytes=max_bytes,
     )
-    calendar, named = Calendar(time_unit, dayfirst), named_in(table, covariates, _expected(names))
+    calendar, named = (
+        Calendar(time_unit, dayfirst, as_of),
+        named_in(table, covariates, _expected(names)),
+    )
     lifetimes, rows, extra = _check(table, names, Statuses(statuses), calendar, resolution, named)
     if expand:
         common.check_expansion(table, lifetimes.count, max_bytes)
@@ -178,9 +190,9 @@ def as_lifetimes(
     names = as_names(components, "components")
     rest = without(lifetimes, laws, [*_expected(names), *_optional(names)])
     table = load_table(rest, _expected(names), timed=names, optional=_optional(names))
-    found, rows, extra = _check(table, names, Statuses(), Calendar())
+    found, rows, extra = _check(set_aside(table, lifetimes, laws), names, Statuses(), Calendar())
     conditions = read_conditions(lifetimes, laws, rows, found.time.max(axis=1))
-    return replace(found, conditions=conditions, unused=tuple(extra))
+    return replace(found, conditions=conditions, unused=unused_among(extra))
 
 
 def _expected(names: tuple[str, ...]) -> tuple[str, ...]:
@@ -210,6 +222,7 @@ def _check(
     plain, timed = ages.table, tuple(name for name in names if name in table.columns)
     bounded = [n for n in names if ages.has(f"{n}_lower") and ages.has(f"{n}_upper")]
     if missing := [name for name in names if name not in {*timed, *bounded}]:
+        refuse_a_row_for_each_part(table, names)
         first = missing[0]
         raise InputError(
             f"{table.source}: has no column for {listing(missing)} among {listing(table.columns)}: "
@@ -221,10 +234,18 @@ def _check(
     count, faults = common.counts(plain)
     blank = tuple(marks[name][0] for name in timed)
     dated = "start" in table.columns.keys() - used and _has_dates(plain, timed, blank)
+    assumed = []
+    if calendar.as_of is not None and "start" in table.columns.keys() - used:
+        dated = dated or bool(np.all(blank))  # nothing has failed yet
     if dated:
         used.add("start")
         found = _from_dates(plain, timed, blank, calendar, faults)
+        for name, undated in zip(timed, blank, strict=True):
+            if calendar.as_of is not None and undated.any():
+                marks[name] = np.zeros_like(undated), marks[name][1] | undated
+                assumed.append(calendar.about_survivors(table.header(name)))
     else:
+        calendar.refuse_unused_date(table, "'start' and the components' columns")
         common.check_units(plain, timed, calendar.time_unit)
         found = [calendar.times(plain, name) for name in timed]
     times = dict.fromkeys(names, np.full(len(count), np.nan)) | dict(zip(timed, found, strict=True))
@@ -254,19 +275,24 @@ def _check(
     faults = list(dict.fromkeys(faults + ages.faults))
     common.raise_row_faults(table, [fault for fault in faults if count[fault[0]] != 0])
     told = len(silent) < len(names) or any(f"{name}_event" in table.columns for name in names)
-    review(
-        ages,
-        [h for h in extra if h not in named],
-        first,
-        None if told else statuses,
-        f"{names[0]}_",
-    )
+    if dated and not told and np.any(blank):
+        warn(
+            table.source,
+            "a blank date is taken as a component that was not observed. If it still works, the "
+            "lives come out too short: give the reader the date of the analysis, as in "
+            "as_of='2025-03-31'.",
+        )
+    any_failed = np.any([failed for *_, failed in columns], axis=0)
+    each = Rows(np.fmax.reduce(seen, axis=1), ~any_failed, entry, count)
+    check_repeated_units(table, extra, named, each, ages.reader)
+    unnamed = [header for header in extra if header not in named]
+    review(ages, unnamed, first, any_failed, None if told else statuses, f"{names[0]}_")
     rows, count = common.counted_rows(table, count)
     lower, upper, event = (np.column_stack(each)[rows] for each in zip(*columns, strict=True))
     labels = np.fromiter(table.rows, object)[rows]
     lifetimes = Lifetimes(names, upper, event, lower, entry[rows], count, labels, table.source)
     unit = common.stated_unit(plain, [*(() if dated else timed), *ages.used], calendar.time_unit)
-    return replace(lifetimes, notes=_notes(table, lifetimes).plus([], unit)), rows, extra
+    return replace(lifetimes, notes=_notes(table, lifetimes).plus(assumed, unit)), rows, extra
 
 
 def _notes(table: Table, lifetimes: Lifetimes) -> Notes:
@@ -309,11 +335,13 @@ def _from_dates(
     faults: list[common.Fault],
 ) -> list[NDArray]:
     dates = calendar.dates(table, ["start", *names])
-    faults += common.date_faults(table, "start", dates["start"], ~np.all(blank, axis=0))
-    times = [calendar.elapsed(table, dates["start"], dates[name]) for name in names]
+    needs_start = ~np.all(blank, axis=0) | (calendar.as_of is not None)
+    faults += common.date_faults(table, "start", dates["start"], needs_start)
     for name, unseen in zip(names, blank, strict=True):
         faults += common.date_faults(table, name, dates[name], ~unseen)
-    return times
+        if calendar.as_of is not None:
+            faults += calendar.with_survivors(table, name, dates, unseen)
+    return [calendar.elapsed(table, dates["start"], dates[name]) for name in names]
 
 
 def _events(
@@ -329,7 +357,7 @@ def _events(
     implied = np.where(plain, Status.FAILED, Status.WORKING)
     if (column := f"{name}_event") not in table.columns:
         return implied
-    statuses.refuse_reversed(table, column)
+    statuses.refuse_reversed(table, column, life.age)
     which, cells = table.distinct(column)
     header, said = table.header(column), np.array([statuses.read(c) or "" for c in cells])[which]
     unsaid = np.array([fold(cell) in MISSING for cell in cells], bool)[which] & (said == "")

@@ -5,9 +5,13 @@ from collections.abc import Collection, Mapping
 from enum import StrEnum
 from typing import Any
 
+import numpy as np
+from numpy.typing import NDArray
+
 from shockbayes.circuits.circuit import Status
 from shockbayes.errors import InputError
 from shockbayes.inputs.cells import Cell, fold, to_cell, to_code
+from shockbayes.inputs.lookalikes import all_at_the_end
 from shockbayes.inputs.notices import warn
 from shockbayes.inputs.table import Table
 
@@ -19,10 +23,20 @@ class Vague(StrEnum):
     INTERVAL = "interval"
 
 
-_FAILED = "failed, failure, fail, dead, died, exact, uncensored"
+# German, French, Spanish, Italian and Dutch.
+_FAILED_ABROAD = (
+    "ausfall, ausgefallen, defekt, panne, en panne, défaillance, défaillant, fallo, falla, "
+    "averiado, guasto, defect, uitgevallen"
+)
+_WORKING_ABROAD = (
+    "intakt, in betrieb, zensiert, nicht ausgefallen, kein ausfall, en service, censuré, "
+    "en servicio, censurado, funcionando, in servizio, funzionante, censurato, in bedrijf"
+)
+_FAILED = f"failed, failure, fail, dead, died, exact, uncensored, {_FAILED_ABROAD}"
 _WORKING = (
     "working, censored, censor, suspended, suspension, running, right, right censored, survived, "
-    "survivor, surviving, alive, operating, in service, unfailed, not failed, no failure, ok"
+    "survivor, surviving, alive, operating, in service, unfailed, not failed, no failure, ok, "
+    f"{_WORKING_ABROAD}"
 )
 _OTHERS = "found failed", "left, left censored", "interval, interval censored"
 _KINDS: list[Status | Vague] = [*Status, *Vague]
@@ -35,13 +49,15 @@ _WORDS = {
 _BITS = {"1": Status.FAILED, "0": Status.WORKING}
 # These show a column of statuses under any header. "right" and "ok" may be about something else.
 _TELLING = re.compile(
-    r"(found.)?failed|fail(ure)?|working|censored|suspen(ded|sion)|running|survived"
+    r"(found.)?failed|fail(ure)?|working|censored|suspen(ded|sion)|running|survived|"
+    + _WORKING_ABROAD.replace(", ", "|")
 )
 _OTHER_CODES = ({"yes", "no"}, {"y", "n"}, {"f", "s"}, {"f", "c"}, {"t", "f"})
+_CENSORING_CODES = {"f", "e", "s", "c", "r", "l", "i", "rc", "lc", "ic"}
 
 # A header that suggests a column of statuses, and one under which 1 may well mean a survivor.
 HINT = r"stat(?!ion)|(?<!li)cens|event|fail|susp|surviv|outcome|delta|dead|died|alive|working|runn"
-_REVERSED = r"(?<!li)cens|susp|surviv|alive|working|runn|\bok\b"
+_REVERSED = r"(?<!li)cens|susp|surviv|alive|working|runn|\bok\b|zensi|intakt"
 
 
 class Statuses:
@@ -90,19 +106,31 @@ class Statuses:
         codes = set(map(to_code, cells))
         if any(map(_TELLING.fullmatch, codes)):
             return True
+        if len(codes) > 1 and codes <= _CENSORING_CODES and codes & {"f", "rc", "lc", "ic"}:
+            return True
         return any(codes <= set(known) for known in (_BITS, self._own, *_OTHER_CODES))
 
-    def refuse_reversed(self, table: Table, column: str) -> None:
-        """Under a header like ``censored``, 1 is a survivor to some and a failure to others."""
-        header = table.mapped.get(column, "")
-        certain = re.search(_REVERSED, fold(header))
-        if self._own or not (certain or fold(header) == "c"):  # SurPyval's c is 0 for a failure
+    def refuse_reversed(self, table: Table, column: str, time: NDArray) -> None:
+        """Ask what 1 means, where the header or the times suggest that it marks a survivor.
+
+        Under ``censored`` it is a survivor to some and a failure to others. Under SurPyval's ``c``
+        it is a survivor.
+        """
+        which, cells = table.distinct(column)
+        if self._own or len(cells) > 50:
             return
-        if any(to_code(cell) in _BITS for cell in set(table.cells(column))):
-            doubt = (
-                f"1 in the column {header!r} could mean failed or working: settle it with "
-                f"statuses={{1: 'working', 0: 'failed'}}, or the reverse."
-            )
-            if certain:
-                raise InputError(f"{table.source}: {doubt}")
+        codes = np.array([to_code(cell) for cell in cells], str)[which]
+        ones, zeros, header = codes == "1", codes == "0", table.header(column)
+        if not (ones | zeros).any():
+            return
+        theirs = fold(table.mapped.get(column, ""))
+        is_flag = theirs in ("c", "rc")
+        doubt = (
+            f"1 in the column {header!r} could mean failed or working: settle it with "
+            f"statuses={{1: 'working', 0: 'failed'}}, or the reverse."
+        )
+        if re.search(_REVERSED, theirs) or (is_flag and not all_at_the_end(time, zeros, 2)):
+            raise InputError(f"{table.source}: {doubt}")
+        ones_look_censored = all_at_the_end(time, ones, 3) and len(np.unique(time[zeros])) > 1
+        if is_flag or (ones_look_censored and table.reviewed is None):
             warn(table.source, f"{doubt} It is taken as failed.")

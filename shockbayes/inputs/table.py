@@ -21,6 +21,9 @@ from shockbayes.systems.design import AGES
 CARRIED = "carried"
 """The key in a returned DataFrame's ``attrs`` for its extra columns, which need no second look."""
 
+STORED = "stored"
+"""The key in ``attrs`` that marks a table from a saved result, which must be read as it was."""
+
 _WORKBOOK = "xlsx"  # in place of a delimiter
 
 
@@ -33,7 +36,9 @@ class Table:
     has the user's header for each column that was renamed, and `padded` is as in `layout.Grid`.
     Those `guessed` were known by their header without its unit. `reviewed` are the extra columns
     of a table that a reader has returned, and `trusted` its columns that are certainly ages.
-    `attrs` are those of the DataFrame, if it is from one.
+    `attrs` are those of the DataFrame, if it is from one. `set_aside` has the values of the columns
+    that are not read as part of the records: those `left_out`, and a model's covariates and groups.
+    With `split_rows`, one row of the user's may have become two.
     """
 
     columns: dict[str, Sequence[Any]]
@@ -49,6 +54,8 @@ class Table:
     reviewed: Collection[str] | None = None
     trusted: Collection[str] = ()
     attrs: Mapping[str, Any] = field(default_factory=dict)
+    set_aside: Mapping[str, Sequence[Any]] = field(default_factory=dict)
+    split_rows: bool = False
 
     def log_columns(self, extra: Collection[str]) -> None:
         """Log what became of every column."""
@@ -222,6 +229,7 @@ def load_table(
         reviewed=reviewed,
         trusted=attrs.get(AGES, ()),
         attrs=attrs,
+        set_aside={header: values for values, header in spare if header and header not in named},
     )
 
 

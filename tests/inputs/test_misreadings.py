@@ -159,7 +159,7 @@ def test_other_tools_statuses_are_not_passed_over(read):
     for content in "time,kind\n5,Exact\n7,Right", "time,c\n5,0\n7,-1":
         with pytest.warns(UserWarning, match="which units still worked"):
             read(content)
-    with pytest.warns(UserWarning, match="1 in the column 'c' could mean"):
+    with pytest.raises(sb.InputError, match="1 in the column 'c' could mean"):
         read("time,c\n5,0\n7,1", columns={"status": "c"})
     with pytest.raises(sb.InputError, match=r"'time2' with columns=\{'lower'"):
         read("time,status,time2\n5,Interval,7")

@@ -7,6 +7,7 @@ import pandas as pd
 import pymc as pm
 import pytensor.tensor as pt
 
+from shockbayes.evidence.stored import stored_names
 from shockbayes.experts.noisy import LONGEST, NoiseLaw, as_lifetime_reports, hit_matrix
 from shockbayes.experts.panel import Panel
 from shockbayes.models.building import new_model
@@ -90,10 +91,10 @@ def noisy_lifetimes(
 
         total = (said.seen[:, :, None] * life).sum(axis=1)
         add_reports("reported_total", said.noise, total, said.totals, ("expert", "component"))
+        variables = stored_names("reported_longest", said.groups) | {LONGEST: "reported_longest"}
         for (name, among), longest in zip(said.groups.items(), said.longest.T, strict=True):
             excess = (said.seen * largest(life * among)).sum(axis=1) - largest(total * among)
             mean = (model["reported_total"] * among).max(axis=1) + excess
-            label = "" if name == LONGEST else f"_{name}".replace("/", "_")  # as netCDF needs
-            add_reports(f"reported_longest{label}", said.noise, mean, longest, "expert")
+            add_reports(variables[name], said.noise, mean, longest, "expert")
         add_reliabilities(system, rate, mission_time)
     return model
