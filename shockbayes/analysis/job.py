@@ -114,6 +114,8 @@ def prepare(
     known = (*_NAMED, *tables.READER_OPTIONS, *_TESTS, *_LIMITS)
     raise_faults([unknown("option", name, known) for name in options if name not in known])
     options = {name: value for name, value in options.items() if value is not None}
+    if not options.get("candidates"):
+        options.pop("candidates", None)
     tests = {name: options.pop(name) for name in _TESTS if name in options}
     limits = {name: options.pop(name) for name in _LIMITS if name in options}
     limits |= {"max_bytes": options["max_bytes"]} if "max_bytes" in options else {}
@@ -126,7 +128,9 @@ def prepare(
         spec = replace(spec, about_prior=spec.about_prior.removeprefix("The prior is "))
     sources = sourcing.open_sources(given, spec, list(laws), options, strict=strict)
     if spec.system is None:
-        spec = sourcing.with_inferred_system(spec, sources, [*(counts or ())], tests)
+        spec = sourcing.with_inferred_system(
+            spec, sources, [*(counts or ())], tests, candidates="candidates" in options
+        )
     spec.check_sharing()
     assert spec.system is not None
     checked, unit = sourcing.read_sources(sources, spec, list(laws), options)
@@ -134,7 +138,7 @@ def prepare(
         checked = list(map(sourcing.until_first_failure, checked))
     bench = as_bench_tests(spec.system, counts, time_on_test)
 
-    said = [*spec.assumptions, *sourcing.assumptions(sources, checked, spec, unit)]
+    said = [*spec.assumptions, *sourcing.assumptions(checked, spec, unit)]
     job = Job(
         None,
         spec.system,

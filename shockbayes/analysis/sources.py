@@ -114,7 +114,7 @@ def open_sources(
         kind = each.kind or _kind(columns, spec, own, alone=alone, strict=strict)
         if not strict:
             recognition.recognise(columns, kind, own)
-        sources.append(Source(columns, kind, ignore, each.part))
+        sources.append(Source(columns, kind, ignore, each.part, inferred=spec.system is None))
     tables.refuse_idle_options(sources, options)
     if "sheet" in options and not strict and all(each.delimiter != "xlsx" for each in sheets):
         raise InputError("no table is a workbook: leave out sheet=.")
@@ -149,14 +149,19 @@ def _kind(
 
 
 def with_inferred_system(
-    spec: Specification, sources: Sequence[Source], tested: Sequence[str], tests: Mapping[str, Any]
+    spec: Specification,
+    sources: Sequence[Source],
+    tested: Sequence[str],
+    tests: Mapping[str, Any],
+    *,
+    candidates: bool,
 ) -> Specification:
     """With one part, or a series of those that the data name."""
     if not (sources or tested or tests or spec.prior is not None):
         raise InputError("there is nothing to analyse: give data, or a system and its prior.")
     names = [source.part for source in sources if source.part]
     for source in sources:
-        names += [] if source.part else names_in(source.columns, source.kind)
+        names += [] if source.part else names_in(source.columns, source.kind, candidates=candidates)
     names += [*tested, *tests.get("shock_tests", ()), *tests.get("component_tests", ())]
     by_part = all(source.part for source in sources)
     if by_part and isinstance(spec.prior, Mapping):
@@ -196,8 +201,13 @@ def read_sources(
     raise_faults(unknown_names("rate", parts, known), "data")
     stated = [("the rates are per", spec.time_unit)]
     stated += [(f"{source.sheet.name} is in", source.columns.unit) for source in sources]
-    unit = _one_unit(stated)
-    checked = [tables.read(source, spec.system, unit, named, options) for source in sources]
+    _one_unit(stated)
+    checked = [
+        tables.read(source, spec.system, spec.time_unit or source.columns.unit, named, options)
+        for source in sources
+    ]
+    if len(checked) > 1:
+        checked = list(map(tables.with_own_assumptions, checked))
     return checked, _one_unit([*stated, *((f"{each.name} is in", each.unit) for each in checked)])
 
 
@@ -222,18 +232,16 @@ def digests(sources: Sequence[Source]) -> dict[str, str]:
     }
 
 
-def assumptions(
-    sources: Sequence[Source], checked: Sequence[Checked], spec: Specification, unit: str | None
-) -> list[str]:
+def assumptions(checked: Sequence[Checked], spec: Specification, unit: str | None) -> list[str]:
     """Sentences on how the tables were read, and on the differences that were disregarded."""
     said = [sentence for table in checked for sentence in table.assumptions]
     if unit and spec.tree and spec.tree.rates:
         said.append(f"The fault tree's rates and mission time are taken to be in {unit} too.")
-    if unit and not spec.time_unit:
+    if unit:
         said += [
             f"The times in {table.name} have no stated unit, and are taken to be in {unit} too."
-            for table, source in zip(checked, sources, strict=True)
-            if not (source.columns.unit or source.kind == WARRANTY)
+            for table in checked
+            if not table.unit
         ]
     for table in checked:
         said += _about_pooling(table)

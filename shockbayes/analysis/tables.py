@@ -12,6 +12,8 @@ import pandas as pd
 from shockbayes.errors import InputError, in_prose, listing, unknown
 from shockbayes.inputs import read_autopsy, read_events, read_lifetimes, recognition, warranty
 from shockbayes.inputs.cells import fold
+from shockbayes.inputs.conditions import AS_WRITTEN, unused_among, written_column
+from shockbayes.inputs.lookalikes import names_a_condition
 from shockbayes.inputs.named_parts import names_in
 from shockbayes.inputs.recognition import AUTOPSY, COUNTS, LIFETIMES, WARRANTY, Columns
 from shockbayes.inputs.sheet import Sheet, open_sheet
@@ -68,6 +70,8 @@ class Source:
     ignore: list[str]
     part: str | None = None
     """The rate or component whose own table this is."""
+    inferred: bool = False
+    """Whether the system that it is read against was made from the names in the tables."""
 
     @property
     def sheet(self) -> Sheet:
@@ -155,6 +159,8 @@ def read(
         return _read_chart(source, system, unit, named, options)
     given = {**options, "columns": source.columns.mapped, "ignore": source.ignore}
     given |= {"statuses": source.columns.statuses, "time_unit": unit, "covariates": named}
+    if source.inferred:
+        given["covariates"] = [*named, *_no_parts(source.columns, system)]
     reader: Callable[..., pd.DataFrame] = {
         AUTOPSY: read_autopsy,
         LIFETIMES: read_lifetimes,
@@ -166,17 +172,34 @@ def read(
     try:
         frame = reader(source.sheet.source, system, **taken)
     except InputError as error:
-        if source.kind != AUTOPSY or "{'time': ...}" not in str(error):
-            raise
-        raise InputError(
-            f"{error} If it has each component's own lifetime, pass kind='marshall_olkin', "
-            f"freund or load-sharing; if it counts events, kind='event_counts'."
-        ) from None
+        message = re.sub("^the table(?=:)", lambda _: name, str(error))
+        if source.kind == AUTOPSY and "{'time': ...}" in message:
+            message += (
+                " If it has each component's own lifetime, pass kind='marshall_olkin', 'freund' "
+                "or 'load_sharing'; if it counts events, kind='event_counts'."
+            )
+        raise InputError(message) from None
     if frame.empty:
         raise InputError(f"{name}: has no records below its header.")
-    unused = [header for header in (*frame.attrs[CARRIED], *source.ignore) if header not in named]
+    extra = (*unused_among(frame.attrs[CARRIED]), *source.ignore)
+    unused = [header for header in extra if header not in named]
     used = _columns_used(source, system, unused, named)
-    return Checked(name, source.kind, frame, unused, used, source.columns.assumptions, unit)
+    unit = frame.attrs.get("time_unit")
+    said = source.columns.assumptions
+    return Checked(name, source.kind, frame, unused, used, said, unit and str(unit))
+
+
+def _no_parts(columns: Columns, system: System) -> list[str]:
+    """The columns that a reader might take for parts, although the user has named no parts.
+
+    These are indicators beside a known status, and groups that are numbered like the modes.
+    """
+    names = set(system.components)
+    states = recognition.state_columns(columns) if columns.has("status") else []
+    groups = [
+        h for h in columns.free if names_a_condition(h) and names >= set(columns.sheet.filled(h))
+    ]
+    return [header for header in dict.fromkeys([*states, *groups]) if header not in names]
 
 
 def _read_chart(
@@ -205,7 +228,7 @@ def _read_part(
     source: Source, system: System, unit: str | None, named: list[str], options: Mapping[str, Any]
 ) -> Checked:
     """A part's own table, as counts under its name or as its column of a lifetime table."""
-    part, whole = str(source.part), replace(source, part=None)
+    part, whole = str(source.part), replace(source, part=None, inferred=True)
     if source.kind == COUNTS:
         if source.columns.has("name"):
             return read(whole, system, unit, named, options)
@@ -214,7 +237,7 @@ def _read_part(
         alone = System(series(*members)).with_common_cause(part, members) if group else System(part)
         return read(whole, alone, unit, named, options)
     component, said = _observed_component(system, part, source.sheet.name)
-    names = names_in(source.columns, source.kind) or [part]
+    names = names_in(source.columns, source.kind, candidates="candidates" in options) or [part]
     if source.kind == LIFETIMES:
         raise InputError(
             f"{source.sheet.name}: the table of {part!r} must have one column of times, but has "
@@ -265,9 +288,18 @@ def _as_lifetimes(
     columns |= {name: time, f"{name}_event": (status != "working").astype(int)}
     bounds = bound_columns(name, f"{name}_", lower, upper, bounded, always=False)
     frame = as_table(columns, bounds, column("entry", 0), column("count", 1), components)
-    frame[named] = records[named]
-    frame.attrs = records.attrs | frame.attrs | {CARRIED: named, "components": list(components)}
+    kept = [header for header in records if header in (*named, *map(written_column, named))]
+    frame[kept] = records[kept]
+    frame.attrs = records.attrs | frame.attrs | {CARRIED: kept, "components": list(components)}
     return frame
+
+
+def with_own_assumptions(table: Checked) -> Checked:
+    """For one of several tables: what its reader assumed, said of this table alone."""
+    frame = table.frame.copy(deep=False)
+    said = [*table.assumptions, *frame.attrs.pop("assumptions", ())]
+    named = [s if table.name in s else f"In {table.name}, {s[0].lower()}{s[1:]}" for s in said]
+    return replace(table, frame=frame, assumptions=named)
 
 
 def joined(tables: Sequence[Checked]) -> pd.DataFrame:
@@ -276,14 +308,20 @@ def joined(tables: Sequence[Checked]) -> pd.DataFrame:
         return tables[0].frame.set_axis(tables[0].frame.index + 1)
     frames = []
     for table in tables:
-        frame = table.frame.drop(columns=table.unused, errors="ignore")
+        unused = [*table.unused, *map(written_column, table.unused)]
+        frame = table.frame.drop(columns=unused, errors="ignore")
         frames.append(frame.set_axis([f"{i + 1} of {table.name}" for i in range(len(frame))]))
     whole = pd.concat(frames)
     blanks = {header: 0 for header in whole if re.fullmatch(r"entry|n\d+", str(header))}
     whole = whole.fillna(blanks | {"count": 1})
     ages = [header for frame in frames for header in frame.attrs.get(AGES, ())]
     carried = [header for frame in frames for header in frame.attrs[CARRIED] if header in whole]
-    whole.attrs = frames[0].attrs | {AGES: ages, CARRIED: list(dict.fromkeys(carried))}
+    spellings: dict[str, dict[str, str]] = {}
+    for frame in frames:
+        for header, own in frame.attrs.get(AS_WRITTEN, {}).items():
+            spellings.setdefault(header, {}).update(own)
+    whole.attrs = frames[0].attrs | {AGES: ages, CARRIED: carried, AS_WRITTEN: spellings}
+    whole.attrs["time_unit"] = next((table.unit for table in tables if table.unit), None)
     return whole
 
 
@@ -295,12 +333,15 @@ def _columns_used(source: Source, system: System, unused: list[str], named: list
     ours = {sheet.find(theirs): name for name, theirs in source.columns.mapped.items()}
     parts = set(map(fold, system.components))
     left_out = set(map(sheet.find, unused))
+    outcomes = source.columns.outcome_counts
     headers_by_meaning: dict[str, list[str]] = {}
     for header in (header for header in sheet.headers if header not in left_out):
         name = fold(ours.get(header, header))
         name = name if name in parts else split_unit(name)[0]
         if header in named:
             meaning = "the conditions or the group"
+        elif source.kind == AUTOPSY and header in outcomes:
+            meaning = "the numbers of failures and suspensions"
         elif name in parts:
             meaning = "the parts' lives" if source.kind == LIFETIMES else "the parts' states"
         elif re.fullmatch(r"n[ _]?\d+", name):

@@ -6,14 +6,26 @@ from collections.abc import Collection, Mapping
 from shockbayes.circuits.circuit import Status
 from shockbayes.errors import InputError, listing
 from shockbayes.inputs.cells import Cell, fold, to_code
-from shockbayes.inputs.recognition import AUTOPSY, COUNTS, LIFETIMES, Columns, parts_with_lifetimes
+from shockbayes.inputs.recognition import (
+    AUTOPSY,
+    COUNTS,
+    LIFETIMES,
+    Columns,
+    parts_with_lifetimes,
+    state_columns,
+)
 from shockbayes.inputs.statuses import Statuses
 
 _MOST_MODES = 50
 
 
-def names_in(columns: Columns, kind: str) -> list[str]:
-    """The parts or failure modes that a table names, for a user who gave no system."""
+def names_in(columns: Columns, kind: str, *, candidates: bool = False) -> list[str]:
+    """The parts or failure modes that a table names, for a user who gave no system.
+
+    With `candidates`, each column of ones and zeros marks a possible cause.
+    """
+    if candidates and kind == AUTOPSY:
+        return state_columns(columns)
     if kind == LIFETIMES:
         return parts_with_lifetimes(columns)
     if kind == COUNTS:
@@ -35,7 +47,8 @@ def _counted_parts(columns: Columns) -> list[str]:
 def _failure_modes(columns: Columns) -> list[str]:
     """A series has one dead part in each failure and none in a survivor, so require that."""
     sheet, statuses = columns.sheet, Statuses(columns.statuses)
-    header = sheet.find(columns.header("failed") or columns.header("mode"))
+    listed = None if columns.outcome_counts else columns.header("failed")
+    header = sheet.find(listed or columns.header("mode"))
     suspects = sheet.find(columns.header("unknown"))
     names = [n for cell in (sheet.filled(suspects) if suspects else ()) for n in _members(cell)]
     if header is None:

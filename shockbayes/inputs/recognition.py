@@ -14,6 +14,8 @@ from shockbayes.inputs import warranty
 from shockbayes.inputs.cells import fold, is_figure, to_code
 from shockbayes.inputs.dates import is_date
 from shockbayes.inputs.inspection import Inspection
+from shockbayes.inputs.lookalikes import words_in
+from shockbayes.inputs.notices import Notes
 from shockbayes.inputs.sheet import Sheet
 from shockbayes.inputs.statuses import Statuses
 from shockbayes.inputs.units import split_unit, unit_named
@@ -44,8 +46,8 @@ _MODE = re.compile(
     r"|failed( (parts?|components?))?"
 )
 _COUNT = re.compile(r"qty|quantity|freq|frequency|counts|number (in state|of units)")
-_EVENTS = re.compile(r"((n|no|number|total) (of )?)?(failures|events)")
-_SURVIVORS = re.compile(r".*(suspen|censor|surviv).*")
+_FAILURES = re.compile(r"((n|no|number|total|qty) (of )?)?(units )?(failures|failed|events)")
+_SURVIVORS = re.compile(r".*(suspen|censor|surviv|withdrawn).*")
 _NO_MODE = ("0", "-", "s", "ok", "none", "alive", "intact", "passed")
 
 
@@ -82,9 +84,22 @@ class Columns:
         """Whether all of these columns are there."""
         return all(map(self.header, ours))
 
+    def numbers_under(self, pattern: re.Pattern[str]) -> list[str]:
+        """The free headers that fit a pattern, and have nothing but numbers below them."""
+        return [h for h in self.matching(pattern) if all(map(is_figure, self.sheet.first_cells(h)))]
+
+    @property
+    def outcome_counts(self) -> list[str]:
+        """The columns that count the failures and the suspensions, if there are both."""
+        found = [
+            [self.mapped[ours]] if ours in self.mapped else self.numbers_under(pattern)
+            for ours, pattern in (("failures", _FAILURES), ("suspensions", _SURVIVORS))
+        ]
+        return [headers[0] for headers in found] if all(found) else []
+
     def matching(self, *patterns: re.Pattern[str]) -> list[str]:
         """The free headers whose words fit one of these patterns."""
-        return [h for h in self.free if any(p.fullmatch(_words(h)) for p in patterns)]
+        return [h for h in self.free if any(p.fullmatch(words_in(h)) for p in patterns)]
 
 
 def kind_of(columns: Columns, components: Sequence[str]) -> str | None:
@@ -93,19 +108,29 @@ def kind_of(columns: Columns, components: Sequence[str]) -> str | None:
     if not columns.matching(_STATUS) and warranty.is_chart(columns.sheet, others, columns.mapped):
         return WARRANTY
     if columns.has("time") or columns.has("lower", "upper"):
-        return None if _could_be_counts(columns) else AUTOPSY
+        return None if _could_be_counts(columns, components) else AUTOPSY
     if columns.has("exposure") or columns.has("n1"):
         return COUNTS
     if _have_lifetimes(columns, components) or _with_event_columns(columns):
         return LIFETIMES
-    return None if _could_be_counts(columns) else AUTOPSY
+    return None if _could_be_counts(columns, components) else AUTOPSY
 
 
-def _could_be_counts(columns: Columns) -> bool:
+def _could_be_counts(columns: Columns, components: Sequence[str]) -> bool:
     """A number of failures beside a time, and nothing that tells of survivors."""
     if columns.has("status") or columns.has("count") or columns.matching(_SURVIVORS, _STATUS):
         return False
-    return bool(columns.matching(_EVENTS)) and bool(columns.has("time") or _times(columns))
+    return bool(_failure_counts(columns, components) and (columns.has("time") or _times(columns)))
+
+
+def _failure_counts(columns: Columns, components: Sequence[str]) -> list[str]:
+    """The columns that count failures. Numbers under ``failed`` may be statuses or parts."""
+    return [
+        header
+        for header in columns.numbers_under(_FAILURES)
+        if fold(header) != "failed"
+        or not set(map(to_code, columns.sheet.filled(header))) <= {"0", "1", *components}
+    ]
 
 
 def _have_lifetimes(columns: Columns, components: Sequence[str]) -> bool:
@@ -130,6 +155,13 @@ def _with_event_columns(columns: Columns) -> list[str]:
     return list(dict.fromkeys(names))
 
 
+def state_columns(columns: Columns) -> list[str]:
+    """The free columns of ones and zeros or the like, other than the standard ones."""
+    standard = set(map(columns.header, ("time", "status", "count", "entry", "lower", "upper")))
+    filled = {h: columns.sheet.first_cells(h) for h in columns.free if h not in standard}
+    return [header for header, cells in filled.items() if cells and Inspection.are_states(cells)]
+
+
 def parts_with_lifetimes(columns: Columns) -> list[str]:
     """The parts of a lifetime table, if no system names them."""
     if names := _with_event_columns(columns):
@@ -144,19 +176,30 @@ def recognise(columns: Columns, kind: str, components: Sequence[str]) -> None:
     """Map the ordinary headers of a table of this kind, and take the unit of time from them."""
     if kind == AUTOPSY:
         _find_time(columns, components)
-        _find_status(columns, components)
+        if _could_be_counts(columns, components):  # and kind= has said that the times are ages
+            header = _failure_counts(columns, components)[0]
+            ones = set(map(to_code, columns.sheet.filled(header))) <= {"0", "1"}
+            columns.mapped["status" if ones else "count"] = header
+        if not columns.outcome_counts:
+            _find_status(columns, components)
         _find_modes(columns, components)
     if kind == COUNTS:
         if not columns.has("exposure"):
             _take_only(columns, "exposure", _times(columns), "the exposure")
         if not (columns.has("count") or columns.has("n1")):
-            _take_only(columns, "count", columns.matching(_EVENTS), "the number of events")
-    elif kind != WARRANTY and not columns.has("count"):
+            _take_only(columns, "count", columns.matching(_FAILURES), "the number of events")
+    elif kind != WARRANTY and not (columns.has("count") or columns.outcome_counts):
         _take_only(columns, "count", columns.matching(_COUNT), "the number of units")
     parts = components or (parts_with_lifetimes(columns) if kind == LIFETIMES else ())
     timed = {AUTOPSY: ("time", "lower"), COUNTS: ("exposure",)}.get(kind, parts)
-    units = (_unit_of(header) for header in map(columns.header, timed) if header)
-    columns.unit = next(filter(None, units), None)
+    sheet = columns.sheet
+    headers = [header for header in map(sheet.find, map(columns.header, timed)) if header]
+    named = [header for header in headers if fold(header) not in map(fold, parts)]
+    columns.unit = next(filter(None, map(_unit_of, named)), None)
+    if headers and not columns.unit and sheet.table.kind(headers[0]) == "f":
+        # A DataFrame that a reader has returned remembers its unit.
+        times = sheet.table.numbers(headers[0])
+        columns.unit = Notes.recalled(sheet.source.attrs, times, ()).time_unit
 
 
 def _take_only(columns: Columns, ours: str, candidates: list[str], meaning: str) -> None:
@@ -201,7 +244,7 @@ def _times(columns: Columns) -> list[str]:
     """The columns of numbers whose headers name an age or a unit of age."""
 
     def names_an_age(header: str) -> bool:
-        bare = _words(split_unit(header)[0])
+        bare = words_in(header)
         return bool(_AGE.fullmatch(bare) or _unit_of(header)) and not _OTHER_AGES.search(bare)
 
     return [h for h in columns.free if names_an_age(h) and _has_ages(columns.sheet, h)]
@@ -211,7 +254,7 @@ def _unit_of(header: str) -> str | None:
     """The unit in a header. A singular such as ``month`` names a date, and ``d`` a status."""
     if unit := split_unit(header)[1]:
         return unit
-    first = _words(header).partition(" ")[0]
+    first = words_in(header).partition(" ")[0]
     return (
         unit_named(first)
         if (len(first) > 2 and first[-1] == "s") or first in _SHORT_UNITS
@@ -259,12 +302,12 @@ def _codes(columns: Columns, header: str) -> dict[str, str] | None:
     codes = set(map(to_code, cells))
     if all(map(statuses.read, cells)):
         # Under "type" or "condition", ones and zeros may be anything.
-        vague = re.fullmatch("result|condition|type", _words(header)) and codes <= {"0", "1"}
+        vague = re.fullmatch("result|condition|type", words_in(header)) and codes <= {"0", "1"}
         return None if vague and not columns.statuses else {}
     known = [("f", "s"), ("f", "c")]
-    if _FAILED_IF_TRUE.fullmatch(_words(header)):
+    if _FAILED_IF_TRUE.fullmatch(words_in(header)):
         known += [("yes", "no"), ("y", "n")]
-    elif _SURVIVORS.fullmatch(_words(header)):
+    elif _SURVIVORS.fullmatch(words_in(header)):
         known += [("no", "yes"), ("n", "y")]
     for failed, working in () if columns.statuses else known:
         if codes <= {failed, working}:
@@ -273,19 +316,23 @@ def _codes(columns: Columns, header: str) -> dict[str, str] | None:
 
 
 def _find_modes(columns: Columns, components: Sequence[str]) -> None:
-    if not (columns.has("failed") or columns.has("mode")):
+    listed = columns.has("failed") and not columns.outcome_counts
+    if not (listed or columns.has("mode")):
         names = set(map(fold, components))
         headers = [
             header
             for header in columns.matching(_MODE)
+            if fold(header) != "failed"
             if not names or not names.isdisjoint(map(fold, columns.sheet.filled(header)))
         ]
         _take_only(columns, "mode", headers, "the failure mode")
     header = columns.header("mode")
-    if header not in columns.sheet.headers or columns.has("failed"):
+    if header not in columns.sheet.headers or listed:
         return
     statuses, names = Statuses(columns.statuses), set(map(fold, components))
-    if not columns.has("status") and "" in columns.sheet.table.cells(str(header)):
+    dated = not columns.has("time") and columns.has("start", "end")
+    stated = columns.has("status") or columns.outcome_counts or dated or columns.has("upper")
+    if not stated and "" in columns.sheet.table.cells(str(header)):
         columns.assumptions.append(f"A row with a blank under {header!r} is a survivor.")
     survivors = [
         cell
@@ -299,8 +346,3 @@ def _find_modes(columns: Columns, components: Sequence[str]) -> None:
             bits = {}  # there 1 is a mode, so the user has to say what the codes mean
         columns.statuses = (columns.statuses or bits) | dict.fromkeys(survivors, "working")
         columns.assumptions.append(f"Under {header!r}, {listing(survivors)} marks a survivor.")
-
-
-def _words(header: str) -> str:
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", header)
-    return " ".join(re.findall(r"[^\W_]+", fold(spaced)))

@@ -40,6 +40,8 @@ class Sheet:
 
     def find(self, header: object) -> str | None:
         """The header that a user's spelling stands for, if there is one."""
+        if header is None:
+            return None
         if header in self.headers:
             return str(header)
         return next((own for own in self.headers if fold(own) == fold(header)), None)
