@@ -97,7 +97,7 @@ class Posterior(ABC):
         return self._solution.log_evidence
 
     def mean(self) -> xr.DataArray:
-        """The means."""
+        """The means. Rates that have a shape or depend on conditions are refused without those."""
         return self._solution.labelled(self._solution.mean.copy())
 
     def std(self) -> xr.DataArray:
@@ -120,6 +120,7 @@ class Posterior(ABC):
         """The means, standard deviations, medians and central intervals of this probability."""
         levels, table = interval_levels(prob), self._moments()
         table[list(levels)] = [self.marginal(n).ppf(list(levels.values())) for n in table.index]
+        table.attrs |= self._solution.attrs
         return table
 
     def rvs(self, size: int, *, rng: np.random.Generator | int | None = None) -> xr.DataArray:

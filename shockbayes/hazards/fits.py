@@ -7,6 +7,7 @@ from dataclasses import asdict
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from shockbayes.errors import InputError, listing
@@ -27,6 +28,7 @@ FRACTION, LIMITED_DIM = "fraction", "limited_rate_name"
 """What a model and its fit call the fractions, and their dimension."""
 
 _NEEDS, _COMMON, _REGRESSION = "needs", "common_shocks", "regression"
+_CONSTANT = "constant_rates"
 
 
 def posterior_of(fit: Any) -> xr.Dataset | None:
@@ -115,6 +117,19 @@ def mark_families(rate: Any, families: Sequence[Family]) -> None:
     _add_needs(rate, [FRACTION for family in families if family.limited])
 
 
+def marks_of(families: Mapping[str, Family], regression: Regression | None) -> dict[str, str]:
+    """The attributes by which summaries of these rates refuse to be taken for constant rates."""
+    needs = [family.variable for family in families.values() if family.has_shape]
+    needs += [FRACTION for family in families.values() if family.limited]
+    marks = {_NEEDS: ", ".join(dict.fromkeys(needs))} if needs else {}
+    constant = [name for name, own in families.items() if not (own.has_shape or own.limited)]
+    if needs and constant:
+        marks[_CONSTANT] = json.dumps(constant)
+    if regression:
+        marks[_REGRESSION] = json.dumps(asdict(regression))
+    return marks
+
+
 def by_rate_name(shape: xr.DataArray, names: Sequence[str]) -> dict[str, xr.DataArray]:
     """A family's shapes by rate name. Without labels of that kind, all rates have the same."""
     for dim, labels in shape.indexes.items():
@@ -194,31 +209,42 @@ def effects_by_name(draws: xr.Dataset, prefix: str = "") -> dict[str, Any]:
 
 
 def refuse_other_draws(rate: Any, families: Sequence[Family], limited: bool) -> None:
-    """Refuse arrays from a fit that are not rates, or are rates without what goes with them."""
+    """Refuse arrays from a posterior that are not rates, or are rates without what they need."""
     given = {family.variable for family in families} | ({FRACTION} if limited else set())
     for array in rate.values() if isinstance(rate, Mapping) else [rate]:
-        if not isinstance(array, xr.DataArray):
+        if not isinstance(array, xr.DataArray | pd.Series):
             continue
         if _REGRESSION in array.attrs:
             raise Regression.read(json.loads(array.attrs[_REGRESSION])).needs_at()
         name = str(array.name).rpartition("::")[2]
-        if name == "survival" or any(name == family.variable for family in FAMILIES.values()):
+        others = "survival", *(family.variable for family in FAMILIES.values())
+        if isinstance(array, xr.DataArray) and name in others:
             about = f"holds {_BY_DEMAND}" if name == "survival" else f"belongs in {name}="
             raise InputError(
                 f"rates is an array named {name!r}, which {about}. If you have turned it into "
                 f"rates, .rename('rate')."
             )
-        if lacking := [need for need in _needs(array) if need not in given]:
-            cure = "To mean constant rates, give weibull_shape=1."
+        lacking = [need for need in _needs(array) if need not in given]
+        if lacking and not _all_constant(array):
+            remedy = "To mean constant rates, give weibull_shape=1."
             if lacking != [FAMILIES["weibull"].variable]:
-                cure = (
-                    "If your model has other names for them, give Hazards(rate, family, shape, "
-                    "fraction). To do without on purpose, pass rate.drop_attrs()."
+                plain = "to_dict" if isinstance(array, pd.Series) else "drop_attrs"
+                remedy = (
+                    f"If your model has other names for them, give Hazards(rate, family, shape, "
+                    f"fraction). To do without on purpose, pass rate.{plain}()."
                 )
             raise InputError(
                 f"these rates are from a fit with {' and '.join(lacking)}, and would be misread "
-                f"alone: pass the whole fit, or a Dataset of all those variables. {cure}"
+                f"alone: pass the whole fit, or a Dataset of all those variables. For an exact "
+                f"posterior, pass its .rvs(4000), or call its .reliability(t). {remedy}"
             )
+
+
+def _all_constant(rate: xr.DataArray | pd.Series) -> bool:
+    """Whether only exponential rates were selected from a posterior that has others too."""
+    labels = rate.index if isinstance(rate, pd.Series) else rate.coords.get("rate_name")
+    constant = json.loads(rate.attrs.get(_CONSTANT, "[]"))
+    return labels is not None and set(np.ravel(labels)) <= set(constant)
 
 
 def warn_of_left_out(rate: xr.DataArray, names: Sequence[str], components: Collection[str]) -> None:

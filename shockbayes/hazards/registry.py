@@ -1,9 +1,11 @@
 """The families, by the names that users give them."""
 
+import re
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
+from difflib import get_close_matches
 
-from shockbayes.errors import InputError, raise_faults, unknown, unknown_names
+from shockbayes.errors import InputError, listing, raise_faults, unknown_names
 from shockbayes.hazards.exponential import Exponential
 from shockbayes.hazards.family import Family
 from shockbayes.hazards.loglogistic import LogLogistic
@@ -19,12 +21,42 @@ FAMILIES: dict[str, Family] = {
 
 FamilyLike = str | Mapping[str, str] | Sequence[str]
 
+# Real families that we lack, by a pattern for their names. The first that matches gives the advice.
+_UNSUPPORTED = {
+    r"[23]|two|three|shifted|threshold": (
+        "No family has a threshold: the exponential has one parameter, and the others have two."
+    ),
+    r"mix": "For several failure modes, put them in series and give each a family.",
+    r"inv|generali|exponentiated|modified|trunc|frechet|gompertz|birnbaum|pareto|lomax|burr": "",
+    r"^(normal|gauss)": "A Weibull with a shape of 3 to 4 is close to a normal distribution.",
+    r"^logistic": "A loglogistic with a large shape is close to a logistic distribution.",
+    r"gamma|erlang": "A Weibull's hazard can rise or fall with age, as a gamma's can.",
+    r"gumbel|extreme|^[sl]ev$": (
+        "If the logarithms of the lives have the smallest extreme value distribution, the lives "
+        "themselves are Weibull."
+    ),
+    r"rayleigh": "A Rayleigh is a Weibull whose shape is known to be 2.",
+}
+
 
 def as_family(name: object) -> Family:
     """The family of this name, in any letter case."""
     if not isinstance(name, str) or name.casefold() not in FAMILIES:
-        raise InputError(unknown("family", name, FAMILIES))
+        raise InputError(_why_not(name))
     return FAMILIES[name.casefold()]
+
+
+def _why_not(name: object) -> str:
+    """Tell a misspelt family from another distribution with a similar name."""
+    letters, supported = re.sub(r"[\W_]", "", str(name).casefold()), listing(FAMILIES)
+    for pattern, advice in _UNSUPPORTED.items():
+        if re.search(pattern, letters):
+            return f"the family {name!r} is not supported: use one of {supported}. {advice}".strip()
+    if nearest := get_close_matches(letters, FAMILIES, n=1):
+        return (
+            f"unknown family {name!r}: did you mean {nearest[0]!r}? The families are {supported}."
+        )
+    return f"unknown family {name!r}: use one of {supported}."
 
 
 def mentioned(family: object) -> list[Family]:

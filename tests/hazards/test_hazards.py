@@ -140,3 +140,32 @@ def test_load_sharing_has_no_subsystem():
     fit = as_fit({name: [[1.0]] for name in ("A", "B", "A alone", "B alone")})
     with pytest.raises(sb.InputError, match="load-sharing pair"):
         sb.System("A").reliability(1, fit)
+
+
+@pytest.mark.parametrize(
+    ("name", "advice"),
+    [
+        ("normal", "close to a normal"),
+        ("Gaussian", "close to a normal"),
+        ("logistic", "close to a logistic"),
+        ("gamma", "as a gamma's"),
+        ("gumbel", "smallest extreme value"),
+        ("Rayleigh", "known to be 2"),
+        ("Weibull_3P", "threshold"),
+        ("mixed weibull", "in series"),
+        ("inverse weibull", "$"),
+        ("generalized gamma", "$"),
+    ],
+)
+def test_another_family_is_not_taken_for_a_misspelling(name, advice):
+    supported = "'exponential', 'weibull', 'lognormal', 'loglogistic'"
+    with pytest.raises(sb.InputError, match=f"is not supported: use one of {supported}.*{advice}"):
+        sb.Hazards({"A": 1}, name, 2)
+
+
+@pytest.mark.parametrize(
+    ("name", "meant"), [("log-normal", "lognormal"), ("Log Logistic", "loglogistic")]
+)
+def test_a_misspelt_family_is_named(name, meant):
+    with pytest.raises(sb.InputError, match=f"did you mean '{meant}'"):
+        sb.Hazards({"A": 1}, name, 2)

@@ -48,7 +48,7 @@ class WeightedPoints(Sample):
 def weighted_points(
     problem: Problem,
     accuracy: float,
-    rng: np.random.Generator,
+    seed: np.random.Generator | int,
     most_work: float = Route().most_work,
     advance: Advance = lambda _: None,
 ) -> WeightedPoints:
@@ -57,6 +57,9 @@ def weighted_points(
     They are worth about ``1 / accuracy ** 2`` independent draws. `TooLargeError` says that the
     work allowed does not even find the posterior.
     """
+    # SciPy scrambles Sobol points from a generator's seed and not from its state, and some
+    # generators have no seed. So the caller's generator only seeds a new one.
+    rng = np.random.default_rng(seed if isinstance(seed, int) else seed.integers(2**63))
     with _libraries().limit(limits=1, user_api="blas"):  # threads only slow such small products
         if (blocks := Blocks(problem)).problems:
             return _in_blocks(problem, blocks, accuracy, rng, most_work, advance)

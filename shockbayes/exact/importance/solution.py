@@ -36,7 +36,7 @@ class SampledRates(Solution):
     def __init__(self, problem: Problem, accuracy: float, most_work: float) -> None:
         prior, self.names = problem.prior, problem.rate_names
         with progress() as advance:
-            points = weighted_points(problem, accuracy, _generator(problem), most_work, advance)
+            points = weighted_points(problem, accuracy, _seed(problem), most_work, advance)
         self.ordered_modes = interchangeable_modes(problem)
         if self.ordered_modes:
             point = points.log_rate, points.shape, points.effects
@@ -77,6 +77,8 @@ class SampledRates(Solution):
     def _summarize(self, points: WeightedPoints) -> None:
         prior, self.points = self.posterior.prior, points
         self.shapes = prior.free_names
+        families = dict(zip(self.names, self.families, strict=True))
+        self.attrs = fits.marks_of(families, self.regression)
         effects = fits.effects_by_name(self.dataset()) if self.regression else {}
         self.quantities = (*self.names, *self.shapes, *effects)
         self.signed = {name for name in effects if name.startswith(EFFECT)}
@@ -147,8 +149,8 @@ class SampledRates(Solution):
         return float(compute())
 
 
-def _generator(problem: Problem) -> np.random.Generator:
-    """Seeded by the problem, so that it has one answer and does not share its luck with others."""
+def _seed(problem: Problem) -> int:
+    """Made from the problem, so that it has one answer and does not share its luck with others."""
     draw = problem.prior.draw(1, np.random.default_rng(0))[0]
     figures = np.append(np.log(np.sort(problem.ages)), draw).astype(np.float32)
-    return np.random.default_rng(zlib.crc32(figures.tobytes()))
+    return zlib.crc32(figures.tobytes())
