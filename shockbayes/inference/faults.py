@@ -106,7 +106,8 @@ def _start_fault(model: pm.Model) -> str:
 
 
 def _start(model: pm.Model) -> dict[str, Any]:
-    return make_initial_point_fn(model=model, return_transformed=True)(0)
+    point = make_initial_point_fn(model=model, return_transformed=True)(0)
+    return {value.name: point[value.name].astype(value.dtype) for value in model.value_vars}
 
 
 def _at(model: pm.Model, variable: Any, point: dict[str, Any]) -> Any:

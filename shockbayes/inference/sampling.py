@@ -5,6 +5,8 @@ import json
 import logging
 import secrets
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from numbers import Integral
 from typing import Any, cast
 
@@ -26,7 +28,7 @@ from shockbayes.inference import groups, provenance
 from shockbayes.inference.compiled import TUNE, Sampler, knows_nutpie, suits_sampler
 from shockbayes.inference.faults import check_shapes, explained
 from shockbayes.inference.labelled import labelled
-from shockbayes.inference.potentials import record_potentials
+from shockbayes.inference.potentials import RecordPotential, record_potentials
 from shockbayes.likelihoods.lock import pytensor_lock
 from shockbayes.numerics.jit import announcing
 
@@ -68,7 +70,7 @@ def fit(model: pm.Model, *, log_likelihood: bool | None = None, **kwargs: Any) -
         From `models`, or your own with potentials from `likelihoods`.
     log_likelihood : bool, optional
         Whether to store a value for each draw and record, as ``az.loo`` needs. By default they
-        are stored if there are at most 50 million.
+        are stored if there are at most 50 million. If they cannot be computed, that is logged.
     **kwargs
         For `pm.sample`, such as ``random_seed``, ``draws`` and ``progressbar``. The defaults here
         are nutpie and four chains of 1,000 draws. They take 100 steps of tuning where a map of the
@@ -115,6 +117,32 @@ def fit(model: pm.Model, *, log_likelihood: bool | None = None, **kwargs: Any) -
     if not kwargs.get("return_inferencedata", True):
         return result
 
+    with _keeping(result):
+        _describe(result, model, potentials, kwargs["random_seed"])
+        dims = [f"{p.name}_record" if len(potentials) > 1 else "record" for p in potentials]
+        for potential, dim in zip(potentials, dims, strict=True):
+            _compat.add_to_group(result, "observed_data", groups.observed(potential, dim))
+        if log_likelihood or (log_likelihood is None and _has_room(result, potentials)):
+            _add_log_likelihood(result, model, potentials, dims)
+    return result
+
+
+@contextmanager
+def _keeping(result: Any) -> Iterator[None]:
+    """Let an error or an interrupt that follows the sampling carry the draws."""
+    try:
+        yield
+    except BaseException as error:
+        error.idata = result  # type: ignore[attr-defined]
+        error.add_note(
+            "Sampling had finished, and the draws are this exception's attribute idata. At a "
+            "prompt or in a notebook, that is sys.last_value.idata."
+        )
+        raise
+
+
+def _describe(result: Any, model: pm.Model, potentials: list[RecordPotential], seed: Any) -> None:
+    """Record on the draws how they were made, in a form that netCDF can hold."""
     for names in json.loads(result.posterior.attrs.get(ORDERED_MODES, "[]")):
         _log.warning("%s", ordering_note(names))
     for name, stat in _compat.get_group(result, "sample_stats").items():
@@ -125,25 +153,42 @@ def fit(model: pm.Model, *, log_likelihood: bool | None = None, **kwargs: Any) -
         saved.describe(result.posterior, model, systems)
     result.posterior.attrs.update(provenance.attributes(potentials))
     provenance.mark_rates(result.posterior, potentials)
-    if isinstance(kwargs["random_seed"], Integral):
-        result.posterior.attrs["random_seed"] = str(kwargs["random_seed"])  # any size, in netCDF
-    draws = _compat.get_group(result, "posterior")
-    values = draws.sizes["chain"] * draws.sizes["draw"] * sum(len(p.records) for p in potentials)
-    if log_likelihood is None and not (log_likelihood := values <= _MOST_POINTWISE_VALUES):
+    if isinstance(seed, Integral):
+        result.posterior.attrs["random_seed"] = str(seed)  # any size, in netCDF
+
+
+def _has_room(result: Any, potentials: list[RecordPotential]) -> bool:
+    """Whether the pointwise log-likelihood is small enough to store unasked."""
+    sizes = result.posterior.sizes
+    values = sizes["chain"] * sizes["draw"] * sum(len(p.records) for p in potentials)
+    if values > _MOST_POINTWISE_VALUES:
         _log.warning(
             "The pointwise log-likelihood would take %.1f GB and is left out. For az.loo, pass "
             "log_likelihood=True.",
             values * 8e-9,
         )
-    if log_likelihood and model.observed_RVs:
-        with pytensor_lock():
-            pm.compute_log_likelihood(result, model=model, progressbar=False)
-    for potential in potentials:
-        dim = "record" if len(potentials) == 1 else f"{potential.name}_record"
-        _compat.add_to_group(result, "observed_data", groups.observed(potential, dim))
-        if log_likelihood:
-            _compat.add_to_group(result, "log_likelihood", groups.pointwise(potential, draws, dim))
-    return result
+    return values <= _MOST_POINTWISE_VALUES
+
+
+def _add_log_likelihood(
+    result: Any, model: pm.Model, potentials: list[RecordPotential], dims: list[str]
+) -> None:
+    """Store all of it, or else log why not. No answer depends on it, so the fit stands."""
+    draws = _compat.get_group(result, "posterior")
+    try:
+        ours = [groups.pointwise(p, draws, dim) for p, dim in zip(potentials, dims, strict=True)]
+        if model.observed_RVs:
+            with pytensor_lock():
+                pm.compute_log_likelihood(result, model=model, progressbar=False)
+    except Exception as error:
+        _log.warning(
+            "The pointwise log-likelihood could not be computed and is left out (%r). The draws "
+            "are complete, and only comparisons such as az.loo need it.",
+            error,
+        )
+        return
+    for values in ours:
+        _compat.add_to_group(result, "log_likelihood", values)
 
 
 def sample(model: pm.Model, kwargs: dict[str, Any]) -> Any:
@@ -164,7 +209,7 @@ def sample(model: pm.Model, kwargs: dict[str, Any]) -> Any:
             result, health = _with_nutpie(model, options, () if chosen else _TARGETS)
     else:
         with explained(model), pytensor_lock():
-            result, health = pm.sample(model=model, **{"tune": TUNE} | options), None
+            result, health = pm.sample(model=model, **_for_pymc(options)), None
     if health is None and options.get("return_inferencedata", True):
         _order_modes(model, result)
     if all(
@@ -173,6 +218,13 @@ def sample(model: pm.Model, kwargs: dict[str, Any]) -> Any:
         for problem in (health or _health(model, result)).problems:
             _log.warning("The draws may not be reliable: %s", problem)
     return result
+
+
+def _for_pymc(options: dict[str, Any]) -> dict[str, Any]:
+    """PyMC spawns from a generator's seed, whatever its state, and some generators have none."""
+    if isinstance(seed := options.get("random_seed"), np.random.Generator):
+        options = options | {"random_seed": int(seed.integers(2**32))}
+    return {"tune": TUNE} | options
 
 
 def _order_modes(model: pm.Model, result: Any) -> NDArray | None:
@@ -248,7 +300,7 @@ def _with_nutpie(
         or not knows_nutpie()
     ):
         with pytensor_lock():
-            result = pm.sample(model=model, **_compat.nutpie_options({"tune": TUNE} | options))
+            result = pm.sample(model=model, **_compat.nutpie_options(_for_pymc(options)))
         logp = result.sample_stats["logp"]
         if logp.count() < settings.get("chains", 1) * settings["draws"]:
             raise KeyboardInterrupt  # nutpie has swallowed it, and returned ragged chains

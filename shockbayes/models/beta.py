@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from pytensor.tensor.random.op import RandomVariable
 
 from shockbayes.likelihoods.swappable import swappable
-from shockbayes.models.gamma import StretchedLog
+from shockbayes.models.gamma import StretchedLog, sampled_with
 
 
 def beta_hazards(name: str, passed: NDArray, failed: NDArray, tests: int) -> pt.TensorVariable:
@@ -23,7 +23,7 @@ def beta_hazards(name: str, passed: NDArray, failed: NDArray, tests: int) -> pt.
     if failed.min() < 1:
         transform = StretchedLog(np.minimum(failed, 1), -np.log(passed + tests))
     parameters = [swappable(each) for each in (passed, failed, np.log1p((failed + 1) / passed))]
-    return _NegativeLogBeta(name, parameters, default_transform=transform, dims="rate_name")
+    return _NegativeLogBeta(name, parameters, **sampled_with(transform), dims="rate_name")
 
 
 class _NegativeLogBetaRV(RandomVariable):

@@ -81,7 +81,7 @@ def add_effects(problem: Problem, shape: Any) -> Effects:
 class _GroupEffectsRV(RandomVariable):
     """A normal about zero. A transform can read only inputs, so they start with a `GroupScale`."""
 
-    name, signature, dtype = "group_effect", "(),(),()->()", "floatX"
+    name, signature, dtype = "group_effect", "(),(),()->()", "float64"
     _print_name = "Normal", "\\operatorname{Normal}"
 
     @classmethod
@@ -105,10 +105,10 @@ class _GroupEffects(pm.Continuous):
 
 
 class _Groups(Transform):
-    name = "by_failures"
+    name = "byfailures"  # PyMC splits a value variable's name at underscores
 
     def forward(self, value: Any, *inputs: Any) -> Any:
-        return GroupScale(*inputs[-3:-1]).point(value, inputs[-1], pt)
+        return pm.floatX(GroupScale(*inputs[-3:-1]).point(value, inputs[-1], pt))
 
     def backward(self, value: Any, *inputs: Any) -> Any:
         return GroupScale(*inputs[-3:-1]).effects(value, inputs[-1], pt)

@@ -25,9 +25,19 @@ def gamma_rates(name: str, shape: NDArray, rate: NDArray, time: NDArray) -> pt.T
     parameters = [swappable(np.asarray(values, float)) for values in (shape, rate, start, knee)]
     transform = _StretchedGamma() if 0 < shape.min() < 1 else pm.distributions.transforms.log
     kind = _Gamma if shape.any() else _Jeffreys
-    variable = kind(name, parameters, default_transform=transform, dims="rate_name")
+    variable = kind(name, parameters, **sampled_with(transform), dims="rate_name")
     variable.tag.improper = not shape.any()
     return variable
+
+
+def sampled_with(transform: Transform) -> dict[str, Any]:
+    """The options of a variable that has this transform.
+
+    A `StretchedLog` reaches values far too small for single precision, so its variable is a double
+    whatever ``floatX`` is. Only the sampler's own value then has that type, as PyMC requires.
+    """
+    dtype = "float64" if isinstance(transform, StretchedLog) else None
+    return {"default_transform": transform, "dtype": dtype}
 
 
 def gamma_logp(value: Any, shape: Any, rate: Any) -> Any:
@@ -98,14 +108,14 @@ class StretchedLog(Transform):
     of width 1, and no step size suits both. With ``slope = shape`` the tail has length 1 too.
     """
 
-    name = "stretched_log"
+    name = "stretchedlog"  # PyMC splits a value variable's name at underscores
 
     def __init__(self, slope: ArrayLike = 1, knee: ArrayLike = 0) -> None:
         self._fixed = np.asarray(slope, float), np.asarray(knee, float)
 
     def forward(self, value: Any, *inputs: Any) -> Any:
         """From a rate to the sampler's scale."""
-        return stretch(pt.log(value), *self._parameters(inputs))
+        return pm.floatX(stretch(pt.log(value), *self._parameters(inputs)))
 
     def backward(self, value: Any, *inputs: Any) -> Any:
         """From the sampler's scale to a rate."""

@@ -18,7 +18,7 @@ from shockbayes.evidence.problem import Problem
 from shockbayes.exact.rates import RateSolution
 from shockbayes.exact.routes import Route
 from shockbayes.hazards.registry import FAMILIES
-from shockbayes.models.gamma import StretchedLog, gamma_logp
+from shockbayes.models.gamma import StretchedLog, gamma_logp, sampled_with
 from shockbayes.priors.gamma import gamma_parameters
 from shockbayes.priors.joint import JointPrior
 
@@ -53,7 +53,7 @@ def joint_rates(
     transform: Any = pm.distributions.transforms.log,
 ) -> pt.TensorVariable:
     """The variable ``rate``, from its joint log density and its draws as ``(draw, rate)``."""
-    options = {"default_transform": transform, "dims": "rate_name"}
+    options = sampled_with(transform) | {"dims": "rate_name"}
     return _Informed("rate", [start], joint=(logp, draw), **options)
 
 

@@ -64,14 +64,15 @@ class _SamplingScale(Transform):
     Where a rate is `aged`, its level is the log of its cumulative hazard over the age.
     """
 
-    name = "log_shares"
+    name = "logshares"  # PyMC splits a value variable's name at underscores
 
     def __init__(self, prior: JointPrior, aged: NDArray) -> None:
         self.prior, self._aged = prior, aged
         self._powers = all(family.is_power for family in compress(prior.families, aged))
 
     def forward(self, value: Any, *inputs: Any) -> Any:
-        return _run("point", self.levels(pt.log(value) + inputs[-7], inputs)[0], inputs)
+        point = _run("point", self.levels(pt.log(value) + inputs[-7], inputs)[0], inputs)
+        return pm.floatX(point)  # PyMC can jitter no other type
 
     def backward(self, value: Any, *inputs: Any) -> Any:
         return pt.exp(self.log_rates(_run("levels", value, inputs), inputs) - inputs[-7])
