@@ -13,6 +13,7 @@ from shockbayes.inference.warped import Map, log_terms, sides, warped
 
 _RUNS = (2, 20, 60), (2, 15, 150)  # chains, tuning steps and draws
 _LEAST_SLOPE = 0.15  # of a margin in its tails, in standard deviations: no map may end short
+_LEAST_PRODUCT = 0.1  # of the variances of a coordinate and its gradient, which is truly 1 or more
 _SCORES = np.linspace(-8, 8, 161)
 
 
@@ -82,8 +83,11 @@ def _covariance(points: NDArray, gradients: NDArray, weights: NDArray, size: flo
     """The geometric mean of the points' covariance and the inverse of the gradients'.
 
     For a Gaussian their errors cancel, so it needs far fewer points than either does alone.
+    Where all the points lie in one exponential tail, the gradient is constant and says nothing of
+    the width. Its variance is then raised, so that the points' own variance decides.
     """
     spread, pull = (np.atleast_2d(np.cov(x.T, aweights=weights)) for x in (points, gradients))
+    pull = pull + np.diag(np.maximum(_LEAST_PRODUCT / spread.diagonal() - pull.diagonal(), 0))
     scale = (spread.diagonal() / pull.diagonal()) ** 0.25
     units, ridge = np.outer(scale, scale), np.eye(len(scale)) / size
     root = np.linalg.cholesky(spread / units + ridge)

@@ -7,7 +7,10 @@ from scipy import stats
 
 import shockbayes as sb
 from shockbayes import _compat
+from shockbayes.inference import pilot
+from shockbayes.inference.modes import Mode
 from tests.cases import as_fit
+from tests.experts.cases import arguments_of, by_expert
 
 
 def test_a_rate_that_the_records_never_see_rests_on_its_prior():
@@ -71,3 +74,29 @@ def test_a_model_without_data_is_refused():
         pm.Normal("x")
     with pytest.raises(sb.InputError, match="no table of records"):
         sb.check_prior(model, None)
+
+
+@pytest.mark.parametrize("noise", [0, 1e-16])
+def test_a_map_is_fitted_to_points_whose_gradient_is_constant(noise):
+    """As in the prior of `experts.overlap`, whose free position has two exponential tails."""
+    rng = np.random.default_rng(0)
+    points = np.column_stack([rng.exponential(size=128), rng.normal(size=128)])
+    gradients = np.column_stack([-1 + noise * rng.normal(size=128), -points[:, 1]])
+    start = pilot._gaussian(Mode(np.zeros(2), 0, np.eye(2), np.eye(2)), 0)
+    found = pilot._fitted(start, points, gradients, np.zeros(128))
+    widths = np.linalg.norm(np.linalg.inv(found.whitening), axis=1)
+    assert ((widths > 0.8) & (widths < 2)).all()  # both coordinates have a true width of 1
+    assert np.isfinite(found.forward(rng.normal(size=(10, 2)))[0]).all()
+
+
+@pytest.mark.slow
+def test_the_prior_of_overlapping_experts_for_any_seed():
+    system = sb.System(sb.series("A", "B"), {"both": ["A", "B"]})
+    exposures = by_expert([[11, 9, 30], [15, 14, 25]], system.shocks)
+    panel = arguments_of("overlap")["panel"]
+    model = sb.models.experts.overlap(system, exposures, panel, sb.GammaPrior(2, 10))
+    idata = sb.fit(model, random_seed=0, progressbar=False)
+    for seed in range(3):
+        table = sb.check_prior(model, idata, random_seed=seed)
+        np.testing.assert_allclose(table["prior_mean"], 0.2, rtol=0.1)
+        np.testing.assert_allclose(table["prior_sd"], np.sqrt(2) / 10, rtol=0.15)
