@@ -1,3 +1,5 @@
+import tracemalloc
+
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
@@ -89,3 +91,44 @@ def test_autopsies_have_one_kaplan_meier_curve():
     seen = pd.concat([found, found.assign(status="working"), found.assign(time=3.0)])
     [ax] = sb.plots.kaplan_meier(sb.models.autopsy(PUMPS, seen, PUMP_PRIOR), draws=20)
     assert_allclose(ax.lines[1].get_xydata(), [[0, 1], [1, 0.5], [3, 0]], atol=1e-3)
+
+
+def band_at(ax, time):
+    """The time of the grid that is nearest to this, and the band's two edges there."""
+    corners = ax.collections[0].get_paths()[0].vertices
+    time = corners[abs(corners[:, 0] - time).argmin(), 0]
+    return time, *np.sort(corners[corners[:, 0] == time, 1])
+
+
+@pytest.mark.parametrize("kind", ["autopsy", "marshall_olkin"])
+def test_a_fleet_of_millions_has_a_binomial_band_and_takes_little_memory(kind):
+    units, rate, part = 30_000_000, 1e-8, sb.System("A")
+    time, count = [*np.linspace(1, 999, 300), 1000], [1] * 300 + [units - 300]
+    table = pd.DataFrame({"time": time, "status": ["failed"] * 300 + ["working"], "count": count})
+    if kind == "marshall_olkin":
+        table = pd.DataFrame({"A": time, "A_event": [1] * 300 + [0], "count": count})
+    model = getattr(sb.models, kind)(part, table, sb.GammaPrior(1, 1))
+    tracemalloc.start()
+    try:
+        [ax] = sb.plots.kaplan_meier(model, as_fit({"A": np.full((1, 1), rate)}), random_seed=0)
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert peak < 8 * units  # not even one number for each unit
+    at, low, high = band_at(ax, 800)
+    failures = stats.binom(units, -np.expm1(-rate * at))
+    # A quantile of 400 tables has an error of 0.13 sd.
+    expected = pytest.approx(failures.interval(0.95), abs=0.5 * failures.std())
+    assert (units * (1 - high), units * (1 - low)) == expected
+    assert_allclose(units * (1 - ax.lines[1].get_ydata()), [*range(301), 300], atol=1e-5)
+    assert ax.lines[1].get_label() == "observed"
+
+
+def test_very_many_failures_are_drawn_from_a_stated_share_of_the_units():
+    count = [20_000, 30_000, 150_000]
+    table = pd.DataFrame({"time": [1.0, 2, 2], "status": ["found failed"] * 2 + ["working"]})
+    model = sb.models.autopsy(sb.System("A"), table.assign(count=count), sb.GammaPrior(1, 1))
+    fit = as_fit({"A": np.full((1, 1), 0.1)})
+    [ax] = sb.plots.kaplan_meier(model, fit, draws=10, random_seed=0)
+    assert ax.lines[1].get_label() == "observed, in a random 10% of the units"
+    assert ax.lines[1].get_ydata()[-1] == pytest.approx(0.75, abs=4 * np.sqrt(0.75 * 0.25 / 20_000))

@@ -209,7 +209,7 @@ def data_of(model: Any, idata: Any, rng: np.random.Generator) -> Data:
     if fit.problem:
         log_rate, shape = points(at_reference(draws), fit.prior)
         batches = of_problem(fit.problem, log_rate, shape, effects_of(draws, fit.prior))
-    batches += [_of_potential(potential, draws) for potential in potentials]
+    batches += [of_potential(potential, draws) for potential in potentials]
     return Data(draws, batches, fit.system, fit.tests, _other_terms(fit, batches))
 
 
@@ -248,7 +248,7 @@ def of_problem(
     return found
 
 
-def _of_potential(potential: RecordPotential, draws: xr.Dataset) -> Batch:
+def of_potential(potential: RecordPotential, draws: xr.Dataset) -> Batch:
     """In a user's model each record may have its own rates. Alike ones share a setting."""
     records = potential.records
     logs, shape = map(np.array, zip(*potential.parameters(draws), strict=True))

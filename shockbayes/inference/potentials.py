@@ -92,7 +92,7 @@ class RecordPotential:
         # The graph is small and runs a few times, so compiling it would not pay.
         return pytensor.function(stacks, outputs, mode=_UNCOMPILED, on_unused_input="ignore")
 
-    def simulate(self, draws: xr.Dataset, censor_at: NDArray, rng: Any, **how: Any) -> pd.DataFrame:
+    def simulate(self, draws: xr.Dataset, censor_at: NDArray, rng: Any) -> pd.DataFrame:
         """A table like the records for each draw, one below the other."""
         full = len(self.records), len(self.records.rate_names)
         rates, shapes, conditions = [], [], self.records.units.conditions
@@ -102,7 +102,7 @@ class RecordPotential:
             shapes.append(np.broadcast_to(shape if len(shape) else 1.0, (full[0], shape.shape[1])))
         ends = np.tile(censor_at, len(rates))
         hazards = HazardDraws.of(self.families, np.vstack(rates), np.vstack(shapes))
-        table = self.records.simulate(hazards, ends, rng, **how)
+        table = self.records.simulate(hazards, ends, rng)
         return table.assign(**self.records.units.columns_for(len(rates)))
 
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import pymc as pm
+import xarray as xr
 from numpy.typing import ArrayLike
 
 from shockbayes import _compat
@@ -18,6 +19,7 @@ from shockbayes.inference.provenance import check_fit
 from shockbayes.systems import simulation
 
 _MOST_RECORDS = 100_000_000
+_RECORDS_AT_ONCE = 2_000_000  # simulating a record takes ten times the memory of its row
 
 
 def sample_predictive(
@@ -75,7 +77,7 @@ def sample_predictive(
     """
     rng, draws = np.random.default_rng(random_seed), whole_number(draws, "draws", 1)
     potential = chosen_potential(model, name)
-    table = simulated(potential, idata, draws, censor_at, rng)
+    table = _simulated(potential, idata, draws, censor_at, rng)
     if idata is not None and extend_inferencedata is not False:
         # A copy, so that storing does not change what the caller's generator gives next.
         censoring = deepcopy(rng) if censor_at is None else None
@@ -83,8 +85,21 @@ def sample_predictive(
     return table
 
 
-def simulated(
-    potential: RecordPotential, idata: Any, draws: int, censor_at: Any, rng: Any, **how: Any
+def draws_for(
+    potential: RecordPotential, idata: Any, draws: int, rng: np.random.Generator
+) -> xr.Dataset:
+    """So many of a fit's draws at random, or without a fit, draws from the prior."""
+    if idata is None:
+        model = potential.model
+        return prior_draws(model, [p.name for p in record_potentials(model)], draws, rng)
+    if not (source := _compat.get_group(idata, "posterior")):
+        raise InputError("idata has no posterior: pass what fit returned, or None for the prior.")
+    check_fit(potential, source)
+    return choose(source, draws, rng)
+
+
+def _simulated(
+    potential: RecordPotential, idata: Any, draws: int, censor_at: Any, rng: np.random.Generator
 ) -> pd.DataFrame:
     """The table of `sample_predictive`."""
     model, size = potential.model, len(potential.records)
@@ -94,14 +109,10 @@ def simulated(
             f"be simulated at once: ask for fewer with draws=."
         )
     ends = simulation.censoring_times(censor_at, size)
-    if idata is None:
-        chosen = prior_draws(model, [p.name for p in record_potentials(model)], draws, rng)
-    elif source := _compat.get_group(idata, "posterior"):
-        check_fit(potential, source)
-        chosen = choose(source, draws, rng)
-    else:
-        raise InputError("idata has no posterior: pass what fit returned, or None for the prior.")
+    chosen = draws_for(potential, idata, draws, rng)
     with explained(model):
-        table = potential.simulate(chosen, ends, rng, **how)
+        step = max(_RECORDS_AT_ONCE // max(size, 1), 1)
+        runs = (chosen.isel(draw=slice(start, start + step)) for start in range(0, draws, step))
+        table = pd.concat([potential.simulate(run, ends, rng) for run in runs], ignore_index=True)
     table.index = pd.MultiIndex.from_product([range(draws), range(size)], names=["draw", "record"])
     return table

@@ -85,7 +85,7 @@ def dead_parts(
         panel.xaxis.set_major_locator(MaxNLocator(4, integer=True))
         if high.max() > 50 * max(np.sort(high)[-2:][0], 1):
             panel.set_xscale("symlog", linthresh=1)
-        sample = f",\nin a random {100 * share:.2g}%" * (share < 1)
+        sample = f",\nin a random {100 * share:.2g}%" if share < 1 else ""
         panel.set(title=noun, xlabel=f"records with just these dead{sample}", xlim=(0, None))
         panel.set_ylim(len(sets) + 0.8, -0.6)
     axes[0].legend(frameon=False, fontsize="x-small", loc="lower right")

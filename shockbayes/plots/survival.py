@@ -1,20 +1,17 @@
 """Observed Kaplan-Meier curves against those of data simulated from a model."""
 
-from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
 
-from shockbayes.circuits.circuit import Status
 from shockbayes.errors import InputError, whole_number
 from shockbayes.exact.posterior import interval_levels
 from shockbayes.plots.style import EXACT, SAMPLED, panels, short, with_unit
-from shockbayes.systems.design import Schedule
 
-Lives = Sequence[NDArray]
-"""When each unit last worked, its last time, whether it had failed; and the simulated lives."""
+if TYPE_CHECKING:
+    from shockbayes.checks.batches import Batch
+    from shockbayes.checks.lives import Lives
 
 
 def kaplan_meier(
@@ -34,6 +31,9 @@ def kaplan_meier(
     the first failure, which shows a wrong dependence. The simulated records are censored as the
     real ones: a survivor at its own time, and a failure at a later time drawn from the survivors'.
     They enter and are inspected alike too. With intervals, every curve is Turnbull's.
+
+    Only the units that fail are simulated one by one, so a fleet may have millions. If several
+    thousand fail, all the curves are of a random share of the units, which the legend gives.
 
     Parameters
     ----------
@@ -67,10 +67,12 @@ def kaplan_meier(
     >>> [ax.get_title() for ax in kaplan_meier(model, draws=50, random_seed=1)]
     ['system']
     """
+    from shockbayes.checks.batches import of_potential
     from shockbayes.checks.lives import has_lives
-    from shockbayes.inference.censoring import observation_ends, survival_curve
+    from shockbayes.checks.replicas import replicated
+    from shockbayes.inference.faults import explained
     from shockbayes.inference.potentials import chosen_potential, record_potentials
-    from shockbayes.inference.predictive import simulated
+    from shockbayes.inference.predictive import draws_for
 
     levels, rng = list(interval_levels(prob).values()), np.random.default_rng(random_seed)
     timed = [p.name for p in record_potentials(model) if has_lives(p.records)]
@@ -79,31 +81,28 @@ def kaplan_meier(
         raise InputError(
             "this table has no times of failure, so it has no curve. For counts, see check_model."
         )
-    ages, draws = potential.records.ages, whole_number(draws, "draws", 1)
-    table = simulated(potential, idata, draws, 1.01 * ages.max(), rng, watched=True)
-    entry, observed = _observed(potential.records.units, table)
+    chosen = draws_for(potential, idata, whole_number(draws, "draws", 1), rng)
+    with explained(model):
+        batch = of_potential(potential, chosen)
+    tables, share = replicated(batch, rng)
+    shown = _by_title(batch, tables)
 
-    axes = panels(len(observed), ax, 3.1)
-    for panel, (title, (lower, time, failed, lives)) in zip(axes, observed.items(), strict=False):
-        lower, time = np.maximum(lower, entry), np.maximum(time, entry)
-        schedule, grid = (
-            Schedule.behind(lower, time, failed, entry),
-            np.linspace(0, time.max(), 300),
-        )
-        ends = np.minimum(observation_ends(time, failed, entry, draws, rng), time.max())
-        curves = []
-        for life, end in zip(lives.reshape(ends.shape), ends, strict=True):
-            seen = np.minimum(life, end)
-            bounds = schedule.around(seen, entry, end) if schedule else (seen, seen)
-            start, stop = np.where(life <= end, bounds, seen)
-            curves.append(survival_curve(start, stop, life <= end, entry, grid))
+    axes = panels(len(shown), ax, 3.1)
+    for panel, (title, lives) in zip(axes, shown.items(), strict=False):
+        order = np.argsort(lives.table, kind="stable")
+        real, *simulated = np.split(order, np.flatnonzero(np.diff(lives.table[order])) + 1)
+        steps = np.unique(np.append(0, lives.upper[real]))
+        grid = np.linspace(0, steps[-1], 300)
+        curves = [_curve(lives[rows], grid) for rows in simulated]
         low, middle, high = np.quantile(curves, levels, axis=0)
         label = f"{100 * prob:g}% of simulated"
         panel.fill_between(grid, low, high, color=SAMPLED, alpha=0.6, linewidth=0, label=label)
         panel.plot(grid, middle, color=SAMPLED, linewidth=1, label="their median")
-        steps = np.unique([0, *time])
-        curve = survival_curve(lower, time, failed, entry, steps)
-        panel.step(steps, curve, where="post", color=EXACT, label="observed")
+        curve = _curve(lives[real], steps)
+        label = (
+            f"observed, in a random {100 * share:.2g}% of the units" if share < 1 else "observed"
+        )
+        panel.step(steps, curve, where="post", color=EXACT, label=label)
         panel.set(title=short(title), xlabel=with_unit("time", time_unit), ylabel="survival")
         panel.margins(x=0)
         least = min(low.min(), curve.min())  # a few failures in a large fleet must show
@@ -114,17 +113,18 @@ def kaplan_meier(
     return axes
 
 
-def _observed(records: Any, table: pd.DataFrame) -> tuple[NDArray, dict[str, Lives]]:
-    """The entries, and what each panel shows."""
-    if (seen := getattr(records, "findings", None)) is not None:
-        failed = ~seen.have(Status.WORKING)
-        return seen.entry, {"system": (seen.lower, seen.time, failed, table["time"].to_numpy())}
-    seen = records.lifetimes
-    columns = seen.lower, seen.time, seen.event, table[list(seen.components)].to_numpy()
-    lives = {name: [x[:, i] for x in columns] for i, name in enumerate(seen.components)}
-    if len(lives) > 1:
-        lower, first = seen.lower.min(axis=1), seen.time.min(axis=1)
-        failed = (seen.event & (seen.time == first[:, None])).any(axis=1)
-        first = np.where(failed, first, lower)
-        lives["first of all failures"] = [lower, first, failed, columns[-1].min(axis=1)]
-    return seen.entry, dict(lives)
+def _by_title(batch: "Batch", tables: "Lives") -> dict[str, "Lives"]:
+    """What each panel shows, as one column of the real table and of the simulated ones."""
+    if batch.autopsies:
+        return {"system": tables}
+    shown = {name: tables.column(at) for at, name in enumerate(batch.parts)}
+    if len(shown) > 1:
+        shown["first of all failures"] = next(tables.stages(restart=False))
+    return shown
+
+
+def _curve(table: "Lives", at: NDArray) -> NDArray:
+    from shockbayes.inference.censoring import survival_curve
+
+    lower, upper, failed = (column[:, 0] for column in (table.lower, table.upper, table.failed))
+    return survival_curve(lower, upper, failed, table.entry, at, table.count)

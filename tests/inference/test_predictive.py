@@ -3,6 +3,7 @@ from copy import deepcopy
 import arviz as az
 import matplotlib.pyplot as plt
 import numpy as np
+import pandas as pd
 import pymc as pm
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -12,6 +13,7 @@ from shockbayes._compat import PYMC_6
 from shockbayes.inference import provenance
 from shockbayes.inference.direct import Direct
 from shockbayes.inference.potentials import record_potentials
+from tests.cases import as_fit
 
 QUICK = {"draws": 100, "tune": 100, "random_seed": 0, "progressbar": False}
 PRIOR, BOTH = sb.GammaPrior(2, 2), {"AB": ["A", "B"]}
@@ -163,3 +165,16 @@ def test_fitting_a_part_warns_of_the_data_that_it_leaves_out(caplog):
         pm.Exponential("bench", part["rate"][0], observed=[1.0])
     sb.fit(part, **QUICK)
     assert "leaves out 'bench', which" in caplog.text
+
+
+def test_a_large_table_is_simulated_a_few_draws_at_a_time(monkeypatch):
+    monkeypatch.setattr("shockbayes.inference.predictive._RECORDS_AT_ONCE", 1000)
+    part = sb.System("A")
+    records = pd.DataFrame({"entry": 1.0, "time": [2.0, 3.0], "status": "failed", "count": 200})
+    records = sb.read_autopsy(records, part, columns={"entry": "entry"}, expand=False)
+    model = sb.models.autopsy(part, records, sb.GammaPrior(1, 1))
+    rates = 10.0 ** np.arange(5)
+    table = sb.sample_predictive(model, as_fit({"A": rates[None]}), draws=5, random_seed=0)
+    means = (table["time"] - table["entry"]).groupby("draw").mean()
+    np.testing.assert_allclose(np.sort(1 / means), rates, rtol=4 / np.sqrt(400))
+    assert (len(table), table.attrs["ages"]) == (2000, ["entry"])
