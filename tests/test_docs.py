@@ -8,9 +8,10 @@ from functools import partial
 import pytest
 
 import shockbayes as sb
-from tests.cases import PUMPS, ROOT
+from tests.cases import PUMPS, RETURNS, ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+SHOWING_ALL = ROOT / "README.md", ROOT / "docs/tutorial.md"  # of what their code prints
 
 
 def blocks(page, language):
@@ -23,7 +24,7 @@ def assert_shown(printed, shown):
     ours, theirs = (re.split(number, " ".join(text.split())) for text in (printed, shown))
     assert ours[::2] == theirs[::2]
     for value, written in zip(ours[1::2], theirs[1::2], strict=True):
-        unit = 10.0 ** -len(written.partition(".")[2])
+        unit = 10.0 ** -max(len(figure.partition(".")[2]) for figure in (value, written))
         assert float(value) == pytest.approx(float(written), abs=1.5 * unit), printed
 
 
@@ -37,8 +38,27 @@ def test_python(page, monkeypatch, tmp_path):
     exec(compile("\n".join(blocks(page, "python")), page.name, "exec"), names)
     if {"idata", "exact"} <= names.keys():
         assert sb.check_draws(names["idata"], names["exact"]).verdict == "agree"
-    if page.name in ("README.md", "tutorial.md"):  # these show all that they print
+    if page in SHOWING_ALL:
         assert_shown(printed.getvalue(), "".join(blocks(page, "text")))
+
+
+def test_the_figures_shown_are_those_of_the_exact_posterior():
+    """A fit may be off by one in the last digit, so only the exact posterior can vouch for that."""
+    draws = sb.exact.autopsy(PUMPS, RETURNS, method="importance", accuracy=0.002).rvs(
+        400_000, rng=0
+    )
+    curve = sb.reliability.curve(PUMPS, [1000, 2000], draws).to_pandas().round(2)
+    mean, _, low, high = curve.loc[2000]
+    readme, tutorial = (" ".join(page.read_text().split()) for page in SHOWING_ALL)
+    assert " ".join(str(curve).split()) in readme
+    assert f"falls to {mean} at 2,000 hours, in a 95% band from {low} to {high}" in readme
+    assert f"So {mean:.0%} of such skids" in readme
+    assert f"between {low:.0%} and {high:.0%}" in readme
+    assert f"{mean:.0%} last 2,000 hours, and plausibly {low:.0%} to {high:.0%}" in tutorial
+    met = (PUMPS.reliability(2000, draws) > 0.85).mean()
+    assert f"met with probability {met:.2f}" in tutorial
+    shares = sb.reliability.importance(PUMPS, 2000, draws)["fussell_vesely"].mean("draw")
+    assert str(shares.to_series().round(2).to_dict()) in tutorial
 
 
 def test_the_readme_shows_rows_of_the_example():
