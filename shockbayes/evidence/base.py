@@ -17,6 +17,7 @@ from shockbayes.hazards.draws import HazardDraws
 from shockbayes.hazards.family import Family, all_powers
 from shockbayes.inputs.conditions import Conditions
 from shockbayes.inputs.notices import Notes
+from shockbayes.inputs.table import STORED
 
 P = TypeVar("P", bound=Pieces)
 
@@ -250,7 +251,9 @@ class Records(Evidence, ABC):
 
     def full_table(self) -> pd.DataFrame:
         """The `table`, and the columns of any conditions."""
-        return self.table().assign(**self.columns_for(1))
+        table = self.table().assign(**self.columns_for(1))
+        table.attrs[STORED] = True
+        return table
 
     def columns_for(self, tables: int) -> dict[str, NDArray]:
         """Those of the conditions, for so many copies of the rows, one below the other."""

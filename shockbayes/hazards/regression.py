@@ -6,6 +6,7 @@ import re
 import unicodedata
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from numbers import Real
 from typing import Any, Self
 
@@ -219,6 +220,7 @@ def as_label(value: Any) -> str:
     return str(value).strip()
 
 
+@lru_cache(maxsize=1 << 14)
 def label_key(label: str) -> str:
     """A label without the differences that typing brings: case, spaces, Unicode form and ``.0``."""
     folded = " ".join(unicodedata.normalize("NFKC", label).casefold().split())
@@ -237,10 +239,11 @@ def same_label(label: str, known: Sequence[str]) -> str | None:
     """The one known label that this is, though it is typed otherwise or has lost leading zeros."""
     if label in known:
         return label
-    for key in (label_key, lambda text: re.sub(r"^0+(?=\d+$)", "", label_key(text))):
-        if len(found := [other for other in known if key(other) == key(label)]) == 1:
-            return found[0]
-    return None
+    key = label_key(label)
+    found = [other for other in known if label_key(other) == key]
+    if not found and key.isdigit():
+        found = [other for other in known if label_key(other).lstrip("0") == key.lstrip("0")]
+    return found[0] if len(found) == 1 else None
 
 
 def _asked_label(column: str, value: Any, known: Sequence[str]) -> str:

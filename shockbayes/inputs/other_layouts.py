@@ -59,13 +59,13 @@ def _from_minitab(table: Table, components: Collection[str]) -> Table:
     """Read Minitab's intervals: ``Start``, ``End`` and ``Frequency``, with ``*`` for no bound."""
     cells = {*table.cells("start"), *table.cells("end")}
     filled = [cell for cell in cells if cell != "*" and fold(cell) not in MISSING]
-    if not filled or not all(is_figure(cell) and not is_date(cell) for cell in filled):
+    if 2 * sum(is_figure(cell) and not is_date(cell) for cell in filled) <= len(filled):
         return table
     if table.columns.keys() & {"lower", "upper"} or {"start", "end"} & set(components):
         return table
     start, end = table.header("start"), table.header("end")
     if "*" not in cells:
-        if any(np.isnan(table.numbers(name)).all() for name in ("start", "end")):
+        if any(np.isnan(table.numbers(name)[:1]).any() for name in ("start", "end")):
             return table
         raise InputError(
             f"{table.source}: row {table.rows[0]}: {start} is {table.quoted('start', 0)}: give a "
@@ -104,7 +104,8 @@ def _count_columns(table: Table, components: Collection[str]) -> dict[str, str]:
         )
     if len(found) < 2 or is_said:
         return {}
-    failures, suspensions = (table.numbers(found[ours]) for ours in _HEADERS)
+    settled = table.settled(["time", *found.values()])
+    failures, suspensions = (settled.numbers(found[ours]) for ours in _HEADERS)
     could_be_flag = words_in(found[SUSPENSIONS]) in ("censored", "suspended") and not is_mapped
     if (
         could_be_flag
@@ -144,7 +145,8 @@ def _with_a_row_for_each_count(
         )
 
     origin, is_suspension = np.nonzero(counts)
-    columns = {name: _taken(table, name, origin) for name in table.columns if name not in names}
+    kept = [name for name in table.columns if name not in names]
+    columns: dict[str, Any] = {name: _taken(table, name, origin) for name in kept}
     beside_failures = (is_suspension == 1) & (failures[origin] > 0)
     for name in columns:
         if name in ("failed", "unknown", *components) or fold(name) == "mode":
@@ -152,7 +154,7 @@ def _with_a_row_for_each_count(
             columns[name] = ["" if blank else value for blank, value in cells]
     columns["status"] = [("failed", "working")[i] for i in is_suspension]
     columns["count"] = counts[origin, is_suspension]
-    rows = [table.rows[i] for i in origin]
+    rows = [table.rows[i] for i in origin.tolist()]
     return replace(table, columns=columns, rows=rows, set_aside={}, split_rows=True), origin
 
 

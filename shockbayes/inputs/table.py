@@ -22,7 +22,7 @@ CARRIED = "carried"
 """The key in a returned DataFrame's ``attrs`` for its extra columns, which need no second look."""
 
 STORED = "stored"
-"""The key in ``attrs`` that marks a table from a saved result, which must be read as it was."""
+"""The key in ``attrs`` that marks a table of a fit, which is read again just as it was fitted."""
 
 _WORKBOOK = "xlsx"  # in place of a delimiter
 

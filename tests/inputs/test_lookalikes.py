@@ -133,6 +133,8 @@ def test_minitabs_open_bounds(read, pair):
     mapped = {"lower": "Start", "upper": "End", "count": "Frequency"}
     for found in read(MINITAB), read(MINITAB, columns=mapped):
         pd.testing.assert_frame_equal(found, expected)
+    with pytest.raises(sb.InputError, match="'Total'"):
+        read(MINITAB + "Total,,113")
     assert pair("A_lower,A_upper,B\n*,5,7+\n4,*,2")["A_event"].tolist() == [1, 0]
     with pytest.raises(sb.InputError, match=r"columns=\{'lower': 'start', 'upper': 'end'\}"):
         read("start,end\n0,100\n100,200")
