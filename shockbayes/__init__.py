@@ -1,6 +1,7 @@
 """Bayesian reliability of systems whose parts fail together.
 
-``models.X(args)`` builds a PyMC model, and ``exact.X(args)`` gives its true posterior.
+``analyze(data)`` goes from a table to a checked answer. At the lower level, ``models.X(args)``
+builds a PyMC model, and ``exact.X(args)`` gives its reference posterior.
 """
 
 from importlib import import_module
@@ -9,7 +10,9 @@ from typing import TYPE_CHECKING, Any
 __version__ = "0.2.0"
 
 __all__ = [
+    "Analysis",
     "BetaPrior",
+    "Estimate",
     "GammaPrior",
     "Hazards",
     "InputError",
@@ -17,6 +20,7 @@ __all__ = [
     "SharesPrior",
     "System",
     "TooLargeError",
+    "analyze",
     "calibrate",
     "check_draws",
     "check_model",
@@ -32,6 +36,7 @@ __all__ = [
     "models",
     "parallel",
     "plots",
+    "read_analysis",
     "read_autopsy",
     "read_events",
     "read_fit",
@@ -49,6 +54,9 @@ __all__ = [
 
 if TYPE_CHECKING:
     from shockbayes import exact, experts, likelihoods, models, plots, reliability
+    from shockbayes.analysis.estimate import Estimate
+    from shockbayes.analysis.fitting import analyze
+    from shockbayes.analysis.result import Analysis, read_analysis
     from shockbayes.checks.sensitivity import check_sensitivity
     from shockbayes.checks.suitability import check_model
     from shockbayes.diagnostics import check_draws
@@ -71,6 +79,9 @@ if TYPE_CHECKING:
 else:
     # Everything loads on first use, since PyMC alone takes seconds to import.
     _HOMES = {
+        "analysis.estimate": ["Estimate"],
+        "analysis.fitting": ["analyze"],
+        "analysis.result": ["Analysis", "read_analysis"],
         "fitted.saved_fit": ["read_fit"],
         "checks.sensitivity": ["check_sensitivity"],
         "diagnostics": ["check_draws"],

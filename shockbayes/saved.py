@@ -167,6 +167,11 @@ def _mark(posterior: Any, system: System | None) -> None:
     return fits.mark(posterior, struck)
 
 
+def amend(attrs: dict[str, Any], **facts: Any) -> None:
+    """Change some of what `describe` put in a posterior's attributes."""
+    attrs[_ATTRIBUTE] = json.dumps(description(attrs) | facts)
+
+
 def system_of(attrs: Mapping[str, Any]) -> System | None:
     """The system in a posterior's attributes, if they are from `fit` and have just one."""
     return read_system(description(attrs).get("system"))

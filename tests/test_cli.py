@@ -43,9 +43,9 @@ def test_modes_that_swap_places_are_not_blamed(tmp_path):
     pair.simulate_autopsy(truth, 100, rng=0)[["time", "status"]].to_csv(table, index=False)
     result = run(system, table, "--family", "weibull", "--seed", 1, "--out", tmp_path / "out")
     answer = " ".join(result.stdout.split("\n\n")[-1].split())
-    assert "2 separate explanations of the data, so it does not say which shock" in answer
+    assert "'A' stands for the mode with the smallest shape" in answer
     assert "constant rates" not in answer
-    assert "rank the shocks in other orders" in (tmp_path / "out/report.html").read_text("utf-8")
+    assert "which real part or cause" in (tmp_path / "out/report.html").read_text("utf-8")
 
 
 def test_the_example(tmp_path):

@@ -18,7 +18,6 @@ LONG, COMMON = "W" * 70, "</svg></style>&amp $x^$ 泵"
 SYSTEM = sb.System(sb.series(SCRIPT, sb.parallel(IMAGE, LONG)), shocks={COMMON: [IMAGE, LONG]})
 PRIOR = sb.GammaPrior(2, 4000)
 COLUMN, UNIT, TITLE = "<iframe src=absent.html>", "<b>h</b>", "</title><link href=absent.css>"
-SECTIONS = ["system", "data", "prior", "Rates", "Reliability", "Importance", "model", "reproduce"]
 
 
 def words(path):
@@ -102,18 +101,20 @@ def test_the_browser_would_see_a_request(made, tab, tmp_path):
         ("demand_tests_pymc5", "works through a test is"),
         ("states_pymc6", "works through its mission is"),
         ("noisy_totals_pymc5", "There is no figure for the system's reliability"),
-        ("overlap_pymc5", "This fit keeps no table of data."),
+        ("overlap_pymc5", "It assumes constant rates"),
         ("jeffreys_pymc5", "taken to work while any of its parts does"),
         ("updated_pymc5", "updated by 2 earlier records"),
-        ("common_cause_pymc6", "Beta factors"),
+        ("common_cause_pymc6", "beta factor"),
     ],
 )
-def test_old_fits_of_each_kind_have_every_section(name, expected, tmp_path):
+def test_old_fits_of_each_kind_have_no_empty_section(name, expected, tmp_path):
     path = sb.report(sb.read_fit(FILES / f"{name}.nc"), path=tmp_path / "page.html")
     assert expected in words(path)
     assert "Do not use these figures" in words(path)  # they have a handful of draws
     found = re.findall(r"<h2>(.*?)</h2>(.*?)</section>", path.read_text("utf-8"), re.S)
-    assert all(word in head and body for word, (head, body) in zip(SECTIONS, found, strict=True))
+    assert all(re.sub("<[^>]*>", "", body) for _, body in found)
+    assert "It assumes no repair" in words(path)
+    assert "To reproduce this" in dict(found)
 
 
 def test_an_own_model_whose_shape_has_another_name_gets_no_reliability(tmp_path):
@@ -127,7 +128,7 @@ def test_an_own_model_whose_shape_has_another_name_gets_no_reliability(tmp_path)
     del draws["weibull_shape"]
     text = words(sb.report(saved, tmp_path / "page.html"))
     assert "There is no figure for the system's reliability" in text
-    assert " k Median" in text
+    assert "ariable k " in text
 
 
 def test_pass_fail_tests_from_their_file(tmp_path):
@@ -174,6 +175,7 @@ def test_refusals(made, tmp_path):
     [
         ("good good good", 1, "All three"),
         ("good open good", 1, "not every question"),
+        ("open good good", 1, "not every question"),
         ("good good caution", 2, "only with its prior"),
         ("good good caution", 1.2, "some other figures do not"),
         ("good bad caution", 2, "does not suit"),

@@ -224,7 +224,7 @@ def _other_terms(fit: Fit, batches: Sequence[Batch]) -> tuple[str, ...]:
     covered = {batch.name.rpartition("::")[2] for batch in batches}
     covered |= {f"earlier_batch_{i}" for i in range(len(batches) + 1)} | {"earlier_experts"}
     covered |= {"demand_tests"} if fit.tests else set()
-    model = fit.built_model()
+    model = fit.built_model
     for kind, terms in [("potential", model.potentials), ("observed variable", model.observed_RVs)]:
         for name in (term.name.rpartition("::")[2] for term in terms):
             if name not in covered:

@@ -93,7 +93,7 @@ def _with_prior(fitted: Fit, prior: JointPrior) -> pm.Model:
             "shockbayes kept no bench tests or experts, and none keeps potentials of your own. "
             "Build the model again, and pass model, idata."
         )
-    model = fitted.built_model()
+    model = fitted.built_model
     with pytensor_lock():
         hazards = hazards_in(model, "rate", prior.names)
         logs = pt.log(hazards.rate)

@@ -58,7 +58,7 @@ _TIME = click.option(
     help="Report the reliability at this time. May be repeated.",
 )
 _TIME_UNIT = click.option(
-    "--time-unit", metavar="UNIT", help="Such as hours, if SYSTEM does not say."
+    "--time-unit", metavar="UNIT", help="Such as hours, if the files do not say."
 )
 _AT = click.option(
     "--at",
@@ -76,6 +76,19 @@ _FORECAST = click.option(
     multiple=True,
     help="Count the failures to come within H, among the units that still work. May be repeated.",
 )
+_CONFIDENCE = click.option(
+    "--confidence",
+    type=float,
+    metavar="PERCENT",
+    help="The probability of the intervals, as 90 or as 0.9. By default 95.",
+)
+_B_LIFE = click.option(
+    "--b-life",
+    type=click.FloatRange(0, 100, min_open=True, max_open=True),
+    metavar="PERCENT",
+    multiple=True,
+    help="Give the age by which this percentage has failed. By default 10. May be repeated.",
+)
 _TITLE = click.option("--title", metavar="TEXT", help="The report's heading.")
 
 
@@ -87,34 +100,160 @@ class _Quoted(click.Command):
         return super().parse_args(ctx, args)
 
 
+_FITTING = [
+    click.option(
+        "--model",
+        "kind",
+        type=click.Choice(["autopsy", "marshall-olkin", "freund", "load-sharing", "event-counts"]),
+        help="What the table holds: autopsies; lifetimes, under shocks or a shared load; or "
+        "counts. By default this follows from the system file and the columns.",
+    ),
+    click.option(
+        "--events",
+        type=click.Path(path_type=Path),
+        metavar="FILE",
+        help="A table of event counts, to fit beside the records.",
+    ),
+    click.option(
+        "--out",
+        type=click.Path(path_type=Path, file_okay=False),
+        metavar="DIR",
+        help="Write report.html, posterior.nc, summary.csv and the figures here.",
+    ),
+    click.option("--overwrite", is_flag=True, help="Replace earlier results in DIR."),
+    click.option(
+        "--seed", type=click.IntRange(0), metavar="N", help="Make the draws reproducible."
+    ),
+    _TIME,
+    _TIME_UNIT,
+    _AT,
+    _FORECAST,
+    _TITLE,
+    click.option(
+        "--limited",
+        multiple=True,
+        metavar="RATE",
+        help="A rate whose shocks threaten only a fraction of the units. May be repeated.",
+    ),
+    click.option(
+        "--covariate",
+        "covariates",
+        metavar="COLUMN[=LAW]",
+        multiple=True,
+        callback=_laws,
+        help="A column that life depends on: linear, arrhenius, power or levels. May be repeated.",
+    ),
+    click.option(
+        "--by", metavar="COLUMN", help="Give each group of a fleet its own rates, pooled."
+    ),
+    click.option(
+        "--draws", type=click.IntRange(10), metavar="N", default=1000, help="Draws a chain (1000)."
+    ),
+    click.option(
+        "--target-accept",
+        type=click.FloatRange(0, 1, min_open=True, max_open=True),
+        metavar="P",
+        help="Raise towards 1 if transitions diverge.",
+    ),
+    click.option(
+        "--column",
+        "columns",
+        metavar="OURS=YOURS",
+        multiple=True,
+        callback=_pairs,
+        help="Your header for one of ours, such as time=hours. May be repeated.",
+    ),
+    click.option("--ignore", metavar="HEADER", multiple=True, help="Leave out this column."),
+    click.option(
+        "--status",
+        "statuses",
+        metavar="CODE=MEANING",
+        multiple=True,
+        callback=lambda *given: _pairs(*given) or None,
+        help="Your status code, such as S=working. Repeat it for each code.",
+    ),
+    click.option(
+        "--day-first/--month-first", "dayfirst", default=None, help="How to read 01/02/2024."
+    ),
+    click.option(
+        "--resolution",
+        type=click.FloatRange(0, min_open=True),
+        metavar="R",
+        help="Failure times were rounded to the nearest R.",
+    ),
+    click.option(
+        "--as-of", metavar="DATE", help="The date up to which units with no end date have run."
+    ),
+    click.option("--dead", type=click.Choice([1, 0]), help="Which marks dead in a part's column."),
+    click.option(
+        "--candidates",
+        is_flag=True,
+        default=None,
+        help="Each part's column marks it as a possible cause, by 1.",
+    ),
+    click.option("--decimal", type=click.Choice([".", ","]), help="The decimal mark in the table."),
+    click.option("--encoding", metavar="NAME", help="The text encoding of the table."),
+    click.option("--sheet", metavar="NAME", help="The sheet of a workbook."),
+    click.option("--top", metavar="GATE", help="The top gate of a fault tree."),
+    click.option(
+        "--mission-time",
+        type=click.FloatRange(0, min_open=True),
+        metavar="T",
+        help="The system mission time of a fault tree.",
+    ),
+    click.option(
+        "--limit",
+        "limits",
+        metavar="NAME=N",
+        multiple=True,
+        callback=_limits,
+        help=f"Raise the limit on {', '.join(_LIMITS)}.",
+    ),
+]
+
+
+def _fitting_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Add the options that analyze and fit share."""
+    for option in reversed(_FITTING):
+        command = option(command)
+    return command
+
+
+@main.command(cls=_Quoted)
+@click.argument("data", type=click.Path(path_type=Path), nargs=-1)
+@click.option(
+    "--system",
+    type=click.Path(path_type=Path),
+    metavar="FILE",
+    multiple=True,
+    help="A system file, or each .xml file of a fault tree. By default one part, or a series of "
+    "the failure modes that the table names.",
+)
+@_CONFIDENCE
+@_B_LIFE
+@click.option(
+    "--family",
+    type=click.Choice(["auto", *FAMILIES]),
+    default="auto",
+    show_default=True,
+    help="The life distribution. With auto it is the system file's, or else it suits the data.",
+)
+@_fitting_options
+def analyze(**options: Any) -> None:
+    """Answer from the tables DATA (CSV, TSV or xlsx), and check the answer.
+
+    A table holds failures and survivors, autopsies, lifetimes of parts, counts of events or a
+    warranty chart. To give each part of a system its own table, write NAME=FILE.
+
+    Prints the answer, what it assumes, and any check that failed or could not be made. Exits with
+    2 if the input cannot be used.
+    """
+    _run(options)
+
+
 @main.command(cls=_Quoted)
 @click.argument("system", type=click.Path(path_type=Path), nargs=-1, required=True)
 @click.argument("records", type=click.Path(path_type=Path))
-@click.option(
-    "--model",
-    type=click.Choice(["autopsy", "marshall-olkin", "freund", "load-sharing", "event-counts"]),
-    help="What RECORDS holds: autopsies; lifetimes, under shocks or a shared load; or counts. By "
-    "default the system file's; or else autopsy, or event-counts for a table of exposures.",
-)
-@click.option(
-    "--events",
-    type=click.Path(path_type=Path),
-    metavar="FILE",
-    help="A table of event counts, to fit beside RECORDS.",
-)
-@click.option(
-    "--out",
-    type=click.Path(path_type=Path, file_okay=False),
-    metavar="DIR",
-    help="Write report.html, posterior.nc, summary.csv and the figures here.",
-)
-@click.option("--overwrite", is_flag=True, help="Replace earlier results in DIR.")
-@click.option("--seed", type=click.IntRange(0), metavar="N", help="Make the draws reproducible.")
-@_TIME
-@_TIME_UNIT
-@_AT
-@_FORECAST
-@_TITLE
 @click.option(
     "--family",
     type=click.Choice(list(FAMILIES)),
@@ -122,77 +261,8 @@ class _Quoted(click.Command):
     show_default=True,
     help="The distribution of the time to each shock, in place of the system file's.",
 )
-@click.option(
-    "--limited",
-    multiple=True,
-    metavar="RATE",
-    help="A rate whose shocks threaten only a fraction of the units. May be repeated.",
-)
-@click.option(
-    "--covariate",
-    "covariates",
-    metavar="COLUMN[=LAW]",
-    multiple=True,
-    callback=_laws,
-    help="A column that the rates depend on: linear, arrhenius, power or levels. May be repeated.",
-)
-@click.option("--by", metavar="COLUMN", help="Give each group of a fleet its own rates, pooled.")
-@click.option(
-    "--draws", type=click.IntRange(10), metavar="N", default=1000, help="Draws a chain (1000)."
-)
-@click.option(
-    "--target-accept",
-    type=click.FloatRange(0, 1, min_open=True, max_open=True),
-    metavar="P",
-    help="Raise towards 1 if transitions diverge.",
-)
-@click.option(
-    "--column",
-    "columns",
-    metavar="OURS=YOURS",
-    multiple=True,
-    callback=_pairs,
-    help="Your header for one of ours, such as time=hours. May be repeated.",
-)
-@click.option("--ignore", metavar="HEADER", multiple=True, help="Leave out this column.")
-@click.option(
-    "--status",
-    "statuses",
-    metavar="CODE=MEANING",
-    multiple=True,
-    callback=lambda *given: _pairs(*given) or None,
-    help="Your status code, such as S=working. Repeat it for each code.",
-)
-@click.option("--day-first/--month-first", "dayfirst", default=None, help="How to read 01/02/2024.")
-@click.option(
-    "--resolution",
-    type=click.FloatRange(0, min_open=True),
-    metavar="R",
-    help="Failure times were rounded to the nearest R.",
-)
-@click.option("--dead", type=click.Choice([1, 0]), help="Which marks dead in a part's column.")
-@click.option(
-    "--candidates", is_flag=True, help="Each part's column marks it as a possible cause, by 1."
-)
-@click.option("--decimal", type=click.Choice([".", ","]), help="The decimal mark in RECORDS.")
-@click.option("--encoding", metavar="NAME", help="The text encoding of RECORDS.")
-@click.option("--sheet", metavar="NAME", help="The sheet of a workbook.")
-@click.option("--top", metavar="GATE", help="The top gate of a fault tree.")
-@click.option(
-    "--mission-time",
-    type=click.FloatRange(0, min_open=True),
-    metavar="T",
-    help="The system mission time of a fault tree.",
-)
-@click.option(
-    "--limit",
-    "limits",
-    metavar="NAME=N",
-    multiple=True,
-    callback=_limits,
-    help=f"Raise the limit on {', '.join(_LIMITS)}.",
-)
-def fit(**options: Any) -> None:
+@_fitting_options
+def fit(records: Path, **options: Any) -> None:
     """Fit the rates of SYSTEM to the table RECORDS (CSV, TSV or xlsx).
 
     SYSTEM is a TOML file, or the .xml files of an Open-PSA fault tree.
@@ -204,10 +274,15 @@ def fit(**options: Any) -> None:
     context = click.get_current_context()
     if context.get_parameter_source("family") is ParameterSource.DEFAULT:
         options["family"] = None  # the system file's
+    _run(options | {"data": [records]})
+
+
+def _run(options: dict[str, Any]) -> None:
+    context = click.get_current_context()
     with _plain_messages() as show_warnings:
         from shockbayes.cli.run import run
 
-        run(context.meta["line"], show_warnings, **options)
+        run(str(context.command.name), context.meta["line"], show_warnings, **options)
 
 
 @main.command()
@@ -221,8 +296,8 @@ def fit(**options: Any) -> None:
 def report(results: Path, page: Path, times: Any, horizons: Any, **options: Any) -> None:
     """Write a saved fit up as the HTML file PAGE, without fitting again.
 
-    RESULTS is a posterior.nc, or the folder of fit --out. What is not asked here is as fit was
-    asked.
+    RESULTS is a posterior.nc, or the folder that --out wrote. What is not asked here is as it was
+    asked then.
     """
     with _plain_messages():
         from shockbayes import read_fit, reporting

@@ -1,12 +1,11 @@
 """Writing the command's results: all of them or none."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from io import BytesIO
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import pandas as pd
 
 from shockbayes.errors import InputError
@@ -14,6 +13,7 @@ from shockbayes.inputs import writing
 
 if TYPE_CHECKING:
     from shockbayes.reporting.results import Results
+    from shockbayes.reporting.tables import Table
 
 _FILES = {
     "report.html": writing.REPORT,
@@ -37,23 +37,27 @@ def reserved(out: Path, overwrite: bool) -> Iterator[None]:
         yield
 
 
-def save(out: Path, results: "Results", title: str | None) -> list[str]:
+def save(
+    out: Path, results: "Results", tables: Mapping[str, "Table"], title: str | None
+) -> list[str]:
     """Write all the files into a folder that is `reserved`, and list them."""
     import matplotlib
 
     matplotlib.use("agg")
     from shockbayes import _compat
     from shockbayes.reporting.page import page
+    from shockbayes.reporting.tables import by_level
 
-    frames = {name: table.frame for name, table in results.tables.items()}
+    prob = results.study.question.prob
+    frames = {name: by_level(table.frame, prob) for name, table in tables.items()}
     summary = pd.concat(frames, names=["quantity", "of"]).rename(_as_text)
     contents = {
         "report.html": page(results, title).encode("utf-8", "replace"),
-        "posterior.nc": _compat.as_netcdf(results.study.idata),
+        "posterior.nc": _compat.as_netcdf(results.study.fit.idata),
         # Without the byte-order mark, Excel takes the text for a Windows code page.
         "summary.csv": summary.to_csv().encode("utf-8-sig", "replace"),
     }
-    for name, figure in _figures(results):
+    for name, figure in _figures(results, every_rate="rate" in tables):
         figure.savefig(picture := BytesIO(), format="png", dpi=150)
         contents[name] = picture.getvalue()
     _check_targets(out)
@@ -67,21 +71,23 @@ def _check_targets(out: Path) -> None:
         writing.check_target(out / name, kind)
 
 
-def _figures(results: "Results") -> Iterator[tuple[str, Any]]:
-    from shockbayes.plots import rates, reliability
+def _figures(results: "Results", *, every_rate: bool) -> Iterator[tuple[str, Any]]:
+    """Unless `every_rate` is wanted, those that are only one over a scale are not drawn."""
+    from shockbayes.plots.rates import rate_panels
+    from shockbayes.reporting.figures import Plots
 
     study = results.study
-    every = [name for name in study.draws["rate_name"].values if name not in study.guessed]
-    names = every[:_MOST_PANELS]
-    draws = {name: study.draws["rate"].sel(rate_name=name).values.ravel() for name in names}
-    panels = rates.rate_panels(draws, results.sampling.exact, study.time_unit)[0].figure
-    if len(names) < len(every):
-        panels.suptitle(f"The first {len(names)} of {len(every):,} rates")
-    yield "rates.png", panels
-    if study.system and not study.timeless:
-        times = np.linspace(0, study.end, 200)
-        curve = reliability(study.system, times, study.hazards, time_unit=study.time_unit)
-        yield "reliability.png", curve.figure
+    constant = [name for name, family in study.families.items() if not family.has_shape]
+    every = [n for n in (study.families if every_rate else constant) if n not in study.guessed]
+    if names := every[:_MOST_PANELS]:
+        rate = study.fit.variables["rate"]
+        draws = {name: rate.sel(rate_name=name).values.ravel() for name in names}
+        panels = rate_panels(draws, results.checker.sampling.exact, study.time_unit)[0].figure
+        if len(names) < len(every):
+            panels.suptitle(f"The first {len(names)} of {len(every):,} rates")
+        yield "rates.png", panels
+    if not study.why_no_curve:
+        yield "reliability.png", Plots(results).reliability().figure
 
 
 def _as_text(label: object) -> object:

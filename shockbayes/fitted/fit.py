@@ -17,9 +17,9 @@ import xarray as xr
 
 from shockbayes import exact, models, saved
 from shockbayes._compat import get_group
-from shockbayes.errors import InputError
+from shockbayes.errors import InputError, listing
 from shockbayes.evidence.problem import Problem
-from shockbayes.evidence.stored import read_problem, read_system
+from shockbayes.evidence.stored import read_problem, read_system, write_system
 from shockbayes.exact.routes import Route
 from shockbayes.exact.twins import solve
 from shockbayes.fitted import old_formats
@@ -27,6 +27,7 @@ from shockbayes.fitted.points import effects_of, log_prior, points
 from shockbayes.hazards import fits
 from shockbayes.hazards.hazards import at_reference
 from shockbayes.hazards.parsing import families_and_shapes, names_in
+from shockbayes.inference.sampling import ORDERED_MODES, complete
 from shockbayes.models.calls import replay
 from shockbayes.models.load_sharing import sharing_model
 from shockbayes.models.variables import as_model
@@ -94,6 +95,11 @@ class Fit:
         return int(self.draws.attrs.get("explanations", 1))
 
     @property
+    def ordered_modes(self) -> list[list[str]]:
+        """Each set of failure modes that nothing tells apart, in the order of their shapes."""
+        return json.loads(self.draws.attrs.get(ORDERED_MODES, "[]"))
+
+    @property
     def mission_time(self) -> float | None:
         """That of a model of experts or of pass/fail tests."""
         return dict(self.call["of"]["items"]).get("mission_time") if self.call else None
@@ -136,6 +142,7 @@ class Fit:
             f"models, to which you may add potentials; or {_BY_HAND}"
         )
 
+    @cached_property
     def built_model(self) -> pm.Model:
         """The model that was passed, or else the same model built again from what is stored."""
         if self.model is not None:
@@ -151,9 +158,17 @@ class Fit:
     def exact(self, route: Route | None = None) -> Any:
         """The reference posterior of the fit's model."""
         self._require_reproducible()
-        if self.call:
+        if self.call and not (route and self.whole):  # a call knows nothing of the route's limits
             return replay(self.call, exact)
         return solve(self.require_problem(), route or Route())
+
+    def for_saving(self, asked: Mapping[str, Any]) -> Any:
+        """A copy of `idata` that also holds what was asked, and any system or unit given later."""
+        idata = self.idata.copy()
+        idata.posterior.attrs[RUN] = json.dumps({**self.run, **asked}, default=float)
+        system = self.system and write_system(self.system)
+        saved.amend(idata.posterior.attrs, system=system, time_unit=self.time_unit)
+        return idata
 
     def _require_reproducible(self) -> None:
         if not self.is_reproducible:
@@ -183,19 +198,30 @@ def resolve(model: Any, idata: Any = None) -> Fit:
     return fit
 
 
+def completed(model: Any, idata: Any = None) -> Fit:
+    """As `resolve`. Another sampler's draws are first copied, and given what `fit` would store."""
+    foreign = hasattr(idata, "posterior") and not saved.description(idata.posterior.attrs)
+    if isinstance(model, pm.Model) and foreign:
+        if missing := [rv.name for rv in model.free_RVs if rv.name not in idata.posterior]:
+            raise InputError(f"the draws lack {listing(missing)}: pass the model that was fitted.")
+        complete(idata := idata.copy(), model, log_likelihood=False)
+    return resolve(model, idata)
+
+
 def of_model(model: pm.Model, idata: Any) -> Fit:
     """The fit of a model, from draws that are known to be its own."""
     draws = get_group(idata, "posterior")
     description, whole = saved.description(draws.attrs), saved.whole_problem(model)
+    problem = whole or saved.problem_of(model)
     return Fit(
         idata,
         draws,
         description,
         model,
-        problem=whole or saved.problem_of(model),
+        problem=problem,
         whole=bool(whole),
         system=saved.noted_system(model) or read_system(description.get("system")),
-        time_unit=saved.noted(model, "time_unit") or description.get("time_unit"),
+        time_unit=saved.noted(model, "time_unit") or _time_unit(description, problem),
         call=saved.call_of(model),
         tests=saved.noted(model, "tests"),
     )
@@ -214,10 +240,14 @@ def _from_draws(idata: Any) -> Fit:
         problem=problem,
         whole=whole,
         system=(problem and problem.system) or read_system(description.get("system")),
-        time_unit=description.get("time_unit"),
+        time_unit=_time_unit(description, problem),
         call=description.get("call"),
         tests=description.get("tests"),
     )
+
+
+def _time_unit(description: Mapping[str, Any], problem: Problem | None) -> str | None:
+    return description.get("time_unit") or (problem.time_unit if problem else None)
 
 
 def _stored_problem(

@@ -57,7 +57,7 @@ class SavedFit:
         It has the same free variables and the same posterior. A model of your own is refused, and
         so is one of ours to which you added terms.
         """
-        return self._fit.built_model()
+        return self._fit.built_model
 
     def exact(self) -> Any:
         """Compute the true posterior of the fit's model, for `check_draws` or as the next prior."""

@@ -118,13 +118,23 @@ def fit(model: pm.Model, *, log_likelihood: bool | None = None, **kwargs: Any) -
         return result
 
     with _keeping(result):
-        _describe(result, model, potentials, kwargs["random_seed"])
-        dims = [f"{p.name}_record" if len(potentials) > 1 else "record" for p in potentials]
-        for potential, dim in zip(potentials, dims, strict=True):
-            _compat.add_to_group(result, "observed_data", groups.observed(potential, dim))
-        if log_likelihood or (log_likelihood is None and _has_room(result, potentials)):
-            _add_log_likelihood(result, model, potentials, dims)
+        complete(result, model, log_likelihood=log_likelihood, seed=kwargs["random_seed"])
     return result
+
+
+def complete(
+    result: Any, model: pm.Model, *, log_likelihood: bool | None, seed: Any = None
+) -> None:
+    """Add to a model's draws all that `fit` stores with them."""
+    potentials = record_potentials(model)
+    if ORDERED_MODES not in result.posterior.attrs:  # as for another sampler's
+        _order_modes(model, result)
+    _describe(result, model, potentials, seed)
+    dims = [f"{p.name}_record" if len(potentials) > 1 else "record" for p in potentials]
+    for potential, dim in zip(potentials, dims, strict=True):
+        _compat.add_to_group(result, "observed_data", groups.observed(potential, dim))
+    if log_likelihood or (log_likelihood is None and _has_room(result, potentials)):
+        _add_log_likelihood(result, model, potentials, dims)
 
 
 @contextmanager

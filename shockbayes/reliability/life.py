@@ -60,6 +60,16 @@ def log_end(system: Wiring, hazards: HazardDraws, log_hazard: float) -> NDArray:
     return np.where(life < np.inf, life, last)
 
 
+def quantiles(draws: NDArray, levels: ArrayLike) -> NDArray:
+    """As ``np.quantile`` along the last axis, which gives NaN beside an infinite value."""
+    ordered, found = np.sort(draws), []
+    for level in np.ravel(levels):
+        at, share = divmod(level * (ordered.shape[-1] - 1), 1)
+        below = ordered[..., int(at)]
+        found.append((1 - share) * below + share * ordered[..., int(at) + 1] if share else below)
+    return np.array(found)
+
+
 def band(values: xr.DataArray, prob: float) -> xr.Dataset:
     """The mean, the median and a central interval over the draws. Infinite values are welcome."""
     check_prob(parameters.one_number(prob, "prob"))
@@ -67,12 +77,9 @@ def band(values: xr.DataArray, prob: float) -> xr.Dataset:
     frame, count = values.sum(dims), math.prod(values.sizes[dim] for dim in dims)
     if not count:
         raise InputError("the rates hold no draws: check how they were selected.")
-    draws = np.sort(values.transpose(..., *dims).values.reshape(*frame.shape, count))
-    columns = {"mean": draws.mean(axis=-1)}
-    for name, level in {"median": 0.5, "lower": (1 - prob) / 2, "upper": (1 + prob) / 2}.items():
-        at, share = divmod(level * (draws.shape[-1] - 1), 1)
-        below = draws[..., int(at)]
-        columns[name] = (1 - share) * below + share * draws[..., int(at) + 1] if share else below
+    draws = values.transpose(..., *dims).values.reshape(*frame.shape, count)
+    median, lower, upper = quantiles(draws, [0.5, (1 - prob) / 2, (1 + prob) / 2])
+    columns = {"mean": draws.mean(axis=-1), "median": median, "lower": lower, "upper": upper}
     data = {name: frame.copy(data=column) for name, column in columns.items()}
     return xr.Dataset(data, attrs={"prob": prob})
 

@@ -1,5 +1,6 @@
 """Which shocks matter: importance measures, the fatal shock, and what ignoring dependence costs."""
 
+from collections.abc import Collection, Mapping
 from functools import partial
 from typing import Any
 
@@ -103,6 +104,31 @@ def importance(
             result[1:, :, again] = np.exp([share - risk, given - risk, risk - without])[:, order]
     label = partial(cases.label, shock=list(system.shocks))
     return xr.Dataset({name: label(result[i], name) for i, name in enumerate(MEASURES)})
+
+
+def importance_of_sets(
+    system: System,
+    sets: Mapping[str, Collection[str]],
+    dim: str,
+    t: ArrayLike | None = None,
+    rates: Any = None,
+    occurred: Any = None,
+) -> xr.DataArray:
+    """The Fussell-Vesely importance of each set of shocks, if all of them were prevented."""
+    cases = as_cases(wired := wiring(system), t, rates, None, None, occurred)
+    sweeps = Sweeps(wired, {shock: i for i, shock in enumerate(wired.shocks)})
+    rows, result = [cases.rows[shock] for shock in wired.shocks], np.empty((len(sets), len(cases)))
+    small = np.empty(len(cases), bool)
+    for at in batches(len(cases), len(rows)):
+        hazard = cases.hazard(np.arange(at.start, at.stop))[rows]
+        risk = sweeps.probability(FALSE, hazard)
+        small[at] = risk < _LEAST_RISK
+        for i, prevented in enumerate(sets.values()):
+            kept = np.array([[shock not in prevented] for shock in wired.shocks])
+            with np.errstate(invalid="ignore"):
+                result[i, at] = 1 - sweeps.probability(FALSE, np.where(kept, hazard, 0)) / risk
+    cases.refuse_underflow(small, "each share of the risk")
+    return cases.label(result, "fussell_vesely", **{dim: list(sets)})
 
 
 def _importance_under_load(life: SharedLife, time: NDArray) -> xr.Dataset:

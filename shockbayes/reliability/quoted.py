@@ -52,13 +52,14 @@ def summary(system: System, rates: Any, *, prob: float = 0.95) -> pd.DataFrame:
     shared = under_load(system, rates, None)
     draws = shared.draws if shared else shock_hazards(wiring(system), rates)
     draw_count(draws.rate)
-    rows = {} if shared else _of_shocks(system, draws)
+    rows = {} if shared else of_shocks(system, draws)
     rows |= {(WHOLE, life): b_life(system, rates, percent=p) for life, p in _LIVES.items()}
     rows[WHOLE, "MTTF"] = mean_life(system, rates)
     return intervals(rows, prob).drop(columns="mean").rename_axis(["of", "quantity"])
 
 
-def _of_shocks(system: System, draws: HazardDraws) -> dict[tuple[str, str], Any]:
+def of_shocks(system: System, draws: HazardDraws) -> dict[tuple[str, str], Any]:
+    """The draws of the parameters and lives of each rate, by its name and the quantity."""
     rows: dict[tuple[str, str], Any] = {}
     with np.errstate(divide="ignore", over="ignore"):
         spans = {name: draws.log_span(np.log(-np.log1p(-p / 100))) for name, p in _LIVES.items()}

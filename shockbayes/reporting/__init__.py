@@ -9,10 +9,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from shockbayes.errors import InputError
+from shockbayes.fitted.fit import resolve
 from shockbayes.inputs import writing
 from shockbayes.reporting.page import page
 from shockbayes.reporting.results import Results
 from shockbayes.reporting.study import as_study
+from shockbayes.reporting.verdicts import Checker
 from shockbayes.systems import System
 
 
@@ -31,10 +33,11 @@ def report(
 ) -> Path:
     """Write a fit up as one HTML file, for a reader who runs no Python.
 
-    It opens with the answer in plain words and three verdicts: whether the sampler worked, whether
-    the model suits the data, and whether the answer rests on the prior. The system, the data, the
-    prior, the rates, the reliability and the importance follow, and then how it was made. The page
-    has no script and needs no network. It shows the first 500 rows of each table of data.
+    It opens with the answer in plain words, the data on probability paper, what the answer assumes,
+    and three checks: whether the sampler worked, whether the model suits the data, and whether the
+    answer rests on the prior. The reliability, the parameters, the importance, the system, the data
+    and the prior follow, and then how it was made. The page has no script and needs no network. It
+    shows the first 500 rows of each table of data.
 
     Parameters
     ----------
@@ -49,7 +52,7 @@ def report(
         was asked, or else round times that suit the data.
     at : mapping, optional
         The conditions, as in `Hazards.from_fit`. Without them, a fit with covariates or groups has
-        its effects reported, but no reliability.
+        its lives reported under each of the conditions in its data.
     horizon : float or sequence of float, optional
         Adds `reliability.forecast` for the working units of an autopsy table.
     time_unit : str, optional
@@ -87,12 +90,8 @@ def report(
         idata, path = None, idata
     if not isinstance(path, str | PathLike):
         raise InputError("say where to write it, as in report(model, idata, 'report.html').")
-    if (path := Path(path)).suffix.casefold() == ".nc" or path.is_dir() or not path.parent.is_dir():
-        raise InputError(f"{path}: name an .html file in a folder that exists.")
-    writing.check_target(path, writing.REPORT)
     study = as_study(
-        model,
-        idata,
+        resolve(model, idata),
         t=t,
         at=at,
         horizon=horizon,
@@ -100,6 +99,13 @@ def report(
         time_unit=time_unit,
         random_seed=random_seed,
     )
-    text = page(Results(study), title)
-    writing.write_file(path, text.encode("utf-8", "replace"), writing.REPORT)
+    return write_report(Results(study, Checker(study.fit, study.seed)), path, title)
+
+
+def write_report(results: Results, path: str | PathLike[str], title: str | None) -> Path:
+    """Check the place before the work, since the checks may take minutes."""
+    if (path := Path(path)).suffix.casefold() == ".nc" or path.is_dir() or not path.parent.is_dir():
+        raise InputError(f"{path}: name an .html file in a folder that exists.")
+    writing.check_target(path, writing.REPORT)
+    writing.write_file(path, page(results, title).encode("utf-8", "replace"), writing.REPORT)
     return path

@@ -1,7 +1,7 @@
 """What a fit was given, in words and tables: its data and its prior."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,7 +9,6 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy.special import betaincinv
 
-from shockbayes import saved
 from shockbayes._compat import get_group
 from shockbayes.circuits.circuit import Status
 from shockbayes.errors import listing
@@ -27,7 +26,6 @@ from shockbayes.reporting.study import Study
 from shockbayes.reporting.wording import counted, number, sentence, when
 
 _PRIOR_DRAWS = 20_000
-_CONSTANT = "at a constant rate, with no wear"
 
 
 class Data(NamedTuple):
@@ -40,15 +38,16 @@ class Data(NamedTuple):
 
 def data(study: Study) -> list[Data]:
     """All the data that a fit keeps."""
-    found = list(_of_call(study.call)) if study.call else []
+    call = study.fit.call
+    found = list(_of_call(call)) if call else []
     if problem := study.problem:
         for batch in problem.batches:
-            if not (study.call and hasattr(batch, "given")):  # else it is among the arguments
+            if not (call and hasattr(batch, "given")):  # else it is among the arguments
                 own, old = described(batch, study.time_unit), batch in problem.earlier
                 found.append(own._replace(title=own.title + ", from an earlier study" * old))
-    if problem or study.call:
+    if problem or call:
         return found
-    seen, by_dims = get_group(study.idata, "observed_data"), dict[tuple, list]()
+    seen, by_dims = get_group(study.fit.idata, "observed_data"), dict[tuple, list]()
     for name, values in seen.items():
         by_dims.setdefault(values.dims, []).append(name)
     frames = [seen[names].expand_dims("_").to_dataframe()[names] for names in by_dims.values()]
@@ -58,7 +57,12 @@ def data(study: Study) -> list[Data]:
     return [Data("Observations", f"{counted(len(table), 'row')}.", table) for table in tables]
 
 
-def _of_call(call: dict[str, Any]) -> Iterator[Data]:
+def unused_columns(study: Study) -> Sequence[str]:
+    """The headers of the user's tables that the model does not read."""
+    return study.fit.run.get("unused") or (study.problem.unused if study.problem else ())
+
+
+def _of_call(call: Mapping[str, Any]) -> Iterator[Data]:
     """The arguments of a model of experts or of pass/fail tests, and of any given as its prior."""
     settings = []
     for name, content in call["of"]["items"]:
@@ -94,12 +98,12 @@ def described(batch: Evidence, unit: str | None) -> Data:
     if seen := getattr(batch, "findings", None):
         counts = Counter({status.value: seen.count @ seen.have(status) for status in Status})
         about = ", ".join(f"{n:,} {status}" for status, n in counts.most_common() if n) or "None"
-        return Data("Records", f"{about}.{_design(seen, seen.bounded)}", table)
+        return Data("Records", f"{about}.{_design(seen, seen.bounded)}", _counted(table))
     if seen := getattr(batch, "lifetimes", None):
         failed, all_seen = ((seen.count @ each).sum() for each in (seen.event, seen.time > 0))
         about = f"{counted(failed, 'component')} failed, {all_seen - failed:,} censored."
         about = f"{counted(seen.count.sum(), 'system')}; {about}"
-        return Data("Lifetimes", about + _design(seen, seen.lower < seen.time), table)
+        return Data("Lifetimes", about + _design(seen, seen.lower < seen.time), _counted(table))
     if isinstance(batch, EventCounts):
         events, rows = counted(round(batch.events.seen.sum(), 6), "event"), len(batch)
         exposure = f"an exposure of {number(batch.ages.sum(), 6)} {unit or ''}".rstrip()
@@ -117,20 +121,21 @@ def described(batch: Evidence, unit: str | None) -> Data:
     return Data("Statistics", ", ".join(f"{name} = {value}" for name, value in given), table)
 
 
+def _counted(table: pd.DataFrame) -> pd.DataFrame:
+    """With each run of equal rows as one row and its count. A saved fit has a row for each unit."""
+    rows = table.drop(columns="count", errors="ignore")
+    count = table["count"].to_numpy() if "count" in table else np.ones(len(table), int)
+    starts = np.flatnonzero(
+        ~((rows == rows.shift()) | (rows.isna() & rows.shift().isna())).all(axis=1)
+    )
+    count = np.add.reduceat(count, starts) if len(starts) else count
+    return rows.iloc[starts].assign(**({"count": count} if (count != 1).any() else {}))
+
+
 def _design(records: Any, bounded: NDArray) -> str:
     vague, late = np.sum(records.count @ bounded), records.count @ (records.entry > 0)
     about = f" Failures known to an interval: {vague:,}." * bool(vague)
     return about + f" Entered late: {late:,}." * bool(late)
-
-
-def families(prior: JointPrior) -> str:
-    """How the shocks come."""
-    names: dict[str, list[str]] = {}
-    for name, family in zip(prior.names, prior.families, strict=True):
-        law = f"by a {family.name.capitalize()} law of age" if family.has_shape else _CONSTANT
-        names.setdefault(law + ", to only some of the units" * family.limited, []).append(name)
-    each = (law + f" for {listing(own)}" * (len(names) > 1) for law, own in names.items())
-    return f"The model has failures come {'; and '.join(each)}."
 
 
 def prior(study: Study) -> tuple[list[str], pd.DataFrame | str | None]:
@@ -143,7 +148,7 @@ def prior(study: Study) -> tuple[list[str], pd.DataFrame | str | None]:
         if JEFFREYS in problem.prior.singles.values():
             return said, None
         return said, _laws(problem.prior).drop([f"{name}: rate" for name in study.guessed])
-    stored = read_priors(saved.description(study.idata.posterior.attrs).get("prior"))
+    stored = read_priors(study.fit.description.get("prior"))
     if not isinstance(stored, dict):
         kept = "keeps it only in the program's terms:" if stored else "does not keep it."
         return [f"The fit {kept}"], stored
@@ -159,14 +164,14 @@ def _sources(prior: JointPrior) -> list[str]:
     if JEFFREYS in prior.singles.values():
         return ["Each rate has Jeffreys' prior, 1/rate, which has no scale of its own."]
     if len(prior.default_rates) == len(prior.names):
-        said = ["No prior was given for the rates, so they have the default, which is weak."]
+        said = ["No prior was given, so it is the default, which is weak."]
     elif prior.default_rates:
-        said = ["The analyst gave a prior for some rates. The others have the weak default."]
+        said = ["The analyst gave a prior for some shocks. The others have the weak default."]
     else:
-        said = ["The analyst gave the prior on the rates."]
+        said = ["The analyst gave the prior."]
     for part in (part for part in prior.shares if len(part.names) > 1):
-        which = "the rates" if len(part.names) == len(prior.names) else listing(part.names)
-        said.append(f"The prior on the total of {which} is {_total(part, prior)}.")
+        which = "all shocks" if len(part.names) == len(prior.names) else listing(part.names)
+        said.append(f"The prior on the total hazard of {which} is {_total(part, prior)}.")
     if prior.effects and (regression := prior.effects.regression):
         said.append(f"It stands {regression.in_words()}.")
         if laws := [f"{c.name!r} ({c.law})" for c in regression.covariates]:
@@ -188,7 +193,13 @@ def _laws(prior: JointPrior) -> pd.DataFrame:
     for i, name in enumerate(prior.names):
         with np.errstate(over="ignore"):
             ends = np.exp(np.quantile(log_rate[:, i], [0.025, 0.975]))
-        rows[f"{name}: rate"] = laws[name] + " (default)" * (name in prior.default_rates), *ends
+            scales = np.exp(-np.quantile(log_rate[:, i], [0.975, 0.025]))
+        law = laws[name] + " (default)" * (name in prior.default_rates)
+        if prior.families[i].has_shape:
+            of = "one over the scale" if name in prior.singles else "the hazard"
+            rows[f"{name}: scale"] = f"for {of}: {law}", *scales
+        else:
+            rows[f"{name}: rate"] = law, *ends
         if name in prior.shapes:
             law = _law(prior.shapes[name], None) + " (default)" * (name in prior.default_shapes)
             title = f"{name}: {prior.families[i].name.capitalize()} shape"

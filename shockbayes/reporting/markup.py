@@ -1,13 +1,8 @@
 """HTML in which every plain string stays text."""
 
-import io
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from html import escape
-from typing import Any
-
-import matplotlib as mpl
-import numpy as np
 
 SHOWN, MOST_ROWS = 8, 500
 
@@ -60,16 +55,3 @@ def drawing(svg: str, label: str) -> Html:
     return tag(
         "svg", Html(re.sub(r'<g id="[^"]*"', "<g", body)), viewBox=box, style=style, **labels
     )
-
-
-def panels(axes: Any, label: str) -> Iterator[Html]:
-    """Each of a figure's axes as a drawing of its own, so that they can stack on a phone."""
-    figure = np.ravel(axes)[0].figure
-    figure.draw_without_rendering()
-    figure.set_layout_engine("none")
-    for i, own in enumerate(np.ravel(axes)):
-        for other in figure.axes:
-            other.set_visible(other is own or other.bbox.bounds == own.bbox.bounds)
-        with mpl.rc_context({"svg.fonttype": "none", "svg.hashsalt": f"{label}{i}"}):
-            figure.savefig(svg := io.StringIO(), format="svg", bbox_inches="tight")
-        yield drawing(svg.getvalue(), f"{label} {own.get_title()}".strip())

@@ -1,42 +1,37 @@
-"""The report's sections, in their order."""
+"""The report's sections, in their order. One that would be empty or trivial is left out."""
 
-import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
 from importlib.resources import files
-from itertools import chain, islice
-from typing import Any
+from itertools import chain
 
-import matplotlib.pyplot as plt
 import numpy as np
-import pandas as pd
 
-from shockbayes import __version__, plots, saved
-from shockbayes.errors import InputError, TooLargeError, listing
-from shockbayes.plots.stress import life_stress
-from shockbayes.reporting import given, markup
+from shockbayes import __version__
+from shockbayes.errors import listing
+from shockbayes.reporting import given, markup, tables, wording
+from shockbayes.reporting.figures import Plots, as_svg, small
 from shockbayes.reporting.markup import Html, joined, table, tag
 from shockbayes.reporting.results import Results
 from shockbayes.reporting.study import Study
 from shockbayes.reporting.tables import Table
-from shockbayes.reporting.wording import counted, number, sentence, when
+from shockbayes.reporting.wording import counted, estimate, interval_name, number, sentence, when
 from shockbayes.systems.picture import picture
 from shockbayes.systems.system import wiring
 
 _POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
 _MARKS = {"good": "✓", "open": "?", "caution": "!", "bad": "✕"}
-_MOST_COLUMNS, _MOST_PANELS = 9, 4
+_MOST_COLUMNS = 9
 _NOTES = {
-    "rate": "Failures in a unit of time; or, for a shock with a shape, one over its typical age.",
-    "weibull_shape": "Above 1 is wear-out, and below 1 is early failure.",
-    "effect": "Above 0, a higher value shortens life. Under the Arrhenius law it is the activation "
-    "energy in eV, and under the power law the exponent.",
-    "spread": "The standard deviation of the groups' log hazards. At 0 all are alike, and at 0.7 a "
-    "factor of two is usual.",
-    "alpha_factor": "The share of a group's failure events that take so many of its members.",
-    "beta_factor": "The share of a member's failures that it has in common with others.",
-    "life": "B10 is the age by which one in ten has failed, and MTTF is the mean life.",
+    "eta": "η is the age by which 63% have failed.",
+    "beta": "A shape β above 1 is wear-out, and below 1 is early failure.",
+    "spread": "At an sd of 0 all groups are alike, and at 0.7 a factor of two is usual.",
+    "alpha_factor": "An alpha factor is the share of a group's failure events that take so many "
+    "of its members.",
+    "beta_factor": "The beta factor is the share of a member's failures that it has in common "
+    "with others.",
+    "load_factor": "A load factor is a part's failure rate under load over that with all working.",
 }
 
 _SETTINGS = {
@@ -53,16 +48,16 @@ def page(results: Results, title: str | None = None) -> str:
     """The whole file."""
     study, title = results.study, title or "Reliability report"
     sections = {
-        "The system": _system(study),
-        "The data": _data(study),
-        "The prior": _prior(study),
-        "Rates and lives": _rates(results),
         "Reliability": chain(_reliability(results), _forecast(results)),
+        "Lives and parameters": _parameters(results),
         "Importance: what to fix first": _importance(results),
-        "The model against the data": _comparison(study),
+        "The system": _system(study),
+        "The data": _data(results),
+        "The prior": _prior(study),
         "To reproduce this": _making(results),
     }
-    body = [tag("section", tag("h2", name), *parts) for name, parts in sections.items()]
+    filled = {name: list(filter(None, parts)) for name, parts in sections.items()}
+    body = [tag("section", tag("h2", name), *parts) for name, parts in filled.items() if parts]
     head = Html(
         f'<meta charset="utf-8"><meta http-equiv="Content-Security-Policy" content="{_POLICY}">'
         '<meta name="viewport" content="width=device-width, initial-scale=1">'
@@ -83,8 +78,16 @@ def _opening(results: Results) -> Parts:
     yield tag("p", first, css="answer")
     yield tag("p", *(tag("span", line, " ") for line in rest), css="rest") if rest else None
     yield tag("p", caution, css=f"caution-line {tone}")
-    if count := len(results.study.command.get("warnings", ())):
-        yield _note(f"The run gave {counted(count, 'warning')}: see under The data.")
+    for warning in results.study.fit.run.get("warnings", ()):
+        yield tag("p", f"Warning: {warning}", css="caution-line caution")
+    for found in results.by_conditions:
+        yield _block(found, results.study)
+    if figure := as_svg("Probability paper", Plots(results).probability):
+        yield figure
+        yield _note("The points are the data. They should keep near the model's line and band.")
+    yield tag("h2", "What this assumes")
+    yield tag("ul", *(tag("li", words) for words in results.assumptions), css="assumptions")
+    yield tag("h2", "Checks")
     cards = []
     for reply in results.replies:
         word = tag("p", tag("span", _MARKS[reply.tone], css="mark"), reply.label, css="word")
@@ -95,42 +98,40 @@ def _opening(results: Results) -> Parts:
 
 
 def _system(study: Study) -> Parts:
-    if (system := study.system) is None:
-        yield _note("This fit is not of one known system, so there is none to draw.")
+    if (system := study.system) is None or len(system.components) == 1:
         return
     shapes = picture(wiring(system))
     words = "The system works while a path of working parts leads from left to right."
     if any(fill == "white" for *_, fill in shapes.boxes):
         words += " A box such as 2/3 needs two of the three branches before it."
-    if study.problem and study.problem.system is None:
-        words += " The parts share a load, so a failure changes the rate of those that are left."
-    elif shapes.dots:
+    if shapes.dots:
         words += " Each part can fail alone. A numbered mark is a shock that takes several at once."
     yield tag("p", words)
     yield tag("div", markup.drawing(shapes.svg(), "The block diagram"), css="wide diagram")
-    if study.problem and study.problem.system:
-        yield tag("p", given.families(study.problem.prior))
 
 
-def _data(study: Study) -> Parts:
-    for title, about, frame in (batches := given.data(study)):
+def _data(results: Results) -> Parts:
+    study, fit = results.study, results.study.fit
+    for title, about, frame in given.data(study):
         shown = frame.iloc[: markup.MOST_ROWS].loc[:, lambda f: (f != "").any()]
+        if study.system and len(study.system.components) == 1:  # these only repeat the status
+            shown = shown.drop(columns=["failed", "unknown"] * ("status" in shown), errors="ignore")
         rows = shown.iloc[:, :_MOST_COLUMNS].map(_cell).to_numpy().tolist()
         yield tag("p", tag("b", f"{title}: "), about)
         yield table(shown.columns[:_MOST_COLUMNS], rows, "data", len(frame)) if rows else None
         if hidden := list(shown.columns[_MOST_COLUMNS:]):
             yield _note(f"Read too, but not shown here: {listing(hidden)}.")
-    if unused := study.command.get("unused") or (study.problem and study.problem.unused):
+    yield from (tag("p", words) for words in fit.run.get("columns", ()))
+    if unused := given.unused_columns(study):
         yield tag("p", tag("b", "Columns not used: "), ", ".join(map(repr, unused)), ".")
-    for warning in study.command.get("warnings", ()):
-        yield tag("p", f"Warning: {warning}", css="caution-line caution")
-    if not batches:
-        yield _note("This fit keeps no table of data.")
-    if study.fitted and not study.call:
-        if study.fitted.require_problem().opinions:
+    if fit.problem and not fit.call:
+        if fit.problem.opinions:
             yield _note("The opinions of experts were counted too.")
-        elif not study.fitted.whole:
+        elif not fit.whole:
             yield _note("The model may have other evidence too, which is not kept with a fit.")
+    if figure := as_svg("Sets of dead parts", Plots(results).dead_parts):
+        yield tag("p", "How often each set of parts was found dead, and what the model expects.")
+        yield figure
 
 
 def _cell(value: object) -> object:
@@ -150,133 +151,109 @@ def _prior(study: Study) -> Parts:
         yield table(["", "Prior", "95% interval"], rows, "laws")
 
 
-def _interval(low: float, high: float, digits: int = 3, say: Any = None) -> Html:
+def _interval(
+    low: float, high: float, digits: int = 3, say: Callable[[float], str] | None = None
+) -> Html:
     """An interval that breaks only at its "to"."""
     first, last = ((say or partial(number, digits=digits))(end) for end in (low, high))
     return joined([tag("span", first), " ", tag("span", f"to {last}")])
 
 
-def _estimates(found: Table, heads: tuple[str, str] = ("", "Median"), centre: str = "50%") -> Html:
-    ends = found.frame[[centre, "2.5%", "97.5%"]].itertuples()
-    rows = [(of, number(x, found.digits), _interval(a, b, found.digits)) for of, x, a, b in ends]
-    return table([*heads, "95% interval"], rows, "figures")
+def _estimates(
+    found: Table, study: Study, heads: tuple[str, str] = ("", "Median"), centre: str = "median"
+) -> Html:
+    ends = found.frame[[centre, "lower", "upper"]].itertuples()
+    rows = [(of, estimate(x), _interval(a, b, say=estimate)) for of, x, a, b in ends]
+    return table([*heads, interval_name(study.question.prob)], rows, "figures")
 
 
-def _rates(results: Results) -> Parts:
-    for name, found in results.tables.items():
-        if name not in ("reliability", "unreliability", "forecast"):
-            if name == "life":  # whose last rows, the system's, must not be folded away
-                found = replace(found, frame=pd.concat([found.frame[-3:], found.frame[:-3]]))
-            note = _note(_NOTES[name]) if name in _NOTES else None
-            yield tag("div", tag("h3", found.title), note, _estimates(found), css="block")
+def _block(found: Table, study: Study, note: str = "") -> Html:
+    parts = tag("h3", found.title), _note(note) if note else None, _estimates(found, study)
+    return tag("div", *parts, css="block")
+
+
+def _parameters(results: Results) -> Parts:
+    study, prob = results.study, results.study.question.prob
+    where = wording.where(study.question.at)
+    if results.lives:
+        yield _block(Table(f"Life{where}", tables.of_quantities(results.lives, prob)), study)
+    if found := results.parameters:
+        symbols = {each.symbol for each in found}
+        note = " ".join(words for symbol, words in _NOTES.items() if symbol in symbols)
+        yield _block(Table(f"Parameters{where}", tables.of_quantities(found, prob)), study, note)
+    if study.system and study.hazards and (more := tables.factors(study, study.system)):
+        title = more["other_factor"].title.replace("The same", "Common-cause factors")
+        yield _block(replace(more["other_factor"], title=title), study)
+    if results.lives and study.system and len(study.system.shocks) > 1:
+        shocks = tables.of_shocks(study)
+        shaped = {of for of, _ in shocks if (of, "rate") not in shocks}
+        lives = {key: x for key, x in shocks.items() if key[0] in shaped and _is_life(key[1])}
+        if lives:
+            title = wording.with_unit("Life if there were only that cause", study.time_unit)
+            yield _block(Table(title, tables.named_rows(lives, prob)), study)
+
+
+def _is_life(quantity: str) -> bool:
+    return quantity.startswith(("B10", "median", "MTTF"))
 
 
 def _reliability(results: Results) -> Parts:
-    study = results.study
-    if "reliability" not in results.tables:
-        yield _note(f"There is none to give, since {study.timeless}.")
-        return
-    found = results.tables["unreliability" if results.rare else "reliability"]
-    labels = [when(time, study.time_unit) for time in study.times] or ["the end"]
-    yield tag("h3", sentence(study.where.strip())) if study.where else None
-    heads = "At", "Chance of failure" if results.rare else "Chance of working"
-    yield _estimates(
-        replace(found, frame=found.frame.set_axis(labels), digits=max(3, found.digits - 1)),
-        heads,
-        "mean",
-    )
-    if study.timeless:
-        yield _note(f"There is no curve over time, since {study.timeless}.")
-    elif study.system and (end := study.end):
-        times, unit = np.linspace(0, end, 120), study.time_unit
-        draw = partial(plots.reliability, study.system, times, study.hazards, time_unit=unit)
-        yield _figure("The reliability curve", lambda: draw(ax=_axes()))
-        if study.asked is None and not study.mission:
+    study, plot = results.study, Plots(results)
+    if results.chances and not study.why_no_curve:  # a mission's one figure is the answer itself
+        found, at = results.chances_over_time, study.question.at
+        yield tag("h3", sentence(wording.where(at).strip())) if at else None
+        yield _estimates(found, study, ("", found.title), "mean")
+        if study.question.times is None and not study.fit.mission_time:
             yield _note("No time was asked for, so these are round times that suit the fit.")
-    if study.at and study.regression and study.regression.covariates:
-        stress = partial(life_stress, *study.subject, at=study.at, time_unit=study.time_unit)
-        yield _figure("Life against stress", lambda: stress(ax=_axes()))
+        yield as_svg("The reliability curve", small(plot.reliability)) if study.end else None
+    if study.regression:
+        yield as_svg("Life against stress", small(plot.life_stress))
 
 
 def _forecast(results: Results) -> Parts:
     study = results.study
-    if coming := results.tables.get("forecast"):
+    if coming := results.forecasts.get("forecast"):
         rows = [
             (when(span, study.time_unit), number(mean), _interval(low, high, 15))
             for span, mean, low, high in coming.frame.itertuples()
         ]
-        counts = table(["Within a further", "Expected", "95% interval"], rows, "figures")
+        heads = "Within a further", "Expected", interval_name(study.question.prob)
         note = _note("The interval allows for chance too. Failed units are not replaced.")
-        yield tag("div", tag("h3", coming.title), note, counts, css="block")
-
-
-def _axes() -> Any:
-    return plt.subplots(figsize=(4.8, 3), layout="constrained")[1]
-
-
-def _figure(label: str, draw: Callable[[], Any]) -> Html | None:
-    """A plot's first panels, in Matplotlib's own style. None if the plot does not apply."""
-    before = set(plt.get_fignums())
-    try:
-        with plt.style.context("default"), plt.ioff(), warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Glyph|Matplotlib currently|constrained_layout")
-            return tag("figure", *islice(markup.panels(draw(), label), _MOST_PANELS))
-    except (InputError, TooLargeError):
-        return None
-    finally:
-        for figure in set(plt.get_fignums()) - before:
-            plt.close(figure)
+        yield tag("div", tag("h3", coming.title), note, table(heads, rows, "figures"), css="block")
 
 
 def _importance(results: Results) -> Parts:
     study, shares = results.study, results.ranking
-    if shares is None or shares.empty:
-        yield _note("This fit gives no risk that can be split among shocks.")
-        return
-    if len(shares) == 1:
-        yield _note(f"There is one cause of failure, {shares.index[0]!r}, so nothing to rank.")
+    if shares is None:
         return
     by = f" by {when(study.times[-1], study.time_unit)}" if len(study.times) else ""
-    by += study.where
     yield tag(
         "p",
-        f"The share of the risk of failure{by} that would go if one shock were prevented "
-        f"(Fussell-Vesely importance). The shares need not add up to 100%.",
+        f"The share of the risk of failure{by}{wording.where(study.question.at)} that would go if "
+        f"one shock were prevented (Fussell-Vesely importance). The shares need not add up to "
+        f"100%.",
     )
-    if study.explanations > 1:
+    if study.fit.modes > 1:
         words = "The data allow several explanations, which may rank the shocks in other orders."
         yield tag("p", words, css="caution-line caution")
     rows, whole = [], "{:.0%}".format
-    for name, middle, low, high in shares[["50%", "2.5%", "97.5%"]].itertuples():
+    for name, middle, low, high in shares[["median", "lower", "upper"]].itertuples():
         bar = tag("span", whole(middle), css="bar", style=f"--share:{middle:.1%}")
         rows.append((name, bar, _interval(low, high, say=whole)))
-    yield table(["Shock", "Share of the risk", "95% interval"], rows, "ranks")
-
-
-def _comparison(study: Study) -> Parts:
-    paper = partial(plots.probability, *study.subject, time_unit=study.time_unit)
-    if figure := _figure("Probability paper", paper):
-        yield tag("p", "The data's own estimate should keep near the model's band.")
-        yield figure
-    else:
-        yield _note("This fit keeps no failure times that can be drawn against the model.")
-    sets = partial(plots.dead_parts, *study.subject, random_seed=study.seed)
-    if figure := _figure("Sets of dead parts", sets):
-        yield tag("p", "How often each set of parts was found dead, and what the model expects.")
-        yield figure
+    yield table(["Shock", "Share of the risk", interval_name(study.question.prob)], rows, "ranks")
 
 
 def _making(results: Results) -> Parts:
-    study, found = results.study, results.sampling
-    attrs, sizes = study.idata.posterior.attrs, study.draws.sizes
+    study, fit, found = results.study, results.study.fit, results.checker.sampling
+    attrs, sizes = fit.draws.attrs, fit.draws.sizes
     run = [f"{counted(sizes['chain'], 'chain')} of {counted(sizes['draw'], 'draw')}"]
     run += [words.format(attrs[key]) for key, words in _SETTINGS.items() if key in attrs]
-    versions = saved.description(attrs).get("versions", {})
-    digests = "\n".join(f"{sha}  {name}" for name, sha in study.command.get("files", {}).items())
+    versions = fit.description.get("versions", {})
+    digests = "\n".join(f"{sha}  {name}" for name, sha in fit.run.get("files", {}).items())
     facts = {
-        "Command": "line" in study.command and tag("code", study.command["line"]),
+        "Command": "line" in fit.run and tag("code", fit.run["line"]),
         "Files, by SHA-256": digests and tag("code", digests),
-        "System": study.system and not study.command and tag("code", repr(study.system)),
+        "System": study.system and "line" not in fit.run and tag("code", repr(study.system)),
         "Sampler": f"{', '.join(run)}.",
         "Its health": f"{found.health}.",
         "Exact posterior": sentence(found.route)
@@ -285,7 +262,8 @@ def _making(results: Results) -> Parts:
         "Versions": ", ".join(f"{name} {version}" for name, version in versions.items()),
     }
     yield tag("dl", *(joined([tag("dt", k), tag("dd", v)]) for k, v in facts.items() if v))
+    level = f"{100 * study.question.prob:g}%"
     yield _note(
-        f"Written by shockbayes {__version__}. A 95% interval holds the true value with a chance "
-        f"of 95%, if the model and the prior are right."
+        f"Written by shockbayes {__version__}. A {level} interval holds the true value with a "
+        f"chance of {level}, if the model and the prior are right."
     )

@@ -1,135 +1,161 @@
-"""All that the command and the report say of a fit, each part worked out once."""
+"""`Results`: all that is said of a fit, with each part worked out once."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
 import pandas as pd
 
-from shockbayes.errors import listing
-from shockbayes.evidence.event_arguments import about_unseen_sizes
-from shockbayes.exact.routes import Route
 from shockbayes.hazards.regression import LAWS
-from shockbayes.reliability.quoted import WHOLE
-from shockbayes.reporting import tables, verdicts
+from shockbayes.reporting import quantities, tables, verdicts, wording
+from shockbayes.reporting.assumptions import assumptions
+from shockbayes.reporting.quantities import Quantity
 from shockbayes.reporting.study import Study
-from shockbayes.reporting.tables import Table
+from shockbayes.reporting.tables import QUANTILES, Table
 from shockbayes.reporting.wording import number, percents, sentence, when
 
 
 @dataclass(frozen=True, eq=False)
 class Results:
-    """The tables, the verdicts and the answer."""
+    """The answer, its tables and its checks, for printing and for the report alike."""
 
     study: Study
-    route: Route = field(default_factory=Route)
+    checker: verdicts.Checker
 
     @cached_property
-    def tables(self) -> dict[str, Table]:
-        """By their names in ``summary.csv``."""
-        study = self.study
-        return tables.parameters(study) | tables.reliabilities(study) | tables.forecasts(study)
+    def chances(self) -> dict[str, Table]:
+        """The system's ``reliability`` and ``unreliability``, if the fit gives them."""
+        return tables.reliabilities(self.study)
+
+    @cached_property
+    def forecasts(self) -> dict[str, Table]:
+        """The ``forecast``, if one was asked for."""
+        return tables.forecasts(self.study)
+
+    @cached_property
+    def lives(self) -> list[Quantity]:
+        """Those of the system."""
+        return quantities.lives(self.study)
+
+    @cached_property
+    def parameters(self) -> list[Quantity]:
+        """As engineers quote them."""
+        return quantities.parameters(self.study)
+
+    @cached_property
+    def by_conditions(self) -> list[Table]:
+        """The answers under each of the data's conditions, if none were asked for."""
+        return tables.by_conditions(self.study)
 
     @cached_property
     def ranking(self) -> pd.DataFrame | None:
-        """The shocks' shares of the risk, the largest first."""
+        """The shocks' shares of the risk, largest first; or None if there is nothing to rank."""
         return tables.ranking(self.study)
-
-    @cached_property
-    def sampling(self) -> verdicts.Sampling:
-        """The figures behind the first reply."""
-        return verdicts.sampling(self.study, self.route)
 
     @cached_property
     def replies(self) -> tuple[verdicts.Reply, verdicts.Reply, verdicts.Reply]:
         """On the sampler, the model and the prior."""
-        sampler = verdicts.on_sampler(self.sampling)
-        return sampler, verdicts.on_model(self.study), verdicts.on_prior(self.study)
+        return self.checker.on_sampler, self.checker.on_model, self.checker.on_prior(self.study)
 
     @property
     def caution(self) -> tuple[verdicts.Tone, str]:
         """How far the answer can be trusted."""
         return verdicts.caution(self.study, *self.replies)
 
+    @cached_property
+    def assumptions(self) -> list[str]:
+        """A sentence for each thing that the answer takes for granted."""
+        return assumptions(self.study)
+
     @property
     def rare(self) -> bool:
         """Whether the risk is so small that it is clearer than the reliability."""
-        return bool(1e-100 < self.tables["unreliability"].frame["mean"].iloc[-1] < 1e-3)
+        return bool(1e-100 < self.chances["unreliability"].frame["mean"].iloc[-1] < 1e-3)
+
+    @property
+    def chance_table(self) -> Table:
+        """The clearer of the two `chances`."""
+        return self.chances["unreliability" if self.rare else "reliability"]
+
+    @property
+    def chances_over_time(self) -> Table:
+        """The `chance_table`, in words."""
+        table, unit = self.chance_table, self.study.time_unit
+        title = "Chance of failure" if self.rare else "Chance of working"
+        frame = table.frame.rename(lambda time: f"{'By' if self.rare else 'At'} {when(time, unit)}")
+        return Table(title, frame)
 
     @cached_property
     def answer(self) -> list[str]:
         """The answer in a sentence, and then what goes with it."""
         study = self.study
-        if "reliability" not in self.tables:
-            why = f"There is no figure for the system's reliability, since {study.timeless}."
-            return [why, *self._coming()]
-        life = self.tables.get("life")
-        tenth = [_first_tenth(life.frame.loc[f"{WHOLE}: B10"], study)] if life else []
-        return [*self._chance(), *tenth, *self._coming(), *_reservations(study)]
+        if not self.chances:
+            why = f"There is no figure for the system's reliability, since {study.why_no_curve}."
+            if self.by_conditions:
+                why = f"There is no single answer, since {study.why_no_curve}."
+            return [why, *self._forecast()]
+        lives = [self._b_life(percent) for percent in study.question.percents if study.lives]
+        return [*self._chance(), *lives, *self._forecast(), *_extrapolations(study)]
 
     def _chance(self) -> list[str]:
         study = self.study
-        if study.timeless:
-            span = "a test" if "survival" in study.draws else "its mission"
-            span += f", to {when(study.mission, study.time_unit)}," if study.mission else ""
+        if study.why_no_curve:
+            span = "a test" if "survival" in study.fit.variables else "its mission"
+            if mission := study.fit.mission_time:
+                span += f", to {when(mission, study.time_unit)},"
             event = f"fails in {span}" if self.rare else f"works through {span}"
         else:
             time = when(study.times[-1], study.time_unit)
             event = f"fails by {time}" if self.rare else f"still works at {time}"
-        row = self.tables["unreliability" if self.rare else "reliability"].frame.iloc[-1]
-        values = row[["mean", "2.5%", "97.5%"]]
+        row = self.chance_table.frame.iloc[-1]
+        values = row[["mean", "lower", "upper"]]
         chance, low, high = (number(x, 2) for x in values) if self.rare else percents(*values)
         odds = f", or 1 in {number(1 / row['mean'], 2)}" if self.rare else ""
-        where = f"{study.where}, ".lstrip() if study.where else ""
+        where = f"for {wording.conditions(study.question.at)}, " if study.question.at else ""
+        subject = "a unit" if study.system and quantities.is_series(study.system) else "the system"
         return [
-            sentence(f"{where}the chance that the system {event} is {chance}{odds}."),
-            f"Its 95% interval is {low} to {high}.",
+            sentence(f"{where}the chance that {subject} {event} is {chance}{odds}."),
+            f"Its {wording.interval_name(study.question.prob)} is {low} to {high}.",
         ]
 
-    def _coming(self) -> Iterator[str]:
-        if coming := self.tables.get("forecast"):
-            (mean, low, high), unit = coming.frame.iloc[-1], self.study.time_unit
-            span = number(coming.frame.index[-1], 10)
+    def _b_life(self, percent: float) -> str:
+        study, name = self.study, f"B{percent:g}"
+        life = tables.summary(study.lives[name], study.question.prob).iloc[0]
+        if life["median"] == np.inf:
+            return f"Most likely fewer than {percent:g}% ever fail, so there is no {name} life."
+        low, middle, high = (float(f"{x:.3g}") for x in life[QUANTILES])
+        age = f"{number(middle)} {study.time_unit or ''}".rstrip()
+        ends = f"{number(low)} to {number(high).replace('infinite', 'never')}"
+        said = f"The {name} life, by which {percent:g}% have failed, is {age} ({ends})."
+        if len(study.ages) and middle > study.ages.max():
+            said += " No record is that old."
+        return said
+
+    def _forecast(self) -> Iterator[str]:
+        if coming := self.forecasts.get("forecast"):
+            mean, low, high = coming.frame.iloc[-1]
+            span = f"{number(coming.frame.index[-1], 10)} {self.study.time_unit or ''}".rstrip()
             count = f"about {number(mean, 2)} ({low:,.0f} to {high:,.0f})"
-            yield f"{coming.title}: {count} within a further {f'{span} {unit}' if unit else span}."
+            yield f"{coming.title}: {count} within a further {span}."
 
 
-def _reservations(study: Study) -> Iterator[str]:
-    """What the answer assumes, beyond the model and the data."""
+def _extrapolations(study: Study) -> Iterator[str]:
+    """Where the answer goes beyond the data."""
     if len(study.times) and len(study.ages) and study.times[-1] > study.ages.max():
         oldest = when(float(f"{study.ages.max():.4g}"), study.time_unit)
+        oldest = f"the equivalent of {oldest}" if study.regression else oldest
         yield f"No record goes beyond {oldest}, so the chance is an extrapolation."
+    at = study.question.at
     for c in study.regression.covariates if study.regression else ():
-        if study.at and c.law in LAWS and not c.tested[0] <= study.at[c.name] <= c.tested[1]:
+        if at and c.law in LAWS and not c.tested[0] <= at[c.name] <= c.tested[1]:
             tested = " to ".join(number(end, 6) for end in c.tested)
-            yield f"It takes the {c.law} law beyond the tested {c.name} of {tested}."
-    problem = None if study.timeless else study.problem
-    if problem and problem.system and not any(f.has_shape for f in problem.prior.families):
-        timed = len(study.ages) and "event_counts" not in problem.evidence
-        cure = ': if age may matter, fit with family="weibull" too' * bool(timed)
-        yield f"It assumes constant rates, with no wear{cure}."
-    if study.explanations > 1:
+            yield (
+                f"The answer carries the life-stress relationship beyond the tested {c.name} of "
+                f"{tested}."
+            )
+    if study.fit.modes > 1:
         yield (
-            f"It allows for {study.explanations} separate explanations of the data, so it does not "
+            f"It allows for {study.fit.modes} separate explanations of the data, so it does not "
             f"say which shock is to blame."
         )
-    if study.own and not study.timeless:
-        yield "It takes the model's variable 'rate' for the rates of the system."
-    if study.assumed:
-        yield "The system is taken to work while any of its parts does."
-    if study.problem and [*study.problem.evidence] == ["event_counts"]:
-        yield from filter(None, [about_unseen_sizes(study.problem)])
-    if study.guessed:
-        yield f"It takes the fault tree's own values for {listing(study.guessed)}, as exact."
-
-
-def _first_tenth(life: pd.Series, study: Study) -> str:
-    if life["50%"] == float("inf"):
-        return "Most likely, fewer than one in ten ever fail."
-    low, middle, high = (float(f"{life[level]:.3g}") for level in tables.LEVELS)
-    last = number(high).replace("infinite", "never")
-    beyond = ", which is older than any record" * bool(
-        len(study.ages) and middle > study.ages.max()
-    )
-    age = when(middle, study.time_unit)
-    return f"One in ten has failed by {age} ({number(low)} to {last}){beyond}."

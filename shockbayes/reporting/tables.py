@@ -1,5 +1,6 @@
-"""The tables of results, which the command prints and the report shows."""
+"""The tables of results, which are printed, shown in the report and written to ``summary.csv``."""
 
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from itertools import product
 from typing import Any
@@ -7,106 +8,142 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xarray as xr
+from numpy.typing import NDArray
 
 from shockbayes.circuits.circuit import Status
 from shockbayes.errors import InputError, listing
 from shockbayes.evidence.problem import Problem
 from shockbayes.hazards.registry import FAMILIES
-from shockbayes.reliability import b_life, forecast, importance, mean_life, quoted
+from shockbayes.reliability import b_life, forecast, importance, quoted
 from shockbayes.reliability.factors import common_cause_factors
+from shockbayes.reliability.life import band
+from shockbayes.reporting import quantities, wording
+from shockbayes.reporting.quantities import Quantity, flat
 from shockbayes.reporting.study import DRAWS, Study
-from shockbayes.reporting.wording import counted, when
-from shockbayes.systems.system import wiring
+from shockbayes.reporting.wording import counted, sentence, when, with_unit
+from shockbayes.systems.cases import shock_hazards
+from shockbayes.systems.system import System, wiring
 
-LEVELS = {"2.5%": 0.025, "50%": 0.5, "97.5%": 0.975}
+QUANTILES = ["lower", "median", "upper"]
 
+_MOST_CONDITIONS = 30
 _SHAPES = {f.variable: f"{f.name.capitalize()} shapes" for f in FAMILIES.values() if f.has_shape}
 _TITLES = {
     "rate": "Rates",
     **_SHAPES,
-    "fraction": "Fractions of the units that are threatened",
+    "fraction": "Defective fractions",
     "effect": "Effects of the covariates on the log rates",
     "spread": "Spreads from group to group",
     "group_rate": "Each group's rates",
     "load_factor": "Load factors (the rate under load over that with all working)",
-    "total_rate": "Total rates, of all the shocks that hit a component",
-    "survival": "Chances that a shock does not occur in a test",
-    "probability": "Chances of the components' joint states",
-    "component_reliability": "The components' reliability over the model's mission",
 }
 
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """A row for each thing, with the quantiles `LEVELS` and mostly a ``mean`` and an ``sd``."""
+    """A row for each thing, with its `QUANTILES` and mostly a ``mean`` and an ``sd``."""
 
     title: str
     frame: pd.DataFrame
     digits: int = 3
+    """How many ``shockbayes fit`` prints."""
     times: str = "at"
     """The word before each label, if those are times."""
 
 
-def parameters(study: Study) -> dict[str, Table]:
-    """The model's variables and what follows from them, by their names in ``summary.csv``."""
-    draws, found, per = study.draws, {}, f" (1/{study.time_unit})" * bool(study.time_unit)
-    titles = {name: title for name, title in _TITLES.items() if name in draws}
-    if study.own and not draws.keys() & {"survival", "probability", "total_rate"}:
-        titles |= {str(name): str(name) for name in draws if name not in titles}
-    for name, title in titles.items():
-        frame = summary(draws[name]).drop(study.guessed, errors="ignore")
-        title += per * name.endswith("rate")
-        if name == "rate" and study.regression:
-            title += f" {study.regression.in_words()}"
-        elif name == "effect" and study.regression:
-            hot = [column for column, law in study.regression.laws.items() if law == "arrhenius"]
-            title += f" (for {listing(hot)}, the activation energy in eV)" if hot else ""
-        elif name == "group_rate" and study.regression and study.regression.covariates:
-            title += " at the covariates of the first table"
-        if name == "load_factor":
-            frame["P(>1)"] = (draws[name] > 1).mean(DRAWS).values.ravel()
-        if name == ("rate" if _SHAPES.keys() & draws.keys() else "load_factor"):
-            # With few failures these means are infinite, and their estimates mere chance.
-            frame.loc[frame["mean"] > frame["97.5%"], ["mean", "sd"]] = np.nan
-        chances = name in ("survival", "component_reliability")
-        found[name] = Table(title, frame, _digits(1 - frame["97.5%"]) if chances else 3)
-    if study.at and study.hazards is not None:
-        found["rate_at"] = Table(
-            f"Rates{per}{study.where}", summary(study.hazards.rate).loc[:, list(LEVELS)]
-        )
-    if study.hazards is not None:
-        found |= _factors(study)
-    if not study.timeless:
-        found["life"] = _lives(study)
-    return found
+def by_level(frame: pd.DataFrame, prob: float) -> pd.DataFrame:
+    """With the quantiles' columns named as in ``summary.csv``, such as "2.5%"."""
+    levels = (1 - prob) / 2, 0.5, (1 + prob) / 2
+    return frame.rename(
+        columns={q: f"{100 * x:g}%" for q, x in zip(QUANTILES, levels, strict=True)}
+    )
+
+
+def summary(values: xr.DataArray, prob: float) -> pd.DataFrame:
+    """A row for each element of a variable."""
+    values = values.transpose(..., *DRAWS)
+    labels = [values[dim].values for dim in values.dims[: -len(DRAWS)]]
+    index = labels[0] if len(labels) == 1 else [", ".join(map(str, x)) for x in product(*labels)]
+    return _of_rows(values.values.reshape(len(index), -1), index, prob)
+
+
+def _of_rows(rows: NDArray, index: Any, prob: float) -> pd.DataFrame:
+    rows = rows.astype(float)
+    with np.errstate(invalid="ignore", over="ignore"):  # lives and ratios may be infinite
+        frame = band(xr.DataArray(rows, dims=["row", "draw"]), prob).to_dataframe()
+        frame["sd"] = rows.std(axis=1, ddof=1)
+    frame[np.isnan(rows).any(axis=1)] = np.nan
+    return frame[["mean", "sd", *QUANTILES]].set_axis(pd.Index(index))
+
+
+def of_quantities(found: Iterable[Quantity], prob: float) -> pd.DataFrame:
+    """A row for each, in words. A sole owner of all the parameters is not named."""
+    found = list(found)
+    named = len({each.of for each in found} - {""}) > 1
+    index = [f"{q.of}: {q.title}" if named and q.of else sentence(q.title) for q in found]
+    rows = np.array([each.draws for each in found]) if found else np.zeros((0, 2))
+    return _of_rows(rows, index, prob)
 
 
 def reliabilities(study: Study) -> dict[str, Table]:
     """The system's ``reliability`` and ``unreliability``, if the fit gives them."""
     if (risk := study.unreliability) is None:
         return {}
-    assert study.system
-    works = 1 - risk if study.timeless else study.system.reliability(study.times, study.hazards)
-    works, fails = summary(works), summary(risk)
-    if study.timeless:
+    if study.why_no_curve:
+        works, fails = (summary(x, study.question.prob) for x in (1 - risk, risk))
         works.index = fails.index = ["mission"]
+    else:
+        system, hazards = study.over_time()
+        works = summary(system.reliability(study.times, hazards), study.question.prob)
+        fails = summary(risk, study.question.prob)
+    title = f"System reliability{wording.where(study.question.at)}"
     return {
-        "reliability": Table(f"System reliability{study.where}", works, _digits(fails["2.5%"])),
+        "reliability": Table(title, works, _digits(fails["lower"])),
         "unreliability": Table("System unreliability", fails),
     }
 
 
+def by_conditions(study: Study) -> list[Table]:
+    """Where no conditions were asked for, the answers under each of those in the data."""
+    if not (study.problem and (regression := study.regression)) or study.question.at:
+        return []
+    tested = pd.concat(b.conditions.distinct for b in study.problem.batches if b.conditions)
+    tested = tested[list(regression.laws)].drop_duplicates().sort_values(list(regression.laws))
+    rows: list[Any] = tested.to_dict("records") if len(tested) <= _MOST_CONDITIONS else []
+    if regression.by and not regression.covariates:
+        rows.append({regression.by: None})
+    studies = {wording.conditions(at): study.asking(at=at) for at in rows}
+    if not studies or any(each.why_no_curve for each in studies.values()):
+        return []
+    found, unit = {}, study.time_unit
+    if (times := study.question.times) is not None:
+        found[f"Reliability at {when(times[-1], unit)}"] = [
+            system.reliability(times[-1], hazards)
+            for system, hazards in map(Study.over_time, studies.values())
+        ]
+    for percent in study.question.percents:
+        found[with_unit(f"B{percent:g} life", unit)] = [
+            b_life(*each.over_time(), percent=percent) for each in studies.values()
+        ]
+    tables = []
+    for title, draws in found.items():
+        frame = _of_rows(np.array(list(map(flat, draws))), list(studies), study.question.prob)
+        tables.append(Table(title, frame))
+    return tables
+
+
 def forecasts(study: Study) -> dict[str, Table]:
     """The ``forecast`` for the records' survivors, if one was asked for. It has no median."""
-    if study.horizons is None:
+    if (horizons := study.question.horizons) is None:
         return {}
     units, table = survivors(study.problem)
     assert study.system
-    frame = forecast(study.system, study.draws, ages=table, horizon=study.horizons)
+    draws, prob = study.fit.variables, study.question.prob
+    frame = forecast(study.system, draws, ages=table, horizon=horizons, prob=prob)
     title = f"Failures to come among the {counted(units, 'working unit')}"
-    title += ", each under its own conditions" * bool(study.regression)
-    frame = frame.rename(columns={"lower": "2.5%", "upper": "97.5%"})
-    return {"forecast": Table(title, frame, max(3, len(str(frame["97.5%"].max()))), "within")}
+    if study.regression:
+        title += ", each under its own conditions"
+    return {"forecast": Table(title, frame, max(3, len(str(frame["upper"].max()))), "within")}
 
 
 def survivors(problem: Problem | None) -> tuple[int, pd.DataFrame]:
@@ -122,82 +159,105 @@ def survivors(problem: Problem | None) -> tuple[int, pd.DataFrame]:
 
 def ranking(study: Study) -> pd.DataFrame | None:
     """Each shock's Fussell-Vesely importance at the answer's time, the largest first."""
-    if study.system is None or (study.timeless and not study.occurred):
+    if study.system is None or (study.why_no_curve and not study.occurred):
         return None
-    if study.timeless:
+    if study.why_no_curve:
         measures = importance(study.system, occurred=study.occurred)
     else:
         measures = importance(study.system, study.times[-1], study.hazards)
-    frame = summary(measures["fussell_vesely"]).dropna(subset="50%")
-    return frame.iloc[np.argsort(-frame["50%"].round(9), kind="stable")]
+    frame = summary(measures["fussell_vesely"], study.question.prob).dropna(subset="median")
+    if len(frame) < 2 or np.allclose(frame["lower"], 1):  # as for parts in parallel
+        return None
+    return frame.iloc[np.argsort(-frame["median"].round(9), kind="stable")]
 
 
-def summary(values: xr.DataArray) -> pd.DataFrame:
-    """A row for each element of a variable."""
-    values = values.transpose(*DRAWS, ...)
-    flat = values.values.reshape(values.shape[0] * values.shape[1], -1).astype(float)
-    with np.errstate(invalid="ignore", over="ignore"):  # a ratio to a rate that underflowed
-        columns = {"mean": flat.mean(axis=0), "sd": flat.std(axis=0, ddof=1)}
-        columns |= {name: np.quantile(flat, level, axis=0) for name, level in LEVELS.items()}
-    if len(labels := [values[dim].values for dim in values.dims[2:]]) == 1:
-        return pd.DataFrame(columns, labels[0])
-    rows = [", ".join(map(str, row)) for row in product(*labels)]
-    return pd.DataFrame(columns, rows)
+def of_variables(study: Study) -> dict[str, Table]:
+    """The model's own variables and what follows from them, as ``shockbayes fit`` gives them."""
+    draws, found, prob = study.fit.variables, {}, study.question.prob
+    shaped = bool(_SHAPES.keys() & draws.keys())
+    per = f" (1/{study.time_unit})" if study.time_unit else ""
+    for name in (name for name in _TITLES if name in draws):
+        frame = summary(draws[name], prob).drop(study.guessed, errors="ignore")
+        title = _TITLES[name] + (per if name.endswith("rate") else "") + _placed(study, name)
+        if name.endswith("rate") and shaped:
+            title += "; for a shock with a shape, this is one over its scale, and no failure rate"
+        if name == "load_factor":
+            frame["P(>1)"] = (draws[name] > 1).mean(DRAWS).values.ravel()
+        if name == ("rate" if shaped else "load_factor"):
+            # With few failures these means are infinite, and their estimates mere chance.
+            frame.loc[frame["mean"] > frame["upper"], ["mean", "sd"]] = np.nan
+        found[name] = Table(title, frame)
+    if study.question.at and study.hazards:
+        title = f"Rates{per}{wording.where(study.question.at)}"
+        found["rate_at"] = Table(title, summary(study.hazards.rate, prob)[QUANTILES])
+    if study.system and study.hazards:
+        found |= factors(study, study.system)
+    if study.lives:
+        found["life"] = _lives(study)
+    return found
 
 
-def _factors(study: Study) -> dict[str, Table]:
-    assert study.system
-    system, hazards = study.system, study.hazards
-    each = wiring(system).groups.items()
-    if not (groups := [g for g, own in each if not {*own.rates.values()} <= {*study.guessed}]):
+def _placed(study: Study, name: str) -> str:
+    """What a variable of a regression stands for."""
+    if not (regression := study.regression):
+        return ""
+    hot = [column for column, law in regression.laws.items() if law == "arrhenius"]
+    if name == "effect" and hot:
+        return f" (for {listing(hot)}, the activation energy in eV)"
+    if name == "group_rate" and regression.covariates:
+        return " at the covariates of the first table"
+    return f" {regression.in_words()}" if name == "rate" else ""
+
+
+def factors(study: Study, system: System) -> dict[str, Table]:
+    """The factors of the common-cause groups, in each convention."""
+    if not (groups := quantities.known_groups(study, system)):
         return {}
-    ageing = hazards.shape is not None or hazards.fraction
-    t = (study.times.max(initial=0) or None) if ageing else None
+    hazards, prob, t = study.hazards, study.question.prob, quantities.time_of_factors(study)
     moment = f", at {when(t, study.time_unit)}" if t else ""
-    alphas = {g: summary(system.alpha_factors(g, hazards, t=t)) for g in groups}
+    alphas = {g: summary(system.alpha_factors(g, hazards, t=t), prob) for g in groups}
     names = [f"{g} {k} of {len(table)}" for g, table in alphas.items() for k in table.index]
-    betas = [summary(system.beta_factor(g, hazards, t=t)) for g in groups]
-    others = common_cause_factors(system, hazards, t=t).loc[groups]
+    betas = [summary(system.beta_factor(g, hazards, t=t), prob) for g in groups]
+    others = common_cause_factors(system, hazards, t=t, prob=prob).loc[groups]
     others = others[[not q.startswith(("alpha", "beta")) for _, q in others.index]]
+    others = others.filter(["mean", *QUANTILES]).set_axis([": ".join(x) for x in others.index])
     return {
         "alpha_factor": Table(
             f"Alpha factors (non-staggered{moment})", pd.concat(alphas).set_axis(names)
         ),
         "beta_factor": Table(f"Beta factors{moment}", pd.concat(betas).set_axis(groups)),
-        "other_factor": Table(f"The same in other conventions{moment}", _quoted(others)),
+        "other_factor": Table(f"The same in other conventions{moment}", others),
     }
 
 
-def _quoted(table: pd.DataFrame) -> pd.DataFrame:
-    """A table of `reliability`, in these columns."""
-    table = table.rename(columns=dict(zip(["lower", "median", "upper"], LEVELS, strict=True)))
-    return table.filter(["mean", *LEVELS]).set_axis([": ".join(row) for row in table.index])
+def of_shocks(study: Study) -> dict[tuple[str, str], NDArray]:
+    """The draws of each shock's parameters and lives. Under load sharing there are none."""
+    system, hazards = study.over_time()
+    if set(hazards.rate["rate_name"].values) != set(system.rate_names):
+        return {}
+    return quoted.of_shocks(system, shock_hazards(wiring(system), hazards))
+
+
+def named_rows(rows: Mapping[tuple[str, str], NDArray], prob: float) -> pd.DataFrame:
+    """The quantiles of each, under a label such as "seal: B10"."""
+    return _of_rows(np.array(list(rows.values())), [": ".join(x) for x in rows], prob)[QUANTILES]
 
 
 def _lives(study: Study) -> Table:
-    """The quoted figures. A constant rate, which is shown already, needs only its MTTF."""
-    assert study.system
-    system, hazards = study.system, study.hazards
-    if set(hazards.rate["rate_name"].values) == set(system.rate_names):
-        table = quoted.summary(system, hazards)
-    else:  # the parts share a load, and have no lives of their own
-        lives = {
-            q: b_life(system, hazards, percent=p) for q, p in {"B10": 10, "median": 50}.items()
-        }
-        lives["MTTF"] = mean_life(system, hazards)
-        table = quoted.intervals({(quoted.WHOLE, q): x for q, x in lives.items()}, 0.95)
-    plain = {of for of, quantity in table.index if quantity == "rate"}
-    plain -= {of for of, quantity in table.index if quantity == "fraction"}
-    kept = [
-        (of not in plain or q == "MTTF") and q not in ("rate", "fraction") for of, q in table.index
-    ]
-    table = table[kept]
-    if len(system.shocks) == 1:  # whose lives are the system's
-        table = table.drop(
-            [(system.rate_names[0], q) for q in ("B10", "median", "MTTF")], errors="ignore"
-        )
-    title = f"Parameters and lives{f' ({study.time_unit})' if study.time_unit else ''}"
-    return Table(title + study.where, _quoted(table)[list(LEVELS)])
+    """A constant rate, which is shown already, needs only its MTTF."""
+    rows = of_shocks(study)
+    constant = {of for of, name in rows if name == "rate" and (of, "fraction") not in rows}
+    hidden = {"rate", "fraction"}
+    if study.system and len(study.system.shocks) == 1:  # whose lives are the system's
+        hidden |= {"B10", "median", "MTTF"}
+    rows = {
+        (of, name): values
+        for (of, name), values in rows.items()
+        if name not in hidden and (of not in constant or name == "MTTF")
+    }
+    rows |= {(quoted.WHOLE, name): flat(values) for name, values in study.lives.items()}
+    title = with_unit("Parameters and lives", study.time_unit) + wording.where(study.question.at)
+    return Table(title, named_rows(rows, study.question.prob))
 
 
 def _digits(gaps: pd.Series) -> int:

@@ -2,6 +2,8 @@
 
 import math
 import re
+from collections.abc import Mapping
+from typing import Any
 
 
 def number(value: float, digits: int = 3) -> str:
@@ -11,6 +13,12 @@ def number(value: float, digits: int = 3) -> str:
     if not value or 1e-3 <= abs(value) < 1e7:
         return f"{float(f'{value:.{digits}g}'):,.15g}"
     return re.sub(r"\.?0*e\+?(-?)0*", r"e\1", f"{value:.{digits - 1}e}")
+
+
+def estimate(value: float, digits: int = 3) -> str:
+    """As `number`, with more digits for a chance that would otherwise read as certain."""
+    nines = -math.log10(1 - value) if 0.9 < value < 1 else 0
+    return number(value, max(digits, math.floor(nines) + 2))
 
 
 def percents(chance: float, *others: float) -> list[str]:
@@ -38,3 +46,34 @@ def counted(count: float, noun: str) -> str:
 def sentence(text: str) -> str:
     """With a capital."""
     return text[:1].upper() + text[1:]
+
+
+def with_unit(words: str, unit: str | None) -> str:
+    """Such as "median life (hours)"."""
+    return f"{words} ({unit})" if unit else words
+
+
+def per(unit: str | None) -> str:
+    """The unit of a rate, such as "per hour" or "per km"."""
+    if not unit:
+        return "per unit of time"
+    return f"per {unit.removesuffix('s') if unit.isalpha() and len(unit) > 2 else unit}"
+
+
+def interval_name(prob: float) -> str:
+    """Such as "95% interval"."""
+    return f"{100 * prob:g}% interval"
+
+
+def conditions(at: Mapping[str, Any]) -> str:
+    """Such as "volts = 12 and a new plant"."""
+    each = [
+        f"a new {name}" if x is None else f"{name} = {x if isinstance(x, str) else number(x, 10)}"
+        for name, x in at.items()
+    ]
+    return " and ".join(each)
+
+
+def where(at: Mapping[str, Any] | None) -> str:
+    """The conditions, to follow a noun; or nothing."""
+    return f" for {conditions(at)}" if at else ""

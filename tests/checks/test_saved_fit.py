@@ -128,7 +128,7 @@ def test_later_changes_to_the_arguments_are_not_saved(tmp_path):
 
 def test_the_checks_get_the_model_where_a_problem_is_not_all(tmp_path):
     fitted = resolve(reopened(model := TWINS["overlap"](sb.models), tmp_path), None)
-    assert (fitted.whole, densities(fitted.built_model())) == (False, densities(model))
+    assert (fitted.whole, densities(fitted.built_model)) == (False, densities(model))
 
 
 def test_a_file_that_lacks_something_is_refused(tmp_path):
