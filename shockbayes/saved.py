@@ -96,26 +96,30 @@ def problem_of(model: pm.Model) -> Problem | None:
     return noted(model, "problem")
 
 
+def note_final(key: str, value: Any) -> None:
+    """Note a fact that holds for the current model as it now stands, and lapses if it grows."""
+    note(**{key: (value, _terms(pm.Model.get_context()))})
+
+
+def final(model: pm.Model, key: str) -> Any:
+    """A fact from `note_final`; or None if there is none, or if the model has gained terms."""
+    value, terms = noted(model, key) or (None, None)
+    return value if terms == _terms(model) else None
+
+
 def note_whole(problem: Problem) -> None:
-    """Say that the current model, as it now stands, has the posterior of this problem."""
-    note(whole=problem, terms=_terms(pm.Model.get_context()))
+    """Say that the current model has the posterior of this problem."""
+    note_final("whole", problem)
 
 
 def whole_problem(model: pm.Model) -> Problem | None:
-    """The problem with this model's posterior. There is none if it has gained other terms."""
-    notes = vars(model).get(_NOTES, {})
-    return notes["whole"] if notes.get("terms") == _terms(model) else None
-
-
-def note_call(call: dict[str, Any]) -> None:
-    """Say that this call makes the current model, as it now stands."""
-    note(call=call, call_terms=_terms(pm.Model.get_context()))
+    """The problem that has this model's posterior, if there is one."""
+    return final(model, "whole")
 
 
 def call_of(model: pm.Model) -> dict[str, Any] | None:
-    """The call that makes this model. There is none if it has gained other terms."""
-    notes = vars(model).get(_NOTES, {})
-    return notes["call"] if notes.get("call_terms") == _terms(model) else None
+    """The stored call that makes this model, if there is one."""
+    return final(model, "call")
 
 
 def _terms(model: pm.Model) -> set[str]:

@@ -15,22 +15,18 @@ import numpy as np
 import pymc as pm
 import xarray as xr
 
-from shockbayes import exact, models, saved
+from shockbayes import saved
 from shockbayes._compat import get_group
 from shockbayes.errors import InputError, listing
 from shockbayes.evidence.problem import Problem
 from shockbayes.evidence.stored import read_problem, read_system, write_system
-from shockbayes.exact.routes import Route
-from shockbayes.exact.twins import solve
 from shockbayes.fitted import old_formats
 from shockbayes.fitted.points import effects_of, log_prior, points
 from shockbayes.hazards import fits
 from shockbayes.hazards.hazards import at_reference
 from shockbayes.hazards.parsing import families_and_shapes, names_in
 from shockbayes.inference.sampling import ORDERED_MODES, complete
-from shockbayes.models.calls import replay
-from shockbayes.models.load_sharing import sharing_model
-from shockbayes.models.variables import as_model
+from shockbayes.models.calls import Definition
 from shockbayes.priors.joint import JointPrior
 from shockbayes.priors.stored import read_joint
 from shockbayes.systems import System
@@ -117,7 +113,7 @@ class Fit:
 
     @property
     def is_reproducible(self) -> bool:
-        """Whether `built_model` and `exact` can be made from what the fit holds."""
+        """Whether the fit has a `definition`."""
         return bool(self.call or self.whole)
 
     @property
@@ -147,20 +143,10 @@ class Fit:
         """The model that was passed, or else the same model built again from what is stored."""
         if self.model is not None:
             return self.model
-        self._require_reproducible()
+        definition = self.definition
         prefix = min((str(name).rpartition("::")[0] for name in self.draws), key=len)
         with pm.Model(name=prefix) if prefix else nullcontext():
-            if self.call:
-                return replay(self.call, models)
-            problem = self.require_problem()
-            return as_model(problem) if problem.system else sharing_model(problem)
-
-    def exact(self, route: Route | None = None) -> Any:
-        """The reference posterior of the fit's model."""
-        self._require_reproducible()
-        if self.call and not (route and self.whole):  # a call knows nothing of the route's limits
-            return replay(self.call, exact)
-        return solve(self.require_problem(), route or Route())
+            return definition.model()
 
     def for_saving(self, asked: Mapping[str, Any]) -> Any:
         """A copy of `idata` that also holds what was asked, and any system or unit given later."""
@@ -170,13 +156,16 @@ class Fit:
         saved.amend(idata.posterior.attrs, system=system, time_unit=self.time_unit)
         return idata
 
-    def _require_reproducible(self) -> None:
+    @property
+    def definition(self) -> Definition:
+        """What the model and its reference posterior are made from."""
         if not self.is_reproducible:
             raise InputError(
                 "this fit does not hold all that it used: its model is your own or has terms of "
                 "yours, or it is from an older shockbayes. Build the model again, and pass model, "
                 "idata."
             )
+        return Definition(self.call, self.problem if self.whole else None)
 
 
 def resolve(model: Any, idata: Any = None) -> Fit:

@@ -61,7 +61,7 @@ class SavedFit:
 
     def exact(self) -> Any:
         """Compute the true posterior of the fit's model, for `check_draws` or as the next prior."""
-        return self._fit.exact()
+        return self._fit.definition.exact()
 
     @property
     def _fit(self) -> Fit:

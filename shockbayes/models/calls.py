@@ -1,14 +1,17 @@
-"""The call that made a model, as the plain values of JSON; and either twin again from those.
+"""`Definition`: what a model was made from, so that it and its reference posterior can be rebuilt.
 
-Experts and pass/fail tests may have variables and priors that a `Problem` cannot hold. So a fit of
-their models keeps the arguments, which pass the same checks again when they are read.
+Every model is defined by a function and its arguments. For most, the one argument is a `Problem`.
+Those of experts and pass/fail tests have variables that a `Problem` does not describe, so they keep
+the arguments of their function in `models`. These are stored as the plain values of JSON, and pass
+the same checks again when they are read.
 """
 
 import inspect
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from dataclasses import fields
+from dataclasses import dataclass, fields
 from functools import wraps
+from importlib import import_module
 from operator import attrgetter
 from typing import Any, ParamSpec
 
@@ -24,11 +27,15 @@ from shockbayes.exact.demands.procedure import Procedure
 from shockbayes.exact.experts.states import StatePosterior
 from shockbayes.exact.posterior import solution_of
 from shockbayes.exact.rates import RatePosterior
+from shockbayes.exact.routes import Route
+from shockbayes.exact.twins import solve
 from shockbayes.experts.panel import Panel
+from shockbayes.models.load_sharing import sharing_model
+from shockbayes.models.variables import as_model
 from shockbayes.priors import BetaPrior, GammaPrior, LogNormalPrior, SharesPrior
 from shockbayes.priors.shares import Share
 from shockbayes.priors.stored import read_joint, write_joint
-from shockbayes.saved import call_of, note_call
+from shockbayes.saved import call_of, note_final
 from shockbayes.systems import System
 
 P = ParamSpec("P")
@@ -42,6 +49,31 @@ _PRIORS = {
 }
 
 
+@dataclass(frozen=True, eq=False)
+class Definition:
+    """A stored `call` of a function in `models`, or else a `problem` that is the whole model.
+
+    Some models have both. The call then gives back every variable, and the problem serves where
+    the reference posterior has to be found by a given route.
+    """
+
+    call: Mapping[str, Any] | None
+    problem: Problem | None
+
+    def model(self) -> pm.Model:
+        """Build the PyMC model."""
+        if self.call:
+            return replay(self.call, import_module("shockbayes.models"))
+        assert self.problem
+        return as_model(self.problem) if self.problem.system else sharing_model(self.problem)
+
+    def exact(self, route: Route | None = None) -> Any:
+        """Compute the reference posterior."""
+        if self.problem and (route or not self.call):
+            return solve(self.problem, route or Route())
+        return replay(self.call, exact)
+
+
 def recorded(build: Callable[P, pm.Model]) -> Callable[P, pm.Model]:
     """Have a function in `models` note its call, if all the arguments can be stored."""
     name = build.__module__.removeprefix("shockbayes.models.")
@@ -51,7 +83,7 @@ def recorded(build: Callable[P, pm.Model]) -> Callable[P, pm.Model]:
         model = build(*args, **kwargs)
         with suppress(TypeError, KeyError, AttributeError), model:
             given = inspect.signature(build).bind(*args, **kwargs).arguments
-            note_call({"model": name, "of": _write(given)})
+            note_final("call", {"model": name, "of": _write(given)})
         return model
 
     return noting

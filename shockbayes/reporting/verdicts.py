@@ -91,7 +91,7 @@ class Checker:
     def exact(self) -> Any:
         """The reference posterior."""
         with progress("Computing the reference posterior", shown=self.shows_progress):
-            return self.fit.exact(self.route)
+            return self.fit.definition.exact(self.route)
 
     @cached_property
     @unlogged()  # the reference posterior's notes are about figures that are not shown
