@@ -20,6 +20,7 @@ from shockbayes.evidence.events import as_event_counts
 from shockbayes.evidence.lifetimes import as_shock_lifetimes
 from shockbayes.evidence.problem import Problem
 from shockbayes.inputs.conditions import as_laws
+from shockbayes.inputs.notices import without_reader_names
 from shockbayes.inputs.recognition import AUTOPSY, COUNTS, LIFETIMES
 from shockbayes.inputs.unlogged import unlogged
 from shockbayes.priors import defaults
@@ -29,7 +30,7 @@ from shockbayes.systems.system import wiring
 if TYPE_CHECKING:
     import pymc as pm
 
-_TESTS = ("shock_tests", "component_tests", "system_tests", "opinion")
+_TESTS = ("shock_tests", "component_tests", "opinion", "system_tests")
 _LIMITS = ("max_depth", "max_nodes", "max_shocks")
 _NAMED = (
     *("prior", "family", "kind", "shape_prior", "limited", "covariates", "by", "counts"),
@@ -83,6 +84,7 @@ class Job:
         return model
 
 
+@without_reader_names()
 def prepare(
     data: Any,
     system: Any = None,
@@ -133,7 +135,7 @@ def prepare(
         )
     spec.check_sharing()
     assert spec.system is not None
-    checked, unit = sourcing.read_sources(sources, spec, list(laws), options)
+    checked, unit = sourcing.read_sources(sources, spec, list(laws), options, strict=strict)
     if system is None and spec.kind is None:
         checked = list(map(sourcing.until_first_failure, checked))
     bench = as_bench_tests(spec.system, counts, time_on_test)
@@ -187,7 +189,7 @@ def _of_shocks(
     family, about_family = choose_family(spec, list(evidence.values()), bench)
     problem = _with_priors(spec, evidence, bench, family)
 
-    unseen = _without_data_or_prior(problem, bench)
+    unseen = guessed(problem)
     if spec.tree is not None and unseen and (only_counts or not strict):
         tree, said = spec.tree, _about_tree_values(spec.tree, unseen)
     elif unseen and (by_part or not checked):
@@ -225,12 +227,6 @@ def _with_priors(
     prior = {**(spec.prior or {}), **placeholders} if lacking else spec.prior
     problem = as_problem(system, prior, None, None, *priors)
     return replace(problem, prior=replace(problem.prior, default_rates=tuple(lacking)))
-
-
-def _without_data_or_prior(problem: Problem, bench: Evidence | None) -> list[str]:
-    if bench is not None and problem.batches == (bench,):
-        return [name for name in problem.prior.default_rates if name not in bench.constant_rates]
-    return guessed(problem)
 
 
 def _about_tree_values(tree: Any, unseen: Collection[str]) -> list[str]:
@@ -296,8 +292,7 @@ def _with_tests(job: Job, spec: Specification, prior: Any, tests: Mapping[str, A
         )
     if job.problem is None:
         spec.require_constant_rates("pass/fail")
-    outcomes = [tests.get(name) for name in ("shock_tests", "component_tests", "opinion")]
-    demands = as_demands(job.system, *outcomes, tests.get("system_tests"))
+    demands = as_demands(job.system, *map(tests.get, _TESTS))
     found = as_demand_problem(job.system, prior, demands, spec.mission_time)
     return replace(
         job,
@@ -315,4 +310,7 @@ def _naming_rows(checked: Sequence[tables.Checked]) -> Iterator[None]:
     except InputError as error:
         source = checked[0].name if len(checked) == 1 else "the tables"
         source += ", counting from its first record" * ("row " in str(error))
-        raise InputError(re.sub("^the table(?=:)", lambda _: source, str(error))) from None
+        message = re.sub("^the table(?=:)", lambda _: source, str(error))
+        if "shocks={" in message and any(table.inferred for table in checked):
+            message += "\nA common shock is part of a system, so give one: a System or its file."
+        raise InputError(message) from None

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from os import PathLike
 from pathlib import Path
 from typing import Any
 
@@ -32,6 +33,11 @@ _TABLE_OF_MODEL = {
     "event_counts": COUNTS,
     **dict.fromkeys(LIFETIME_KINDS, LIFETIMES),
 }
+_OF_COUNTS = re.compile(r"name|exposure|group_size|n\d+")
+_NO_TABLE_OF_TESTS = (
+    "pass/fail tests are not read from a table: pass None as the data, and give them as in "
+    "system_tests={'passed': 48, 'failed': 2}, or as component_tests= or shock_tests=."
+)
 _MOST_LEVELS = 12
 _UNKNOWN_CAUSES = ("unknown", "?", "masked", "undetermined", "not known")
 
@@ -54,7 +60,7 @@ def list_tables(data: Any, records: Any, events: Any) -> list[Given]:
             for part, own in data.items()
             for table in (own if isinstance(own, list | tuple) and own else [own])
         ]
-        if not all(isinstance(each.table, str | Path | pd.DataFrame) for each in given):
+        if not all(isinstance(each.table, str | PathLike | pd.DataFrame) for each in given):
             raise InputError(
                 "data, as a mapping, gives each part's table by the name of its rate, as in "
                 "{'pump': 'pumps.csv'}. For the columns of one table, pass pandas.DataFrame(data)."
@@ -86,10 +92,7 @@ def open_sources(
 ) -> list[Source]:
     """Parse each table, settle its kind, and find its columns."""
     if spec.kind == "demand_tests" and given:
-        raise InputError(
-            "pass/fail tests are not read from a table: pass None as the data, and give them as in "
-            "system_tests={'passed': 48, 'failed': 2}, or as component_tests= or shock_tests=."
-        )
+        raise InputError(_NO_TABLE_OF_TESTS)
     components = spec.system.components if spec.system else ()
     sheets = [
         tables.open_table(
@@ -107,16 +110,22 @@ def open_sources(
     for i, sheet in enumerate(sheets):
         if sheet.digest and not given[i].part and sheet.digest in digests[:i] and not strict:
             raise InputError(f"{sheet.name}: is given twice, which would count its records twice.")
-    sources, alone = [], sum(each.kind is None for each in given) == 1
-    shared = tables.share_options(sheets, options, named) if sheets else []
+    sources, alone = [], sum(each.kind is None or strict for each in given) == 1
+    shared = tables.share_options(sheets, options, named, strict=strict) if sheets else []
     for each, (columns, ignore) in zip(given, shared, strict=True):
         own = () if each.part else components
         kind = each.kind or _kind(columns, spec, own, alone=alone, strict=strict)
+        if len(given) > 1:  # one header may be the time of one table and the exposure of another
+            columns.mapped = {
+                ours: theirs
+                for ours, theirs in columns.mapped.items()
+                if ours == "count" or bool(_OF_COUNTS.fullmatch(ours)) == (kind == COUNTS)
+            }
         if not strict:
             recognition.recognise(columns, kind, own)
         sources.append(Source(columns, kind, ignore, each.part, inferred=spec.system is None))
     tables.refuse_idle_options(sources, options)
-    if "sheet" in options and not strict and all(each.delimiter != "xlsx" for each in sheets):
+    if "sheet" in options and not strict and not any(each.is_workbook for each in sheets):
         raise InputError("no table is a workbook: leave out sheet=.")
     if spec.kind_in_call and spec.kind in _TABLE_OF_MODEL:
         kinds = {AUTOPSY if source.kind == WARRANTY else source.kind for source in sources}
@@ -132,12 +141,17 @@ def _kind(
     stated = _TABLE_OF_MODEL.get(str(spec.kind))
     if strict:
         timed = any(map(columns.has, ("time", "lower", "start")))
-        return stated or (COUNTS if columns.has("exposure") and not timed else AUTOPSY)
+        return stated or (COUNTS if alone and columns.has("exposure") and not timed else AUTOPSY)
     found = recognition.kind_of(columns, components)
     if found == WARRANTY and stated in (None, AUTOPSY):
         return found
     if stated and (found is None or (alone and (spec.kind_in_call or spec.shares_load))):
         return stated
+    if not stated and recognition.counts_demands(columns):
+        raise InputError(
+            f"{columns.sheet.name}: seems to count failures on demand, but {_NO_TABLE_OF_TESTS} "
+            f"For a constant rate of failures a demand, pass kind='event_counts'."
+        )
     if found is None:
         raise InputError(
             f"{columns.sheet.name}: has numbers of failures beside a time, which can be read in "
@@ -191,7 +205,12 @@ def with_inferred_system(
 
 
 def read_sources(
-    sources: Sequence[Source], spec: Specification, named: list[str], options: Mapping[str, Any]
+    sources: Sequence[Source],
+    spec: Specification,
+    named: list[str],
+    options: Mapping[str, Any],
+    *,
+    strict: bool,
 ) -> tuple[list[Checked], str | None]:
     """The checked tables, and the one unit of time that they are in."""
     assert spec.system is not None
@@ -206,6 +225,8 @@ def read_sources(
         tables.read(source, spec.system, spec.time_unit or source.columns.unit, named, options)
         for source in sources
     ]
+    if strict:  # the readers and the problem compare the units, and may only warn
+        return checked, spec.time_unit
     if len(checked) > 1:
         checked = list(map(tables.with_own_assumptions, checked))
     return checked, _one_unit([*stated, *((f"{each.name} is in", each.unit) for each in checked)])

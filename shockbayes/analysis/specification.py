@@ -13,7 +13,7 @@ from shockbayes.evidence.problem import handed_on
 from shockbayes.inputs import read_open_psa, read_system
 from shockbayes.inputs.cells import fold
 from shockbayes.inputs.open_psa.tree import FaultTree
-from shockbayes.inputs.system_file import SystemFile
+from shockbayes.inputs.system_file import SystemFile, stated_family
 from shockbayes.inputs.units import unit_named
 from shockbayes.parameters import one_number
 from shockbayes.priors import SharesPrior, defaults
@@ -168,7 +168,7 @@ def _is_tree(path: str | PathLike[str]) -> bool:
 
 def specify(
     system: Any,
-    limits: Mapping[str, int],
+    limits: Mapping[str, Any],
     mission_time: float | None,
     top: str | None,
     *,
@@ -210,7 +210,7 @@ def specify(
             spec,
             system=system.system,
             prior=system.prior,
-            family=None if system.family == "exponential" else system.family,
+            family=stated_family(system),
             shape_prior=system.shape_prior,
             limited=system.limited,
             kind=None if system.model == "autopsy" else system.model.replace("-", "_"),
@@ -263,7 +263,8 @@ def choose_family(
         own = [name for name in names if victims[name] == 1]
         weibull = [name for name in own if name not in counted] or own
 
-    sentences, left = [], [name for name in names if name not in weibull]
+    from_tree = without_prior - timed - counted if spec.tree else set()  # these are not fitted
+    sentences, left = [], [name for name in names if name not in weibull and name not in from_tree]
     if len(weibull) == 1:
         of_part = f" of {weibull[0]!r}" if len(names) > 1 else ""
         sentences.append(f"The life{of_part} is taken to follow a Weibull distribution.")

@@ -47,10 +47,13 @@ _MEANINGS = {
     "exposure": "the exposure",
     "group_size": "the size of the group",
 }
+_READERS: dict[str, Callable[..., pd.DataFrame]] = {
+    AUTOPSY: read_autopsy,
+    LIFETIMES: read_lifetimes,
+    COUNTS: read_events,
+}
 _OPTIONS = {
-    AUTOPSY: READER_OPTIONS,
-    LIFETIMES: tuple(inspect.signature(read_lifetimes).parameters),
-    COUNTS: tuple(inspect.signature(read_events).parameters),
+    **{kind: tuple(inspect.signature(reader).parameters) for kind, reader in _READERS.items()},
     WARRANTY: ("columns", "ignore", "dayfirst", "decimal", *_OF_FILES),
 }
 _NOT_FOR = {
@@ -90,6 +93,8 @@ class Checked:
     columns_used: str
     assumptions: list[str] = field(default_factory=list)
     unit: str | None = None
+    inferred: bool = False
+    """As in `Source`."""
 
 
 def open_table(
@@ -115,21 +120,23 @@ def open_table(
 
 
 def share_options(
-    sheets: Sequence[Sheet], options: Mapping[str, Any], named: Collection[str]
+    sheets: Sequence[Sheet], options: Mapping[str, Any], named: Collection[str], *, strict: bool
 ) -> list[tuple[Columns, list[str]]]:
     """Give each table the entries of ``columns=`` and ``ignore=`` whose headers it has."""
     mapped, ignore = options.get("columns") or {}, options.get("ignore") or ()
     ignore = [ignore] if isinstance(ignore, str) else list(ignore)
-    for header in (*mapped.values(), *ignore):
-        if not any(sheet.find(header) for sheet in sheets):
-            known = [own for sheet in sheets for own in sheet.headers]
-            raise InputError(f"{sheets[0].name}: {unknown('column', header, known)}")
-    statuses = options.get("statuses")
+    strays = [h for h in (*mapped.values(), *ignore) if not any(each.find(h) for each in sheets)]
+    if strays and not strict:
+        ours = next((ours for ours, theirs in mapped.items() if theirs == strays[0]), None)
+        if ours and strays[0] in _MEANINGS and any(sheet.find(ours) for sheet in sheets):
+            raise InputError(f"columns: map ours to yours, so {strays[0]!r} to {ours!r}.")
+        known = [header for sheet in sheets for header in sheet.headers]
+        raise InputError(f"{sheets[0].name}: {unknown('column', strays[0], known)}")
     shared = []
     for sheet in sheets:
-        own = {ours: theirs for ours, theirs in mapped.items() if sheet.find(theirs)}
-        ignored = [header for header in ignore if sheet.find(header)]
-        shared.append((Columns(sheet, own, statuses, [*ignored, *named]), ignored))
+        own = {ours: h for ours, h in mapped.items() if sheet.find(h) or h in strays}
+        ignored = [header for header in ignore if sheet.find(header) or header in strays]
+        shared.append((Columns(sheet, own, options.get("statuses"), [*ignored, *named]), ignored))
     return shared
 
 
@@ -161,13 +168,8 @@ def read(
     given |= {"statuses": source.columns.statuses, "time_unit": unit, "covariates": named}
     if source.inferred:
         given["covariates"] = [*named, *_no_parts(source.columns, system)]
-    reader: Callable[..., pd.DataFrame] = {
-        AUTOPSY: read_autopsy,
-        LIFETIMES: read_lifetimes,
-        COUNTS: read_events,
-    }[source.kind]
-    given["expand"] = False
-    taken = {key: given[key] for key in inspect.signature(reader).parameters if key in given}
+    given["expand"], reader = False, _READERS[source.kind]
+    taken = {key: given[key] for key in _OPTIONS[source.kind] if key in given}
     name = source.sheet.name
     try:
         frame = reader(source.sheet.source, system, **taken)
@@ -186,7 +188,9 @@ def read(
     used = _columns_used(source, system, unused, named)
     unit = frame.attrs.get("time_unit")
     said = source.columns.assumptions
-    return Checked(name, source.kind, frame, unused, used, said, unit and str(unit))
+    return Checked(
+        name, source.kind, frame, unused, used, said, unit and str(unit), source.inferred
+    )
 
 
 def _no_parts(columns: Columns, system: System) -> list[str]:
@@ -197,7 +201,7 @@ def _no_parts(columns: Columns, system: System) -> list[str]:
     names = set(system.components)
     states = recognition.state_columns(columns) if columns.has("status") else []
     groups = [
-        h for h in columns.free if names_a_condition(h) and names >= set(columns.sheet.filled(h))
+        h for h in columns.free if names_a_condition(h) and names & set(columns.sheet.filled(h))
     ]
     return [header for header in dict.fromkeys([*states, *groups]) if header not in names]
 
@@ -347,7 +351,9 @@ def _columns_used(source: Source, system: System, unused: list[str], named: list
         elif re.fullmatch(r"n[ _]?\d+", name):
             meaning = "the numbers of events by how many members they failed"
         elif source.kind == LIFETIMES and name.endswith(("event", "lower", "upper")):
-            meaning = "their statuses" if name.endswith("event") else "the bounds of their lives"
+            meaning = (
+                "their statuses" if name.endswith("event") else "the bounds of the parts' lives"
+            )
         else:
             meaning = meanings.get(name.replace(" ", "_"), "part of the records")
         headers_by_meaning.setdefault(meaning, []).append(header)

@@ -28,6 +28,10 @@ class BenchTests(Evidence):
         """Those that were tested."""
         return set(self.tested)
 
+    def longest_stay(self, name: str) -> float:
+        """Zero for a rate that was not tested."""
+        return super().longest_stay(name) if name in self.tested else 0.0
+
 
 def as_bench_tests(
     system: System, counts: Mapping[str, int] | None, time_on_test: Mapping[str, float] | None

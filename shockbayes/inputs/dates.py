@@ -30,7 +30,7 @@ _SHORT = {"s": "seconds", "min": "minutes", "h": "hours", "d": "days", "y": "yea
 _MONTH_NAMES = (
     "january february march april may june july august september october november december"
 )
-_MONTHS = {
+MONTHS = {
     name[:length]: month
     for month, name in enumerate(_MONTH_NAMES.split(), 1)
     for length in (3, 4, None)
@@ -56,7 +56,7 @@ class Calendar:
     def analysis_date(self) -> datetime:
         """`as_of`, checked."""
         given = self.as_of
-        readings = _parse(given) if isinstance(given, str) else (_moment(given),)
+        readings = parse_date(given) if isinstance(given, str) else (_moment(given),)
         if self.dayfirst is not None and all(readings):
             readings = (readings[0 if self.dayfirst else -1],)
         if len(moments := {moment for moment in readings if moment}) != 1:
@@ -129,7 +129,7 @@ class Calendar:
         def read(value: Any) -> Readings:
             if not isinstance(value, str):
                 return (moment := _moment(value)), moment
-            return known.get(value) or known.setdefault(value, _parse(value))
+            return known.get(value) or known.setdefault(value, parse_date(value))
 
         both = {column: list(map(read, _values(table, column))) for column in columns}
         dayfirst = _dayfirst(table, both) if self.dayfirst is None else self.dayfirst
@@ -164,7 +164,7 @@ class Calendar:
 
 def is_date(value: Any) -> bool:
     """Whether a value can be read as a date in some way."""
-    return any(_parse(value)) if isinstance(value, str) else _moment(value) is not None
+    return any(parse_date(value)) if isinstance(value, str) else _moment(value) is not None
 
 
 def _values(table: Table, column: str) -> Any:
@@ -191,7 +191,8 @@ def _moment(value: Any) -> datetime | None:
         return None
 
 
-def _parse(value: str) -> Readings:
+def parse_date(value: str) -> Readings:
+    """Both readings of a text, each of which is None if it is no date."""
     text = str(to_cell(value))
     if text[4:5] == text[7:8] == "-" and text[10:11] in ("", " ", "T"):
         with suppress(ValueError):
@@ -224,7 +225,7 @@ def _day(year: str, month: str, day: str) -> date | None:
     century = 0 if len(year) == 4 else 1900 if int(year) >= 69 else 2000
     with suppress(ValueError):
         if len(year) in (2, 4):
-            return date(century + int(year), _MONTHS.get(month) or int(month), int(day))
+            return date(century + int(year), MONTHS.get(month) or int(month), int(day))
     return None
 
 

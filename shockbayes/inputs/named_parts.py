@@ -52,11 +52,15 @@ def _failure_modes(columns: Columns) -> list[str]:
     suspects = sheet.find(columns.header("unknown"))
     names = [n for cell in (sheet.filled(suspects) if suspects else ()) for n in _members(cell)]
     if header is None:
-        return distinct_names(names)
+        states = {own: set(map(fold, sheet.first_cells(own))) for own in state_columns(columns)}
+        parts = [own for own, cells in states.items() if cells <= {"dead", "alive"}]
+        return distinct_names([*names, *(parts if len(parts) > 1 else ())])
+    # Beside a status column, a code such as 1 is a mode here even if it means "failed" there.
+    no_modes = {Status.WORKING} if columns.has("status") else set(Status)
     modes = {
         cell: _members(cell)
         for cell in sheet.filled(header)
-        if not (isinstance(cell, str) and statuses.in_place_of_parts(cell))
+        if not (isinstance(cell, str) and statuses.in_place_of_parts(cell) in no_modes)
     }
     remedy = (
         f"give the system, as a file or a System. If {header!r} is not what failed, pass "

@@ -1,9 +1,12 @@
 """What a reader says of a table that it accepts: warnings, and notes that stay with the table."""
 
 import logging
+import re
 import sys
 import warnings
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass, replace
 from types import FrameType
 from typing import Any, Self
@@ -17,6 +20,7 @@ from shockbayes.inputs.units import unit_named
 log = logging.getLogger("shockbayes")
 
 _TIME_UNIT, _ASSUMPTIONS = "time_unit", "assumptions"  # keys in a returned DataFrame's attrs
+_READER_IS_HIDDEN = ContextVar("reader_is_hidden", default=False)
 
 
 class _UnitOfTimes(str):
@@ -90,6 +94,26 @@ def warn(source: str, doubt: str) -> None:
     """Give a `UserWarning` at the user's own line, however deep the reader was called."""
     frame: FrameType | None = sys._getframe()  # noqa: SLF001
     level = 1
-    while frame and frame.f_globals.get("__name__", "").startswith("shockbayes."):
+    while frame and frame.f_globals.get("__name__", "").startswith(("shockbayes.", "contextlib")):
         frame, level = frame.f_back, level + 1
+    doubt = _without_reader(doubt) if _READER_IS_HIDDEN.get() else doubt
     warnings.warn(f"{source}: {doubt}", UserWarning, stacklevel=level)
+
+
+@contextmanager
+def without_reader_names() -> Iterator[None]:
+    """Word the readers' remedies for a user who gave their options to another function."""
+    token = _READER_IS_HIDDEN.set(True)
+    try:
+        yield
+    except InputError as error:
+        error.args = (_without_reader(str(error)),)
+        raise
+    finally:
+        _READER_IS_HIDDEN.reset(token)
+
+
+def _without_reader(message: str) -> str:
+    message = re.sub(r"read_\w+\(\.\.\., (.+?[]}\d])\)", r"\1", message)
+    message = re.sub(r" to (read_\w+|the reader)\b(?!\()", "", message)
+    return re.sub(r"give the reader (?=\w+=)", "pass ", message).replace("give the reader", "give")

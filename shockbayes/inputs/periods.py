@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from shockbayes.errors import InputError, listing
 from shockbayes.inputs.cells import fold
-from shockbayes.inputs.dates import _MONTHS, _parse
+from shockbayes.inputs.dates import MONTHS, parse_date
 
 _IN_SERVICE = r"mis|mos|age|(?:months?|weeks?|years?) in service"
 _NUMBERED = re.compile(
@@ -53,8 +53,8 @@ class _Dates:
 def is_period(text: str) -> bool:
     """Whether a header or a label could name a period."""
     folded = fold(text)
-    named = _NUMBERED.fullmatch(folded) or folded in _MONTHS or _month(text)
-    return bool(named or any(_parse(text)))
+    named = _NUMBERED.fullmatch(folded) or folded in MONTHS or _month(text)
+    return bool(named or any(parse_date(text)))
 
 
 def is_dated(text: str) -> bool:
@@ -125,12 +125,12 @@ def _on_calendar(
 
     Months without a year are taken in their order, which begins again at the position `restart`.
     """
-    if all(fold(text) in _MONTHS for text in texts):
-        months = np.array([_MONTHS[fold(text)] for text in texts])
+    if all(fold(text) in MONTHS for text in texts):
+        months = np.array([MONTHS[fold(text)] for text in texts])
         runs = np.split(months, [restart] if restart else [])
         numbers = [(np.diff(run, prepend=months[0]) % 12).cumsum() for run in runs]
         return _Dates(np.concatenate(numbers), "months")
-    days = [_parse(text)[not dayfirst] for text in texts]
+    days = [parse_date(text)[not dayfirst] for text in texts]
     if all(days):
         ordinals = np.array([day.toordinal() for day in days if day])
         gaps = set(np.diff(np.unique(ordinals)).tolist())
@@ -154,7 +154,7 @@ def _month(text: str) -> tuple[int, int] | None:
             year = int(parts["year"]) + 2000 * (len(parts["year"]) == 2)
             if "quarter" in parts:
                 return year * 4 + int(parts["quarter"]) - 1, 3
-            month = int(parts["month"]) if parts["month"].isdigit() else _MONTHS.get(parts["month"])
+            month = int(parts["month"]) if parts["month"].isdigit() else MONTHS.get(parts["month"])
             if month and month <= 12:
                 return year * 12 + month - 1, 1
     return None

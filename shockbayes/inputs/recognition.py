@@ -32,15 +32,15 @@ USUAL_TIMES = (
 _AGE = re.compile(
     r"((operating|running|run|service|test|failure|event|total|survival|state end) )?"
     r"(t|times?|age|life|lives|life ?times?|distance|mileage|odometer|ttf|duration)"
-    r"( (to|at|of|in|on) (failure|event|service|test|removal)| (to )?f s)?"
+    r"( (to|at|of|in|on) (failure|event|service|test|removal)| (to )?f)?"
 )
 _OTHER_AGES = re.compile(
     r"\b(repair\w*|down\w*|mtt[rf]|mtbf|entry|start|lower|upper|exposure|per|warranty|last|since)\b"
 )
 _SHORT_UNITS = ("h", "hr", "km", "mi")
-_STATUS = re.compile(r"(failure |unit |event )?(state|status)( f (or )?s)?|event( type)?|outcome")
+_STATUS = re.compile(r"(failure |unit |event )?(state|status)( f( or)?)?|event( type)?|outcome")
 _FAILED_IF_TRUE = re.compile(r"event|(is |has )?failed|failure|fail|delta|dead|died|observed")
-_OTHER_STATUS = re.compile(r"result|condition|type|f (or )?s|censor(ed|ing)?|suspended")
+_OTHER_STATUS = re.compile(r"result|condition|type|f or|censor(ed|ing)?|suspended")
 _MODE = re.compile(
     r"((failure|fault|true|root) )?(mode|cause|mechanism)( of failure)?|(failure|fault) code"
     r"|failed( (parts?|components?))?"
@@ -48,7 +48,11 @@ _MODE = re.compile(
 _COUNT = re.compile(r"qty|quantity|freq|frequency|counts|number (in state|of units)")
 _FAILURES = re.compile(r"((n|no|number|total|qty) (of )?)?(units )?(failures|failed|events)")
 _SURVIVORS = re.compile(r".*(suspen|censor|surviv|withdrawn).*")
-_NO_MODE = ("0", "-", "s", "ok", "none", "alive", "intact", "passed")
+_NO_MODE = re.compile(
+    r"[0s-]|none|alive|inta[ck]t|passed|susp|cens|no (fault|failure).*|end of (test|study)"
+    r"|(still )?(ok|good|running|working|operating|operational|in (use|service|operation))"
+)
+_DEMANDS = re.compile(r"((n|no|number) (of )?)?(demands|tests|trials|tested|passed|successes)")
 
 
 @dataclass
@@ -114,6 +118,15 @@ def kind_of(columns: Columns, components: Sequence[str]) -> str | None:
     if _have_lifetimes(columns, components) or _with_event_columns(columns):
         return LIFETIMES
     return None if _could_be_counts(columns, components) else AUTOPSY
+
+
+def counts_demands(columns: Columns) -> bool:
+    """Whether a table has numbers of tests and of failures, and no other time."""
+    demands = columns.numbers_under(_DEMANDS)
+    timed = columns.has("time") or columns.has("exposure") or set(_times(columns)) - set(demands)
+    counted = columns.numbers_under(_FAILURES)
+    ones = all(set(map(to_code, columns.sheet.filled(h))) <= {"0", "1"} for h in counted)
+    return bool(demands and counted and not (timed or ones or columns.matching(_STATUS)))
 
 
 def _could_be_counts(columns: Columns, components: Sequence[str]) -> bool:
@@ -267,7 +280,9 @@ def _has_ages(sheet: Sheet, header: str) -> bool:
     if sheet.table.kind(header) == "m":
         return True
     cells = sheet.first_cells(header)
-    ages = [c for c in cells if is_figure(c) and (str(c).isdigit() or not is_date(c))]
+    ages = [
+        c for c in cells if is_figure(c) and ":" not in c and (str(c).isdigit() or not is_date(c))
+    ]
     return not cells or 2 * len(ages) > len(cells)
 
 
@@ -337,12 +352,10 @@ def _find_modes(columns: Columns, components: Sequence[str]) -> None:
     survivors = [
         cell
         for cell in columns.sheet.filled(str(header))
-        if to_code(cell) in _NO_MODE and fold(cell) not in names
+        if _NO_MODE.fullmatch(to_code(cell)) and fold(cell) not in names
         if not statuses.in_place_of_parts(cell)
     ]
     if survivors:
         bits = {"1": "failed", "0": "working"} if columns.has("status") else {}
-        if bits and "1" in map(to_code, columns.sheet.filled(str(header))):
-            bits = {}  # there 1 is a mode, so the user has to say what the codes mean
         columns.statuses = (columns.statuses or bits) | dict.fromkeys(survivors, "working")
         columns.assumptions.append(f"Under {header!r}, {listing(survivors)} marks a survivor.")

@@ -4,7 +4,6 @@ import hashlib
 from collections.abc import Collection
 from dataclasses import dataclass, field
 from os import PathLike
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -12,17 +11,17 @@ import pandas as pd
 from shockbayes.errors import InputError
 from shockbayes.inputs import files, layout
 from shockbayes.inputs.cells import MISSING, Cell, fold, to_cell
-from shockbayes.inputs.table import Table, _file_grid, _frame_grid
+from shockbayes.inputs.table import WORKBOOK, ParsedFile, Table, frame_grid, parse_file
 
 
 @dataclass(frozen=True, eq=False)
 class Sheet:
-    """The cells of a file or a DataFrame. The readers take it in place of either."""
+    """The cells of a file or a DataFrame."""
 
     source: Any
+    """What a reader takes: the DataFrame, or the parsed file."""
     name: str
     grid: layout.Grid
-    delimiter: str | None = None
     digest: str | None = None
     """The SHA-256 of a file."""
     _filled: dict[str, list[Cell]] = field(default_factory=dict, repr=False)
@@ -31,6 +30,11 @@ class Sheet:
     def headers(self) -> list[str]:
         """The headers that are not blank."""
         return [header for header in self.grid.headers if header]
+
+    @property
+    def is_workbook(self) -> bool:
+        """Whether it is a sheet of an xlsx file."""
+        return isinstance(self.source, ParsedFile) and self.source.delimiter == WORKBOOK
 
     @property
     def table(self) -> Table:
@@ -74,14 +78,13 @@ def open_sheet(
     The header is the row with the most `wanted` names, among the rows that have one of the `marks`.
     """
     if isinstance(source, pd.DataFrame):
-        return Sheet(source, name, _frame_grid(source))
+        return Sheet(source, name, frame_grid(source))
     if not isinstance(source, str | PathLike):
         raise InputError(
             f"a table must be the path of a file or a DataFrame, not {type(source).__name__}. For "
             f"plain lives, pass pandas.DataFrame({{'time': lives}})."
         )
-    grid, delimiter = _file_grid(
-        source, set(map(fold, wanted)), set(map(fold, marks)), encoding, sheet, max_bytes
-    )
-    digest = hashlib.sha256(Path(source).expanduser().read_bytes()).hexdigest()
-    return Sheet(source, str(source), grid, delimiter, digest)
+    content = files.read_bytes(source, max_bytes)
+    wanted, marks = set(map(fold, wanted)), set(map(fold, marks))
+    parsed = parse_file(content, str(source), wanted, marks, encoding, sheet, max_bytes)
+    return Sheet(parsed, parsed.name, parsed.grid, hashlib.sha256(content).hexdigest())

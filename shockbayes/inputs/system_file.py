@@ -1,6 +1,6 @@
 """System files: the structure, shocks, groups, families and priors in TOML."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from os import PathLike
 from typing import Any
@@ -45,6 +45,12 @@ class SystemFile:
     family: str | dict[str, str] = "exponential"
     shape_prior: Any = None
     limited: Any = None
+    _names_family: bool = field(default=False, repr=False, compare=False)
+
+
+def stated_family(file: SystemFile) -> str | dict[str, str] | None:
+    """The family that a file names, or None if it is exponential only for want of one."""
+    return file.family if file._names_family or file.family != "exponential" else None  # noqa: SLF001
 
 
 def read_system(
@@ -129,7 +135,8 @@ def _read(content: dict[str, Any], max_nodes: int, max_shocks: int) -> SystemFil
     if isinstance(prior, dict):
         prior = {name: prior[name] for name in names if name in prior} | prior
     limited = fraction_priors(prior_tables.limited(content.get("limited")), names) or None
-    return SystemFile(system, prior, model, unit, family or "exponential", shapes, limited)
+    named = family is not None
+    return SystemFile(system, prior, model, unit, family or "exponential", shapes, limited, named)
 
 
 def _refuse_misplaced(content: dict[str, Any]) -> None:

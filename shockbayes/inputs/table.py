@@ -4,7 +4,7 @@ import math
 from collections import Counter
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -24,7 +24,15 @@ CARRIED = "carried"
 STORED = "stored"
 """The key in ``attrs`` that marks a table of a fit, which is read again just as it was fitted."""
 
-_WORKBOOK = "xlsx"  # in place of a delimiter
+WORKBOOK = "xlsx"  # in place of a delimiter
+
+
+class ParsedFile(NamedTuple):
+    """A file that has been split into cells. A reader takes it in place of the file's path."""
+
+    name: str
+    grid: layout.Grid
+    delimiter: str
 
 
 @dataclass(frozen=True)
@@ -190,11 +198,16 @@ def load_table(
             raise InputError(f"columns: {unknown('key', ours, known)} Map ours to yours.")
     if isinstance(source, pd.DataFrame):
         files.check_size(0, "the table", max_bytes)
-        name, grid, delimiter = "the table", _frame_grid(source), None
+        name, grid, delimiter = "the table", frame_grid(source), None
+    elif isinstance(source, ParsedFile):
+        name, grid, delimiter = source
     else:
-        name, wanted = str(source), {fold(header) for header in (*known, *columns.values())}
+        wanted = {fold(header) for header in (*known, *columns.values())}
         marks = {fold(columns.get(ours, ours)) for ours in telling} or wanted
-        grid, delimiter = _file_grid(source, wanted, marks, encoding, sheet, max_bytes)
+        content = files.read_bytes(source, max_bytes)
+        name, grid, delimiter = parse_file(
+            content, str(source), wanted, marks, encoding, sheet, max_bytes
+        )
     dismissed = [ignore] if isinstance(ignore, str) else ignore or ()
     named = _rename(
         grid, [n for n in known if n in expected or n in columns], columns, dismissed, name
@@ -223,7 +236,7 @@ def load_table(
         point_is_decimal=delimiter != ";" or len(grid.headers) == 1,
         mapped=mapped,
         padded=grid.padded,
-        in_workbook=delimiter == _WORKBOOK,
+        in_workbook=delimiter == WORKBOOK,
         guessed=tuple(guessed.values()),
         left_out=[header for _, header in spare if header],
         reviewed=reviewed,
@@ -244,7 +257,9 @@ def _with_units(
     return {only[0]: ours for ours in missing if len(only := found.get(fold(ours), [])) == 1}
 
 
-def _frame_grid(frame: pd.DataFrame) -> layout.Grid:
+def frame_grid(frame: pd.DataFrame) -> layout.Grid:
+    """A DataFrame's headers and columns."""
+
     def values(column: pd.Series) -> Any:
         plain = isinstance(column.dtype, np.dtype) and column.dtype.kind not in "mM"
         return column.to_numpy() if plain else column.array
@@ -253,23 +268,25 @@ def _frame_grid(frame: pd.DataFrame) -> layout.Grid:
     return layout.Grid(headers, [values(c) for _, c in frame.items()], frame.index.tolist())
 
 
-def _file_grid(
-    path: Any,
+def parse_file(
+    content: bytes,
+    name: str,
     wanted: set[str],
     marks: set[str],
     encoding: str | None,
     sheet: str | None,
     max_bytes: int,
-) -> tuple[layout.Grid, str | None]:
-    """A file's grid, and its delimiter."""
-    content, name = files.read_bytes(path, max_bytes), str(path)
+) -> ParsedFile:
+    """Split a file into cells, below the header that `layout.find_header` chooses."""
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{name}: is an old xls or a locked workbook: save it as xlsx or CSV.")
     if content.startswith(b"PK\x03\x04"):
-        return workbook.sheet_grid(content, wanted, marks, name, sheet, max_bytes), _WORKBOOK
+        grid = workbook.sheet_grid(content, wanted, marks, name, sheet, max_bytes)
+        return ParsedFile(name, grid, WORKBOOK)
     text = files.decode(content, name, encoding, sorted(wanted))
     delimiter, rows = delimited.text_rows(text, wanted, marks, name, max_bytes)
-    return layout.to_grid(rows, wanted, marks, name, max_bytes, text=True), delimiter
+    grid = layout.to_grid(rows, wanted, marks, name, max_bytes, text=True)
+    return ParsedFile(name, grid, delimiter)
 
 
 def _rename(
