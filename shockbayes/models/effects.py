@@ -7,6 +7,7 @@ from typing import Any
 import pymc as pm
 import pytensor.tensor as pt
 from pymc.logprob.transforms import Transform
+from pymc.pytensorf import floatX
 from pytensor.link.numba.dispatch.basic import numba_njit
 from pytensor.link.numba.dispatch.random import numba_core_rv_funcify
 from pytensor.tensor.random.op import RandomVariable
@@ -108,7 +109,7 @@ class _Groups(Transform):
     name = "byfailures"  # PyMC splits a value variable's name at underscores
 
     def forward(self, value: Any, *inputs: Any) -> Any:
-        return pm.floatX(GroupScale(*inputs[-3:-1]).point(value, inputs[-1], pt))
+        return floatX(GroupScale(*inputs[-3:-1]).point(value, inputs[-1], pt))
 
     def backward(self, value: Any, *inputs: Any) -> Any:
         return GroupScale(*inputs[-3:-1]).effects(value, inputs[-1], pt)

@@ -7,6 +7,7 @@ import pymc as pm
 import pytensor.tensor as pt
 from numpy.typing import ArrayLike, NDArray
 from pymc.logprob.transforms import Transform
+from pymc.pytensorf import floatX
 from pytensor.link.numba.dispatch.basic import numba_njit
 from pytensor.link.numba.dispatch.random import numba_core_rv_funcify
 from pytensor.tensor.random.op import RandomVariable
@@ -115,7 +116,7 @@ class StretchedLog(Transform):
 
     def forward(self, value: Any, *inputs: Any) -> Any:
         """From a rate to the sampler's scale."""
-        return pm.floatX(stretch(pt.log(value), *self._parameters(inputs)))
+        return floatX(stretch(pt.log(value), *self._parameters(inputs)))
 
     def backward(self, value: Any, *inputs: Any) -> Any:
         """From the sampler's scale to a rate."""

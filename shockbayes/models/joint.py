@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from pymc.distributions.distribution import _support_point
 from pymc.logprob.abstract import _logprob
 from pymc.logprob.transforms import Transform
+from pymc.pytensorf import floatX
 from pytensor.gradient import DisconnectedType, grad_not_implemented
 from pytensor.graph.basic import Apply
 from pytensor.link.numba.dispatch.basic import register_funcify_default_op_cache_key
@@ -72,7 +73,7 @@ class _SamplingScale(Transform):
 
     def forward(self, value: Any, *inputs: Any) -> Any:
         point = _run("point", self.levels(pt.log(value) + inputs[-7], inputs)[0], inputs)
-        return pm.floatX(point)  # PyMC can jitter no other type
+        return floatX(point)  # PyMC can jitter no other type
 
     def backward(self, value: Any, *inputs: Any) -> Any:
         return pt.exp(self.log_rates(_run("levels", value, inputs), inputs) - inputs[-7])
