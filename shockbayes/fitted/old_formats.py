@@ -21,7 +21,8 @@ from shockbayes.systems.load_sharing import alone
 def has_prior_on_rates(description: Mapping[str, Any], draws: xr.Dataset) -> bool:
     """Whether the prior was stored as numbers, and not only in words."""
     rates = description.get("prior")
-    return rates == "jeffreys" or (isinstance(rates, dict) and "survival" not in draws)
+    on_chances = any(str(name).rpartition("::")[2] == "survival" for name in draws)
+    return rates == "jeffreys" or (isinstance(rates, dict) and not on_chances)
 
 
 def independent_prior(description: Mapping[str, Any], hazards: Hazards) -> JointPrior:
