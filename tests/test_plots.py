@@ -132,3 +132,12 @@ def test_very_many_failures_are_drawn_from_a_stated_share_of_the_units():
     [ax] = sb.plots.kaplan_meier(model, fit, draws=10, random_seed=0)
     assert ax.lines[1].get_label() == "observed, in a random 10% of the units"
     assert ax.lines[1].get_ydata()[-1] == pytest.approx(0.75, abs=4 * np.sqrt(0.75 * 0.25 / 20_000))
+
+
+def test_the_dead_parts_of_very_many_failures_are_of_a_stated_share_too():
+    table = pd.DataFrame({"time": 1.0, "status": "failed", "failed": ["A", "B"], "count": 25_000})
+    model = sb.models.autopsy(sb.System(sb.series("A", "B")), table, sb.GammaPrior(1, 1))
+    fit = as_fit({name: np.full((1, 1), 0.5) for name in "AB"})
+    [ax] = sb.plots.dead_parts(model, fit, random_seed=0)
+    assert ax.get_xlabel().endswith("in a random 10%")
+    assert_allclose(ax.collections[1].get_offsets()[:, 0], 2500, atol=4 * np.sqrt(2500))
