@@ -24,13 +24,13 @@ class LoadedError(Exception):
 @pytest.fixture
 def fit(save, monkeypatch):
     """Run the command. Give its error message, or else the problem that it would fit."""
-    load = run.load
+    prepare = run.prepare
 
     def fit(content, flags="", **given):
         def stop(*arguments, **options):
-            raise LoadedError(load(*arguments, **options | given))
+            raise LoadedError(prepare(*arguments, **options | given))
 
-        monkeypatch.setattr(run, "load", stop)
+        monkeypatch.setattr(run, "prepare", stop)
         files = map(str, [save(SYSTEM, "system.toml"), save(content)])
         result = CliRunner().invoke(main, ["fit", *files, *shlex.split(flags)])
         if isinstance(result.exception, LoadedError):
