@@ -141,6 +141,7 @@ def test_a_pair_is_judged_both_ways_and_jeffreys_against_the_default():
         assert table["median"][name, DEFAULT] == pytest.approx(np.median(values), rel=0.1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("whole", [True, False])
 def test_nuts_takes_over_and_keeps_the_models_other_terms(whole, monkeypatch):
     monkeypatch.setattr(refits, "_MOST_WORK", 1)

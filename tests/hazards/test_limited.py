@@ -44,6 +44,7 @@ def test_a_point_carries_the_odds():
     assert problem.log_likelihood(log_rate[:2], shape[:2]) == pytest.approx(expected)
 
 
+@pytest.mark.slow
 def test_both_samplers_match_a_grid(fitted):
     rate, p = np.meshgrid(np.arange(0.01, 9, 0.02), np.arange(0.002, 1, 0.004))
     flawed, time = RECORDS["failed"] == "flaw", RECORDS["time"]
@@ -67,6 +68,7 @@ def test_both_samplers_match_a_grid(fitted):
     assert drawn.values.mean() == pytest.approx(exact.reliability(2), abs=drawn.values.std() / 15)
 
 
+@pytest.mark.slow
 def test_the_fit_brings_its_fractions(fitted, tmp_path):
     draws, path = fitted[1].posterior, tmp_path / "fit.nc"
     fitted[1].to_netcdf(str(path))
@@ -86,6 +88,7 @@ def test_the_fit_brings_its_fractions(fitted, tmp_path):
     assert pointwise == pytest.approx(logp(DEVICE, RECORDS, first))
 
 
+@pytest.mark.slow
 def test_part_of_a_fit_is_refused(fitted):
     draws = fitted[1].posterior
     rate, shape = draws["rate"], draws["lognormal_shape"]
@@ -102,6 +105,7 @@ def test_part_of_a_fit_is_refused(fitted):
         sb.sample_predictive(plain, fitted[1])
 
 
+@pytest.mark.slow
 def test_predictive_draws_and_the_prior_check(fitted):
     table = sb.sample_predictive(*fitted, draws=400, censor_at=2, random_seed=1)
     shares = (table["status"] == "working").groupby("draw").mean()
@@ -112,12 +116,14 @@ def test_predictive_draws_and_the_prior_check(fitted):
     assert not row["prior_only"]
 
 
+@pytest.mark.slow
 def test_the_answer_under_other_priors(fitted):
     table = sb.check_sensitivity(*fitted, t=2, random_seed=1).table.droplevel("quantity")
     assert table.iloc[0, 0] == pytest.approx(np.median(DEVICE.unreliability(2, fitted[1])))
     assert {"the default prior", "a prior on the fractions 3 times as weak"} <= set(table.index)
 
 
+@pytest.mark.slow
 def test_a_fraction_of_another_meaning_is_left_alone(fitted):
     rate = fitted[1].posterior["rate"].drop_attrs()
     draws = rate.to_dataset().assign(fraction=rate / rate.sum("rate_name"))
@@ -151,6 +157,7 @@ def test_faults(options, message):
         sb.models.autopsy(DEVICE, RECORDS, PRIOR, **options)
 
 
+@pytest.mark.slow
 def test_the_system_file_and_the_command(tmp_path):
     (file := tmp_path / "device.toml").write_text(
         'format = 1\n[structure]\nseries = ["flaw", "wear"]\n[family]\nwear = "lognormal"\n'

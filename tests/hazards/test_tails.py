@@ -66,6 +66,7 @@ def test_at_a_time(name, fractions, output):
     check(ours, true, points, fractions)
 
 
+@pytest.mark.slow
 @every_family
 @limited_or_not
 def test_between_two_times(name, fractions):

@@ -25,6 +25,7 @@ def study(model):
     return sb.calibrate(model, 60, censor_at=6000, **QUICK)
 
 
+@pytest.mark.slow
 def test_a_right_model_agrees(study):
     assert study.verdict == "agree"
     assert list(study.ranks) == [*(f"rate[{n}]" for n in PUMPS.rate_names), "log likelihood"]
@@ -33,6 +34,7 @@ def test_a_right_model_agrees(study):
     assert "log likelihood" in repr(study)
 
 
+@pytest.mark.slow
 def test_the_plot_shows_each_quantity_within_a_simultaneous_band(study):
     axes = sb.plots.calibration(study, prob=0.9)
     x, y = axes[3].lines[0].get_data()
@@ -44,6 +46,7 @@ def test_the_plot_shows_each_quantity_within_a_simultaneous_band(study):
     assert held.mean() == pytest.approx(0.9, abs=0.03)
 
 
+@pytest.mark.slow
 def test_only_the_log_likelihood_exposes_a_fit_that_ignores_the_data(model, monkeypatch):
     nothing = as_autopsies(RETURNS[:0], PUMPS).summed_program(exponential=True)
     sample = replication.Sampler.sample
@@ -57,6 +60,7 @@ def test_only_the_log_likelihood_exposes_a_fit_that_ignores_the_data(model, monk
     assert study.table.index[study.table["p_value"] < 1e-3].tolist() == ["log likelihood"]
 
 
+@pytest.mark.slow
 def test_the_workers_do_not_matter_and_each_compiles_once(model, monkeypatch):
     alone = sb.calibrate(model, 6, **QUICK)
     assert alone.verdict == "inconclusive"
@@ -70,6 +74,7 @@ def test_the_workers_do_not_matter_and_each_compiles_once(model, monkeypatch):
     assert on_dask.ranks.equals(alone.ranks)
 
 
+@pytest.mark.slow
 def test_a_failed_fit_is_reported_and_the_rest_are_kept():
     # Half of this prior is rates that underflow, at which a life never ends.
     model = sb.models.autopsy(PUMPS, RETURNS[:3], sb.GammaPrior(0.001, 0.001))
@@ -80,6 +85,7 @@ def test_a_failed_fit_is_reported_and_the_rest_are_kept():
     assert "censor_at=" in study.reason
 
 
+@pytest.mark.slow
 def test_observed_variables_and_a_prior_with_a_potential():
     with pm.Model() as model:
         centre = pm.Normal("centre")
@@ -113,6 +119,7 @@ def covariate_model():
     return model
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("build", "column"), [(weibull_model, "weibull_shape[controller]"), (covariate_model, "b")]
 )

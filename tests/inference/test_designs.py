@@ -108,6 +108,7 @@ def test_load_sharing_counts_from_entry():
     np.testing.assert_allclose(found.mean(), sb.exact.freund(new, PRIOR).mean())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", ["exponential", {"b": "weibull", "a": "lognormal"}])
 def test_a_fit_of_every_kind_of_row_is_right_and_is_kept(family, tmp_path):
     design = {"entry": 0.25, "inspect_at": [0.5, 1, 2]}

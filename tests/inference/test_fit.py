@@ -39,6 +39,7 @@ def test_nutpie_agrees_with_the_exact_posterior(idata, exact):
     assert_allclose(PUMPS.reliability(3000, idata).mean(), exact.reliability(3000), atol=0.005)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*use of fork\\(\\) may lead to deadlocks")  # PyMC's choice
 def test_pymcs_own_nuts_in_several_processes(model, exact):
     idata = fit(model, nuts_sampler="pymc", cores=2, chains=2, draws=1500, tune=500)
@@ -123,6 +124,7 @@ def test_compare_finds_wear_and_the_common_shock():
     assert az.compare(fits).index[0] == "true"
 
 
+@pytest.mark.slow
 def test_a_model_of_ones_own_with_a_covariate():
     system, load = SYSTEMS["series"], np.linspace(-1, 1, 200)
     table = system.simulate_autopsy(dict.fromkeys(system.rate_names, np.exp(load)), 200, rng=0)

@@ -66,6 +66,7 @@ def test_mirrored_modes_get_their_weights_in_every_chain(exact, caplog):
     assert_allclose(idata.sample_stats["logp"][0, :20], own, atol=1e-3)
 
 
+@pytest.mark.slow
 def test_a_faint_and_distant_mode_gets_its_draws():
     """At shape 0.1, one part may all but never fail alone, and the common shock explain it all."""
     system = SYSTEMS["parallel"]
@@ -127,6 +128,7 @@ def _unsuited_maps(monkeypatch):
     monkeypatch.setattr(compiled, "fit_maps", unsuited)
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("_unsuited_maps")
 def test_a_map_that_does_not_suit_is_given_up():
     arguments = PAIR, TIMES[:2], PRIOR
@@ -135,6 +137,7 @@ def test_a_map_that_does_not_suit_is_given_up():
     assert sb.check_draws(idata, sb.exact.autopsy(*arguments)).verdict == "agree"
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("_unsuited_maps")
 def test_weights_are_not_vouched_for_where_chains_differ(caplog):
     fit(sb.models.autopsy(PAIR, TIMES[:10], PRIOR), draws=500)

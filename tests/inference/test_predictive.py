@@ -134,6 +134,7 @@ def test_labels_in_another_order_are_refused(idata):
         sb.sample_predictive(model, idata)
 
 
+@pytest.mark.slow
 def test_a_named_model_works_throughout(tmp_path, monkeypatch):
     monkeypatch.setattr(Direct, "of", lambda model: None)  # both by their graphs, to round alike
     plain, options = sb.models.autopsy(PAIR, RECORDS, PRIOR), QUICK | {"draws": 1000}

@@ -20,6 +20,7 @@ BETAS = {"1": BetaPrior(4, 1), "2": BetaPrior(0.5, 0.5), "1&2": BetaPrior(200, 0
 CASES = STARTS | {"betas": {"prior": BETAS, "shock_tests": {"2": outcome(4, 1)}}}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("start", CASES.values(), ids=CASES)
 def test_draws_agree_with_the_exact_posterior(start, tmp_path):
     idata = sb.fit(sb.models.demand_tests(PAIR, **start, **TESTS), random_seed=1, progressbar=False)

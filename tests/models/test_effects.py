@@ -44,6 +44,7 @@ def saved(idata, tmp_path_factory):
     return sb.read_fit(path)
 
 
+@pytest.mark.slow
 def test_the_twins_agree(idata):
     check = sb.check_draws(idata, sb.exact.autopsy(PART, TABLE, **HOW))
     assert check.verdict == "agree"
@@ -52,6 +53,7 @@ def test_the_twins_agree(idata):
         sb.check_draws(idata, sb.exact.autopsy(PART, TABLE, **HOW | {"by": None}))
 
 
+@pytest.mark.slow
 def test_each_record_is_scored_under_its_own_conditions(idata):
     draw, right = get_group(idata, "posterior").isel(chain=1, draw=7), []
     for row in TABLE.itertuples():
@@ -61,6 +63,7 @@ def test_each_record_is_scored_under_its_own_conditions(idata):
     assert_allclose(idata.log_likelihood["autopsy"][1, 7], right)
 
 
+@pytest.mark.slow
 def test_predictive_records_keep_their_conditions(model, idata):
     table = sb.sample_predictive(model, idata, draws=400, random_seed=1)
     assert list(table.loc[3, "volts"]) == list(VOLTS.repeat(TABLE["count"]))
@@ -72,6 +75,7 @@ def test_predictive_records_keep_their_conditions(model, idata):
         sb.sample_predictive(other, idata)
 
 
+@pytest.mark.slow
 def test_a_saved_fit_is_whole(idata, saved):
     kept = resolve(saved.idata).problem.evidence["autopsy"].full_table()
     units = TABLE.loc[TABLE.index.repeat(TABLE["count"]), ["time", "volts", "plant"]]
@@ -86,6 +90,7 @@ def test_a_saved_fit_is_whole(idata, saved):
         PART.reliability(1, draws.drop_attrs())
 
 
+@pytest.mark.slow
 def test_sensitivity_is_judged_at_the_conditions(model, idata, saved):
     with pytest.raises(sb.InputError, match=r"check_sensitivity\(.*at="):
         sb.check_sensitivity(model, idata, t=0.5)
@@ -99,11 +104,13 @@ def test_sensitivity_is_judged_at_the_conditions(model, idata, saved):
     assert "a prior on the effects 3 times as weak" in upper
 
 
+@pytest.mark.slow
 def test_calibration(model):
     options = {"draws": 300, "tune": 150, "random_seed": 0, "progressbar": False}
     assert sb.calibrate(model, 50, censor_at=1.5, **options).verdict == "agree"
 
 
+@pytest.mark.slow
 def test_life_against_stress(idata, saved):
     ax = sb.plots.life_stress(saved, at=AT | {"volts": 5})
     lines = {line.get_label(): pd.Series(*line.get_data()[::-1]) for line in ax.lines}

@@ -9,6 +9,7 @@ from shockbayes.fitted.fit import resolve
 from tests.exact.test_terms import PAIR, PRIOR, RECORDS
 
 
+@pytest.mark.slow
 def test_the_twins_agree_and_the_file_keeps_the_mixture(tmp_path):
     terms = sb.exact.autopsy(PAIR, RECORDS[:2], PRIOR).terms()
     idata = sb.fit(sb.models.autopsy(PAIR, RECORDS[2:], terms), random_seed=1, progressbar=False)

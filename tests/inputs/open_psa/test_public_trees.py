@@ -9,6 +9,7 @@ from tests.inputs.open_psa.markup import chance
 DATA = ROOT.parent / "shared/data/open-psa"
 
 
+@pytest.mark.slow
 def test_aralia():
     table = public_data("open-psa/aralia/expected.csv").set_index("tree")
     expected = table["p_top"].drop("nus9601").astype(float).to_dict()

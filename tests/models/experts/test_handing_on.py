@@ -75,6 +75,7 @@ def test_the_models_density_is_the_experts_times_the_likelihood(name, kind):
     assert found == pytest.approx(log_prior(name, rates) + log_likelihood(kind, rates), abs=1e-5)
 
 
+@pytest.mark.slow
 def test_a_fit_follows_the_exact_update():
     prior = posterior_of("overlap")
     idata = sb.fit(sb.models.autopsy(BOTH, RECORDS, prior), random_seed=1, progressbar=False)

@@ -27,6 +27,7 @@ def log_density(model):
     return lambda *values: function(*values)[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "number", "options"),
     [
