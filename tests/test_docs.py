@@ -28,7 +28,15 @@ def assert_shown(printed, shown):
         assert float(value) == pytest.approx(float(written), abs=1.5 * unit), printed
 
 
-@pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=lambda p: p.name)
+def pages_with_code():
+    """A page that samples is slow, but the two that a new user starts from are always run."""
+    for page in PAGES:
+        if code := "".join(blocks(page, "python")):
+            slow = page not in SHOWING_ALL and re.search(r"sb\.(fit|calibrate|analyze)\(", code)
+            yield pytest.param(page, id=page.name, marks=[pytest.mark.slow] if slow else [])
+
+
+@pytest.mark.parametrize("page", list(pages_with_code()))
 def test_python(page, monkeypatch, tmp_path):
     for folder in "examples", "tests/fixtures":  # a page may write files beside these
         shutil.copytree(ROOT / folder, tmp_path / folder)
