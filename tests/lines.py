@@ -94,3 +94,7 @@ class Recorder:
             listed = sorted(x for x in self.passed if file_of(x) not in self.files_using_pymc)
             path = session.config.getoption("record_without_pymc")
             path.write_text(json.dumps(listed, indent=0), encoding="utf-8")
+
+    def pytest_unconfigure(self):
+        sys.monitoring.set_events(TOOL, sys.monitoring.events.NO_EVENTS)
+        sys.monitoring.free_tool_id(TOOL)
