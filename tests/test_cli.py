@@ -36,6 +36,7 @@ def run(*arguments):
     return CliRunner().invoke(main, ["fit", *map(str, arguments)], catch_exceptions=False)
 
 
+@pytest.mark.slow
 def test_modes_that_swap_places_are_not_blamed(tmp_path):
     pair, system, table = sb.System(sb.series("A", "B")), tmp_path / "pair.toml", tmp_path / "t.csv"
     system.write_text('format = 1\nstructure = { series = ["A", "B"] }')
