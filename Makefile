@@ -14,7 +14,7 @@ unexport PYTHONDONTWRITEBYTECODE
 .PHONY: example quick test test-all oldest lint docs notebooks pin
 
 example: $(VENV)/.has-base
-	$(BIN)/shockbayes fit examples/pumps.toml examples/returns.csv --out results --overwrite --seed 1
+	$(BIN)/shockbayes analyze examples/seals.csv --time 3000 --out results --overwrite --seed 1
 
 # What needs no sampler and little compiling.
 QUICK = systems circuits evidence experts priors/test_gamma.py inputs/test_autopsy.py \

@@ -1,5 +1,7 @@
 """``shockbayes analyze``. The data are simulated."""
 
+import re
+
 import pandas as pd
 import pytest
 from click.testing import CliRunner
@@ -34,6 +36,24 @@ def test_a_table_alone_is_a_whole_job(tmp_path):
     assert not any(part in page for part in ("Importance", "The system<", ": rate", "Rates"))
     run("report", tmp_path / "out", tmp_path / "again.html")
     assert (tmp_path / "again.html").read_text("utf-8") == page
+
+
+def test_the_readme_shows_the_exact_posteriors_answer():
+    columns = {"time": "hours", "status": "state", "count": "qty"}
+    seal, codes = sb.System("part"), {"F": "failed", "S": "working"}
+    records = sb.read_autopsy(SEALS, seal, columns=columns, statuses=codes)
+    draws = sb.exact.autopsy(seal, records, family="weibull").rvs(100_000, rng=0)
+    chance, life = 100 * seal.reliability(3000, draws), sb.reliability.b_life(seal, draws)
+    exact = [chance.mean(), *chance.quantile([0.025, 0.975]), *life.quantile([0.5, 0.025, 0.975])]
+
+    readme = (ROOT / "README.md").read_text("utf-8")
+    shown = " ".join(re.search(r"```output\n(.*?)```", readme, re.S)[1].split())
+    figure = r"\d\d\.\d(?=%)|[34],[1-9]\d0"
+    values = [float(each.replace(",", "")) for each in re.findall(figure, shown)]
+    assert values[:3] == pytest.approx(list(map(float, exact[:3])), abs=0.07)
+    assert values[3:] == pytest.approx(list(map(float, exact[3:])), abs=15)
+    printed = " ".join(run("analyze", SEALS, "--time", 3000, "--seed", 1).stdout.split())
+    assert re.sub(figure, "", printed).startswith(re.sub(figure, "", shown))
 
 
 def test_a_table_for_each_part(tmp_path, monkeypatch):
