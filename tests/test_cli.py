@@ -235,6 +235,7 @@ def test_counts_feed_a_tree_whose_other_events_keep_their_values(tmp_path):
     assert "leave out --time" in run(*files, "--mission-time", 1000, "--time", 5).stderr
 
 
+@pytest.mark.slow
 def test_a_covariate_needs_its_conditions(tmp_path):
     rows = [
         f"{life * 8 / volts**3},failed,{volts}" for life in range(70, 140, 10) for volts in (2, 4)

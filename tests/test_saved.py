@@ -68,6 +68,7 @@ def test_format_3():
     assert {rv.name for rv in saved.model().free_RVs} <= set(draws.data_vars)
 
 
+@pytest.mark.slow
 def test_a_new_process_repeats_the_fit_from_what_was_saved(tmp_path):
     saved = round_trip(sb.models.autopsy(PUMPS, RETURNS), tmp_path / "fit.nc")
     assert saved.prior["pump"].joint.total == sb.GammaPrior(0.5, RETURNS["time"].max() / 64)

@@ -28,6 +28,7 @@ def test_a_single_gamma(shape, route):
     assert ours.cdf([[np.inf]]).tolist() == [[1]]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("route", "rtol"), [("closed form", 1e-9), ("quadrature", 1e-6)])
 @pytest.mark.parametrize(
     ("common", "name", "shape", "rate"),

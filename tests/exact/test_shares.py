@@ -74,6 +74,7 @@ def test_draws_follow_the_posterior(method):
     assert abs(survival.mean() - exact.predictive.sf(1, 1)) < 4 * survival.std() / 20_000**0.5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("size", "failures", "survivors", "time"),
     [(3, 0, 10**6, 1e-3), (120, 0, 100, 1e9), (120, 2, 98, 1.0), (4, 5000, 10**6, 1e9)],

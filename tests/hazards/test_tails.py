@@ -47,6 +47,7 @@ def test_the_score_is_the_inverse(name):
     assert symbolic[:, 1] == pytest.approx(1 / FAMILIES[name].slope(z, np), rel=1e-9, abs=0)
 
 
+@pytest.mark.slow
 @every_family
 @limited_or_not
 @pytest.mark.parametrize("output", [0, 1], ids=["hazard", "slope"])

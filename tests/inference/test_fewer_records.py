@@ -41,6 +41,7 @@ def test_finer_rules_close_in_on_the_full_sum(family):
     assert errors[0] > 1e-6 > errors[-1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("orders", [(1, 2, 32), (1,)], ids=["refined", "given up"])
 @pytest.mark.parametrize("early", [True, False], ids=["at the mode", "on the draws"])
 def test_a_rule_that_is_too_coarse_is_not_used(orders, early, monkeypatch):

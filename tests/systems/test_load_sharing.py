@@ -109,6 +109,7 @@ def test_lives_against_every_set_of_dead_components(system, rates):
     assert count.item() == pytest.approx(100 * (1 - further))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("system", "rates"), CASES)
 def test_importance_against_every_set_of_dead_components(system, rates):
     chain, t = DeadSets(system, rates), 0.4
