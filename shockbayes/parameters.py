@@ -112,13 +112,13 @@ def named(given: Any, names: Sequence[str], dim: str, what: str, **limits: Any) 
 
 def unlabelled(given: Any, dim: str, what: str) -> InputError:
     """The error for values that do not say which is which."""
-    cure = " For an exact posterior, pass its .rvs(4000)." if hasattr(given, "rvs") else ""
+    remedy = " For an exact posterior, pass its .rvs(4000)." if hasattr(given, "rvs") else ""
     found = type(given).__name__
     if isinstance(given, xr.DataArray):
         found = f"one labelled along {listing(list(given.indexes)) or 'nothing'}"
     return InputError(
         f"{what} must be a mapping by {dim.removesuffix('_name')} name or a DataArray labelled "
-        f"along {dim!r}, not {found}.{cure}"
+        f"along {dim!r}, not {found}.{remedy}"
     )
 
 

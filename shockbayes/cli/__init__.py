@@ -15,11 +15,9 @@ import click
 from click.core import ParameterSource
 
 from shockbayes import __version__
-from shockbayes.cli.flags import with_flags
+from shockbayes.cli.flags import LIMITS, with_flags
 from shockbayes.errors import InputError, TooLargeError
 from shockbayes.hazards.registry import FAMILIES
-
-_LIMITS = ("bytes", "depth", "nodes", "shocks", "terms", "points")
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"]})
@@ -42,7 +40,7 @@ def _laws(context: Any, option: Any, values: tuple[str, ...]) -> dict[str, str |
 
 
 def _limits(context: Any, option: Any, values: tuple[str, ...]) -> dict[str, int]:
-    name, size = click.Choice(_LIMITS), cast(Any, click.IntRange(1))
+    name, size = click.Choice(LIMITS), cast(Any, click.IntRange(1))
     return {
         name.convert(key, option, context): size.convert(value, option, context)
         for key, value in _pairs(context, option, values).items()
@@ -51,7 +49,6 @@ def _limits(context: Any, option: Any, values: tuple[str, ...]) -> dict[str, int
 
 _TIME = click.option(
     "--time",
-    "times",
     type=click.FloatRange(0),
     metavar="T",
     multiple=True,
@@ -70,7 +67,7 @@ _AT = click.option(
 )
 _FORECAST = click.option(
     "--forecast",
-    "horizons",
+    "horizon",
     type=click.FloatRange(0, min_open=True),
     metavar="H",
     multiple=True,
@@ -207,7 +204,7 @@ _FITTING = [
         metavar="NAME=N",
         multiple=True,
         callback=_limits,
-        help=f"Raise the limit on {', '.join(_LIMITS)}.",
+        help=f"Raise the limit on {', '.join(LIMITS)}.",
     ),
 ]
 
@@ -293,17 +290,24 @@ def _run(options: dict[str, Any]) -> None:
 @_AT
 @_FORECAST
 @_TITLE
-def report(results: Path, page: Path, times: Any, horizons: Any, **options: Any) -> None:
+def report(results: Path, page: Path, time: Any, horizon: Any, title: Any, **options: Any) -> None:
     """Write a saved fit up as the HTML file PAGE, without fitting again.
 
     RESULTS is a posterior.nc, or the folder that --out wrote. What is not asked here is as it was
     asked then.
     """
     with _plain_messages():
-        from shockbayes import read_fit, reporting
+        from shockbayes import read_fit
+        from shockbayes.fitted.fit import resolve
+        from shockbayes.reporting import write_report
+        from shockbayes.reporting.results import Results
+        from shockbayes.reporting.study import as_study
+        from shockbayes.reporting.verdicts import Checker
 
-        asked = {"t": times or None, "horizon": horizons or None, **options}
-        click.echo(f"Written: {reporting.report(read_fit(results), None, page, **asked)}")
+        asked = {"t": time or None, "horizon": horizon or None, **options}
+        study = as_study(resolve(read_fit(results), None), **asked)
+        found = Results(study, Checker(study.fit, study.seed), with_flags)
+        click.echo(f"Written: {write_report(found, page, title)}")
 
 
 @contextmanager

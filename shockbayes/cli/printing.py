@@ -8,8 +8,7 @@ import click
 import pandas as pd
 
 from shockbayes.analysis.job import Job
-from shockbayes.cli.flags import with_flags
-from shockbayes.errors import listing
+from shockbayes.errors import Message, listing
 from shockbayes.inference import check_prior
 from shockbayes.priors.gamma import JEFFREYS
 from shockbayes.reporting import given, summary, tables
@@ -17,7 +16,6 @@ from shockbayes.reporting.results import Results
 from shockbayes.reporting.tables import Table
 from shockbayes.reporting.wording import counted
 
-_WIDTH = 94
 _SPECIAL = {"sd": ".3g", "moved": ".2f", "P(>1)": ".3f"}
 
 
@@ -37,7 +35,7 @@ class AnswerFirst:
 
     def after_sampling(self, results: Results) -> None:
         """Print the answer, what it assumes and the checks."""
-        text = summary.as_text(results, with_flags)
+        text = summary.as_text(results)
         click.echo(f"{summary.printable(text, getattr(sys.stdout, 'encoding', None))}\n")
 
     def ending(self, results: Results, warnings: Sequence[str]) -> None:
@@ -87,8 +85,10 @@ class AllTables(AnswerFirst):
         say("Sampler", f"{found.health}; seed {results.study.seed}.")
         if found.check:
             say("Exact posterior", found.route)
-        verdict = f"{found.check.verdict}: {found.check.reason}" if found.check else found.route
-        say("Verdict against the exact posterior", with_flags(verdict))
+        verdict = found.route
+        if found.check:
+            verdict = Message(f"{found.check.verdict}: ", found.check.reason)
+        say("Verdict against the exact posterior", results.worded(verdict))
 
     def ending(self, results: Results, warnings: Sequence[str]) -> None:
         """Print the three questions, the answer, what it assumes, and how far to trust it."""
@@ -96,7 +96,10 @@ class AllTables(AnswerFirst):
         click.echo()
         for reply in (sampler, prior, model):
             click.echo(f"{reply.question} {reply.label}.\n{_indented(reply.reason)}")
-        paragraphs = " ".join(results.answer), " ".join(results.assumptions), results.caution[1]
+        paragraphs = [
+            *map(Message(" ").join, (results.answer, results.assumptions)),
+            results.caution[1],
+        ]
         click.echo("\n".join(["\nAnswer", *map(_indented, paragraphs)]))
         if warnings:
             click.echo(f"  Read the {counted(len(warnings), 'warning')} above too.")
@@ -132,4 +135,4 @@ def _print_table(found: Table, results: Results) -> None:
 
 
 def _indented(text: str) -> str:
-    return textwrap.indent(textwrap.fill(with_flags(text), _WIDTH, break_on_hyphens=False), "  ")
+    return textwrap.indent(summary.wrapped(text), "  ")

@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING, Any
 from shockbayes.analysis.job import prepare
 from shockbayes.analysis.specification import is_system_file
 from shockbayes.cli import output
-from shockbayes.errors import InputError
+from shockbayes.cli.flags import with_flags
+from shockbayes.errors import InputError, Option
 
 if TYPE_CHECKING:
     from shockbayes.fitted.fit import Fit
@@ -27,9 +28,9 @@ class Settings:
     out: Path | None
     overwrite: bool
     title: str | None
-    times: tuple[float, ...]
+    time: tuple[float, ...]
     at: dict[str, str | None] | None
-    horizons: tuple[float, ...]
+    horizon: tuple[float, ...]
     seed: int | None
     draws: int
     target_accept: float | None
@@ -64,9 +65,9 @@ def run(
 
     question = question_for(
         job,
-        t=settings.times or None,
+        t=settings.time or None,
         at=settings.at,
-        horizon=settings.horizons or None,
+        horizon=settings.horizon or None,
         confidence=settings.confidence,
         b_life=settings.b_life or None,
     )
@@ -99,7 +100,7 @@ def _tables(data: Sequence[Path], system: Sequence[Path]) -> Any:
         raise InputError("give a table, as in: shockbayes analyze fans.csv")
     if misplaced := [path for path in data if is_system_file(path)]:
         raise InputError(
-            f"{misplaced[0]} is taken for a table: give it as --system {misplaced[0]}."
+            f"{misplaced[0]} is taken for a table: give it as ", Option("system", misplaced[0]), "."
         )
     named = [str(path).split("=", 1) for path in data if "=" in str(path) and not path.exists()]
     if not named:
@@ -118,4 +119,4 @@ def _results(fit: "Fit", limits: Mapping[str, int]) -> "Results":
     study = as_study(fit)
     raised: dict[str, Any] = {f"max_{n}": x for n, x in limits.items() if n in _OF_REFERENCE}
     route = Route(**raised) if raised else None
-    return Results(study, Checker(study.fit, study.seed, route, shows_progress=True))
+    return Results(study, Checker(study.fit, study.seed, route, shows_progress=True), with_flags)

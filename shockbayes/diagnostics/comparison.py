@@ -15,7 +15,7 @@ from scipy.stats import t as student
 from shockbayes._compat import get_group
 from shockbayes.diagnostics.health import effective_size, health_of
 from shockbayes.diagnostics.verdict import ROWS_SHOWN, Verdict
-from shockbayes.errors import InputError, check_level, listing
+from shockbayes.errors import InputError, Message, Option, check_level, listing
 from shockbayes.evidence.failure_modes import ordered_draws
 from shockbayes.exact.importance.sample import REPLICATES
 from shockbayes.exact.posterior import Posterior, solution_of
@@ -108,7 +108,7 @@ def check_draws(idata: Any, exact: Exact, *, level: float = 0.001) -> DrawCheck:
     if odd := [name for name in (*moments.index, *drawn) if name not in draws]:
         return DrawCheck("disagree", f"only one of the two has {listing(odd)}.", table)
     if problems := [*health.problems, *filter(None, [points and points.shortfall])]:
-        return DrawCheck("inconclusive", " Also, ".join(problems), table)
+        return DrawCheck("inconclusive", Message(" Also, ").join(problems), table)
     # Each standard error rests on autocorrelations at some twenty lags, and is uncertain itself.
     # So is that of weighted points, which adds to it (Welch and Satterthwaite).
     ratio = health.ess * points.points.accuracy**2 if points else 0
@@ -152,9 +152,12 @@ def matching_draws(idata: Any, exact: Exact) -> tuple[xr.Dataset, dict[str, NDAr
     kinds = dict.fromkeys("limited " * f.limited + f.name for f in families)
     if set(fitted) != solved or draws[name].ndim != 3:
         raise InputError(
-            f"the exact posterior is for {' and '.join(kinds) or 'exponential'} "
-            f"shocks with the same rates in every record, and this fit is not: give both the same "
-            f"family= and limited=."
+            f"the exact posterior is for {' and '.join(kinds) or 'exponential'} shocks with the "
+            f"same rates in every record, and this fit is not: give both the same ",
+            Option("family"),
+            " and ",
+            Option("limited"),
+            ".",
         )
     if points and points.ordered_modes:
         draws = ordered_draws(points.ordered_modes, draws, prefix)[0]

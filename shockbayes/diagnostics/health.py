@@ -9,6 +9,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from shockbayes._compat import get_group
+from shockbayes.errors import Message, Option, Phrase
 
 MOST_R_HAT = 1.01
 FEWEST_EFFECTIVE_DRAWS = 400
@@ -28,19 +29,19 @@ class Health:
 
     @property
     def problems(self) -> list[str]:
-        """Each reason to doubt the draws, with its cure."""
-        signs = {
-            f"{self.divergences:,} transitions diverged; raise target_accept towards 1.": (
-                self.divergences > 0
-            ),
-            f"R-hat is {self.r_hat:.3f}, above {MOST_R_HAT}; raise tune and draws.": (
-                not self.r_hat <= MOST_R_HAT
-            ),
-            f"only {self.ess:.0f} effective draws, below {FEWEST_EFFECTIVE_DRAWS}; raise draws.": (
-                not self.ess >= FEWEST_EFFECTIVE_DRAWS
-            ),
-        }
-        return [*self.stuck, *(sign for sign, seen in signs.items() if seen)]
+        """Each reason to doubt the draws, with its remedy."""
+        found, more_draws = list(self.stuck), Option("draws")
+        if self.divergences > 0:
+            sign = f"{self.divergences:,} transitions diverged"
+            found.append(Message(sign, "; raise ", Option("target_accept"), " towards 1."))
+        if not self.r_hat <= MOST_R_HAT:
+            sign = f"R-hat is {self.r_hat:.3f}, above {MOST_R_HAT}"
+            tune = Phrase("tune= and ", command="")
+            found.append(Message(sign, "; raise ", tune, more_draws, "."))
+        if not self.ess >= FEWEST_EFFECTIVE_DRAWS:
+            sign = f"only {self.ess:.0f} effective draws, below {FEWEST_EFFECTIVE_DRAWS}"
+            found.append(Message(sign, "; raise ", more_draws, "."))
+        return found
 
     def __str__(self) -> str:
         return (
@@ -86,9 +87,13 @@ def _stuck(series: NDArray, r_hat: NDArray, labels: NDArray) -> list[str]:
     if (still := longest >= max(count / 5, 20)).any():
         which = ", ".join(map(str, labels[still]))
         return [
-            f"{f'chains {which} are' if still.sum() > 1 else f'chain {which} is'} stuck, at one "
-            f"point for {longest.max():,} of {count:,} draws; fit again with target_accept=0.99 "
-            f"and more tune."
+            Message(
+                f"{f'chains {which} are' if still.sum() > 1 else f'chain {which} is'} stuck, at "
+                f"one point for {longest.max():,} of {count:,} draws; fit again with ",
+                Option("target_accept", 0.99),
+                Phrase(" and more tune", command=""),
+                ".",
+            )
         ]
     if len(labels) < 3 or not _APART < r_hat.max() < np.inf:
         return []
@@ -97,9 +102,12 @@ def _stuck(series: NDArray, r_hat: NDArray, labels: NDArray) -> list[str]:
     if (without < 1 + (r_hat.max() - 1) / 4).sum() != 1:
         return []
     return [
-        f"chain {labels[without.argmin()]} is stuck away from the others; fit again with more tune "
-        f"and more chains. If some still keep apart, the posterior has several modes, and dropping "
-        f"those chains would hide one: give the rates that differ firmer priors."
+        Message(
+            f"chain {labels[without.argmin()]} is stuck away from the others; fit again with ",
+            Phrase("more tune and more chains", command=Option("target_accept", 0.99)),
+            ". If some still keep apart, the posterior has several modes, and dropping those "
+            "chains would hide one: give the rates that differ firmer priors.",
+        )
     ]
 
 

@@ -20,7 +20,7 @@ from scipy.cluster.hierarchy import DisjointSet
 
 from shockbayes.circuits.circuit import Circuit
 from shockbayes.circuits.split import stretches
-from shockbayes.errors import TooLargeError
+from shockbayes.errors import Message, Option, TooLargeError
 from shockbayes.evidence.base import Evidence
 from shockbayes.evidence.gamma_terms import GammaTerms
 from shockbayes.evidence.opinions import Opinion
@@ -40,8 +40,13 @@ def too_many_terms(max_terms: int, foreseen: str = "") -> TooLargeError:
     """The error for a closed form past the limit."""
     return TooLargeError(
         f"the closed form needs {foreseen or 'more'} mixture terms, against a limit of "
-        f"{max_terms:,}. Sample the model with fit(), which has no such limit; or use fewer "
-        f"records or shared rates; or raise max_terms=."
+        f"{max_terms:,}.",
+        remedy=Message(
+            "Sample the model with fit(), which has no such limit; or use fewer records or shared "
+            "rates; or raise ",
+            Option("max_terms"),
+            ".",
+        ),
     )
 
 
@@ -91,7 +96,9 @@ class Factor:
             else:
                 if len({c > 0 for c in terms.values()}) == 1:
                     return tuple((abs(c), key) for key, c in terms.items())
-        raise TooLargeError("a record is too intricate to evaluate without its circuit. Use fit().")
+        raise TooLargeError(
+            "a record is too intricate to evaluate without its circuit.", remedy="Use fit()."
+        )
 
 
 def log_basis(powers: NDArray, log_rate: NDArray, time: NDArray) -> NDArray:
@@ -308,7 +315,8 @@ class Density:
 
 def _no_polynomial(what: str) -> TooLargeError:
     return TooLargeError(
-        f"neither the closed form nor quadrature covers {what}. Use method='importance', or fit()."
+        f"neither the closed form nor quadrature covers {what}.",
+        remedy="Use method='importance', or fit().",
     )
 
 

@@ -132,8 +132,9 @@ class FreundPredictive(SharingPredictive):
 def _gamma_waits(solution: RateSolution) -> GammaWaits:
     if len(solution.blocks) < len(solution.names):
         raise TooLargeError(
-            "the closed form of load sharing needs independent rates. Give each a GammaPrior in "
-            "place of the SharesPrior, or sample the model with fit()."
+            "the closed form of load sharing needs independent rates.",
+            remedy="Give each a GammaPrior in place of the SharesPrior, or sample the model with "
+            "fit().",
         )
     blocks = (solution.block_of[name].block for name in solution.names)
     gammas = np.array([(*block.shape, *block.rate) for block in blocks], float)

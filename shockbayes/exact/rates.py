@@ -13,7 +13,7 @@ import xarray as xr
 from numpy.typing import NDArray
 from scipy.linalg import block_diag
 
-from shockbayes.errors import InputError, TooLargeError, raise_faults, unknown_names
+from shockbayes.errors import InputError, Option, TooLargeError, raise_faults, unknown_names
 from shockbayes.evidence.gamma_terms import GammaTerms, as_dataset
 from shockbayes.evidence.problem import Problem, handed_on
 from shockbayes.exact.factors import Density, exactly, expect_over
@@ -160,7 +160,9 @@ class RatePosterior(Posterior):
         if (count := math.prod(block.count_terms() for block in blocks)) > max_terms:
             raise TooLargeError(
                 f"the mixture has {count:,} terms, against a limit of {max_terms:,}: choose fewer "
-                f"rates with names=, or raise max_terms=."
+                f"rates with names=, or raise ",
+                Option("max_terms"),
+                ".",
             )
         weights, *gammas = zip(*(block.terms() for block in blocks), strict=True)
         sizes = [len(own) for own in weights]

@@ -7,7 +7,15 @@ from dataclasses import dataclass
 from numbers import Real
 from typing import Literal, get_args
 
-from shockbayes.errors import InputError, TooLargeError, unknown, whole_number
+from shockbayes.errors import (
+    InputError,
+    Message,
+    Option,
+    TooLargeError,
+    unknown,
+    whole_number,
+    without_remedy,
+)
 from shockbayes.evidence.base import Evidence
 from shockbayes.exact.closed_form.mixture import Mixture
 from shockbayes.exact.closed_form.terms import STEP, multiply_out
@@ -111,10 +119,20 @@ def suits_a_grid(block: Block) -> bool:
     )
 
 
-def neither(*reasons: object) -> TooLargeError:
+def neither(*reasons: str | TooLargeError) -> TooLargeError:
     """The error for a posterior that no route reaches."""
-    causes = "; and ".join(str(reason).partition(". ")[0] for reason in reasons)
+    causes = "; and ".join(
+        reason if isinstance(reason, str) else without_remedy(reason).rstrip(".")
+        for reason in reasons
+    )
     return TooLargeError(
-        f"the exact posterior is out of reach: {causes}. Sample the model with fit() and check it "
-        f"with calibrate(); or let like parts share a rate; or raise max_terms= or max_points=."
+        f"the exact posterior is out of reach: {causes}.",
+        remedy=Message(
+            "Sample the model with fit() and check it with calibrate(); or let like parts share a "
+            "rate; or raise ",
+            Option("max_terms"),
+            " or ",
+            Option("max_points"),
+            ".",
+        ),
     )

@@ -70,8 +70,8 @@ class SharesMixture:
         self.error = float(self._matter @ (errors.sum(axis=0) + self._edges) + rounding)
         if depth == _DEPTH and self._matter @ self._edges > 1e-9:
             raise TooLargeError(
-                "the total rate's prior is too vague to integrate over with so few failures. "
-                "Sample the model with fit(), or give the total a larger shape."
+                "the total rate's prior is too vague to integrate over with so few failures.",
+                remedy="Sample the model with fit(), or give the total a larger shape.",
             )
         centred = self._means - self.mean
         self.cov, at = (centred.T * self._weight) @ centred, 0

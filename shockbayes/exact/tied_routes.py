@@ -43,7 +43,9 @@ def sampler_for(solved: Solved, route: Route) -> Callable[..., NDArray]:
     if not solved.block.ties:
         return Sampler(solved, route.max_terms)
     if len(solved.block.ties) > 1:
-        raise TooLargeError("rates under several shares priors have no draws here. Use fit().")
+        raise TooLargeError(
+            "rates under several shares priors have no draws here.", remedy="Use fit()."
+        )
     plain = replace(solved.block, ties=())
     Sampler(Grid(plain, route.max_points), route.max_terms)  # a refusal must not wait for the nodes
     part = TiltedGrids(plain, solved.block.ties[0], route.max_points)
@@ -58,8 +60,8 @@ def _solve_tied(blocks: list[Block], ties: tuple[Tie, ...], route: Route) -> Sol
     if len(ties) > 1:
         if route.method == "closed form":
             raise TooLargeError(
-                "records couple the rates of several shares priors, which has no closed form. Use "
-                "method='auto'."
+                "records couple the rates of several shares priors, which has no closed form.",
+                remedy="Use method='auto'.",
             )
         return Grid(whole, route.max_points)
     try:

@@ -62,8 +62,8 @@ def as_gammas(problem: Problem) -> tuple[dict[str, GammaPrior], list[Opinion], l
     if shaped or len(gammas) < len(prior.names) or any(tie.power < 0 for tie in ties):
         raise TooLargeError(
             "the closed form and quadrature are for exponential shocks with gamma priors, or with "
-            "shares of a gamma total whose shape is at most the sum of the weights. Sample this "
-            "model with fit(), and check it with calibrate()."
+            "shares of a gamma total whose shape is at most the sum of the weights.",
+            remedy="Sample this model with fit(), and check it with calibrate().",
         )
     gammas, opinions, log_kernels = absorb(gammas, problem.opinions)
     return {name: gammas[name] for name in prior.names}, opinions, ties, constant + log_kernels

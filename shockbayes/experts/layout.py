@@ -12,7 +12,7 @@ from shockbayes.experts.panel import (
 )
 
 _TOLERANCE = 1e-8  # relative to the largest exposure
-_CURE = "Ask again, or use a model that allows for error: conjugate or noisy_lifetimes."
+_REMEDY = "Ask again, or use a model that allows for error: conjugate or noisy_lifetimes."
 
 
 class Layout:
@@ -42,7 +42,7 @@ class Layout:
             try:
                 points.append(own.max() * self._inside(own / own.max()))
             except InputError as error:
-                faults.append(f"{shock!r}: {error} {_CURE}")
+                faults.append(f"{shock!r}: {error} {_REMEDY}")
         raise_faults(faults, "exposures")
         return np.array(points)
 

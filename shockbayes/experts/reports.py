@@ -84,11 +84,11 @@ def as_exposures(
         )
     needed = as_background(stated)
     if notes.get("background", needed) != needed:
-        cure = "" if needed == "survivals" else ", panel=panel"
+        remedy = "" if needed == "survivals" else ", panel=panel"
         raise InputError(
             f"these exposures are for the background {notes['background']!r}, but this model needs "
             f"{needed!r}, under which the same answers mean other exposures. Convert the answers "
-            f"again with experts.exposures(..., background={needed!r}{cure})."
+            f"again with experts.exposures(..., background={needed!r}{remedy})."
         )
     if panel is not None:
         seen = observations_seen(panel)
@@ -136,9 +136,9 @@ def as_state_reports(
         raise InputError(f"reports: give two or more states, each once, not {listing(names)}.")
     probability = checked_cells(table, "reports", positive=True)
     totals = zip(table.index, probability.sum(axis=1), strict=True)
-    cure = "give every possible state a positive probability, and make them add up to 1."
+    remedy = "give every possible state a positive probability, and make them add up to 1."
     raise_faults(
-        [f"those of {e!r} add up to {t:.7g}: {cure}" for e, t in totals if abs(t - 1) > 1e-6],
+        [f"those of {e!r} add up to {t:.7g}: {remedy}" for e, t in totals if abs(t - 1) > 1e-6],
         "reports",
     )
 

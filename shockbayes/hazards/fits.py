@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from shockbayes.errors import InputError, listing
+from shockbayes.errors import InputError, Option, listing
 from shockbayes.hazards.family import Family
 from shockbayes.hazards.registry import FAMILIES
 from shockbayes.hazards.regression import (
@@ -180,7 +180,7 @@ def rates_at(draws: xr.Dataset, at: Any, *, quiet: bool = False) -> xr.DataArray
     rate, shapes, _ = variables(draws)
     if (regression := regression_of(draws, rate)) is None:
         if at:
-            raise InputError("this fit has no covariates or groups: leave out at=.")
+            raise InputError("this fit has no covariates or groups: leave out ", Option("at"), ".")
         return rate
     at, prefix = regression.checked(at, quiet=quiet), str(rate.name).removesuffix("rate")
     names = list(rate.indexes["rate_name"])

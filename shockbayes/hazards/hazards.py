@@ -89,8 +89,8 @@ class Hazards:
         0.8
         """
         if (draws := fits.posterior_of(idata)) is None:
-            cure = "pass its .rvs(4000)" if hasattr(idata, "rvs") else "pass what fit returned"
-            raise InputError(f"expected a fit, not {type(idata).__name__}: {cure}.")
+            remedy = "pass its .rvs(4000)" if hasattr(idata, "rvs") else "pass what fit returned"
+            raise InputError(f"expected a fit, not {type(idata).__name__}: {remedy}.")
         return cls(**vars(_with_families(draws, fits.rates_at(draws, at))))
 
     def __repr__(self) -> str:

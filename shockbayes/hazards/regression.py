@@ -15,7 +15,7 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from shockbayes.errors import InputError, check_names, listing, unknown
+from shockbayes.errors import InputError, Message, Option, Phrase, check_names, listing, unknown
 
 _log = logging.getLogger("shockbayes")
 
@@ -199,10 +199,15 @@ class Regression:
         """The error for an answer that is asked for under no conditions."""
         example = {c.name: c.tested[0] for c in self.covariates}
         example |= {self.by: self.groups[0]} if self.by else {}
-        new = f" For a new {self.by}, give it as None." * bool(self.by)
+        how = Phrase(call.format(example), command=Option("at", example))
+        new = Message(f" For a new {self.by}, give ", Phrase("it as None", command="no value"), ".")
         return InputError(
-            f"these rates depend on {listing(self.laws)}: give the conditions (at=), as in "
-            f"{call.format(example)}.{new}"
+            f"these rates depend on {listing(self.laws)}: give the conditions (",
+            Option("at"),
+            "), as in ",
+            how,
+            ".",
+            new if self.by else "",
         )
 
     def in_words(self) -> str:

@@ -15,7 +15,7 @@ from shockbayes.errors import InputError
 from shockbayes.likelihoods.lock import pytensor_lock
 
 _NO_START = "initialization points failed"  # nutpie's words
-_START_CURE = (
+_START_REMEDY = (
     "check that the data are possible under the model, and that every rate, shape and scale is "
     "positive whatever the free variables are; or give those a better start with initval=."
 )
@@ -102,7 +102,7 @@ def _start_fault(model: pm.Model) -> str:
             break
     else:
         cause = "the log-probability or its gradient is not finite"
-    return f"the sampler found no point to start from, since {cause} there: {_START_CURE}"
+    return f"the sampler found no point to start from, since {cause} there: {_START_REMEDY}"
 
 
 def _start(model: pm.Model) -> dict[str, Any]:

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from shockbayes.circuits.circuit import Status
-from shockbayes.errors import InputError, listing
+from shockbayes.errors import InputError, Message, Option, listing
 from shockbayes.inputs import columns as common
 from shockbayes.inputs.cells import fold
 from shockbayes.inputs.dates import Calendar
@@ -151,9 +151,10 @@ class Ages:
         upper, time, entered = life.upper, self.table.header(life.name), self._header("entry")
         refuse(
             lower > age,
-            lambda i: (
-                f"{low} is {lower[i]:.12g}, which is above its upper end {age[i]:.12g}: "
-                f"correct or swap them{self._or_ignore(life.prefix + 'lower')}"
+            lambda i: Message(
+                f"{low} is {lower[i]:.12g}, which is above its upper end {age[i]:.12g}: correct or "
+                f"swap them",
+                self._or_ignore(life.prefix + "lower"),
             ),
         )
         refuse(
@@ -181,20 +182,21 @@ class Ages:
         )
         refuse(
             (said == Vague.INTERVAL) & ~life.in_place & np.isnan(lower),
-            lambda i: (
+            lambda i: Message(
                 f"an interval needs its lower end: name its column among "
-                f"{listing(self.table.columns)} with columns={{{low!r}: ...}}. If it failed at any "
-                f"time before, say 'left'."
+                f"{listing(self.table.columns)} with ",
+                Option("columns", {low: ...}),
+                ". If it failed at any time before, say 'left'.",
             ),
         )
-        always_later = bool((entry >= end).all())
+        truncation = f" {NO_RIGHT_TRUNCATION}." if (entry >= end).all() else ""
         refuse(
             (entry > 0) & ((entry > end) | (entry == end) & (start < end)),
-            lambda i: (
-                f"{entered} is {entry[i]:.12g}, but its observation ends at {age[i]:.12g}: "
-                f"give the earlier age at which it was first seen working{self._or_ignore('entry')}"
-                + f" {NO_RIGHT_TRUNCATION}."
-                * always_later
+            lambda i: Message(
+                f"{entered} is {entry[i]:.12g}, but its observation ends at {age[i]:.12g}: give "
+                f"the earlier age at which it was first seen working",
+                self._or_ignore("entry"),
+                truncation,
             ),
         )
         return np.maximum(start, entry), end
@@ -209,7 +211,11 @@ class Ages:
     def _or_ignore(self, ours: str) -> str:
         if ours not in self.assumed:
             return "."
-        return f". If the column is no age, pass ignore=[{self._header(ours)!r}] to {self.reader}."
+        return Message(
+            ". If the column is no age, pass ",
+            Option("ignore", [self._header(ours)], self.reader),
+            ".",
+        )
 
     def _is_sure(self, ours: str) -> bool:
         return self.has(ours) and (ours in self.table.mapped or ours in self.table.trusted)
@@ -239,8 +245,10 @@ class Ages:
         named = replace(self.table, mapped={name: name for name in self.used} | self.table.mapped)
         named = replace(named, guessed=[*named.guessed, *(self.used - self.table.mapped.keys())])
         common.check_units(named, [*self._timed[:1], *self.used], self._calendar.time_unit)
-        cure = f"give an age of 0 or more, without a unit, or leave it blank{self._or_ignore(ours)}"
-        self.faults += common.cell_faults(self.table, column, good, cure)
+        remedy = Message(
+            "give an age of 0 or more, without a unit, or leave it blank", self._or_ignore(ours)
+        )
+        self.faults += common.cell_faults(self.table, column, good, remedy)
 
     def _seems_an_age(
         self, ours: str, values: NDArray, filled: NDArray, time: NDArray, *, strict: bool
@@ -262,9 +270,9 @@ class Ages:
             self.assumed |= {} if strict else {ours: column}
             return True
         meaning = "came under observation" if ours == "entry" else "was last seen working"
-        self.doubts[column] = (
-            f"{why}. If it is the age at which a unit {meaning}, the fit is biased until you pass "
-            f"columns={{{ours!r}: {column!r}}}"
+        self.doubts[column] = Message(
+            f"{why}. If it is the age at which a unit {meaning}, the fit is biased until you pass ",
+            Option("columns", {ours: column}),
         )
         return False
 

@@ -12,7 +12,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from shockbayes.circuits.circuit import Pattern, Status, build_circuits
-from shockbayes.errors import InputError, listing, raise_faults
+from shockbayes.errors import InputError, Message, Option, listing, raise_faults
 from shockbayes.inputs import columns as common
 from shockbayes.inputs.ages import Ages, Form, Life
 from shockbayes.inputs.carried import carry, plain_numbers, review
@@ -26,7 +26,7 @@ from shockbayes.inputs.conditions import (
     unused_among,
     without,
 )
-from shockbayes.inputs.dates import Calendar, is_date
+from shockbayes.inputs.dates import GIVE_AS_OF, Calendar, is_date
 from shockbayes.inputs.files import MAX_BYTES
 from shockbayes.inputs.findings import Findings, impossible
 from shockbayes.inputs.inspection import COLUMNS, Inspection
@@ -293,7 +293,9 @@ def _times(
         if table.mapped.keys() & set(_DATES):
             raise InputError(
                 f"{table.source}: has both dates and {table.header('time')!r}: leave out the "
-                f"mapping of the dates, or pass ignore=[{table.header('time')!r}]."
+                f"mapping of the dates, or pass ",
+                Option("ignore", [table.header("time")]),
+                ".",
             )
         common.check_units(table, ["time"], calendar.time_unit)
         return calendar.times(table, "time"), []
@@ -302,18 +304,16 @@ def _times(
             return np.full(len(table.rows), np.nan), []
         raise InputError(
             f"{table.source}: has no column 'time' (or dates in 'start' and 'end', or bounds in "
-            f"'lower' and 'upper') among {listing(table.columns)}: name yours with "
-            f"read_autopsy(..., columns={{'time': ...}})."
+            f"'lower' and 'upper') among {listing(table.columns)}: name yours by passing ",
+            Option("columns", {"time": ...}, "read_autopsy"),
+            ".",
         )
     dates, every = calendar.dates(table, _DATES), np.ones(len(table.rows), bool)
     blank = common.unmarked(table, "end")[1]
     faults = common.date_faults(table, "start", dates["start"], every)
     faults += common.date_faults(table, "end", dates["end"], ~blank)
     if calendar.as_of is None:
-        remedy = (
-            "give a date. If a blank means that the unit still works, give the reader the date of "
-            "the analysis, as in as_of='2025-03-31'."
-        )
+        remedy = Message("give a date. If a blank means that the unit still works, ", GIVE_AS_OF)
         faults += common.cell_faults(table, "end", ~blank, remedy)
     else:
         faults += calendar.with_survivors(table, "end", dates, blank)

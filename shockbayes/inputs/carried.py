@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from shockbayes.errors import InputError, raise_faults
+from shockbayes.errors import InputError, Message, Option, raise_faults
 from shockbayes.inputs.ages import NO_RIGHT_TRUNCATION, Ages
 from shockbayes.inputs.cells import MISSING, fold, is_figure, to_cell, to_number
 from shockbayes.inputs.columns import stand_in
@@ -50,18 +50,7 @@ _BOUND = (
 _PLAIN_ENTRY = r"start|begin"
 _PLAIN_BOUND = rf"(state )?(end|stop)( {_AGE})?|left|right|from|to|lo|hi|[lr]( \d)?"
 
-_AS_ENTRY = (
-    "If it is the age at which a unit came under observation, the fit is biased, since every unit "
-    "is taken as watched from new: pass columns={{'entry': {!r}}}"
-)
-_AS_BOUND = (
-    "If it is the other end of an interval, the fit is wrong, since every time is taken as exact: "
-    "pass columns={{{lower!r}: {0!r}}}, or map it to {upper!r} and the other end to {lower!r}"
-)
 _AS_STATUS = "If it says which units still worked, map it: they are taken as failed"
-_AS_COUNT = (
-    "If it says how many records a row stands for, pass columns={{'count': {!r}}}, in whole numbers"
-)
 _BY_CHANCE = 1e-5
 
 
@@ -90,14 +79,20 @@ def review(
         meaning = "came under observation" if ours == "entry" else "was last seen working"
         warn(
             table.source,
-            f"the column {header!r} is read as the age at which a unit {meaning}. To confirm that, "
-            f"pass columns={{{ours!r}: {header!r}}} to {ages.reader}; if not, ignore=[{header!r}].",
+            Message(
+                f"the column {header!r} is read as the age at which a unit {meaning}. To confirm "
+                f"that, pass ",
+                Option("columns", {ours: header}, ages.reader),
+                "; if not, ",
+                Option("ignore", [header]),
+                ".",
+            ),
         )
     for header in fresh:
         doubt = ages.doubts.get(header) or _doubt(table, header, time, statuses, prefix)
         if doubt := doubt or by_values.get(header):
-            cure = f"If not, pass ignore=[{header!r}] to {ages.reader}."
-            warn(table.source, f"the column {header!r} is not used. {doubt}. {cure}")
+            remedy = Message("If not, pass ", Option("ignore", [header], ages.reader), ".")
+            warn(table.source, Message(f"the column {header!r} is not used. ", doubt, ". ", remedy))
 
 
 def carry(
@@ -126,9 +121,10 @@ def _doubt_of_values(
     """What a column's values suggest that it is. If they leave little doubt, refuse the table."""
     table, suspects = ages.table, []
     if (numbers := plain_numbers(table, header)) is not None:
-        refusal = (
-            f"the column {header!r} cannot be used. {NO_RIGHT_TRUNCATION}. If not, pass "
-            f"ignore=[{header!r}] to {ages.reader}."
+        refusal = Message(
+            f"the column {header!r} cannot be used. {NO_RIGHT_TRUNCATION}. If not, pass ",
+            Option("ignore", [header], ages.reader),
+            ".",
         )
         suspects.append(
             (like_right_truncation(header, numbers, time), refusal, NO_RIGHT_TRUNCATION)
@@ -138,9 +134,7 @@ def _doubt_of_values(
         suspects.append((like_statuses(table, header, time), refusal, _AS_STATUS))
     if numbers is not None and "count" not in table.columns:
         refusal = stand_in("count", header, ages.reader)
-        suspects.append(
-            (like_counts(header, numbers, time, failed), refusal, _AS_COUNT.format(header))
-        )
+        suspects.append((like_counts(header, numbers, time, failed), refusal, _as_count(header)))
     refusals = [refusal for likeness, refusal, _ in suspects if likeness is Likeness.PROBABLE]
     raise_faults(refusals[:1], table.source)
     return next((doubt for likeness, _, doubt in suspects if likeness), None)
@@ -162,27 +156,56 @@ def _doubt(
         return None
     values = {to_number(cell.replace(",", ".")) for cell in some}
     if re.fullmatch(_WEIGHT, words) and not dated:
-        return None if values == {1} else _AS_COUNT.format(header)
+        return None if values == {1} else _as_count(header)
     numbers = None if dated else plain_numbers(table, header)
     is_later = numbers is not None and (numbers > time).any() and not (numbers < time).any()
     if is_later and words in ("tr", "rt"):
         return NO_RIGHT_TRUNCATION
     if re.fullmatch(_ENTRY, words) or (re.fullmatch(_PLAIN_ENTRY, words) and not dated):
-        return None if values == {0} else _AS_ENTRY.format(header)
+        return None if values == {0} else _as_entry(header)
     if re.fullmatch(_BOUND, words) or (re.fullmatch(_PLAIN_BOUND, words) and not dated):
-        as_bound = _AS_BOUND.format(header, lower=f"{prefix}lower", upper=f"{prefix}upper")
-        return f"{as_bound}. {NO_RIGHT_TRUNCATION}" if is_later else as_bound
+        as_bound = _as_bound(header, prefix)
+        return Message(as_bound, f". {NO_RIGHT_TRUNCATION}") if is_later else as_bound
     if statuses and words in ("c", "d", "e") and values <= {-1, 0, 1, 2}:
         return _AS_STATUS
     if numbers is not None and _bounds(numbers, time):
         if is_later:
-            as_bound = _AS_BOUND.format(header, lower=f"{prefix}lower", upper=f"{prefix}upper")
-            return f"It follows the times from above. {as_bound}. {NO_RIGHT_TRUNCATION}"
-        return (
+            as_bound = _as_bound(header, prefix)
+            return Message(
+                "It follows the times from above. ", as_bound, f". {NO_RIGHT_TRUNCATION}"
+            )
+        return Message(
             "It follows the times as an entry age or the other end of an interval would. If it is "
-            f"one, the fit is wrong until you map it, as in columns={{'entry': {header!r}}}"
+            "one, the fit is wrong until you map it, as in ",
+            Option("columns", {"entry": header}),
         )
     return None
+
+
+def _as_entry(header: str) -> str:
+    return Message(
+        "If it is the age at which a unit came under observation, the fit is biased, since every "
+        "unit is taken as watched from new: pass ",
+        Option("columns", {"entry": header}),
+    )
+
+
+def _as_bound(header: str, prefix: str) -> str:
+    lower, upper = f"{prefix}lower", f"{prefix}upper"
+    return Message(
+        "If it is the other end of an interval, the fit is wrong, since every time is taken as "
+        "exact: pass ",
+        Option("columns", {lower: header}),
+        f", or map it to {upper!r} and the other end to {lower!r}",
+    )
+
+
+def _as_count(header: str) -> str:
+    return Message(
+        "If it says how many records a row stands for, pass ",
+        Option("columns", {"count": header}),
+        ", in whole numbers",
+    )
 
 
 def _sample(table: Table, header: str) -> list[str]:

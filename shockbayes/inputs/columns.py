@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from shockbayes.errors import InputError, TooLargeError, raise_faults
+from shockbayes.errors import InputError, Message, Option, Phrase, TooLargeError, raise_faults
 from shockbayes.inputs.cells import MISSING, fold
 from shockbayes.inputs.files import max_cells
 from shockbayes.inputs.notices import warn
@@ -29,8 +29,8 @@ def time_faults(table: Table, column: str, time: NDArray, survived: NDArray) -> 
     """The rows whose time is not a positive number. A survivor's may be 0."""
     good = np.isfinite(time) & (time >= 0)
     faults = cell_faults(table, column, good, "give a positive number, without a unit.")
-    cure = "only a survivor with nothing dead can be that young: give a positive number."
-    return faults + cell_faults(table, column, (time != 0) | survived, cure)
+    remedy = "only a survivor with nothing dead can be that young: give a positive number."
+    return faults + cell_faults(table, column, (time != 0) | survived, remedy)
 
 
 def unmarked(table: Table, column: str) -> tuple[Any, NDArray, NDArray]:
@@ -89,8 +89,10 @@ def date_faults(
 
 def order_faults(table: Table, column: str, elapsed: NDArray, survived: NDArray) -> list[Fault]:
     """The rows whose date is not after their start. A survivor's may be its start."""
-    cure = f"it must be later than {table.header('start')}; on the same day, add the times of day."
-    return cell_faults(table, column, ~(elapsed <= 0) | (survived & (elapsed == 0)), cure)
+    remedy = (
+        f"it must be later than {table.header('start')}; on the same day, add the times of day."
+    )
+    return cell_faults(table, column, ~(elapsed <= 0) | (survived & (elapsed == 0)), remedy)
 
 
 def could_be_count(table: Table, header: str) -> bool:
@@ -118,8 +120,8 @@ def filled_numbers(
     filled = np.array([fold(cell) not in {*MISSING, "-"} for cell in table.cells(column)], bool)
     values = np.where(filled, table.numbers(column) if filled.any() else 0.0, 0.0)
     good = (values >= whole) & (values < 1e15) & ((values == np.floor(values)) | (not whole))
-    cure = "give a whole number from 1 up." if whole else "give a number from 0 up."
-    faults += cell_faults(table, column, good | ~filled, cure)
+    remedy = "give a whole number from 1 up." if whole else "give a number from 0 up."
+    faults += cell_faults(table, column, good | ~filled, remedy)
     return values, filled
 
 
@@ -127,8 +129,9 @@ def counted_rows(table: Table, count: NDArray) -> tuple[NDArray, NDArray]:
     """The positions of the rows that stand for any record, and for how many."""
     if (total := sum(count.tolist())) > 2**53:
         raise TooLargeError(
-            f"{table.source}: the counts add up to {total:g} records, which no max_bytes= allows: "
-            f"check them."
+            f"{table.source}: the counts add up to {total:g} records, which no ",
+            Option("max_bytes"),
+            " allows: check them.",
         )
     return np.flatnonzero(count), count[count > 0].astype(np.int64)
 
@@ -139,26 +142,34 @@ def check_expansion(table: Table, count: NDArray, max_bytes: int) -> None:
     if (total := sum(count.tolist())) > most:
         raise TooLargeError(
             f"{table.source}: the counts add up to {total:,.10g} records, and the limit for a "
-            f"table this wide is {most:,.0f}: give the reader expand=False, or raise its "
-            f"max_bytes=."
+            f"table this wide is {most:,.0f}: ",
+            Phrase("give the reader expand=False, or ", ""),
+            "raise ",
+            Option("max_bytes"),
+            ".",
         )
 
 
 def raise_row_faults(table: Table, faults: Iterable[Fault]) -> None:
     """Raise the faults in row order, under the row numbers that the user sees."""
-    rows = dict.fromkeys(f"row {table.rows[i]}: {fault}" for i, fault in sorted(faults))
+    rows = dict.fromkeys(Message(f"row {table.rows[i]}: ", fault) for i, fault in sorted(faults))
     raise_faults(list(rows), table.source)
 
 
 def stand_in(ours: str, header: str, reader: str) -> str:
     """Ask whether a column is a missing one under another name."""
-    return (
-        f"there is no column {ours!r}, and {header!r} could be it. If it is, pass "
-        f"columns={{{ours!r}: {header!r}}} to {reader}; if not, ignore=[{header!r}]."
+    return Message(
+        f"there is no column {ours!r}, and {header!r} could be it. If it is, pass ",
+        Option("columns", {ours: header}, reader),
+        "; if not, ",
+        Option("ignore", [header]),
+        ".",
     )
 
 
-def cell_faults(table: Table, column: str, good: NDArray, cure: str) -> list[Fault]:
+def cell_faults(table: Table, column: str, good: NDArray, remedy: str) -> list[Fault]:
     """Quote each cell of a column that is not `good`."""
     bad = np.flatnonzero(~good).tolist()
-    return [(i, f"{table.header(column)} is {table.quoted(column, i)}: {cure}") for i in bad]
+    return [
+        (i, Message(f"{table.header(column)} is {table.quoted(column, i)}: ", remedy)) for i in bad
+    ]

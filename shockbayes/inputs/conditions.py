@@ -10,7 +10,15 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from shockbayes.errors import InputError, listing, raise_faults, unknown, unknown_names
+from shockbayes.errors import (
+    InputError,
+    Message,
+    Option,
+    listing,
+    raise_faults,
+    unknown,
+    unknown_names,
+)
 from shockbayes.hazards.regression import BY, LAWS, LEVELS, as_label, label_key, label_number
 from shockbayes.inputs.cells import MISSING, fold, is_figure, to_cell
 from shockbayes.inputs.columns import cell_faults, raise_row_faults
@@ -77,7 +85,11 @@ def as_laws(covariates: Any, by: Any = None) -> dict[str, str | None]:
     if not isinstance(by, str | None):
         raise InputError("by must name one column, such as 'plant': to use two, join them in one.")
     if by in laws:
-        raise InputError(f"{by!r} is both a covariate and by=: leave out one of them.")
+        raise InputError(
+            f"{by!r} is both a covariate and the column of ",
+            Option("by"),
+            ": leave out one of them.",
+        )
     return laws | ({} if by is None else {by: BY})
 
 
@@ -144,8 +156,12 @@ def _check_columns(
         faults.append(f"two columns are called {listing(twice)}: rename one.")
     if ours := [name for name in names if fold(name) in _OURS or name in own]:
         faults.append(
-            f"{listing(ours)} is part of the records themselves, and cannot be a covariate or "
-            f"by=: if it means something else, rename it."
+            Message(
+                f"{listing(ours)} is part of the records themselves, and cannot be a covariate or "
+                f"the column of ",
+                Option("by"),
+                ": if it means something else, rename it.",
+            )
         )
     raise_faults(faults, source)
 

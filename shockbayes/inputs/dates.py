@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from shockbayes.errors import InputError, listing
+from shockbayes.errors import InputError, Message, Option, Phrase, listing
 from shockbayes.inputs.cells import fold, to_cell
 from shockbayes.inputs.table import Table
 
@@ -44,6 +44,14 @@ _DATE = re.compile(
 Readings = tuple[datetime | None, datetime | None]
 """A date read with the day first, and with the month first. They differ only for ``1/2/2024``."""
 
+GIVE_AS_OF = Message(
+    Phrase("give the reader", analyze="give"),
+    " the date of the analysis, as in ",
+    Option("as_of", "2025-03-31"),
+    ".",
+)
+"""The remedy for a blank date that may be a survivor's."""
+
 
 @dataclass(frozen=True)
 class Calendar:
@@ -61,8 +69,9 @@ class Calendar:
             readings = (readings[0 if self.dayfirst else -1],)
         if len(moments := {moment for moment in readings if moment}) != 1:
             raise InputError(
-                f"the date of the analysis is {given!r}: give it with the year first, as in "
-                f"as_of='2025-03-31'."
+                f"the date of the analysis is {given!r}: give it with the year first, as in ",
+                Option("as_of", "2025-03-31"),
+                ".",
             )
         return moments.pop()
 
@@ -100,8 +109,11 @@ class Calendar:
         """Refuse `as_of` for a table that has no dates."""
         if self.as_of is not None:
             raise InputError(
-                f"{table.source}: as_of= is for a table with dates in {needed}: name those "
-                f"columns, as in columns={{'start': ...}}, or leave it out."
+                f"{table.source}: ",
+                Option("as_of"),
+                f" is for a table with dates in {needed}: name those columns, as in ",
+                Option("columns", {"start": ...}),
+                ", or leave it out.",
             )
 
     def times(self, table: Table, column: str) -> NDArray:
@@ -158,7 +170,9 @@ class Calendar:
         given = "" if self.time_unit is None else f", and {self.time_unit!r} is none"
         raise InputError(
             f"{table.source}: the {what} need the unit of time that your rates are per{given}: "
-            f"give the reader time_unit='hours', or another of {listing(_UNITS)}."
+            f"pass ",
+            Option("time_unit", "hours", "the reader"),
+            f", or another of {listing(_UNITS)}.",
         )
 
 
@@ -269,5 +283,11 @@ def _dayfirst(table: Table, both: dict[str, list[Readings]]) -> bool:
     else:
         return next(iter(proofs))
     raise InputError(
-        f"{table.source}: {cite(*open_[0])} {doubt} settle it with dayfirst=True or dayfirst=False."
+        f"{table.source}: {cite(*open_[0])} ",
+        doubt,
+        " settle it with ",
+        Option("dayfirst", True),
+        " or ",
+        Option("dayfirst", False),
+        ".",
     )

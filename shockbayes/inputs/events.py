@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from shockbayes.errors import InputError, listing, raise_faults, unknown
+from shockbayes.errors import InputError, Message, Option, Phrase, listing, raise_faults, unknown
 from shockbayes.inputs import columns as common
 from shockbayes.inputs.carried import carry, plain_numbers
 from shockbayes.inputs.cells import fold
@@ -164,8 +164,8 @@ def _check(
 
     names, faults = _names(table, system, known)
     exposure = calendar.times(table, "exposure")
-    cure = "give a positive number, without a unit."
-    faults += common.cell_faults(table, "exposure", np.isfinite(exposure) & (exposure > 0), cure)
+    remedy = "give a positive number, without a unit."
+    faults += common.cell_faults(table, "exposure", np.isfinite(exposure) & (exposure > 0), remedy)
     size, _ = common.filled_numbers(table, "group_size", faults, whole=True)
     seen = np.zeros((len(names), max(columns.values(), default=1)))
     filled = np.zeros(seen.shape, int)
@@ -235,7 +235,9 @@ def _refuse_long_form(table: Table, extra: list[str], most: int) -> None:
                 f"events failed. Give each population one row instead, with its exposure and the "
                 f"columns n1, n2, ... for the events that failed so many. For one population's "
                 f"common-cause factors alone, any exposure will do. If {header!r} is something "
-                f"else, pass ignore=[{header!r}] to read_events."
+                f"else, pass ",
+                Option("ignore", [header], "read_events"),
+                ".",
             )
 
 
@@ -246,8 +248,12 @@ def _review(table: Table, extra: list[str], needed: list[str]) -> None:
     faults = [
         common.stand_in(ours, hinted[ours][0], "read_events")
         if hinted[ours]
-        else f"there is no column {ours!r}{' or n1, n2, ...' * (ours == 'count')} among "
-        f"{listing(table.columns)}: add it, or pass columns={{{ours!r}: ...}} to read_events."
+        else Message(
+            f"there is no column {ours!r}{' or n1, n2, ...' * (ours == 'count')} among "
+            f"{listing(table.columns)}: add it, or pass ",
+            Option("columns", {ours: ...}, "read_events"),
+            ".",
+        )
         for ours in needed
         if ours not in table.columns
     ]
@@ -263,16 +269,19 @@ def _review(table: Table, extra: list[str], needed: list[str]) -> None:
         if re.fullmatch(_MANY, words[header]):
             doubt = "If it says how many were watched, the exposure must be that of all together"
         elif re.search(r"fail|event|\bccf|double|triple|^[fi] ?[1-9]$", words[header]):
-            doubt = f"If it counts events, map it, as in columns={{'n2': {header!r}}}"
+            doubt = Message(
+                "If it counts events, map it, as in ", Option("columns", {"n2": header})
+            )
         elif "demand" in words[header]:
-            doubt = (
-                "If failures came on demand, they need models.demand_tests, since these are rates"
+            doubt = Message(
+                "If failures came on demand, they are not rates, and need ",
+                Phrase("models.demand_tests", Option("component_tests")),
             )
         elif not any(header in like for like in hinted.values()) and _could_count(header, counts):
             doubt = "If it counts events, add them to the column for their size: n1, n2 and so on"
         if doubt:
-            cure = f"If not, pass ignore=[{header!r}] to read_events."
-            warn(table.source, f"the column {header!r} is not used. {doubt}. {cure}")
+            remedy = Message("If not, pass ", Option("ignore", [header], "read_events"), ".")
+            warn(table.source, Message(f"the column {header!r} is not used. ", doubt, ". ", remedy))
 
 
 def _refuse_independent_failures(table: Table, header: str, counts: NDArray) -> None:
@@ -280,10 +289,18 @@ def _refuse_independent_failures(table: Table, header: str, counts: NDArray) -> 
     if len(counts) and re.search(_INDEPENDENT, _words(header)):
         remedy = "add them to 'count'"
         if "count" not in table.columns:
-            remedy = f"pass columns={{'count': {header!r}}} to read_events, which adds them to n1"
+            remedy = Message(
+                "pass ",
+                Option("columns", {"count": header}, "read_events"),
+                ", which adds them to n1",
+            )
         raise InputError(
             f"{table.source}: the column {header!r} seems to count events that failed one member. "
-            f"If n1 does not include them, {remedy}; if it does, pass ignore=[{header!r}]."
+            f"If n1 does not include them, ",
+            remedy,
+            "; if it does, pass ",
+            Option("ignore", [header]),
+            ".",
         )
 
 

@@ -7,7 +7,7 @@ from numbers import Real
 from os import PathLike
 from pathlib import Path
 
-from shockbayes.errors import InputError, TooLargeError
+from shockbayes.errors import InputError, Option, TooLargeError
 from shockbayes.inputs.cells import fold
 
 MAX_BYTES = 100_000_000
@@ -68,7 +68,9 @@ def decode(
         line = content.count(b"\n", 0, getattr(error, "start", 0)) + 1
         raise InputError(
             f"{source}: line {line} is not {stated or 'UTF-8'} text: save the file as UTF-8, or "
-            f"name its code page, as in encoding='cp1250'."
+            f"name its code page, as in ",
+            Option("encoding", "cp1250"),
+            ".",
         ) from None
     except (LookupError, TypeError):
         raise InputError(f"unknown encoding {encoding!r}: try 'utf-8' or 'cp1252'.") from None
@@ -84,8 +86,9 @@ def check_size(size: float, source: object, max_bytes: int, what: str = "holds")
         raise InputError(f"max_bytes must be a positive number, not {max_bytes!r}.")
     if size > max_bytes:
         raise TooLargeError(
-            f"{source}: {what} more than {max_bytes:,.0f} bytes: make it smaller, or raise "
-            f"max_bytes=."
+            f"{source}: {what} more than {max_bytes:,.0f} bytes: make it smaller, or raise ",
+            Option("max_bytes"),
+            ".",
         )
 
 
@@ -99,7 +102,9 @@ def check_cells(cells: float, source: str, max_bytes: int) -> None:
     if cells > max_cells(max_bytes):
         raise TooLargeError(
             f"{source}: spans more than {max_cells(max_bytes):,.0f} cells, blank ones included: "
-            f"delete the rows and columns that are not needed, or raise max_bytes=."
+            f"delete the rows and columns that are not needed, or raise ",
+            Option("max_bytes"),
+            ".",
         )
 
 

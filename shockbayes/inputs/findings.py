@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from shockbayes.circuits.circuit import Circuit, Pattern, Status
-from shockbayes.errors import listing, raise_faults
+from shockbayes.errors import Message, Option, listing, raise_faults
 from shockbayes.inputs.conditions import Conditions
 from shockbayes.inputs.inspection import COLUMNS
 from shockbayes.inputs.notices import Notes
@@ -61,7 +61,9 @@ class Findings:
         """The patterns' circuits. Refuses the rows of any pattern that has none."""
         why = impossible(self.system, self.patterns, circuits)
         records = zip(self.labels, self.which.tolist(), strict=True) if why else ()
-        faults = (f"row {row}: {why[p]}" for row, i in records if (p := self.patterns[i]) in why)
+        faults = (
+            Message(f"row {row}: ", why[p]) for row, i in records if (p := self.patterns[i]) in why
+        )
         raise_faults(list(dict.fromkeys(faults)), self.source)
         return tuple(circuit for circuit in circuits if circuit)
 
@@ -100,10 +102,11 @@ def _why_not(system: System, pattern: Pattern) -> str:
             f"the system would still work with {failed} dead: add the other dead components, "
             f"list those not inspected under 'unknown', or mark it 'working'."
         )
-    return (
+    return Message(
         f"no sequence of shocks leaves {failed} dead at the moment of failure, since the system "
         f"would have stopped before the last of them. Add the common shock that killed several at "
-        f"once, or use 'found failed' if the time is that of a later inspection. If they are "
-        f"only suspects, list them under 'unknown' instead; or, if each component has a column, "
-        f"pass candidates=True."
+        f"once, or use 'found failed' if the time is that of a later inspection. If they are only "
+        f"suspects, list them under 'unknown' instead; or, if each component has a column, pass ",
+        Option("candidates", True),
+        ".",
     )

@@ -12,7 +12,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from shockbayes.circuits.circuit import Pattern, Status
-from shockbayes.errors import InputError, listing, unknown
+from shockbayes.errors import InputError, Message, Option, listing, nearest, unknown
 from shockbayes.inputs.ages import Form
 from shockbayes.inputs.cells import MISSING, Cell, fold, quote, to_code
 from shockbayes.inputs.notices import warn
@@ -68,7 +68,9 @@ class Inspection:
         if self.by_component and table.columns.keys() & {"failed", "unknown"}:
             raise InputError(
                 f"{table.source}: has both lists of components and the component columns "
-                f"{listing(self.by_component)}: drop one kind with read_autopsy(..., ignore=[...])."
+                f"{listing(self.by_component)}: drop one kind by passing ",
+                Option("ignore", [...], "read_autopsy"),
+                ".",
             )
         self.modes = self._find_modes()
         self.candidates, self.dated_failures = candidates, False
@@ -78,16 +80,25 @@ class Inspection:
     def _check_candidate_columns(self) -> None:
         source, components = self.table.source, self.system.components
         if self._dead is not None:
-            raise InputError("with candidates=True, 1 marks a possible cause: leave out dead=.")
+            raise InputError(
+                "with ",
+                Option("candidates", True),
+                ", 1 marks a possible cause: leave out ",
+                Option("dead"),
+                ".",
+            )
         if spared := [name for name in components if self.system.structure.works({name})]:
             raise InputError(
-                f"candidates=True is for parts in series, and this system works without "
-                f"{spared[0]!r}. List the dead under 'failed' and the suspects under 'unknown'."
+                Option("candidates", True),
+                f" is for parts in series, and this system works without {spared[0]!r}. List the "
+                f"dead under 'failed' and the suspects under 'unknown'.",
             )
         if missing := [name for name in components if name not in self.by_component]:
             raise InputError(
                 f"{source}: has no column that marks {listing(missing)} as a possible cause, among "
-                f"{listing(self.table.columns)}: name each with columns={{{missing[0]!r}: ...}}."
+                f"{listing(self.table.columns)}: name each with ",
+                Option("columns", {missing[0]: ...}),
+                ".",
             )
 
     def _find_modes(self) -> bool:
@@ -98,7 +109,9 @@ class Inspection:
             if mapped:
                 raise InputError(
                     f"{table.source}: {table.header('mode')!r} would stand for what failed, which "
-                    f"other columns say too: drop those with read_autopsy(..., ignore=[...])."
+                    f"other columns say too: drop those by passing ",
+                    Option("ignore", [...], "read_autopsy"),
+                    ".",
                 )
             return False
         if len(found) != 1 or not (mapped or any(table.cells(found[0]))):
@@ -130,8 +143,8 @@ class Inspection:
             if not (stated or cells[1] or self.dated_failures) and form != Form.CLOSED:
                 status = Status.WORKING
         if status is None:
-            cure = self.statuses.cure(word, "'failed', 'working' or 'found failed'")
-            return f"{self.table.header('status')} is {quote(word)}: {cure}"
+            remedy = self.statuses.remedy(word, "'failed', 'working' or 'found failed'")
+            return Message(f"{self.table.header('status')} is {quote(word)}: ", remedy)
         said = self._status_among_parts(cells[0])
         if said and (not stated or said is status is Status.WORKING):
             status, cells[0] = said, ""
@@ -164,14 +177,17 @@ class Inspection:
         if shown or (blank := (Form.TIME, "", "", "")) not in keys:
             return
         header, row = table.header("failed"), table.rows[(which == keys.index(blank)).argmax()]
-        doubt = (
+        doubt = Message(
             f"row {row}: a blank under {header!r} could be a survivor, or a failure that was not "
-            f"inspected: add a 'status' column, or give the reader statuses={{'': 'working'}} or "
-            f"statuses={{'': 'failed'}}."
+            f"inspected: add a 'status' column, or pass ",
+            Option("statuses", {"": "working"}),
+            " or ",
+            Option("statuses", {"": "failed"}, "the reader"),
+            ".",
         )
         if re.search(r"mode(?!l)", fold(header)):
-            raise InputError(f"{table.source}: {doubt}")
-        warn(table.source, f"{doubt} It is taken as a failure.")
+            raise InputError(f"{table.source}: ", doubt)
+        warn(table.source, Message(doubt, " It is taken as a failure."))
 
     def _status_among_parts(self, cell: Cell) -> Status | None:
         """A column of failure modes has its survivors too, under a word such as "Censored"."""
@@ -232,8 +248,13 @@ class Inspection:
             elif state in _BITS:
                 raise InputError(
                     f"{name} is {cell!r}, which could mean dead or alive: say which number means "
-                    f"dead with read_autopsy(..., dead=1) or dead=0. If it marks a possible cause, "
-                    f"pass candidates=True."
+                    f"dead by passing ",
+                    Option("dead", 1),
+                    " or ",
+                    Option("dead", 0, "read_autopsy"),
+                    ". If it marks a possible cause, pass ",
+                    Option("candidates", True),
+                    ".",
                 )
             elif state not in MISSING:
                 raise InputError(f"{name} is {quote(cell)}: use 'dead', 'alive' or a blank.")
@@ -255,11 +276,24 @@ class Inspection:
         fault = unknown("component", name, self.system.components)
         if self.modes:
             header = self.table.header("failed")
-            fault += f" If {header!r} is not what failed, pass ignore=[{header!r}] to read_autopsy."
-        elif "status" not in self.table.columns and self.statuses.could_be([name]):
-            fault += " If the column holds statuses, pass columns={'status': 'failed'}."
-        elif not name.isascii() and "did you mean" not in fault:
-            fault += " If the name is garbled, give the file's encoding=."
+            return Message(
+                f"{fault} If {header!r} is not what failed, pass ",
+                Option("ignore", [header], "read_autopsy"),
+                ".",
+            )
+        if "status" not in self.table.columns and self.statuses.could_be([name]):
+            header = self.table.header("failed")
+            return Message(
+                f"{fault} If the column holds statuses, pass ",
+                Option("columns", {"status": header}),
+                ".",
+            )
+        if not name.isascii() and nearest(name, self.system.components) is None:
+            return Message(
+                f"{fault} If the name is garbled, name the file's encoding with ",
+                Option("encoding"),
+                ".",
+            )
         return fault
 
     def members(self, cell: Cell) -> list[str]:

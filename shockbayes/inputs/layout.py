@@ -98,8 +98,8 @@ def to_grid(
         for column, values in zip(columns, zip(*full, strict=True), strict=True):
             column += values
 
-    cure = f"{UNQUOTED}, or name the column" if text else "name the column"
-    faults = [f"row {r} has {quote(c)} beyond the last column: {cure}." for r, _, c in spilt if c]
+    remedy = f"{UNQUOTED}, or name the column" if text else "name the column"
+    faults = [f"row {r} has {quote(c)} beyond the last column: {remedy}." for r, _, c in spilt if c]
     # Even a blank one too many may mean that a cell was split, unless all rows have as many.
     usual = min(n for _, n, _ in spilt) if spilt and len(spilt) == len(numbers) else width
     if text and not faults:

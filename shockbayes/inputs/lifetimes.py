@@ -12,7 +12,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from shockbayes.circuits.circuit import Status
-from shockbayes.errors import InputError, listing, raise_faults
+from shockbayes.errors import InputError, Message, Option, listing, raise_faults
 from shockbayes.inputs import columns as common
 from shockbayes.inputs.ages import Ages, Form, Life
 from shockbayes.inputs.carried import carry, review
@@ -27,7 +27,7 @@ from shockbayes.inputs.conditions import (
     unused_among,
     without,
 )
-from shockbayes.inputs.dates import Calendar, is_date
+from shockbayes.inputs.dates import GIVE_AS_OF, Calendar, is_date
 from shockbayes.inputs.files import MAX_BYTES
 from shockbayes.inputs.notices import Notes, warn
 from shockbayes.inputs.other_layouts import refuse_a_row_for_each_part
@@ -80,7 +80,9 @@ class Lifetimes:
 
     def refuse(self, faults: Iterable[common.Fault]) -> None:
         """Raise these faults of records, if there are any."""
-        rows = dict.fromkeys(f"row {self.labels[i]}: {fault}" for i, fault in sorted(faults))
+        rows = dict.fromkeys(
+            Message(f"row {self.labels[i]}: ", fault) for i, fault in sorted(faults)
+        )
         raise_faults(list(rows), self.source)
 
 
@@ -226,8 +228,10 @@ def _check(
         first = missing[0]
         raise InputError(
             f"{table.source}: has no column for {listing(missing)} among {listing(table.columns)}: "
-            f"name yours with read_lifetimes(..., columns={{{first!r}: ...}}), or its bounds as "
-            f"'{first}_lower' and '{first}_upper'; or add a blank one if it was never observed."
+            f"name yours by passing ",
+            Option("columns", {first: ...}, "read_lifetimes"),
+            f", or its bounds as '{first}_lower' and '{first}_upper'; or add a blank one if it was "
+            f"never observed.",
         )
     marks = {name: ages.marks(name) for name in names}
     used = set(_expected(names)) - {"start"} | set(names)
@@ -268,20 +272,19 @@ def _check(
         time = np.where(marks[name][0], 1, times[name])
         check = common.order_faults if dated else common.time_faults
         faults += check(table, name, time, ~failed | (upper > 0))
-        cure = f"{name} cannot have failed by the age 0: give a positive bound."
+        remedy = f"{name} cannot have failed by the age 0: give a positive bound."
         faults += [
-            (i, cure) for i in np.flatnonzero(life.in_place & failed & (upper == 0)).tolist()
+            (i, remedy) for i in np.flatnonzero(life.in_place & failed & (upper == 0)).tolist()
         ]
     faults = list(dict.fromkeys(faults + ages.faults))
     common.raise_row_faults(table, [fault for fault in faults if count[fault[0]] != 0])
     told = len(silent) < len(names) or any(f"{name}_event" in table.columns for name in names)
     if dated and not told and np.any(blank):
-        warn(
-            table.source,
-            "a blank date is taken as a component that was not observed. If it still works, the "
-            "lives come out too short: give the reader the date of the analysis, as in "
-            "as_of='2025-03-31'.",
+        doubt = (
+            "a blank date is taken as a component that was not observed. If it still works, "
+            "the lives come out too short: "
         )
+        warn(table.source, Message(doubt, GIVE_AS_OF))
     any_failed = np.any([failed for *_, failed in columns], axis=0)
     each = Rows(np.fmax.reduce(seen, axis=1), ~any_failed, entry, count)
     check_repeated_units(table, extra, named, each, ages.reader)
@@ -363,8 +366,8 @@ def _events(
     unsaid = np.array([fold(cell) in MISSING for cell in cells], bool)[which] & (said == "")
     said = np.where(unsaid & (~plain | (life.form == Form.CLOSED)), implied, said)
     for i in np.flatnonzero(said == "").tolist():
-        cure = statuses.cure(cells[which[i]], "1 for failed and 0 for censored")
-        faults.append((i, f"{header} is {table.quoted(column, i)}: {cure}"))
+        remedy = statuses.remedy(cells[which[i]], "1 for failed and 0 for censored")
+        faults.append((i, Message(f"{header} is {table.quoted(column, i)}: ", remedy)))
     wrong = ~np.isin(said, ["", Status.WORKING]) & ~plain & ~life.in_place
     for i in np.flatnonzero(wrong).tolist():
         time = table.quoted(name, i) if name in table.columns else "missing"

@@ -1,7 +1,6 @@
 """What a reader says of a table that it accepts: warnings, and notes that stay with the table."""
 
 import logging
-import re
 import sys
 import warnings
 from collections.abc import Collection, Iterable, Iterator, Mapping
@@ -14,7 +13,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from shockbayes.errors import InputError
+from shockbayes.errors import InputError, Message, TooLargeError, for_analyze
 from shockbayes.inputs.units import unit_named
 
 log = logging.getLogger("shockbayes")
@@ -96,8 +95,8 @@ def warn(source: str, doubt: str) -> None:
     level = 1
     while frame and frame.f_globals.get("__name__", "").startswith(("shockbayes.", "contextlib")):
         frame, level = frame.f_back, level + 1
-    doubt = _without_reader(doubt) if _READER_IS_HIDDEN.get() else doubt
-    warnings.warn(f"{source}: {doubt}", UserWarning, stacklevel=level)
+    doubt = for_analyze(doubt) if _READER_IS_HIDDEN.get() else doubt
+    warnings.warn(Message(f"{source}: ", doubt), UserWarning, stacklevel=level)
 
 
 @contextmanager
@@ -106,14 +105,8 @@ def without_reader_names() -> Iterator[None]:
     token = _READER_IS_HIDDEN.set(True)
     try:
         yield
-    except InputError as error:
-        error.args = (_without_reader(str(error)),)
+    except (InputError, TooLargeError) as error:
+        error.args = (for_analyze(str(error)),)
         raise
     finally:
         _READER_IS_HIDDEN.reset(token)
-
-
-def _without_reader(message: str) -> str:
-    message = re.sub(r"read_\w+\(\.\.\., (.+?[]}\d])\)", r"\1", message)
-    message = re.sub(r" to (read_\w+|the reader)\b(?!\()", "", message)
-    return re.sub(r"give the reader (?=\w+=)", "pass ", message).replace("give the reader", "give")

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from shockbayes.errors import InputError, listing
+from shockbayes.errors import InputError, Option, listing
 from shockbayes.inputs import columns as common
 from shockbayes.inputs.cells import MISSING, fold, is_figure
 from shockbayes.inputs.dates import is_date
@@ -49,9 +49,9 @@ def refuse_a_row_for_each_part(table: Table, names: tuple[str, ...]) -> None:
         raise InputError(
             f"{table.source}: seems to have a row for each part, which it names under {header!r}. "
             f"A lifetime table has a row for each system, and a column for each of "
-            f"{listing(names)}: rearrange it, as with pandas' pivot(index=..., "
-            f"columns={header!r}, values=...). If each row is a system and {header!r} is what "
-            f"failed, it is an autopsy table."
+            f"{listing(names)}: rearrange it, as with a pivot table whose columns are the values "
+            f"of {header!r}. If each row is a system and {header!r} is what failed, it is an "
+            f"autopsy table."
         )
 
 
@@ -69,9 +69,11 @@ def _from_minitab(table: Table, components: Collection[str]) -> Table:
             return table
         raise InputError(
             f"{table.source}: row {table.rows[0]}: {start} is {table.quoted('start', 0)}: give a "
-            f"date, such as 2024-03-31. If these are the ages between which a unit failed, pass "
-            f"columns={{'lower': {start!r}, 'upper': {end!r}}}; if a unit was watched from one "
-            f"age to the other, columns={{'entry': {start!r}, 'time': {end!r}}}."
+            f"date, such as 2024-03-31. If these are the ages between which a unit failed, pass ",
+            Option("columns", {"lower": start, "upper": end}),
+            "; if a unit was watched from one age to the other, ",
+            Option("columns", {"entry": start, "time": end}),
+            ".",
         )
     ours = {"start": "lower", "end": "upper"}
     if "count" not in table.columns:
@@ -114,8 +116,11 @@ def _count_columns(table: Table, components: Collection[str]) -> dict[str, str]:
     ):
         raise InputError(
             f"{table.source}: {found[SUSPENSIONS]!r} could count suspensions, or be a status. If "
-            f"it counts them, pass columns={found}. If it is a status, pass "
-            f"columns={{'status': {found[SUSPENSIONS]!r}}}."
+            f"it counts them, pass ",
+            Option("columns", found),
+            ". If it is a status, pass ",
+            Option("columns", {"status": found[SUSPENSIONS]}),
+            ".",
         )
     return found
 

@@ -29,8 +29,8 @@ def rate_prior(given: Any, names: Sequence[str], model: str) -> Any:
     loaded = isinstance(given, dict) and given.keys() & (set(map(alone, names)) - set(names))
     if (jeffreys and model not in SHARING) or (loaded and model != "freund"):
         what = '"jeffreys"' if jeffreys else 'a rate "alone"'
-        cure = 'put model = "freund" below format' + ', or "load-sharing"' * jeffreys
-        raise InputError(f"prior: {what} is for load sharing: {cure}.")
+        remedy = 'put model = "freund" below format' + ', or "load-sharing"' * jeffreys
+        raise InputError(f"prior: {what} is for load sharing: {remedy}.")
     if given is None or jeffreys:
         return given and "jeffreys"
     by_name = isinstance(given, dict) and any(isinstance(v, dict) for v in given.values())

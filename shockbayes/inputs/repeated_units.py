@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from shockbayes.errors import InputError
+from shockbayes.errors import InputError, Message, Option
 from shockbayes.inputs.cells import MISSING, fold, is_figure
 from shockbayes.inputs.dates import is_date
 from shockbayes.inputs.lookalikes import Likeness, names_a_condition, words_in
@@ -145,12 +145,14 @@ def check_repeated_units(
             continue
         doubt = _explanation(table, header, histories)
         if header not in named:
-            doubt += (
-                f" If the rows are separate units, or each time counts from a replacement, pass "
-                f"ignore=[{header!r}] to {reader}."
+            doubt = Message(
+                doubt,
+                " If the rows are separate units, or each time counts from a replacement, pass ",
+                Option("ignore", [header], reader),
+                ".",
             )
         if likeness is Likeness.PROBABLE:
-            raise InputError(f"{table.source}: {doubt}")
+            raise InputError(f"{table.source}: ", doubt)
         warn(table.source, doubt)
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from shockbayes.circuits.circuit import Status
-from shockbayes.errors import InputError
+from shockbayes.errors import InputError, Message, Option
 from shockbayes.inputs.cells import Cell, fold, to_cell, to_code
 from shockbayes.inputs.lookalikes import all_at_the_end
 from shockbayes.inputs.notices import warn
@@ -65,13 +65,20 @@ class Statuses:
 
     def __init__(self, own: Mapping[Any, str] | None = None) -> None:
         if not isinstance(own, Mapping | None):
-            raise InputError("statuses must map your codes to ours, as in {'F': 'failed'}.")
+            raise InputError(
+                Option("statuses"),
+                " must map your codes to ours, as in ",
+                Option("statuses", {"F": "failed"}),
+                ".",
+            )
         self._own: dict[str, Status | Vague] = {}
         for code, word in (own or {}).items():
             if fold(word) not in _WORDS:
                 raise InputError(
-                    f"statuses: map {code!r} to 'failed', 'working', 'found failed', 'left' or "
-                    f"'interval', not {word!r}."
+                    "in ",
+                    Option("statuses"),
+                    f", map {code!r} to 'failed', 'working', 'found failed', 'left' or 'interval', "
+                    f"not {word!r}.",
                 )
             self._own[to_code(to_cell(code))] = _WORDS[fold(word)]
         self._meanings = _WORDS | (self._own or _BITS)
@@ -91,12 +98,14 @@ class Statuses:
         """Whether a few distinct cells include a word for a survivor."""
         return len(cells) <= 5 and any(self.read(cell) is Status.WORKING for cell in cells)
 
-    def cure(self, cell: Cell, words: str) -> str:
+    def remedy(self, cell: Cell, words: str) -> str:
         """What to do about a cell that means nothing."""
         if cell == "" or len(cell) > 30:
             return f"use {words}."
-        return (
-            f"use {words}, or say what each of your codes means, as in statuses={{{cell!r}: ...}}."
+        return Message(
+            f"use {words}, or say what each of your codes means, as in ",
+            Option("statuses", {cell: ...}),
+            ".",
         )
 
     def could_be(self, cells: Collection[Cell]) -> bool:
@@ -125,12 +134,15 @@ class Statuses:
             return
         theirs = fold(table.mapped.get(column, ""))
         is_flag = theirs in ("c", "rc")
-        doubt = (
-            f"1 in the column {header!r} could mean failed or working: settle it with "
-            f"statuses={{1: 'working', 0: 'failed'}}, or the reverse."
+        doubt = Message(
+            f"1 in the column {header!r} could mean failed or working: settle it with ",
+            Option("statuses", {1: "working", 0: "failed"}),
+            " or ",
+            Option("statuses", {1: "failed", 0: "working"}),
+            ".",
         )
         if re.search(_REVERSED, theirs) or (is_flag and not all_at_the_end(time, zeros, 2)):
-            raise InputError(f"{table.source}: {doubt}")
+            raise InputError(f"{table.source}: ", doubt)
         ones_look_censored = all_at_the_end(time, ones, 3) and len(np.unique(time[zeros])) > 1
         if is_flag or (ones_look_censored and table.reviewed is None):
-            warn(table.source, f"{doubt} It is taken as failed.")
+            warn(table.source, Message(doubt, " It is taken as failed."))

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from shockbayes.errors import raise_faults
+from shockbayes.errors import Message, Option, raise_faults
 from shockbayes.inputs.cells import fold, to_cell, to_numbers
 from shockbayes.inputs.notices import warn
 
@@ -83,9 +83,11 @@ def check_summaries(
             faults[at] = f"{said} sums up other rows, and is no record: delete the row."
         elif header and uses[text] == 1 and (kind == _TOTAL or at > last):
             if fits or kind in _PLAIN:
-                doubts[at] = (
+                doubts[at] = Message(
                     f"{said} is read as a record. If it sums up other rows, delete it; if not, "
-                    f"pass ignore=[{header!r}] to the reader."
+                    f"pass ",
+                    Option("ignore", [header], "the reader"),
+                    ".",
                 )
         elif at > last and kind in _PLAIN and fold(rows[at]) == fold(text):
             doubts[at] = f"{said} is read as a record. If it sums up other rows, delete it."

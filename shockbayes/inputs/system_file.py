@@ -99,7 +99,7 @@ def read_system(
     try:
         return _read(content, max_nodes, max_shocks)
     except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+        raise InputError(f"{path}: ", error) from None
     except RecursionError:  # in quoting a wrong value
         raise InputError(f"{path}: has deeply nested lists or tables outside its gates.") from None
 

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from shockbayes.errors import InputError, listing, raise_faults, unknown
+from shockbayes.errors import InputError, Message, Option, listing, raise_faults, unknown
 from shockbayes.inputs import delimited, files, layout, workbook
 from shockbayes.inputs.cells import Cell, fold, quote, to_cell, to_cells, to_number, to_numbers
 from shockbayes.inputs.notices import log, warn
@@ -122,7 +122,7 @@ class Table:
         mark = self.decimal or _decimal_mark(self._texts(column))
         sure = self.point_is_decimal and not (self.in_workbook and _whole_beside_text(values))
         if mark is None and (doubt := self._two_ways(column, "," if sure else ".,")):
-            raise InputError(f"{self.source}: {doubt}")
+            raise InputError(f"{self.source}: ", doubt)
         return to_numbers(values, mark or ".")
 
     def settled(self, columns: Iterable[str]) -> Self:
@@ -134,7 +134,7 @@ class Table:
         for column in () if marks else present:
             if self._points_in_doubt(column) and (doubt := self._two_ways(column, ".")):
                 self.numbers(column)  # which refuses the worse cases
-                warn(self.source, f"{doubt} The first is taken.")
+                warn(self.source, Message(doubt, " The first is taken."))
         return replace(self, decimal=marks.pop()) if len(marks) == 1 else self
 
     def _points_in_doubt(self, column: str) -> bool:
@@ -153,10 +153,13 @@ class Table:
             return None
         values = self.values(column)
         at = next(i for i, v in enumerate(values) if isinstance(v, str) and v in doubtful)
-        return (
+        return Message(
             f"row {self.rows[at]}: {self.header(column)} {values[at]!r} could be "
-            f"{to_number(values[at], '.'):g} or {to_number(values[at], ','):g}: settle it with "
-            f"decimal='.' or decimal=','."
+            f"{to_number(values[at], '.'):g} or {to_number(values[at], ','):g}: settle it with ",
+            Option("decimal", "."),
+            " or ",
+            Option("decimal", ","),
+            ".",
         )
 
     def _texts(self, column: str) -> Iterable[str]:
@@ -189,13 +192,27 @@ def load_table(
     if decimal not in (None, ".", ","):
         raise InputError(f"decimal must be '.' or ',', not {decimal!r}.")
     if not isinstance(columns := columns or {}, Mapping):
-        raise InputError("columns must map our headers to yours, as in {'time': 'hours'}.")
+        raise InputError(
+            Option("columns"),
+            " must map our headers to yours, as in ",
+            Option("columns", {"time": "hours"}),
+            ".",
+        )
     known = (*expected, *optional)
     for ours in columns:
         if ours not in known:
             if (theirs := columns[ours]) in known:
-                raise InputError(f"columns: map ours to yours, so {theirs!r} to {ours!r}.")
-            raise InputError(f"columns: {unknown('key', ours, known)} Map ours to yours.")
+                raise InputError(
+                    "our name for a column comes first, and your header second: pass ",
+                    Option("columns", {theirs: ours}),
+                    ".",
+                )
+            raise InputError(
+                "in ",
+                Option("columns"),
+                f", {unknown('key', ours, known)} Our name for a column comes first, and your "
+                f"header second.",
+            )
     if isinstance(source, pd.DataFrame):
         files.check_size(0, "the table", max_bytes)
         name, grid, delimiter = "the table", frame_grid(source), None

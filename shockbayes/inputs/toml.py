@@ -6,7 +6,7 @@ import threading
 import tomllib
 from typing import Any
 
-from shockbayes.errors import InputError, TooLargeError, raise_faults, unknown
+from shockbayes.errors import InputError, Option, TooLargeError, raise_faults, unknown
 from shockbayes.inputs.cells import quote
 
 _MAX_KEY_PARTS = 16  # tomllib's memory grows with the square of a dotted key's length
@@ -34,7 +34,9 @@ def parse_toml(text: str, source: str, max_depth: int) -> dict[str, Any]:
     if (depth := _depth(bare)) > max_depth:
         raise TooLargeError(
             f"{source}: is nested too deeply, with more than {max_depth:,} brackets open at once: "
-            f"raise max_depth=, or build the System in Python."
+            f"raise ",
+            Option("max_depth"),
+            ", or build the System in Python.",
         )
     if _LONG_KEY.search(bare):
         raise InputError(
@@ -69,20 +71,20 @@ def _depth(bare: str) -> int:
 
 
 def _explained(error: Exception, text: str) -> str:
-    """The parser's message, with the line and the likeliest cure."""
+    """The parser's message, with the line and the likeliest remedy."""
     if not (where := re.search(r"at line (\d+)", str(error))):
         return f"{error}: close each bracket and quote."
     line = text.split("\n")[int(where[1]) - 1]
     bare = _TEXT.sub("x", line)
     if re.search("[\u2018-\u201e]", bare):
-        cure = 'use straight quotes ("), not those of a word processor'
+        remedy = 'use straight quotes ("), not those of a word processor'
     elif re.search(r"[^\S \t]", bare):
-        cure = "type its spaces again, since one is not an ordinary space"
+        remedy = "type its spaces again, since one is not an ordinary space"
     elif re.search(r"= *\d+,\d", bare):
-        cure = "write numbers with a decimal point and no commas"
+        remedy = "write numbers with a decimal point and no commas"
     else:
-        cure = "check its quotes, commas and brackets; a name with spaces or accents needs quotes"
-    return f"{error}. The line is {quote(line.strip())}: {cure}."
+        remedy = "check its quotes, commas and brackets; a name with spaces or accents needs quotes"
+    return f"{error}. The line is {quote(line.strip())}: {remedy}."
 
 
 def build(table: Any, forms: dict[str, Any], what: str) -> Any:

@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from itertools import islice
 from typing import Any
 
-from shockbayes.errors import InputError, TooLargeError, listing, unknown
+from shockbayes.errors import InputError, Option, TooLargeError, listing, unknown
 from shockbayes.inputs import layout
 from shockbayes.inputs.cells import fold, to_cell
 from shockbayes.inputs.files import check_cells, check_size, max_cells
@@ -125,8 +125,9 @@ def _check_archive(content: bytes, source: str, max_bytes: int) -> bool:
             stale |= b'fullCalcOnLoad="1"' in xml or b'fullCalcOnLoad="true"' in xml
     if elements > (most := max_cells(max_bytes) / _CELLS_AN_ELEMENT):
         raise TooLargeError(
-            f"{source}: has more than {most:,.0f} XML elements: save the table as CSV, or raise "
-            f"max_bytes=."
+            f"{source}: has more than {most:,.0f} XML elements: save the table as CSV, or raise ",
+            Option("max_bytes"),
+            ".",
         )
     return stale
 
@@ -141,7 +142,9 @@ def _only_table(pages: dict[str, Any], wanted: set[str], source: str, max_bytes:
     filled = [title for title, top in tops.items() if top]
     ours = [title for title in filled if layout.find_header(tops[title], wanted, wanted)[0][1]]
     if len(choices := ours or filled) > 1:
-        raise InputError(f"{source}: has the sheets {listing(choices)}: choose with sheet=.")
+        raise InputError(
+            f"{source}: has the sheets {listing(choices)}: choose with ", Option("sheet"), "."
+        )
     return (choices or list(pages))[0]
 
 

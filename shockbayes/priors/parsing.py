@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from numbers import Real
 from typing import Any
 
-from shockbayes.errors import InputError, listing, raise_faults, unknown, unknown_names
+from shockbayes.errors import InputError, Option, listing, raise_faults, unknown, unknown_names
 from shockbayes.hazards.family import Family
 from shockbayes.priors.beta import BetaPrior
 from shockbayes.priors.checks import positive
@@ -105,7 +105,7 @@ def shape_priors(
     if prior is None:
         return {}
     if not shaped:
-        raise InputError("exponential shocks have no shape: add family='weibull'.")
+        raise InputError("exponential shocks have no shape: add ", Option("family", "weibull"), ".")
     given = prior if isinstance(prior, Mapping) else dict.fromkeys(shaped, prior)
     raise_faults(unknown_names("rate", given, names), "shape_prior")
     if plain := [name for name in given if name not in shaped]:
@@ -129,8 +129,9 @@ def fraction_priors(limited: Any, names: Sequence[str]) -> dict[str, BetaPrior |
     own = list(given) if isinstance(given, Iterable) else [given]
     if not all(isinstance(name, str) for name in own):
         raise InputError(
-            f"limited must name the rates that threaten only some units, as in "
-            f"limited=[{names[0]!r}], not {limited!r}."
+            "limited must name the rates that threaten only some units, as in ",
+            Option("limited", [names[0]]),
+            f", not {limited!r}.",
         )
     raise_faults(unknown_names("rate", own, names), "limited")
     priors = given if isinstance(given, Mapping) else dict.fromkeys(own)

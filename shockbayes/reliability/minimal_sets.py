@@ -53,8 +53,9 @@ class Families:
         for name, error in self._missing.items():
             if not any_bound:
                 raise TooLargeError(
-                    f"no bound is to be had without the {name}: {error} For an estimate, use "
-                    f"reliability.monte_carlo."
+                    f"no bound is to be had without the {name}: ",
+                    error,
+                    " For an estimate, use reliability.monte_carlo.",
                 )
             _log.warning("The bounds that need the %s are NaN: %s", name, error)
 

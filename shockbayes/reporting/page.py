@@ -256,8 +256,8 @@ def _making(results: Results) -> Parts:
         "System": study.system and "line" not in fit.run and tag("code", repr(study.system)),
         "Sampler": f"{', '.join(run)}.",
         "Its health": f"{found.health}.",
-        "Exact posterior": sentence(found.route)
-        + (f" Against it, {found.check.reason}" if found.check else ""),
+        "Exact posterior": sentence(results.worded(found.route))
+        + (f" Against it, {results.worded(found.check.reason)}" if found.check else ""),
         "Fitted": str(attrs.get("created_at", ""))[:10],
         "Versions": ", ".join(f"{name} {version}" for name, version in versions.items()),
     }

@@ -1,12 +1,13 @@
 """`Results`: all that is said of a fit, with each part worked out once."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
+from shockbayes.errors import Message, for_analyze
 from shockbayes.hazards.regression import LAWS
 from shockbayes.reporting import quantities, tables, verdicts, wording
 from shockbayes.reporting.assumptions import assumptions
@@ -22,6 +23,14 @@ class Results:
 
     study: Study
     checker: verdicts.Checker
+    reword: Callable[[str], str] | None = None
+    """How the command words a message, if these results are the command's."""
+
+    def worded(self, message: str) -> str:
+        """A message with its remedies worded for the way in which the fit was made."""
+        if self.reword:
+            return self.reword(message)
+        return for_analyze(message) if self.study.fit.run else message
 
     @cached_property
     def chances(self) -> dict[str, Table]:
@@ -56,7 +65,9 @@ class Results:
     @cached_property
     def replies(self) -> tuple[verdicts.Reply, verdicts.Reply, verdicts.Reply]:
         """On the sampler, the model and the prior."""
-        return self.checker.on_sampler, self.checker.on_model, self.checker.on_prior(self.study)
+        found = self.checker.on_sampler, self.checker.on_model, self.checker.on_prior(self.study)
+        sampler, model, prior = (each._replace(reason=self.worded(each.reason)) for each in found)
+        return sampler, model, prior
 
     @property
     def caution(self) -> tuple[verdicts.Tone, str]:
@@ -66,7 +77,7 @@ class Results:
     @cached_property
     def assumptions(self) -> list[str]:
         """A sentence for each thing that the answer takes for granted."""
-        return assumptions(self.study)
+        return list(map(self.worded, assumptions(self.study)))
 
     @property
     def rare(self) -> bool:
@@ -91,10 +102,12 @@ class Results:
         """The answer in a sentence, and then what goes with it."""
         study = self.study
         if not self.chances:
-            why = f"There is no figure for the system's reliability, since {study.why_no_curve}."
+            why = Message(
+                "There is no figure for the system's reliability, since ", study.why_no_curve, "."
+            )
             if self.by_conditions:
-                why = f"There is no single answer, since {study.why_no_curve}."
-            return [why, *self._forecast()]
+                why = Message("There is no single answer, since ", study.why_no_curve, ".")
+            return [self.worded(why), *self._forecast()]
         lives = [self._b_life(percent) for percent in study.question.percents if study.lives]
         return [*self._chance(), *lives, *self._forecast(), *_extrapolations(study)]
 

@@ -1,12 +1,12 @@
 """The short form of the results: text for a terminal, and HTML for a notebook."""
 
 import textwrap
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 import pandas as pd
 
-from shockbayes.errors import listing
+from shockbayes.errors import Message, listing
 from shockbayes.reporting import given, tables
 from shockbayes.reporting.markup import Html, joined, tag
 from shockbayes.reporting.results import Results
@@ -48,18 +48,20 @@ def sections(results: Results) -> Iterator[Section]:
 
 def in_full(reply: Reply) -> str:
     """A check's question, its reply and the reason."""
-    return f"{reply.question} {reply.short}. {reply.reason}"
+    return Message(f"{reply.question} {reply.short}. ", reply.reason)
 
 
 def bullet(words: str) -> str:
     """An item of a list, wrapped for a terminal."""
-    return _wrapped(words, "  - ", "    ")
+    return wrapped(words, "  - ", "    ")
 
 
-def _wrapped(words: str, first: str = "", later: str = "") -> str:
+def wrapped(words: str, first: str = "", later: str = "") -> str:
+    """Wrap for a terminal. An option stays on one line, so that it can be pasted."""
     wrapper = textwrap.TextWrapper(_WIDTH, first, later)
     wrapper.break_long_words = wrapper.break_on_hyphens = False
-    return wrapper.fill(words)
+    parts = (p if isinstance(p, str) else str(p).replace(" ", "\0") for p in Message(words).parts)
+    return wrapper.fill("".join(parts)).replace("\0", " ")
 
 
 def _figures(results: Results) -> Iterator[Section]:
@@ -116,8 +118,8 @@ def _about_data(results: Results) -> list[str]:
     return said + [f"Warning: {warning}" for warning in run.get("warnings", ())]
 
 
-def as_text(results: Results, reword: Callable[[str], str] = str) -> str:
-    """For a terminal. The command passes `reword`, to name its flags in place of arguments."""
+def as_text(results: Results) -> str:
+    """For a terminal."""
     found = list(sections(results))
     cells = [row for section in found if section.rows for row in (section.heads, *section.rows)]
     widths = [max(map(len, column)) + 2 for column in zip(*cells, strict=True)]
@@ -129,7 +131,7 @@ def as_text(results: Results, reword: Callable[[str], str] = str) -> str:
         ):
             label = f"  {label}" if i else label
             lines.append(f"{label:<{widths[0]}}{middle:>{widths[1]}}   {ends}")
-        lines += map(bullet if section.heading else _wrapped, map(reword, section.sentences))
+        lines += map(bullet if section.heading else wrapped, section.sentences)
         blocks.append("\n".join(lines))
     return "\n\n".join(blocks)
 

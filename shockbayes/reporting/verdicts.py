@@ -17,12 +17,11 @@ from shockbayes.checks.sensitivity import check_sensitivity
 from shockbayes.checks.suitability import check_model
 from shockbayes.diagnostics import check_draws
 from shockbayes.diagnostics.health import Health, sampler_health
-from shockbayes.errors import InputError, TooLargeError
+from shockbayes.errors import InputError, Message, TooLargeError, sentence, without_remedy
 from shockbayes.exact.routes import Route
 from shockbayes.fitted.fit import Fit
 from shockbayes.inputs.unlogged import unlogged
 from shockbayes.reporting.study import DRAWS, Study
-from shockbayes.reporting.wording import sentence
 
 Tone = Literal["good", "open", "caution", "bad"]
 
@@ -100,11 +99,10 @@ class Checker:
         health = sampler_health(self.fit.idata, _varying(self.fit))
         try:
             if not self.fit.is_reproducible:
-                raise InputError("the fit does not keep all that it used")
+                raise InputError("the fit does not keep all that it used.")
             check = check_draws(self.fit.idata, exact := self.exact)
         except (InputError, TooLargeError) as error:
-            reason = str(error).partition(". ")[0].partition(": sample")[0].rstrip(".")
-            return Sampling(health, None, None, f"none, because {reason}.")
+            return Sampling(health, None, None, Message("none, because ", without_remedy(error)))
         route = "by the closed form" if exact.method == "closed form" else f"by {exact.method}"
         if hasattr(exact, "accuracy"):
             route += f" (Monte Carlo), with means to {exact.accuracy:.2g} sd"
@@ -115,12 +113,14 @@ class Checker:
         """Whether the draws are from this model's posterior."""
         found = self.sampling
         if problems := found.health.problems:
-            return Reply(_SAMPLER, "In doubt", "bad", " ".join(map(sentence, problems)))
+            return Reply(_SAMPLER, "In doubt", "bad", Message(" ").join(map(sentence, problems)))
         if found.check is None:
-            reason = f"It passed its own diagnostics. Of exact answers there is {found.route}"
+            reason = Message(
+                "It passed its own diagnostics. Of exact answers there is ", found.route
+            )
             return Reply(_SAMPLER, "No sign of trouble", "open", reason)
         if found.check.verdict == "disagree":
-            reason = f"Its draws differ from the exact posterior: {found.check.reason}"
+            reason = Message("Its draws differ from the exact posterior: ", found.check.reason)
             return Reply(_SAMPLER, "No", "bad", reason, found.check)
         if found.check.verdict == "agree":
             reason = "Its draws match the same model's exact answer, found by another route."
@@ -149,14 +149,14 @@ class Checker:
         """Whether other reasonable priors give another answer to the study's question."""
         try:
             if study.why_no_curve:
-                raise InputError(f"{study.why_no_curve}.")
+                raise InputError(study.why_no_curve, ".")
             times, at = _times_of_answer(study), study.question.at
             with progress("Trying other priors", shown=self.shows_progress):
                 check = check_sensitivity(self.fit, t=times, at=at, random_seed=self.seed)
         except (InputError, TooLargeError) as error:
             return self._not_checked(_PRIOR, error)
         if check.verdict == "robust":
-            reason = f"Under other reasonable priors, {check.reason}"
+            reason = Message("Under other reasonable priors, ", check.reason)
             return Reply(_PRIOR, "No", "good", reason, check)
         return Reply(_PRIOR, "Yes", "caution", sentence(check.reason), check)
 

@@ -5,6 +5,8 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
+from shockbayes.errors import sentence as sentence
+
 
 def number(value: float, digits: int = 3) -> str:
     """So many significant digits, and an exponent only where it saves counting zeros."""
@@ -41,11 +43,6 @@ def when(time: float, unit: str | None) -> str:
 def counted(count: float, noun: str) -> str:
     """Such as "1 record" or "1,200 records"."""
     return f"{count:,.15g} {noun}{'s' * bool(count != 1)}"
-
-
-def sentence(text: str) -> str:
-    """With a capital."""
-    return text[:1].upper() + text[1:]
 
 
 def with_unit(words: str, unit: str | None) -> str:

@@ -13,6 +13,7 @@ from scipy.special import softmax
 from shockbayes import parameters
 from shockbayes.errors import (
     InputError,
+    Option,
     TooLargeError,
     listing,
     raise_faults,
@@ -42,7 +43,9 @@ def group_shocks(
         if size > 1 and (total := total + math.comb(n, size)) > max_shocks:
             raise TooLargeError(
                 f"the group {group!r} of {n:,} members needs more than {max_shocks:,} common "
-                f"shocks: use the beta model, which needs one, or raise max_shocks=."
+                f"shocks: use the beta model, which needs one, or raise ",
+                Option("max_shocks"),
+                ".",
             )
     for size in sizes:
         shocks = {

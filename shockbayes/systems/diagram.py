@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from oxidd.bdd import BDDFunction, BDDManager
 from oxidd.util import DDMemoryError
 
-from shockbayes.errors import TooLargeError
+from shockbayes.errors import Option, Phrase, TooLargeError
 
 FALSE, TRUE = 0, 1
 
@@ -25,8 +25,10 @@ _STACK, _SPARE, _AMPLE = 2**22, 2**24, 2**34  # bytes
 def too_many_nodes(max_nodes: int) -> TooLargeError:
     """The error for a diagram or circuit past the limit."""
     return TooLargeError(
-        f"this system needs a decision diagram of more than {max_nodes:,} nodes. Raise max_nodes= "
-        f"of System or read_open_psa, or estimate by reliability.monte_carlo."
+        f"this system needs a decision diagram of more than {max_nodes:,} nodes. Raise ",
+        Option("max_nodes"),
+        Phrase(" of System or read_open_psa, or estimate by reliability.monte_carlo", ""),
+        ".",
     )
 
 

@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 
 from oxidd.bdd import BDDFunction
 
-from shockbayes.errors import TooLargeError
+from shockbayes.errors import Option, TooLargeError
 from shockbayes.systems.diagram import FALSE, TRUE, Diagram, at_least, workspace
 from shockbayes.systems.ordering import shock_order
 from shockbayes.systems.structure import Structure, gates_of
@@ -183,5 +183,7 @@ def _named(
 def _too_many(kind: str, max_sets: int) -> TooLargeError:
     return TooLargeError(
         f"this system has more than {max_sets:,} {kind} sets. Reliability and fitting do not need "
-        f"them; to list them all the same, raise max_sets=."
+        f"them; to list them all the same, raise ",
+        Option("max_sets"),
+        ".",
     )

@@ -210,8 +210,8 @@ def from_cuts(sets: Iterable[Iterable[str]]) -> Structure:
 def as_name(name: object) -> str:
     """Require a name that a record table can hold without ambiguity."""
     if not isinstance(name, str):
-        cure = "unpack a list with *" if isinstance(name, Iterable) else "put it in quotes"
-        raise InputError(f"a name must be text, not {name!r}: {cure}.")
+        remedy = "unpack a list with *" if isinstance(name, Iterable) else "put it in quotes"
+        raise InputError(f"a name must be text, not {name!r}: {remedy}.")
     if not name or name != name.strip() or ";" in name or name.casefold() == "none":
         raise InputError(
             f"{name!r} cannot be a name, since a record table could not hold it: avoid 'none', "

@@ -355,7 +355,7 @@ def as_system(system: object) -> System:
     """Require a `System`, and say how to get one from its near misses."""
     if isinstance(system, System):
         return system
-    cure = "pass its .system" if hasattr(system, "system") else "build one with System(structure)"
+    remedy = "pass its .system" if hasattr(system, "system") else "build one with System(structure)"
     if isinstance(system, str | PathLike | pd.DataFrame):
-        cure = "check the order of the arguments, or read a system file with read_system"
-    raise InputError(f"expected a System, not {type(system).__name__}: {cure}.")
+        remedy = "check the order of the arguments, or read a system file with read_system"
+    raise InputError(f"expected a System, not {type(system).__name__}: {remedy}.")

@@ -50,17 +50,17 @@ def tally(problem):
 @pytest.mark.parametrize(
     ("content", "flags", "remedy", "expected"),
     [
-        (LOG.to_csv(index=False), "", "--ignore 'serial'", (6, 4)),
-        (SNAPSHOTS.to_csv(index=False), "", "--ignore 'serial'", (2, 25)),
-        (GERMAN, "", "--column status='Zustand'", (2, 3)),
-        (PIECES, "", "--column count='Pieces'", (2, 80)),
+        (LOG.to_csv(index=False), "", "--ignore serial", (6, 4)),
+        (SNAPSHOTS.to_csv(index=False), "", "--ignore serial", (2, 25)),
+        (GERMAN, "", "--column status=Zustand", (2, 3)),
+        (PIECES, "", "--column count=Pieces", (2, 80)),
         (
             "time,c\n5,0\n7,1\n9,0",
             "--column status=c",
-            "--status 1='working' --status 0='failed'",
+            "--status 1=working --status 0=failed",
             (2, 1),
         ),
-        ("start,end\n0,5\n5,9", "", "--column lower='start' --column upper='end'", (2, 0)),
+        ("start,end\n0,5\n5,9", "", "--column lower=start --column upper=end", (2, 0)),
         ("time,A,B\n5,1,1\n7,0,1\n9,0,0", "", "--candidates", (2, 1)),
     ],
     ids=["log", "snapshots", "status", "count", "surpyval", "bounds", "candidates"],
@@ -71,7 +71,7 @@ def test_the_remedy_in_a_refusal(fit, content, flags, remedy, expected):
 
 
 def test_the_date_of_the_analysis(fit):
-    assert "--as-of '2025-03-31'" in fit(DATED, DATES)
+    assert "--as-of 2025-03-31" in fit(DATED, DATES)
     assert tally(fit(DATED, DATES, as_of="2024-03-31")) == (1, 2)
 
 

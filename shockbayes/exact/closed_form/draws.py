@@ -49,12 +49,13 @@ class Sampler:
         try:
             self._envelope = MixtureInDoubles(*expand(above, _TERMS_ALLOWED * max_terms))
         except TooLargeError as error:
-            raise TooLargeError(f"independent draws come from a mixture, and {error}") from None
+            raise TooLargeError("independent draws come from a mixture, and ", error) from None
         log_accepted = solved.log_integral - self._envelope.log_integral + offset
         self._accepted = min(1, math.exp(log_accepted))
         if self._accepted < _LEAST_ACCEPTED:
             raise TooLargeError(
-                f"only {self._accepted:.0e} of all tries would be kept. Sample with fit()."
+                f"only {self._accepted:.0e} of all tries would be kept.",
+                remedy="Sample with fit().",
             )
 
     def __call__(self, size: int, rng: np.random.Generator) -> NDArray:

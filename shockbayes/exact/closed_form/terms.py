@@ -93,7 +93,9 @@ class Gammas:
 def expand(block: Block, max_terms: int) -> tuple[NDArray, list[Gammas]]:
     """The integer coefficient of each term, with like terms merged, and each rate's gammas."""
     if any(len(opinion.names) > 1 for opinion in block.opinions):
-        raise TooLargeError("opinions on total rates have no closed form. Use method='auto'.")
+        raise TooLargeError(
+            "opinions on total rates have no closed form.", remedy="Use method='auto'."
+        )
     product, tick, unit = multiply_out(block, max_terms)
     size, monomials = len(block.names), product.monoms()
 
@@ -110,7 +112,7 @@ def expand(block: Block, max_terms: int) -> tuple[NDArray, list[Gammas]]:
         each = math.prod(map(len, opinions))
         if len(opinions) > 1 and each > _MOST_OPINION_TERMS:
             raise TooLargeError(
-                "so many opinions on a rate have no closed form. Use method='auto'."
+                "so many opinions on a rate have no closed form.", remedy="Use method='auto'."
             )
         if each * len(power) > max_terms:
             raise too_many_terms(max_terms, f"{each * len(power):,}")

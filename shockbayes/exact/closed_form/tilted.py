@@ -11,7 +11,7 @@ import numpy as np
 from flint import arb, arb_mat
 from numpy.typing import NDArray
 
-from shockbayes.errors import TooLargeError
+from shockbayes.errors import Message, Option, TooLargeError
 from shockbayes.exact.closed_form.doubles import log_sizes
 from shockbayes.exact.closed_form.mixture import Mixture
 from shockbayes.exact.closed_form.terms import expand
@@ -119,7 +119,8 @@ class TiltedMixture(Tilted):
         if self._budget < 0:
             raise TooLargeError(
                 f"under a shares prior, {len(self):,} mixture terms in {len(self.names)} rates are "
-                f"too many. Sample the model with fit(), or raise max_terms=."
+                f"too many.",
+                remedy=Message("Sample the model with fit(), or raise ", Option("max_terms"), "."),
             )
 
     def _parts(self, v: NDArray) -> list[NDArray]:

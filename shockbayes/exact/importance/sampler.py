@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.stats import qmc
 
-from shockbayes.errors import TooLargeError
+from shockbayes.errors import Message, Option, TooLargeError
 from shockbayes.exact.importance.proposal import (
     Proposal,
     Shear,
@@ -142,8 +142,12 @@ class _Run:
             count = min(needed / _KEPT / min(efficiency, 0.8), 1.5 * self.count)
         raise TooLargeError(
             "the exact posterior is out of reach: importance sampling cannot find it within the "
-            "limit of work. Sample the model with fit() and check it with calibrate(); or raise "
-            "max_points=."
+            "limit of work.",
+            remedy=Message(
+                "Sample the model with fit() and check it with calibrate(); or raise ",
+                Option("max_points"),
+                ".",
+            ),
         )
 
     def weigh(self, proposal: Proposal, count: float) -> tuple[NDArray, NDArray, NDArray]:

@@ -12,7 +12,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from shockbayes.errors import listing
+from shockbayes.errors import Message, Option, Phrase, listing, sentence
 from shockbayes.evidence.failure_modes import interchangeable_modes, ordered_points, ordering_note
 from shockbayes.evidence.problem import Problem
 from shockbayes.exact.importance.marginal import WeightedMarginal
@@ -50,12 +50,14 @@ class SampledRates(Solution):
         self._summarize(points)
         self.shortfall = ""
         if not points.accuracy <= accuracy:
-            self.shortfall = (
+            self.shortfall = Message(
                 f"importance sampling stopped at its limit with errors of {points.accuracy:.2g} "
-                f"posterior sd, short of {accuracy:g}. Raise max_points=, or allow more with "
-                f"accuracy=."
+                f"posterior sd, short of {accuracy:g}. Raise ",
+                Option("max_points"),
+                Phrase(", or allow more with accuracy=", ""),
+                ".",
             )
-            _log.warning("%s", self.shortfall[0].upper() + self.shortfall[1:])
+            _log.warning(sentence(self.shortfall))
 
     def at(self, conditions: Any) -> "SampledRates":
         """The rates and shapes under some conditions."""

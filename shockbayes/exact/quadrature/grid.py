@@ -14,7 +14,7 @@ from flint import arb
 from numpy.typing import NDArray
 from scipy import special
 
-from shockbayes.errors import TooLargeError
+from shockbayes.errors import Message, Option, TooLargeError
 from shockbayes.exact.factors import Block
 from shockbayes.exact.quadrature.grid_sums import GridSums
 from shockbayes.exact.quadrature.tensor import TensorDensity, slab_axis
@@ -55,7 +55,8 @@ class Grid:
         if self._dimensions not in TOLERANCES:
             raise TooLargeError(
                 f"quadrature takes at most {max(TOLERANCES)} coupled rates, not "
-                f"{len(block.names)}. Sample the model with fit()."
+                f"{len(block.names)}.",
+                remedy="Sample the model with fit().",
             )
         self._density = TensorDensity(block)
         self._reach = [block.reach(name) for name in block.names]
@@ -75,10 +76,12 @@ class Grid:
         self.error = self._fine.distance(self._coarse) + self._fine.at_edges + rounding
         if self.error > wanted:
             _log.warning(
-                "Quadrature stopped at its limit with an error of %.0e, short of %.0e. Raise "
-                "max_points= for more digits.",
-                self.error,
-                wanted,
+                Message(
+                    f"Quadrature stopped at its limit with an error of {self.error:.0e}, short of "
+                    f"{wanted:.0e}. Raise ",
+                    Option("max_points"),
+                    " for more digits.",
+                ),
             )
         self._tolerance = max(self._tolerance, self.error)
         self.log_integral = self._density.offset + Fraction(self._fine.log_integral)
@@ -252,7 +255,8 @@ class Grid:
     def _too_large(self, need: str) -> TooLargeError:
         return TooLargeError(
             f"quadrature over {len(self.names)} coupled rates needs {need}, against a limit of "
-            f"{self._max_points:,}. Sample the model with fit(), or raise max_points=."
+            f"{self._max_points:,}.",
+            remedy=Message("Sample the model with fit(), or raise ", Option("max_points"), "."),
         )
 
 

@@ -13,7 +13,7 @@ from xml.sax.handler import ContentHandler
 from defusedxml import DefusedXmlException
 from defusedxml.expatreader import create_parser
 
-from shockbayes.errors import InputError, TooLargeError, raise_faults
+from shockbayes.errors import InputError, Option, TooLargeError, raise_faults
 from shockbayes.inputs.files import decode, read_bytes
 
 MAX_DEPTH = 5_000
@@ -41,7 +41,7 @@ class Element:
 
     def fault(self, message: str) -> InputError:
         """An error about this element."""
-        return InputError(f"{self.place}: {message}")
+        return InputError(f"{self.place}: ", message)
 
     def __getitem__(self, attribute: str) -> str:
         if not (value := self.attributes.get(attribute, "").strip()):
@@ -137,7 +137,9 @@ class _Builder(ContentHandler):
         if len(self.open) > self.max_depth:
             raise TooLargeError(
                 f"{element.place}: elements are nested more than {self.max_depth:,} deep: name the "
-                f"inner gates, which may go to any depth, or raise max_depth=."
+                f"inner gates, which may go to any depth, or raise ",
+                Option("max_depth"),
+                ".",
             )
         element.attributes = dict(attrs)
         self.open[-1].children.append(element)

@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from shockbayes.errors import InputError, listing, unknown
+from shockbayes.errors import InputError, Option, listing, unknown
 from shockbayes.inputs.open_psa.document import Element
 from shockbayes.inputs.open_psa.model import Model, refusal
 from shockbayes.systems.structure import Structure, as_name, k_of_n, series
@@ -33,7 +33,9 @@ def read_structure(model: Model, top: str | None, source: str) -> tuple[str, Str
         used = {model.find(element) for element in values if element.tag in _REFERENCES}
         top, *others = tops = [name for name, gate in gates.items() if gate not in used]
         if others:
-            raise InputError(f"{source}: the top gates are {listing(tops)}: choose one with top=.")
+            raise InputError(
+                f"{source}: the top gates are {listing(tops)}: choose one with ", Option("top"), "."
+            )
     result = values[gates[top]]
     return top, series(result) if isinstance(result, str) else result
 

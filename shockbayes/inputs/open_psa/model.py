@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from itertools import islice
 from typing import TypeVar
 
-from shockbayes.errors import InputError, listing, unknown
+from shockbayes.errors import InputError, Message, Option, Phrase, listing, unknown
 from shockbayes.inputs.open_psa.document import Element, raise_together
 
 T = TypeVar("T")
@@ -14,10 +14,13 @@ _CONTAINERS = ("define-fault-tree", "define-component", "model-data")
 _KINDS = ("gate", "basic-event", "house-event", "parameter", "CCF-group")
 _SUGGESTIONS = 8  # each one compares a name with every other
 
-_CURES = {
+_REMEDIES = {
     "not xor nand nor iff imply cardinality": (
-        "negation makes a system that a failure can repair. Remove it, or choose a gate without "
-        "it by top="
+        Message(
+            "negation makes a system that a failure can repair. Remove it, or choose a gate "
+            "without it by passing ",
+            Option("top"),
+        )
     ),
     "define-event-tree define-initiating-event define-rule test-initiating-event "
     "test-functional-event": "event trees are not read. Pass only the fault tree and its data",
@@ -29,19 +32,26 @@ _CURES = {
     "define-extern-library define-extern-function extern-function": (
         "no code is run. Give the value as a <float>"
     ),
-    "include": "pass that file to read_open_psa as another path",
+    "include": Message(
+        Phrase(
+            "pass that file to read_open_psa as another path",
+            "give that file as another file of the system",
+        )
+    ),
     "histogram": "give a gamma, lognormal, normal, uniform or beta deviate",
     "ite switch eq df lt gt leq geq mod ceil floor sin cos tan asin acos atan sinh cosh tanh": (
         "only plain arithmetic is read. Give the value as a <float>"
     ),
 }
-_CURE_OF = {tag: cure for tags, cure in _CURES.items() for tag in tags.split()}
+_REMEDY_OF = {tag: remedy for tags, remedy in _REMEDIES.items() for tag in tags.split()}
 
 
 def refusal(element: Element, expected: Iterable[str]) -> InputError:
     """The error for an element that cannot be represented, or that is out of place."""
-    if element.tag in _CURE_OF:
-        return element.fault(f"<{element.tag}> is not supported: {_CURE_OF[element.tag]}.")
+    if element.tag in _REMEDY_OF:
+        return element.fault(
+            Message(f"<{element.tag}> is not supported: ", _REMEDY_OF[element.tag], ".")
+        )
     return element.fault(f"in this place, {unknown('element', element.tag, expected)}")
 
 
