@@ -15,7 +15,6 @@ import xarray as xr
 
 from shockbayes import __version__, _compat
 from shockbayes.errors import InputError
-from shockbayes.evidence.event_arguments import guessed
 from shockbayes.evidence.gamma_terms import GammaTerms
 from shockbayes.evidence.problem import Problem
 from shockbayes.evidence.stored import read_system, write_problem, write_system
@@ -151,7 +150,7 @@ def describe(posterior: Any, model: pm.Model, systems: Sequence[System]) -> None
         whole, prefix = whole_problem(model), model.prefix and f"{model.prefix}::"
         content["problem"] = write_problem(whole or problem, prefix) | {"whole": bool(whole)}
     posterior.attrs[_ATTRIBUTE] = json.dumps(content)
-    if problem and (unseen := guessed(problem)) and f"{prefix}rate" in posterior:
+    if problem and (unseen := problem.guessed) and f"{prefix}rate" in posterior:
         posterior.variables[f"{prefix}rate"].attrs[GUESSED] = ";".join(unseen)
     _mark(posterior, system)
     if problem and problem.prior.regression:

@@ -9,7 +9,8 @@ import pandas as pd
 import pytest
 
 import shockbayes as sb
-from shockbayes.reporting import markup, verdicts, wording
+from shockbayes import wording
+from shockbayes.reporting import markup, verdicts
 from tests.browser import chromium
 from tests.released.problems import FILES
 

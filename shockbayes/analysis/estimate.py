@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 from shockbayes import parameters
 from shockbayes.errors import InputError, check_prob
 from shockbayes.reliability.life import quantiles
-from shockbayes.reporting.wording import estimate
+from shockbayes.wording import estimate
 
 _spelt = partial(estimate, digits=4)
 

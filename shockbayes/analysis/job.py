@@ -10,18 +10,14 @@ from shockbayes.analysis import sources as sourcing
 from shockbayes.analysis import tables
 from shockbayes.analysis.specification import Specification, choose_family, specify
 from shockbayes.errors import InputError, in_prose, listing, raise_faults, unknown
-from shockbayes.evidence.arguments import as_problem, freund_problem, load_sharing_problem
-from shockbayes.evidence.autopsies import as_autopsies
+from shockbayes.evidence.arguments import as_problem
 from shockbayes.evidence.base import Evidence
 from shockbayes.evidence.bench_tests import as_bench_tests
 from shockbayes.evidence.demands import as_demands
-from shockbayes.evidence.event_arguments import about_unseen_sizes, guessed
-from shockbayes.evidence.events import as_event_counts
-from shockbayes.evidence.lifetimes import as_shock_lifetimes
 from shockbayes.evidence.problem import Problem
+from shockbayes.evidence.stored import KINDS, table_layouts
 from shockbayes.inputs.conditions import as_laws
 from shockbayes.inputs.notices import without_reader_names
-from shockbayes.inputs.recognition import AUTOPSY, COUNTS, LIFETIMES
 from shockbayes.inputs.unlogged import unlogged
 from shockbayes.priors import defaults
 from shockbayes.systems import System
@@ -36,11 +32,6 @@ _NAMED = (
     *("prior", "family", "kind", "shape_prior", "limited", "covariates", "by", "counts"),
     *("time_on_test", "events", "records", "mission_time", "top", "time_unit"),
 )
-_EVIDENCE: dict[str, tuple[str, Any]] = {
-    LIFETIMES: ("marshall_olkin", as_shock_lifetimes),
-    AUTOPSY: ("autopsy", as_autopsies),
-    COUNTS: ("event_counts", as_event_counts),
-}
 
 
 @dataclass(frozen=True)
@@ -72,13 +63,12 @@ class Job:
     def model(self) -> "pm.Model":
         """Build the model that the function in `models` gives for these tables and priors."""
         from shockbayes import models, saved
-        from shockbayes.models.load_sharing import sharing_model
         from shockbayes.models.variables import as_model
 
         if self.tests or self.problem is None:
             model = models.demand_tests(self.system, **self.tests)
         else:
-            model = (as_model if self.problem.system else sharing_model)(self.problem)
+            model = as_model(self.problem)
         with model:
             saved.note(system=self.system, time_unit=self.time_unit)
         return model
@@ -178,18 +168,17 @@ def _of_shocks(
     strict: bool,
 ) -> Job:
     """Add the problem of a system whose parts fail by independent shocks."""
-    system, evidence = job.system, dict[str, Evidence]()
-    only_counts = {table.kind for table in checked} == {COUNTS}
+    by_kind, evidence = _by_kind(checked), dict[str, Evidence]()
+    only_counts = bool(checked) and not any(KINDS[name].gives_time_scale for name in by_kind)
     if only_counts and not by_part:
         spec.require_constant_rates("event-counts")
-    for kind, (name, check) in _EVIDENCE.items():
-        if own := [table for table in checked if table.kind == kind]:
-            with _naming_rows(own):
-                evidence[name] = check(tables.joined(own), system, laws)
+    for name, own in by_kind.items():
+        with _naming_rows(own):
+            evidence[name] = KINDS[name].from_table(tables.joined(own), job.system, laws)
     family, about_family = choose_family(spec, list(evidence.values()), bench)
     problem = _with_priors(spec, evidence, bench, family)
 
-    unseen = guessed(problem)
+    unseen = problem.guessed
     if spec.tree is not None and unseen and (only_counts or not strict):
         tree, said = spec.tree, _about_tree_values(spec.tree, unseen)
     elif unseen and (by_part or not checked):
@@ -199,7 +188,7 @@ def _of_shocks(
         )
     else:
         tree, said = None, _about_guesses(unseen)
-    said += [about_unseen_sizes(problem)] if only_counts else []
+    said += [problem.prior_caveat] if only_counts else []
     about = [spec.about_prior, defaults.in_words(problem.prior) if checked or bench else ""]
     about += [spec.about_point_values()] if tree is None else []
     return replace(
@@ -209,6 +198,15 @@ def _of_shocks(
         about_prior=" ".join(filter(None, about)),
         assumptions=[*job.assumptions, *about_family, *filter(None, said)],
     )
+
+
+def _by_kind(checked: Sequence[tables.Checked]) -> dict[str, list[tables.Checked]]:
+    """The tables of each kind of data. Where kinds share a layout, the first registered has it."""
+    names: dict[str, str] = {}
+    for name, layout in table_layouts().items():
+        names.setdefault(layout, name)
+    found = {name: [t for t in checked if t.kind == layout] for layout, name in names.items()}
+    return {name: own for name, own in found.items() if own}
 
 
 def _with_priors(
@@ -260,16 +258,17 @@ def _of_shared_load(
     """Add the problem of parts that share a load."""
     model = str(spec.kind).replace("_", "-")
     spec.require_constant_rates(model)
-    if tests or not checked or any(table.kind != LIFETIMES for table in checked):
+    name = str(spec.kind)
+    if tests or {table.kind for table in checked} != {KINDS[name].layout}:
         raise InputError(
             f"the {model} model takes one table, of the parts' lifetimes: give that, and leave out "
             f"events= and any other data."
         )
     if conditions:
         raise InputError(f"the {model} model has no covariates: leave out covariates=, by=.")
-    check = freund_problem if spec.kind == "freund" else load_sharing_problem
     with _naming_rows(checked):
-        problem = check(tables.joined(checked), spec.prior)
+        lifetimes = KINDS[name].from_table(tables.joined(checked), job.system, None)
+        problem = as_problem(None, spec.prior, {name: lifetimes})
     said = "Each part fails at a constant rate, which changes when another part fails."
     about = " ".join(filter(None, [spec.about_prior, defaults.in_words(problem.prior)]))
     return replace(job, problem=problem, about_prior=about, assumptions=[*job.assumptions, said])

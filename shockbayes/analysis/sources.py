@@ -12,27 +12,19 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from shockbayes.analysis import tables
-from shockbayes.analysis.specification import (
-    LIFETIME_KINDS,
-    Specification,
-    is_system_file,
-    same_unit,
-)
+from shockbayes.analysis.specification import Specification, is_system_file, same_unit
 from shockbayes.analysis.tables import Checked, Source
 from shockbayes.errors import InputError, in_prose, raise_faults, unknown_names
+from shockbayes.evidence.stored import declared_columns
 from shockbayes.inputs import recognition
 from shockbayes.inputs.cells import fold
 from shockbayes.inputs.named_parts import distinct_names, names_in
 from shockbayes.inputs.open_psa.tree import FaultTree
+from shockbayes.inputs.plain_tables import shocks_named
 from shockbayes.inputs.recognition import AUTOPSY, COUNTS, LIFETIMES, PART, WARRANTY, Columns
 from shockbayes.systems import System, parallel, series
 from shockbayes.systems.system import wiring
 
-_TABLE_OF_MODEL = {
-    "autopsy": AUTOPSY,
-    "event_counts": COUNTS,
-    **dict.fromkeys(LIFETIME_KINDS, LIFETIMES),
-}
 _OF_COUNTS = re.compile(r"name|exposure|group_size|n\d+")
 _NO_TABLE_OF_TESTS = (
     "pass/fail tests are not read from a table: pass None as the data, and give them as in "
@@ -91,7 +83,7 @@ def open_sources(
     strict: bool,
 ) -> list[Source]:
     """Parse each table, settle its kind, and find its columns."""
-    if spec.kind == "demand_tests" and given:
+    if spec.kind and not spec.layout and given:
         raise InputError(_NO_TABLE_OF_TESTS)
     components = spec.system.components if spec.system else ()
     sheets = [
@@ -101,7 +93,7 @@ def open_sources(
             components,
             # In the command, the sheet that is named is that of the first table.
             {**options, "sheet": None} if strict and each.kind else options,
-            lifetimes=spec.kind in LIFETIME_KINDS and not each.kind,
+            lifetimes=spec.layout == LIFETIMES and not each.kind,
             strict=strict,
         )
         for each in given
@@ -116,33 +108,40 @@ def open_sources(
         own = () if each.part else components
         kind = each.kind or _kind(columns, spec, own, alone=alone, strict=strict)
         if len(given) > 1:  # one header may be the time of one table and the exposure of another
-            columns.mapped = {
-                ours: theirs
-                for ours, theirs in columns.mapped.items()
-                if ours == "count" or bool(_OF_COUNTS.fullmatch(ours)) == (kind == COUNTS)
-            }
-        if not strict:
+            columns.mapped = {k: v for k, v in columns.mapped.items() if _is_column_of(kind, k)}
+        if not strict and kind not in declared_columns():
             recognition.recognise(columns, kind, own)
         sources.append(Source(columns, kind, ignore, each.part, inferred=spec.system is None))
     tables.refuse_idle_options(sources, options)
     if "sheet" in options and not strict and not any(each.is_workbook for each in sheets):
         raise InputError("no table is a workbook: leave out sheet=.")
-    if spec.kind_in_call and spec.kind in _TABLE_OF_MODEL:
+    if spec.kind_in_call and spec.layout:
         kinds = {AUTOPSY if source.kind == WARRANTY else source.kind for source in sources}
-        if _TABLE_OF_MODEL[str(spec.kind)] not in kinds:
+        if spec.layout not in kinds:
             raise InputError(f"no table is one for kind={spec.kind!r}: leave out kind=.")
     return sources
+
+
+def _is_column_of(kind: str, column: str) -> bool:
+    """Whether an entry of ``columns=`` can be meant for this kind of table, among several."""
+    declared = declared_columns()
+    if kind in declared:
+        return column in declared[kind]
+    if column not in tables.MEANINGS and any(column in own for own in declared.values()):
+        return False
+    return column == "count" or bool(_OF_COUNTS.fullmatch(column)) == (kind == COUNTS)
 
 
 def _kind(
     columns: Columns, spec: Specification, components: Sequence[str], *, alone: bool, strict: bool
 ) -> str:
     """The kind of one table. Among several tables, ``kind=`` settles only those in doubt."""
-    stated = _TABLE_OF_MODEL.get(str(spec.kind))
+    stated = spec.layout
     if strict:
         timed = any(map(columns.has, ("time", "lower", "start")))
         return stated or (COUNTS if alone and columns.has("exposure") and not timed else AUTOPSY)
-    found = recognition.kind_of(columns, components)
+    declared = (kind for kind, own in declared_columns().items() if columns.has(*own))
+    found = next(declared, None) or recognition.kind_of(columns, components)
     if found == WARRANTY and stated in (None, AUTOPSY):
         return found
     if stated and (found is None or (alone and (spec.kind_in_call or spec.shares_load))):
@@ -175,7 +174,10 @@ def with_inferred_system(
         raise InputError("there is nothing to analyse: give data, or a system and its prior.")
     names = [source.part for source in sources if source.part]
     for source in sources:
-        names += [] if source.part else names_in(source.columns, source.kind, candidates=candidates)
+        if source.declared:
+            names += shocks_named(source.columns, source.declared)
+        elif not source.part:
+            names += names_in(source.columns, source.kind, candidates=candidates)
     names += [*tested, *tests.get("shock_tests", ()), *tests.get("component_tests", ())]
     by_part = all(source.part for source in sources)
     if by_part and isinstance(spec.prior, Mapping):

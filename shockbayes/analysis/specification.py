@@ -9,11 +9,13 @@ from typing import Any, Self
 
 from shockbayes.errors import InputError, in_prose, listing, unknown
 from shockbayes.evidence.base import Evidence
+from shockbayes.evidence.demands import PASS_FAIL
 from shockbayes.evidence.problem import handed_on
+from shockbayes.evidence.stored import table_layouts
 from shockbayes.inputs import read_open_psa, read_system
 from shockbayes.inputs.cells import fold
 from shockbayes.inputs.open_psa.tree import FaultTree
-from shockbayes.inputs.system_file import SystemFile, stated_family
+from shockbayes.inputs.system_file import MODELS, SystemFile, stated_family
 from shockbayes.inputs.units import unit_named
 from shockbayes.parameters import one_number
 from shockbayes.priors import SharesPrior, defaults
@@ -25,8 +27,6 @@ from shockbayes.systems.structure import Structure
 from shockbayes.systems.system import wiring
 
 AUTO = "auto"
-LIFETIME_KINDS = ("marshall_olkin", "freund", "load_sharing")
-KINDS = ("autopsy", *LIFETIME_KINDS, "event_counts", "demand_tests")
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,7 @@ class Specification:
     shape_prior: Any = None
     limited: Any = None
     kind: str | None = None
-    """The name of a function in `models`."""
+    """The name of a kind of data, which is mostly that of a function in `models` too."""
     kind_in_call: bool = False
     time_unit: str | None = None
     mission_time: float | None = None
@@ -49,9 +49,14 @@ class Specification:
     assumptions: list[str] = field(default_factory=list)
 
     @property
+    def layout(self) -> str | None:
+        """That of the tables of the stated `kind`."""
+        return table_layouts().get(str(self.kind))
+
+    @property
     def shares_load(self) -> bool:
         """Whether the parts' rates change when one of them fails."""
-        return self.kind in ("freund", "load_sharing")
+        return str(self.kind).replace("_", "-") in SHARING
 
     @property
     def files(self) -> dict[str, str]:
@@ -76,8 +81,9 @@ class Specification:
             raise InputError(
                 f"{where}: its rates are per {self.time_unit!r}, so leave out time_unit=."
             )
-        if kind is not None and (kind := fold(kind).replace("-", "_")) not in KINDS:
-            raise InputError(unknown("kind", kind, KINDS))
+        kinds = (*table_layouts(), PASS_FAIL)
+        if kind is not None and (kind := fold(kind).replace("-", "_")) not in kinds:
+            raise InputError(unknown("kind", kind, kinds))
         if family is None or (isinstance(family, str) and fold(family) == AUTO):
             family = self.family or (AUTO if family else "exponential")
         if isinstance(limited, str | list | tuple):
@@ -213,7 +219,8 @@ def specify(
             family=stated_family(system),
             shape_prior=system.shape_prior,
             limited=system.limited,
-            kind=None if system.model == "autopsy" else system.model.replace("-", "_"),
+            # The first model is the default, which the file may not have stated.
+            kind=None if system.model == MODELS[0] else system.model.replace("-", "_"),
             time_unit=system.time_unit,
         )
     elif isinstance(system, System | Structure):
@@ -248,7 +255,7 @@ def choose_family(
     names, victims = system.rate_names, defaults.victims(system)
     counted = {name for batch in (*tables, bench) if batch for name in batch.constant_rates}
     without_prior = set(spec.rates_without_prior())
-    timed = {name for name in names if any(table.longest_stay(name) for table in tables)}
+    timed = {name for name in names if any(table.longest_sojourn(name) for table in tables)}
     reasons = {
         "a count of events cannot show a change with age": counted,
         "common shocks are taken to strike at any age alike": {n for n in names if victims[n] > 1},

@@ -10,11 +10,13 @@ import numpy as np
 import pandas as pd
 
 from shockbayes.errors import InputError, in_prose, listing, unknown
+from shockbayes.evidence.stored import KINDS, declared_columns
 from shockbayes.inputs import read_autopsy, read_events, read_lifetimes, recognition, warranty
 from shockbayes.inputs.cells import fold
 from shockbayes.inputs.conditions import AS_WRITTEN, unused_among, written_column
 from shockbayes.inputs.lookalikes import names_a_condition
 from shockbayes.inputs.named_parts import names_in
+from shockbayes.inputs.plain_tables import read_plain
 from shockbayes.inputs.recognition import AUTOPSY, COUNTS, LIFETIMES, WARRANTY, Columns
 from shockbayes.inputs.sheet import Sheet, open_sheet
 from shockbayes.inputs.table import CARRIED
@@ -31,7 +33,7 @@ READER_OPTIONS = tuple(
 
 _OF_FILES = ("encoding", "sheet", "max_bytes")
 _TIMES = ("time", "lower", "upper", "start", "end", "exposure")
-_MEANINGS = {
+MEANINGS = {
     "time": "the age",
     "status": "the status",
     "failed": "the parts that failed",
@@ -52,9 +54,10 @@ _READERS: dict[str, Callable[..., pd.DataFrame]] = {
     LIFETIMES: read_lifetimes,
     COUNTS: read_events,
 }
+_PLAIN_OPTIONS = ("columns", "ignore", "decimal", *_OF_FILES)
 _OPTIONS = {
     **{kind: tuple(inspect.signature(reader).parameters) for kind, reader in _READERS.items()},
-    WARRANTY: ("columns", "ignore", "dayfirst", "decimal", *_OF_FILES),
+    WARRANTY: (*_PLAIN_OPTIONS, "dayfirst"),
 }
 _NOT_FOR = {
     AUTOPSY: "",
@@ -80,6 +83,11 @@ class Source:
     def sheet(self) -> Sheet:
         """Its cells."""
         return self.columns.sheet
+
+    @property
+    def declared(self) -> Mapping[str, str]:
+        """The type of each column, if its kind declares them and has no reader of its own."""
+        return declared_columns().get(self.kind, {})
 
 
 @dataclass(frozen=True)
@@ -110,11 +118,12 @@ def open_table(
     mapped = options.get("columns") or {}
     if not isinstance(mapped, Mapping):
         raise InputError("columns must map our headers to yours, as in {'time': 'hours'}.")
-    marks = [*_TIMES, *mapped.values()]
+    declared = [header for own in declared_columns().values() for header in own]
+    marks = [*_TIMES, *mapped.values(), *declared]
     marks += [] if strict else [*recognition.USUAL_TIMES, *warranty.SIZE_HEADERS]
     # A record can name a component too, so such a name marks the header only where it has to.
     marks += [part for part in components if lifetimes or part.isdigit()]
-    wanted = [*marks, *_MEANINGS, *components, *(f"{part}_event" for part in components)]
+    wanted = [*marks, *MEANINGS, *components, *(f"{part}_event" for part in components)]
     how = {key: options[key] for key in _OF_FILES if key in options}
     return open_sheet(table, wanted, marks, name=name, **how)
 
@@ -128,7 +137,7 @@ def share_options(
     strays = [h for h in (*mapped.values(), *ignore) if not any(each.find(h) for each in sheets)]
     if strays and not strict:
         ours = next((ours for ours, theirs in mapped.items() if theirs == strays[0]), None)
-        if ours and strays[0] in _MEANINGS and any(sheet.find(ours) for sheet in sheets):
+        if ours and strays[0] in MEANINGS and any(sheet.find(ours) for sheet in sheets):
             raise InputError(f"columns: map ours to yours, so {strays[0]!r} to {ours!r}.")
         known = [header for sheet in sheets for header in sheet.headers]
         raise InputError(f"{sheets[0].name}: {unknown('column', strays[0], known)}")
@@ -143,7 +152,8 @@ def share_options(
 def refuse_idle_options(sources: Sequence[Source], options: Mapping[str, Any]) -> None:
     """Require that each of the readers' options applies to some table."""
     given = [name for name, value in options.items() if value not in (None, (), [], {})]
-    idle = [name for name in given if not any(name in _OPTIONS[each.kind] for each in sources)]
+    taken = {name for each in sources for name in _OPTIONS.get(each.kind, _PLAIN_OPTIONS)}
+    idle = [name for name in given if name not in taken]
     idle = [name for name in idle if name != "max_bytes"]
     if not idle:
         return
@@ -153,13 +163,16 @@ def refuse_idle_options(sources: Sequence[Source], options: Mapping[str, Any]) -
     if idle == ["dead"] and sources[0].kind == LIFETIMES:
         raise InputError("dead= is for autopsy tables. For an event column, use statuses=.")
     first = sources[0]
-    raise InputError(f"{first.sheet.name} is read as {_NOT_FOR[first.kind]}: leave out {shown}.")
+    read_as = KINDS[first.kind].noun() if first.declared else _NOT_FOR[first.kind]
+    raise InputError(f"{first.sheet.name} is read as {read_as}: leave out {shown}.")
 
 
 def read(
     source: Source, system: System, unit: str | None, named: list[str], options: Mapping[str, Any]
 ) -> Checked:
     """Check one table against the system, with the reader of its kind."""
+    if source.declared:
+        return _read_plain(source, system, unit, options)
     if source.part is not None:
         return _read_part(source, system, unit, named, options)
     if source.kind == WARRANTY:
@@ -204,6 +217,26 @@ def _no_parts(columns: Columns, system: System) -> list[str]:
         h for h in columns.free if names_a_condition(h) and names & set(columns.sheet.filled(h))
     ]
     return [header for header in dict.fromkeys([*states, *groups]) if header not in names]
+
+
+def _read_plain(
+    source: Source, system: System, unit: str | None, options: Mapping[str, Any]
+) -> Checked:
+    """A table whose kind declares its columns."""
+    name, noun = source.sheet.name, KINDS[source.kind].noun()
+    if source.part:
+        raise InputError(f"{name}: {noun} are not one part's own table: give the data as a list.")
+    how = source.ignore, options.get("decimal"), unit
+    try:
+        frame = read_plain(source.columns, source.declared, system, *how)
+    except InputError as error:
+        raise InputError(re.sub("^the table(?=:)", lambda _: name, str(error))) from None
+    if frame.empty:
+        raise InputError(f"{name}: has no records below its header.")
+    headers = list(map(source.columns.header, source.declared))
+    used = f"In {name}, {in_prose(headers)} are read as {noun}."
+    unused = [*frame.attrs[CARRIED], *source.ignore]
+    return Checked(name, source.kind, frame, unused, used, unit=frame.attrs["time_unit"])
 
 
 def _read_chart(
@@ -331,7 +364,7 @@ def joined(tables: Sequence[Checked]) -> pd.DataFrame:
 
 def _columns_used(source: Source, system: System, unused: list[str], named: list[str]) -> str:
     """A sentence on which columns were read as what."""
-    sheet, meanings = source.sheet, dict(_MEANINGS)
+    sheet, meanings = source.sheet, dict(MEANINGS)
     if source.kind == COUNTS:
         meanings["count"] = "the number of events"
     ours = {sheet.find(theirs): name for name, theirs in source.columns.mapped.items()}

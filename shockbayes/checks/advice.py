@@ -6,15 +6,13 @@ from functools import partial
 from pandas.api.types import is_numeric_dtype
 
 from shockbayes.checks.batches import Batch
-from shockbayes.checks.comparisons import Comparison
 from shockbayes.errors import listing
-from shockbayes.evidence.load_sharing import LikeLifetimes
+from shockbayes.evidence.comparisons import CHECK_THE_PRIOR, Comparison
 from shockbayes.systems.system import wiring
 
-_PRIOR = "Check the prior and its unit of time, which the data contradict."
 _PLAIN = {
-    "level": _PRIOR,
-    "count": _PRIOR,
+    "level": CHECK_THE_PRIOR,
+    "count": CHECK_THE_PRIOR,
     "test": "Check the prior, and whether the system lacks a common shock or a part.",
     "group": "Try another life-stress relationship for the covariates, or use by= to give each "
     "level rates of its own.",
@@ -59,19 +57,13 @@ def finding(found: Comparison) -> str:
 
 def advice(found: Comparison, batch: Batch | None) -> str:
     """What to try, as a sentence."""
-    if found.kind in _PLAIN or batch is None:
-        return _PLAIN[found.kind]
+    if found.kind in _PLAIN or batch is None or not batch.records.life_data:
+        return _PLAIN.get(found.kind, CHECK_THE_PRIOR)
     if found.kind in ("shape", "shapes"):
         return _for_levels(found.column, batch)
+    if remedy := batch.life_data.remedy(found):
+        return remedy
     by_age = found.kind in ("trend", "bend")
-    if batch.system is None:
-        if by_age:
-            return f"Load sharing has constant rates. Try models.marshall_olkin with {_WEIBULL}."
-        if found.kind != "stage" and isinstance(batch.records, LikeLifetimes):
-            return (
-                "The parts are not alike. Try models.freund for a pair, or models.marshall_olkin."
-            )
-        return _PRIOR
     tries = (_for_ages if by_age else _for_parts)(found, batch, found.score[0] > 0)
     lives = batch.lives
     known = lives.failed & (lives.lower == lives.upper)
@@ -96,7 +88,7 @@ def _for_levels(column: str | None, batch: Batch) -> str:
 
 
 def _for_parts(found: Comparison, batch: Batch, more: bool) -> list[str]:
-    wired, parts, lives = wiring(batch.system), frozenset(found.parts), batch.lives
+    wired, parts, lives = wiring(batch.records.system), frozenset(found.parts), batch.lives
     if found.kind == "stage" and more:
         exact = (lives.lower == lives.upper).all()
         return ["models.load_sharing, if a failure loads the rest"] * int(exact) + [_differ(batch)]
@@ -110,7 +102,7 @@ def _for_parts(found: Comparison, batch: Batch, more: bool) -> list[str]:
 
 
 def _for_ages(found: Comparison, batch: Batch, more: bool) -> list[str]:
-    wired, lives, parts = wiring(batch.system), batch.lives, found.parts or batch.parts
+    wired, lives, parts = wiring(batch.records.system), batch.lives, found.parts or batch.parts
     shocks = {shock for name in parts for shock in wired.hit_by[name]}
     families = {batch.hazards.families[wired.rate_index[shock]] for shock in shocks}
     names = {family.name for family in families}
@@ -123,7 +115,7 @@ def _for_ages(found: Comparison, batch: Batch, more: bool) -> list[str]:
     if found.kind == "trend":
         if all(family.has_shape for family in families):
             return ["a wider shape_prior", "another family"]
-        if more and batch.autopsies and len(batch.vital) < len(batch.parts):
+        if more and batch.life_data.has_hidden_failures:
             return ["a common shock, which fails a redundant system early", _WEIBULL]
         return [_WEIBULL, *limited, _differ(batch)] if more else [_WEIBULL]
     if more:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from shockbayes.checks.lives import Lives
+from shockbayes.evidence.records import Lives
 
 STEPS, RIDGE = 9, 0.05
 """Newton's steps for a slope, and the precision of the weak prior that keeps it finite."""
@@ -24,7 +24,7 @@ class LevelTrends(NamedTuple):
     score: NDArray
 
 
-def tallies(
+def failures_by_age(
     lives: Lives, tables: int, marks: Sequence[int], rng: np.random.Generator
 ) -> tuple[NDArray, ...]:
     """Failures seen and expected as ``(all and each mark, table, span of age)``; and log ages."""
@@ -51,9 +51,9 @@ def tallies(
             per[1:].sum(axis=0), 1e-300
         )
 
-    late, rows, share = lives.entry > 0, np.flatnonzero(failed), np.ones(failed.sum())
+    truncated, rows, share = lives.entry > 0, np.flatnonzero(failed), np.ones(failed.sum())
     at, exposure = lived(lives.table, life, lives.count)
-    exposure -= lived(lives.table[late], lives.entry[late], lives.count[late])[1]
+    exposure -= lived(lives.table[truncated], lives.entry[truncated], lives.count[truncated])[1]
     at = at[rows]
     if (vague := lower[rows] < upper[rows]).any():
         # Spread each interval's failure over it as the model does, in real and simulated alike.
@@ -106,7 +106,7 @@ def level_trends(
     if not len(kept := np.flatnonzero(drawn >= _FEWEST_IN_STRATUM * (tables - 1))):
         return
     rows = np.split(np.argsort(stratum, kind="stable"), np.bincount(stratum).cumsum())
-    each = [tallies(lives[rows[at]], tables, marks, rng) for at in kept]
+    each = [failures_by_age(lives[rows[at]], tables, marks, rng) for at in kept]
     observed, expected, ages = (np.stack(x, axis=-2) for x in zip(*each, strict=True))
     for seen, due in zip(observed, expected, strict=True):
         yield _trends(seen, due, ages, kept // groups)

@@ -7,9 +7,7 @@ from typing import Any
 
 from shockbayes.errors import InputError
 from shockbayes.evidence.arguments import with_defaults
-from shockbayes.evidence.base import Records
 from shockbayes.evidence.gamma_terms import GammaTerms
-from shockbayes.evidence.load_sharing import sharing_of
 from shockbayes.evidence.problem import Problem
 from shockbayes.priors.beta import BetaPrior
 from shockbayes.priors.defaults import victims
@@ -32,10 +30,9 @@ def alternatives(problem: Problem) -> dict[str, JointPrior]:
     if JEFFREYS not in prior.singles.values():  # which has neither a strength nor a centre
         found["a prior 3 times as strong"] = _stronger(prior, _STEP)
         found["a prior 3 times as weak"] = _stronger(prior, 1 / _STEP)
-        if problem.system is None:
-            sharing, up, down = sharing_of(problem), "high", "low"
+        if sharing := problem.sharing:
             names = [prior.names[loaded] for loaded, _ in sharing.factors.values()]
-            what = sharing.loaded
+            what, up, down = sharing.loaded, "high", "low"
         else:
             names = [name for name, n in victims(wiring(problem.system)).items() if n > 1]
             what, up, down = "common shocks", "likely", "unlikely"
@@ -60,7 +57,7 @@ def alternatives(problem: Problem) -> dict[str, JointPrior]:
         for name, step in {"twice": 2, "half": 0.5}.items():
             other = replace(effects, spread=_scaled(effects.spread, step))
             found[f"a prior on the spread {name} as wide"] = replace(prior, effects=other)
-    tables = [batch for batch in problem.batches if isinstance(batch, Records) and len(batch.ages)]
+    tables = [batch for batch in problem.batches if batch.is_table and len(batch.ages)]
     if tables and {*prior.names} - {*prior.default_rates} | {*free} - {*prior.default_shapes}:
         bare = JointPrior(
             prior.names, prior.families, {}, (), known, fractions=prior.fractions, effects=effects

@@ -10,11 +10,12 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from shockbayes.checks.lives import Lives, has_lives
-from shockbayes.circuits.circuit import Circuit
 from shockbayes.errors import InputError, unknown
+from shockbayes.evidence.base import Evidence
+from shockbayes.evidence.demands import PASS_FAIL
 from shockbayes.evidence.gamma_terms import GammaTerms
 from shockbayes.evidence.problem import Problem
+from shockbayes.evidence.records import LifeRecords, Lives
 from shockbayes.fitted.fit import Fit, resolve
 from shockbayes.fitted.points import effects_of, points
 from shockbayes.hazards.draws import HazardDraws
@@ -24,7 +25,7 @@ from shockbayes.hazards.hazards import at_reference
 from shockbayes.inference.potentials import RecordPotential, record_potentials
 from shockbayes.inference.prior import choose
 from shockbayes.inference.provenance import check_fit
-from shockbayes.systems.system import System, wiring
+from shockbayes.systems.system import System
 
 FEWEST_DRAWS, MOST_DRAWS = 200, 1000
 _MOST_VALUES, _MOST_GROUPS = 10_000_000, 8
@@ -45,7 +46,7 @@ class Batch:
     """Some evidence, and its `hazards` as ``(draw, setting)``. Each row has a `setting`."""
 
     name: str
-    records: Any
+    records: Evidence
     hazards: HazardDraws
     setting: NDArray | int = 0
     conditions: pd.DataFrame | None = None
@@ -57,7 +58,7 @@ class Batch:
     def of(
         cls,
         name: str,
-        records: Any,
+        records: Evidence,
         families: Sequence[Family],
         logs: NDArray,
         shape: NDArray,
@@ -78,29 +79,21 @@ class Batch:
         return draws * self.hazards.axes[1] + settings
 
     @property
-    def system(self) -> Any:
-        """None under load sharing."""
-        return getattr(self.records, "system", None)
-
-    @property
-    def autopsies(self) -> bool:
-        """Whether these are autopsies."""
-        return hasattr(self.records, "findings")
+    def life_data(self) -> LifeRecords:
+        """The records, for code that is reached only if they have times to failure."""
+        assert self.records.life_data is not None
+        return self.records.life_data
 
     @property
     def parts(self) -> tuple[str, ...]:
         """The components, in the order of the table's arrays."""
-        return (self.system if self.autopsies else self.records.lifetimes).components
-
-    @cached_property
-    def vital(self) -> list[str]:
-        """The components that stop the system by themselves."""
-        return [name for name in self.parts if not self.system.structure.works({name})]
+        return self.life_data.parts
 
     @cached_property
     def lives(self) -> Lives:
-        """The real table."""
-        return Lives.of(self.records, self.setting)
+        """The real table, with each row in its setting."""
+        lives = self.life_data.lives
+        return replace(lives, setting=np.broadcast_to(self.setting, len(lives)))
 
     @cached_property
     def groups(self) -> NDArray:
@@ -147,13 +140,6 @@ class Batch:
         cells = self.conditions.map(lambda x: f"{x:g}" if isinstance(x, float) else x)
         return [", ".join(f"{k} {v}" for k, v in row.items()) for row in cells.to_dict("records")]
 
-    def first_hazards(self, cases: NDArray, time: NDArray) -> NDArray:
-        """The cumulative hazard of each thing that can strike a whole unit, as ``(it, case)``."""
-        hazards = self.hazards.at_times(cases, time)
-        if self.system:
-            return hazards[list(wiring(self.system).rate_index.values())]
-        return (racing(self.records.pieces.circuits[0]) @ hazards)[None]
-
 
 def _levels_of(column: str, values: pd.Series) -> Levels:
     which, distinct = pd.factorize(values, sort=True)
@@ -164,11 +150,6 @@ def _levels_of(column: str, values: pd.Series) -> Levels:
     quarter = which * len(_RISKS) // len(distinct)
     ranges = values.groupby(quarter).agg(["min", "max"]).to_numpy()
     return Levels(column, quarter, [f"{column} {low:g} to {high:g}" for low, high in ranges])
-
-
-def racing(stay: Circuit) -> NDArray:
-    """How many parts have each rate, in a stay of a load-sharing group."""
-    return stay.spared + np.bincount([node[0] for node in stay.nodes], None, len(stay.spared))
 
 
 @dataclass(frozen=True, eq=False)
@@ -223,7 +204,7 @@ def _other_terms(fit: Fit, batches: Sequence[Batch]) -> tuple[str, ...]:
         return (*found, "the terms of the model that the saved result does not describe")
     covered = {batch.name.rpartition("::")[2] for batch in batches}
     covered |= {f"earlier_batch_{i}" for i in range(len(batches) + 1)} | {"earlier_experts"}
-    covered |= {"demand_tests"} if fit.tests else set()
+    covered |= {PASS_FAIL} if fit.tests else set()
     model = fit.built_model
     for kind, terms in [("potential", model.potentials), ("observed variable", model.observed_RVs)]:
         for name in (term.name.rpartition("::")[2] for term in terms):
@@ -268,7 +249,7 @@ def of_potential(potential: RecordPotential, draws: xr.Dataset) -> Batch:
 def table_of(model: Any, idata: Any, name: str | None, rng: np.random.Generator) -> Batch:
     """The autopsies or lifetimes of this name, or the first."""
     batches = data_of(model, idata, rng).batches
-    tables = {b.name: b for b in batches if has_lives(b.records)}
+    tables = {b.name: b for b in batches if b.records.life_data}
     if not tables:
         raise InputError(
             "this plot needs autopsies or lifetimes, and the model has none. For counts and "

@@ -7,17 +7,17 @@ the simulated design only has to give its spread.
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import kl_div
 
-from shockbayes.checks.ages import RIDGE, STEPS, level_trends, proportions, tallies
+from shockbayes.checks.ages import RIDGE, STEPS, failures_by_age, level_trends, proportions
 from shockbayes.checks.batches import Batch
-from shockbayes.checks.lives import Lives
+from shockbayes.evidence.comparisons import Comparison, compare_counts, standardised
+from shockbayes.evidence.records import Lives
 
 _MOST_SHOWN, _FEW_LEVELS = 12, 4
 _CELLS, _WIDTHS = 10, 16
@@ -25,59 +25,17 @@ _FEWEST_FAILURES, _MOST_DONORS = 3, 2000
 _ORDINALS = ("first", "second", "third", "fourth", "fifth", "sixth")
 
 
-@dataclass(frozen=True, eq=False)
-class Comparison:
-    """A count in each table, what is expected of it, and a score that is about standard normal."""
-
-    kind: str
-    subject: str
-    """What is counted, in the plural."""
-    observed: NDArray
-    expected: NDArray
-    score: NDArray
-    parts: tuple[str, ...] = ()
-    """Those that it is about, if not all."""
-    main: bool = False
-    """Whether it is about the whole unit, and so gets more of the false alarms allowed."""
-    column: str | None = None
-    """The covariate or the column of groups whose levels it compares, if that is known."""
-
-    def predicted(self, levels: Sequence[float]) -> NDArray:
-        """Quantiles of the real table's count, from the simulated tables' errors."""
-        scale = np.sqrt((self.expected[0] + 1) / (self.expected[1:] + 1))
-        errors = (self.observed - self.expected)[1:] * scale
-        return (self.expected[0] + np.quantile(errors, levels)).clip(0).round()
-
-
-def counted(
-    kind: str, subject: str, observed: NDArray, expected: Any, out_of: Any = None, **more: Any
-) -> Comparison:
-    """Compare Poisson counts, or binomial ones, by the signed root of their deviance."""
-    expected = np.broadcast_to(expected, observed.shape)
-    deviance = kl_div(observed, np.maximum(expected, 1e-4))
-    if out_of is not None:
-        deviance += kl_div(np.maximum(out_of - observed, 0), np.maximum(out_of - expected, 1e-4))
-    score = np.sign(observed - expected) * np.sqrt(2 * deviance.clip(0))
-    return Comparison(kind, subject, observed, expected, standard(score, 1), **more)
-
-
-def standard(score: NDArray, least_spread: float) -> NDArray:
-    """In standard deviations of the simulated tables."""
-    return (score - score[1:].mean()) / max(score[1:].std(), least_spread)
-
-
 def of_lives(batch: Batch, lives: Lives, rng: np.random.Generator) -> Iterator[Comparison]:
     """All comparisons of one table of records."""
-    tables = int(lives.table.max()) + 1
-    if batch.autopsies or len(batch.parts) == 1:
+    tables, records = int(lives.table.max()) + 1, batch.life_data
+    if lives.failed.shape[1] == 1:  # each record has one life
         lives, cells = completed(lives, batch.groups)
         yield from _by_age(batch, lives, tables, "failures", rng, main=True, modes=True)
-        for failed, noun in [(True, "failures"), (False, "survivors")] * batch.autopsies:
+        for failed, noun in [(True, "failures"), (False, "survivors")]:
             rows = lives.failed[:, 0] == failed
             yield from by_parts(batch.parts, lives[rows], cells[rows], tables, noun)
         return
-    stages = lives.stages(restart=batch.system is None)
-    for ordinal, stage in zip(_ORDINALS[: 3 if batch.system else None], stages, strict=False):
+    for ordinal, stage in zip(_ORDINALS, records.successive_failures(lives), strict=False):
         noun, first = f"{ordinal} failures", ordinal == "first"
         for each in _by_age(batch, stage, tables, noun, rng, main=first):
             yield each if first or each.kind != "level" else replace(each, kind="stage")
@@ -85,16 +43,14 @@ def of_lives(batch: Batch, lives: Lives, rng: np.random.Generator) -> Iterator[C
         for each in by_parts(batch.parts, stage, _cells(stage, batch.groups), tables, noun):
             if first or each.kind == "several":
                 yield replace(each, main=first and each.main)
-    busiest = np.argsort(-(batch.lives.count @ batch.lives.failed), kind="stable")[:_MOST_SHOWN]
     trends = []
-    for at in sorted(busiest) if batch.system else ():
-        name = batch.parts[at]
-        for each in _by_age(batch, lives.column(at), tables, f"failures of {name}", rng):
+    for name, own in records.part_lives(lives, _MOST_SHOWN):
+        for each in _by_age(batch, own, tables, f"failures of {name}", rng):
             trends += [(each.observed, each.expected, each.score)] * (each.kind == "trend")
             yield replace(each, parts=(name,))
     if len(trends) > 1:
         seen, due, scores = np.swapaxes(trends, 0, 1)
-        score = standard(np.sqrt(due[:, 0] + 1e-9) @ scores, 0.3)
+        score = standardised(np.sqrt(due[:, 0] + 1e-9) @ scores, 0.3)
         yield Comparison(
             "trend", "early failures of all parts", seen.sum(0), due.sum(0), score, main=True
         )
@@ -103,13 +59,9 @@ def of_lives(batch: Batch, lives: Lives, rng: np.random.Generator) -> Iterator[C
 def dead_sets(batch: Batch, lives: Lives, top: int) -> dict[str, list[Comparison]]:
     """The comparisons of the commonest sets of dead parts, by the kind of record."""
     tables, found = int(lives.table.max()) + 1, {}
-    lives, cells = completed(
-        lives if batch.autopsies else next(lives.stages(restart=False)), batch.groups
-    )
-    for failed, noun in [
-        (True, "failures" if batch.autopsies else "first failures"),
-        (False, "survivors"),
-    ]:
+    failures, lives = batch.life_data.first_failures(lives)
+    lives, cells = completed(lives, batch.groups)
+    for failed, noun in [(True, failures), (False, "survivors")]:
         rows = lives.failed[:, 0] == failed
         own = by_parts(batch.parts, lives[rows], cells[rows], tables, noun, top)
         found[noun] = [each for each in own if each.kind == "set"]
@@ -133,14 +85,14 @@ def _by_age(
     marks = [at for at in busiest if _FEWEST_FAILURES <= dead[at] < looked - 1e-6]
     group = batch.groups[lives.setting]
     each = [
-        tallies(lives if len(batch.labels) == 1 else lives[group == g], tables, marks, rng)
+        failures_by_age(lives if len(batch.labels) == 1 else lives[group == g], tables, marks, rng)
         for g in range(len(batch.labels))
     ]
     observed, expected, ages = (np.stack(x, axis=-2) for x in zip(*each, strict=True))
     totals = observed[0].sum(axis=2).T, expected[0].sum(axis=2).T
-    yield counted("level", noun, *(total.sum(axis=0) for total in totals), main=main)
+    yield compare_counts("level", noun, *(total.sum(axis=0) for total in totals), main=main)
     for label, *own in zip(batch.labels, *totals, strict=True) if main and len(each) > 1 else ():
-        yield counted("group", f"{noun} at {label}", *own)
+        yield compare_counts("group", f"{noun} at {label}", *own)
     if observed[0, 0].sum() >= _FEWEST_FAILURES:
         yield from (replace(c, main=main) for c in _shapes(noun, observed[0], expected[0], ages))
     for i, at in enumerate(marks, 1):
@@ -183,7 +135,7 @@ def _by_level(
 
 
 def _among_all(score: NDArray, least_spread: float) -> NDArray:
-    """As `standard`, but the real table counts too. Its extreme is then like any other table's."""
+    """As `standardised`, but the real table counts too, so its extreme is like any other's."""
     return (score - score.mean()) / max(score.std(), least_spread)
 
 
@@ -216,7 +168,7 @@ def _shapes(noun: str, observed: NDArray, expected: NDArray, ages: NDArray) -> I
         gain = 2 * (observed * np.log(ratio)).sum(axis=(1, 2)) - RIDGE * (b**2).sum(axis=1)
         score = -np.sign(b[:, k]) * np.sqrt(np.maximum(gain - gained, 0))
         seen, shown = ((each * (third == k)).sum(axis=(1, 2)) for each in (observed, total * due))
-        yield Comparison(kind, f"{when} {noun}", seen, shown, standard(score, 0.3))
+        yield Comparison(kind, f"{when} {noun}", seen, shown, standardised(score, 0.3))
         gained = gain
 
 
@@ -293,7 +245,9 @@ def by_parts(
         has = np.flatnonzero(has)
         share = np.bincount(cell[has], weight[has] * ~real[has], size) / looked[1:].sum(axis=0)
         counts = np.bincount(table[has], weight[has], tables), looked @ share, looked.sum(axis=1)
-        return counted(kind, f"{noun} with {words} dead", *counts, parts=tuple(parts), main=main)
+        return compare_counts(
+            kind, f"{noun} with {words} dead", *counts, parts=tuple(parts), main=main
+        )
 
     _, first, which = np.unique(_keys(dead), True, True)
     if len(first) == 1:
@@ -317,7 +271,7 @@ def by_parts(
         most, own = np.zeros(tables), named(np.bincount(which, weight * real * rest).argmax())
         np.maximum.at(most, pairs % tables, np.bincount(pair, weight[rest]))
         about = f"{noun} with {_just(own)} dead, the commonest of the rare sets"
-        rarest = counted("rare set", about, most, most[1:].mean(), parts=own)
+        rarest = compare_counts("rare set", about, most, most[1:].mean(), parts=own)
         yield from [replace(rarest, score=rarest.score.clip(0))] * bool(most[0])
     if np.ptp(sizes):
         fewest, excess = sizes.min(), (seen - foreseen) / np.sqrt(foreseen + 1)

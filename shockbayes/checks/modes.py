@@ -1,6 +1,6 @@
 """Each survival curve in a table, as the records have it and as the posterior does."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any
@@ -8,16 +8,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from shockbayes.checks.batches import Batch, racing, table_of
-from shockbayes.checks.lives import Lives
+from shockbayes.checks.batches import Batch, table_of
+from shockbayes.evidence.records import FailureMode
 from shockbayes.hazards.family import Family
-from shockbayes.hazards.registry import FAMILIES
 from shockbayes.inference.censoring import survival_curve
-from shockbayes.systems.diagram import FALSE
-from shockbayes.systems.sweeps import Sweeps
-from shockbayes.systems.system import wiring
 
-_MOST_MODES, _MOST_SETTINGS, _DRAWS = 8, 12, 500
+_MOST_SETTINGS, _DRAWS = 12, 500
 _SUSPECT = 0.2  # the share in a masked failure that earns a mode a point
 
 
@@ -110,76 +106,23 @@ class Mode:
 def modes_of(model: Any, idata: Any, name: str | None) -> list[Mode]:
     """Those of one table of a fit. Of many parts, the ones that fail most."""
     batch = table_of(model, idata, name, np.random.default_rng(0))
-    if batch.system is None:
-        return list(_stages(batch))
-    wired, lives, found = wiring(batch.system), batch.lives, []
-    struck = {
-        part: np.bincount(
-            [wired.rate_index[s] for s in wired.hit_by[part]], None, len(wired.rate_names)
-        )
-        for part in batch.parts
-    }
-    shares = dict(zip(batch.parts, lives.failed.T, strict=False))
-    if batch.autopsies:
-        sweeps, families = Sweeps(wired, wired.rate_index), set(batch.hazards.families)
-
-        def whole(hazards: NDArray) -> NDArray:
-            down = sweeps.probability(FALSE, hazards)
-            spent, late = -np.log1p(-np.minimum(down, 0.5)), down > 0.5
-            spent[late] = -sweeps.log_reliability(hazards[:, late])
-            return spent
-
-        family = families.pop() if len(families) == 1 else FAMILIES["weibull"]
-        title = "system" if len(batch.parts) > 1 else batch.parts[0]
-        found.append(Mode(title, family, _curves(batch, lives, lives.failed[:, 0], whole)))
-        shares = _shares(batch, struck) if len(batch.parts) > 1 else {}
-    busiest = sorted(shares, key=lambda part: -(lives.count @ shares[part]))[:_MOST_MODES]
-    for at, part in enumerate(batch.parts):
-        own = lives if batch.autopsies else lives.column(at)
-        if part in busiest and (own.upper > own.entry[:, None]).any():
-            curves = _curves(batch, own, shares[part], partial(np.matmul, struck[part]))
-            found.append(Mode(part, batch.hazards.families[wired.rate_index[part]], curves))
-    return found
+    return [
+        Mode(mode.title, mode.family, _curves(batch, mode), mode.clock)
+        for mode in batch.life_data.failure_modes(batch.lives, batch.hazards)
+    ]
 
 
-def _shares(batch: Batch, struck: dict[str, NDArray]) -> dict[str, NDArray]:
-    """Each vital part's share in each failure. The model divides one that has several suspects."""
-    lives, vital = batch.lives, np.isin(batch.parts, batch.vital)
-    rows = np.flatnonzero(lives.failed[:, 0])
-    dead, unknown, shares = lives.dead[rows], lives.unknown[rows], np.zeros(lives.dead.shape)
-    named = (dead & vital).any(axis=1, keepdims=True)
-    suspects = np.where(named, dead, unknown) & vital
-    doubt = np.flatnonzero(~named[:, 0] | lives.ageing[rows])
-    shares[rows], rows = suspects, rows[doubt]
-    if vital.any() and len(rows):
-        cases = batch.cases(np.arange(20)[:, None], lives.setting[rows]).ravel()
-        end, start = np.tile(lives.upper[rows, 0], 20), np.tile(lives.lower[rows, 0], 20) * 0.999
-        risk = batch.hazards.at_times(cases, end) - batch.hazards.at_times(cases, start)
-        own = np.array(list(struck.values())) @ risk
-        wired = wiring(batch.system)
-        sweeps = Sweeps(wired, wired.rate_index)
-        total = np.subtract(
-            *(sweeps.log_reliability(batch.hazards.at_times(cases, t)) for t in (start, end))
-        )
-        others = (total - own[vital].sum(axis=0)).clip(0).reshape(20, -1).mean(axis=0)
-        own = own.reshape(len(own), 20, -1).mean(axis=1).T * suspects[doubt]
-        hidden = (dead | unknown)[doubt][:, ~vital].any(axis=1) & ~named[doubt, 0]
-        shares[rows] = own / (own.sum(axis=1) + others * hidden + 1e-300)[:, None]
-    return {part: shares[:, batch.parts.index(part)] for part in batch.vital}
-
-
-def _curves(
-    batch: Batch, lives: Lives, share: NDArray, of_shocks: Callable[[NDArray], NDArray]
-) -> list[Curve]:
-    found, group = [], batch.groups[lives.setting]
+def _curves(batch: Batch, mode: FailureMode) -> list[Curve]:
+    """A curve for each group of units."""
+    lives, found = mode.lives, []
+    group = batch.groups[lives.setting]
     for at, label in enumerate(batch.labels):
         if len(own := lives[rows := (group == at) & (lives.upper[:, 0] > 0)]):
             some = (np.arange(_MOST_SETTINGS) + 0.5) / _MOST_SETTINGS * own.count.sum()
             settings = np.unique(own.setting[own.count.cumsum().searchsorted(some)])
             seen = own.lower[:, 0], own.upper[:, 0], own.failed[:, 0], own.entry, own.count
-            found.append(
-                Curve(*seen, share[rows], partial(_hazard, batch, settings, of_shocks), label)
-            )
+            hazard = partial(_hazard, batch, settings, mode.hazard)
+            found.append(Curve(*seen, mode.share[rows], hazard, label))
     return found
 
 
@@ -193,19 +136,3 @@ def _hazard(
     spent = of_shocks(hazards).reshape(cases.shape)
     least = spent.min(axis=2, keepdims=True)
     return least[..., 0] - np.log1p(np.expm1(least - spent).mean(axis=2))
-
-
-def _stages(batch: Batch) -> Iterator[Mode]:
-    """Under load sharing, how long a group stays with the same parts down."""
-    pieces, names = batch.records.pieces, np.array(batch.records.rate_names)
-    each = [tuple(racing(circuit)) for circuit in pieces.circuits]
-    ends = np.array([bool(circuit.nodes) for circuit in pieces.circuits])
-    for parts in [parts for parts in dict.fromkeys(each) if any(parts)][:_MOST_MODES]:
-        own = pieces.only(np.array([other == parts for other in each])[pieces.which])
-        if len(time := own.time):
-            hazard = partial(_hazard, batch, np.arange(1), partial(np.matmul, parts))
-            curve = Curve(
-                time, time, ends[own.which], 0 * time, own.repeats, ends[own.which], hazard
-            )
-            title = "until the first failure" if parts == each[0] else names[np.argmax(parts)]
-            yield Mode(str(title), FAMILIES["exponential"], [curve], "time in this stage")

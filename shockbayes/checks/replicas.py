@@ -9,12 +9,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from shockbayes.checks.batches import FEWEST_DRAWS, Batch, racing
-from shockbayes.checks.lives import Lives
+from shockbayes.checks.batches import FEWEST_DRAWS, Batch
+from shockbayes.evidence.records import Lives
 from shockbayes.inference.censoring import observation_ends
-from shockbayes.systems import simulation
 from shockbayes.systems.design import Schedule, following
-from shockbayes.systems.system import wiring
 
 _LIVES, _AT_ONCE = 2_000_000, 2_000_000
 _MOST_ROWS, _UNITS = 4000, (1000, 5000)
@@ -23,7 +21,7 @@ _MOST_ROWS, _UNITS = 4000, (1000, 5000)
 def replicated(batch: Batch, rng: np.random.Generator) -> tuple[Lives, float]:
     """The real table and one for each of some draws; and the share of the real units in them."""
     real = _merged(batch.lives, batch.groups)
-    shocks = len(batch.system.shocks) if batch.system else len(batch.parts)
+    shocks = batch.life_data.draws_per_unit
     some = np.arange(min(batch.draws, 8))
     busy = max(
         (_touched(batch, real, real.upper, some)[1] @ real.count).mean(),
@@ -95,13 +93,10 @@ def _seen_apart(real: Lives) -> bool:
 def _touched(batch: Batch, real: Lives, ends: NDArray, draws: NDArray) -> tuple[NDArray, NDArray]:
     """Each shock's hazard while a unit is observed, and the chance of any, by draw and row."""
     cases, end = batch.cases(draws[:, None], real.setting).ravel(), ends.max(axis=1)
-    start, stop = (batch.first_hazards(cases, np.tile(x, len(draws))) for x in (real.entry, end))
+    by_rate = (batch.hazards.at_times(cases, np.tile(x, len(draws))) for x in (real.entry, end))
+    start, stop = map(batch.life_data.first_hazards, by_rate)
     spans = np.nan_to_num(stop - start, nan=np.inf).clip(0, 1e3).reshape(-1, len(draws), len(real))
-    if (
-        batch.autopsies
-        and real.inspected[~real.failed[:, 0]].any()
-        and len(batch.vital) < len(batch.parts)
-    ):
+    if batch.life_data.has_hidden_failures and real.inspected[~real.failed[:, 0]].any():
         spans[:, :, real.entry > 0] = 1e3  # a survivor may show parts that died before its entry
     return spans, -np.expm1(-spans.sum(axis=0))
 
@@ -132,12 +127,9 @@ def _tables(
     hazards = batch.hazards.chosen(batch.cases(draws[draw[: len(units)]], real.setting[own]))
     spans = spans.reshape(len(spans), -1)[:, units]
     lives = np.full((len(batch.parts), len(row)), np.inf)
-    lives[:, : len(units)] = _lives(batch, hazards, real.entry[own], spans, rng)
-    life = lives
-    if batch.autopsies:
-        life = simulation.system_life(
-            wiring(batch.system), dict(zip(batch.parts, lives, strict=True))
-        )[None]
+    records = batch.life_data
+    lives[:, : len(units)] = records.draw_lives(hazards, real.entry[own], _waits(spans, rng), rng)
+    life = records.recorded_lives(lives)
 
     entry, end = real.entry[row], ends[row].T
     failed, life = life <= end, np.minimum(life, end)
@@ -156,16 +148,3 @@ def _tables(
     inspected = rng.binomial(count, np.where(failed[0], *looked))
     times, parts = (lower.T, upper.T, failed.T, life.T), (dead, np.zeros_like(dead), ageing)
     return Lives(1 + draws[draw], real.setting[row], count, entry, *times, inspected, *parts)
-
-
-def _lives(batch: Batch, hazards: Any, entry: NDArray, spans: NDArray, rng: Any) -> NDArray:
-    """The parts' lives as ``(part, unit)``, in units that are touched."""
-    waits = _waits(spans, rng)
-    if batch.system:
-        how: Any = {"all_alive": not batch.autopsies, "waits": waits}
-        lives = simulation.component_lives(wiring(batch.system), hazards, rng, entry, **how)
-        return np.array([lives[name] for name in batch.parts])
-    shared = batch.records.sharing.lives(hazards.rate.values, rng)
-    shared = np.sort(shared, axis=0) if getattr(batch.records, "in_order", False) else shared
-    first = waits[0] / (racing(batch.records.pieces.circuits[0]) @ hazards.rates)
-    return entry + first + (shared - shared.min(axis=0))  # what follows it is free of its time

@@ -14,8 +14,6 @@ from shockbayes.checks.alternatives import alternatives
 from shockbayes.checks.refits import FEWEST_DRAWS, LOG_RANGE, Weighted, refitted, reweighted
 from shockbayes.diagnostics.verdict import ROWS_SHOWN, Verdict
 from shockbayes.errors import InputError, listing
-from shockbayes.evidence.event_arguments import guessed
-from shockbayes.evidence.load_sharing import sharing_of
 from shockbayes.fitted.fit import Fit, resolve
 from shockbayes.hazards.fits import rates_at, with_effects, with_shapes
 from shockbayes.priors.gamma import JEFFREYS
@@ -141,7 +139,7 @@ def check_sensitivity(
     reason = _reason(table, tolerance) + "".join(
         f" The fit with {name} is in doubt: {doubt}." for name, doubt in doubts.items() if doubt
     )
-    if unseen := guessed(problem):
+    if unseen := problem.guessed:
         reason += f" But {listing(unseen)} have neither data nor a prior, so the answer is a guess."
     moved = unseen or (table["factor"] > tolerance).any()
     return Sensitivity("sensitive" if moved else "robust", reason, table, tolerance)
@@ -163,8 +161,9 @@ def _quantities(fitted: Fit, at: Weighted, times: NDArray, conditions: Any) -> d
     if prior.regression:
         draws = with_effects(hazards, at.shape, prior.regression, at.effects)
         hazards = with_shapes(rates_at(draws, conditions, quiet=True), prior.families, at.shape)
-    factors = {} if problem.system else sharing_of(problem).factors
-    systems = {"": fitted.system} if fitted.system else usual_systems(sharing_of(problem))
+    sharing = problem.sharing
+    factors = sharing.factors if sharing else {}
+    systems: Any = usual_systems(sharing) if sharing and not fitted.system else {"": fitted.system}
     for label, system in systems.items():
         for time, each in zip(times, system.unreliability(times, hazards).values.T, strict=True):
             found[f"{_UNRELIABILITY}{label} at {time:.10g}"] = each

@@ -7,15 +7,19 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 from scipy.special import log_ndtr
 
 from shockbayes.checks.advice import advice, finding
-from shockbayes.checks.batches import Batch, data_of
-from shockbayes.checks.comparisons import Comparison, of_lives
-from shockbayes.checks.lives import has_lives
+from shockbayes.checks.batches import Batch, Data, data_of
+from shockbayes.checks.comparisons import of_lives
 from shockbayes.checks.replicas import replicated
-from shockbayes.checks.tallies import of_counts, of_demands, unchecked
 from shockbayes.diagnostics.verdict import Verdict
+from shockbayes.evidence.comparisons import Comparison
+from shockbayes.evidence.demands import PASS_FAIL, compare_tests, failure_chances
+from shockbayes.experts.reports import read_state
+from shockbayes.hazards.hazards import at_reference
+from shockbayes.hazards.parsing import as_draws
 
 FALSE_ALARMS = 0.01
 FEWEST_FAILURES = 15
@@ -123,8 +127,40 @@ def check_model(
     """
     rng = np.random.default_rng(random_seed)
     data = data_of(model, idata, rng)
-    batches = [b for b in data.batches if not (data.tests and b.name == "demand_tests")]
-    return judged(batches, rng, list(of_demands(data, rng)), data.other_terms)
+    batches = [b for b in data.batches if not (data.tests and b.name == PASS_FAIL)]
+    return judged(batches, rng, _of_noted_tests(data, rng), data.other_terms)
+
+
+def _of_noted_tests(data: Data, rng: np.random.Generator) -> list[Comparison]:
+    """Compare the pass/fail tests that a model noted, whichever variable its draws are of."""
+    tests, system = data.tests, data.system
+    if not tests or not system:
+        return []
+    draws = data.draws.rename({name: str(name).rpartition("::")[2] for name in data.draws})
+
+    def values(name: str, **labels: list[str]) -> NDArray:
+        return draws[name].sel(labels).values[0].T
+
+    if "probability" in draws:
+        states = np.array(
+            [read_state(s, system.components) for s in draws["state"].values.tolist()]
+        )
+        chances = dict(zip(system.components, ~states.T @ values("probability"), strict=True))
+        down = [
+            not system.structure.works(np.array(system.components)[~s].tolist()) for s in states
+        ]
+        failing: Any = {"components": chances, "whole": down @ values("probability")}
+    elif "total_rate" in draws:
+        spent = values("total_rate", shock=list(system.components)) * tests["time"]
+        failing = {"components": dict(zip(system.components, -np.expm1(-spent), strict=True))}
+    elif "survival" in draws:
+        survival = values("survival", rate_name=list(system.rate_names))
+        failing = failure_chances(system, -np.log(np.maximum(survival, 1e-300)), tests)
+    else:
+        hazards = as_draws(at_reference(data.draws), system.rate_names)
+        time = np.full(len(hazards), tests["time"])
+        failing = failure_chances(system, hazards.at_times(np.arange(len(time)), time), tests)
+    return compare_tests(tests, failing, rng)
 
 
 def judged(
@@ -134,8 +170,8 @@ def judged(
     other_terms: Sequence[str] = (),
 ) -> Suitability:
     """The verdict on these data. `other_terms` names what else the model was fitted to."""
-    skipped = tuple(dict.fromkeys([*filter(None, map(unchecked, batches)), *other_terms]))
-    result = _compared([batch for batch in batches if not unchecked(batch)], rng, tests)
+    result = _compared(batches, rng, tests)
+    skipped = tuple(dict.fromkeys([*result.unchecked, *other_terms]))
     if not skipped:
         return result
     names = " or ".join(filter(None, [", ".join(skipped[:-1]), skipped[-1]]))
@@ -148,19 +184,31 @@ def _compared(
 ) -> Suitability:
     found: list[tuple[Comparison, Batch | None]] = [(each, None) for each in tests]
     failures, notes, telling = 0.0, "", False
+    checked, unchecked = 0, list[str]()
     for batch in batches:
-        if not has_lives(batch.records):
-            own = list(of_counts(batch, rng))
-        else:
+        own = batch.records.compare(batch.hazards, batch.setting, rng)
+        if own is None:
+            unchecked.append(batch.records.unchecked_as(batch.name))
+            continue
+        if batch.records.life_data:
             lives, share = replicated(source := batch.for_simulation(), rng)
-            own, real = list(of_lives(source, lives, rng)), batch.lives
+            own, real = [*own, *of_lives(source, lives, rng)], batch.lives
             failures += real.count @ real.failed.sum(axis=1)
             ages = np.append(real.lower, real.upper)
             telling |= np.ptp(ages[ages > 0]) > 0
             if share < 1:
                 notes = f" The table is large, so a random {100 * share:.2g}% of it was compared."
-        prefix = f" ({batch.name})" * (len(batches) > 1 and batch is not batches[0])
-        found += [(replace(each, subject=each.subject + prefix), batch) for each in own]
+        suffix = f" ({batch.name})" if checked else ""
+        found += [(replace(each, subject=each.subject + suffix), batch) for each in own]
+        checked += 1
+    result = _verdict(found, failures, notes, telling=telling)
+    return replace(result, unchecked=tuple(unchecked))
+
+
+def _verdict(
+    found: Sequence[tuple[Comparison, Batch | None]], failures: float, notes: str, *, telling: bool
+) -> Suitability:
+    """`failures` counts those in the life data, whose ages are `telling` if any differ."""
     if not found:
         return Suitability("inconclusive", _NO_RECORDS, pd.DataFrame(columns=_COLUMNS, dtype=float))
 

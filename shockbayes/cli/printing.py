@@ -11,10 +11,10 @@ from shockbayes.analysis.job import Job
 from shockbayes.errors import Message, listing
 from shockbayes.inference import check_prior
 from shockbayes.priors.gamma import JEFFREYS
-from shockbayes.reporting import given, summary, tables
+from shockbayes.reporting import summary, tables
 from shockbayes.reporting.results import Results
 from shockbayes.reporting.tables import Table
-from shockbayes.reporting.wording import counted
+from shockbayes.wording import counted
 
 _SPECIAL = {"sd": ".3g", "moved": ".2f", "P(>1)": ".3f"}
 
@@ -60,7 +60,7 @@ class AllTables(AnswerFirst):
         """Say what is to be fitted."""
         job = self.job
         batches = job.problem.batches if job.problem else ()
-        about = [given.described(batch, job.time_unit).about for batch in batches]
+        about = [batch.describe(job.time_unit).about for batch in batches]
         if job.unused:
             about.append(f"Columns not used: {listing(job.unused)}.")
         say("Records", " ".join(about))

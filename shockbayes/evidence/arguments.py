@@ -76,6 +76,24 @@ def marshall_olkin_problem(
     return as_problem(system, prior, tables, bench, family, shape_prior, limited)
 
 
+def events_problem(
+    system: System, events: Any, prior: Any = None, covariates: Any = None, by: Any = None
+) -> Problem:
+    """That of `models.event_counts`."""
+    counts = as_event_counts(events, system, as_laws(covariates, by))
+    problem = as_problem(system, prior, {"event_counts": counts})
+    if unseen := problem.guessed:
+        _log.warning(
+            "No row tells of %s, and they have no prior, so what is said of them, and of the "
+            "system's reliability, is a guess. Give them a prior, or a row even if its count is 0. "
+            "With a fault tree, its probabilities_from(fit) keeps the files' values for them.",
+            listing(unseen),
+        )
+    if caveat := problem.prior_caveat:
+        _log.warning("%s", caveat)
+    return problem
+
+
 def freund_problem(lifetimes: Any, prior: Any = None) -> Problem:
     """That of `models.freund`."""
     return as_problem(None, prior, {"freund": as_pair_lifetimes(lifetimes)})
@@ -187,14 +205,14 @@ def with_defaults(system: System | None, prior: JointPrior, tables: Any) -> Join
         ages = np.concatenate([table.ages for table in tables])
         if not len(ages):
             raise InputError("there are no records to scale a default prior to: give a prior.")
-        stays = {name: max(table.longest_stay(name) for table in tables) for name in rates}
-        stays = {name: stay or float(ages.max()) for name, stay in stays.items()}
+        sojourns = {name: max(table.longest_sojourn(name) for table in tables) for name in rates}
+        sojourns = {name: time or float(ages.max()) for name, time in sojourns.items()}
         if system is None:
             parts = len(tables[0].sharing.components)
-            own = {name: defaults.weak_gamma(stay, parts) for name, stay in stays.items()}
+            own = {name: defaults.weak_gamma(time, parts) for name, time in sojourns.items()}
             prior = replace(prior, singles={**prior.singles, **own})
         else:
-            prior = defaults.for_shocks(wiring(system), prior, stays)
+            prior = defaults.for_shocks(wiring(system), prior, sojourns)
     shaped = [n for n, family in zip(prior.names, prior.families, strict=True) if family.has_shape]
     shapes = [name for name in shaped if name not in prior.shapes]
     all_shapes = {name: prior.shapes.get(name, defaults.SHAPE) for name in shaped}

@@ -1,42 +1,73 @@
 """What every kind of data offers to the models, the exact posteriors and the checks."""
 
-from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+import re
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, reduce
 from operator import add
-from typing import Any, Self, TypeVar
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self, TypeVar
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from shockbayes import wording
 from shockbayes.circuits.program import Integrals, Pieces
-from shockbayes.errors import TooLargeError
+from shockbayes.errors import InputError
+from shockbayes.evidence.comparisons import Comparison
 from shockbayes.hazards.draws import HazardDraws
 from shockbayes.hazards.family import Family, all_powers
-from shockbayes.inputs.conditions import Conditions
+from shockbayes.inputs.conditions import Conditions, Laws
 from shockbayes.inputs.notices import Notes
-from shockbayes.inputs.table import STORED
+from shockbayes.systems.load_sharing import Sharing
+from shockbayes.systems.system import System
+
+if TYPE_CHECKING:
+    from shockbayes.evidence.records import LifeRecords
 
 P = TypeVar("P", bound=Pieces)
 
 _MOST_LANED = 64  # with more conditions, a point at a time is quicker
-_MOST_STORED, _MOST_AGES, _MOST_UNITS = 100_000, 4_000_000, 20_000_000
+_MOST_AGES = 4_000_000
+
+
+class Description(NamedTuple):
+    """Some data as a report shows them."""
+
+    title: str
+    about: str
+    """A sentence or two that sum them up."""
+    table: pd.DataFrame
 
 
 @dataclass(frozen=True, eq=False)
 class Evidence:
     """Checked data, as a likelihood in terms of the rates `rate_names`.
 
-    Its `pieces` are all that a kind of data has to supply. The kernels run them, and the closed
-    form reads its terms from them.
+    The likelihood is the product of the `pieces`, which the kernels and the closed form both read.
+    The methods from `from_given` to `survivors` are how a kind of data answers for itself. Code
+    outside this package calls those, and never asks which subclass it holds.
     """
+
+    layout: ClassVar[str] = ""
+    """The layout in `inputs.recognition` of a kind of table that has a reader of its own."""
+    columns: ClassVar[Mapping[str, str]] = {}
+    """For any other table, each header and its type in `inputs.plain_tables`."""
+    has_records: ClassVar[bool] = False
+    """Whether a fit stores, scores and simulates its rows. If not, they count as prior data."""
+    gives_time_scale: ClassVar[bool] = True
+    """Whether its times can scale a default prior even for the rates that it says nothing of."""
 
     rate_names: tuple[str, ...]
     pieces: Pieces
     first_arrivals: bool
     """Whether every circuit is from `first_arrival`."""
+    system: System | None = field(default=None, kw_only=True)
+    """The system whose shocks have these rates."""
+    sharing: Sharing | None = field(default=None, kw_only=True)
+    """In place of a system, the way in which parts with these rates share a load."""
+    given: Mapping[str, Any] = field(default_factory=dict, kw_only=True)
+    """The arguments of `from_given`, as the plain values that a saved result keeps."""
     integrals: Integrals = field(default_factory=Integrals.none, kw_only=True)
     """Further factors, for failures at some time in an interval."""
     count: NDArray | None = field(default=None, kw_only=True)
@@ -50,6 +81,65 @@ class Evidence:
 
     def __len__(self) -> int:
         return self.pieces.records if self.count is None else int(self.count.sum())
+
+    @classmethod
+    def from_given(cls, system: System, **given: Any) -> "Evidence":
+        """Build these data from plain values, which are a table's `columns` or a stored `given`."""
+        raise NotImplementedError(f"{cls.__name__} must define from_given.")
+
+    @classmethod
+    def from_table(cls, table: pd.DataFrame, system: System, laws: Laws | None) -> "Evidence":
+        """Build these data from a table in their standard columns."""
+        if laws:
+            raise InputError(f"{cls.noun()} have no covariates: leave out covariates= and by=.")
+        return cls.from_given(system, **{name: table[name].tolist() for name in cls.columns})
+
+    @classmethod
+    def noun(cls) -> str:
+        """What to call these data in a sentence, such as "sensor readings"."""
+        return " ".join(re.findall("[A-Z][a-z]*", cls.__name__)).lower()
+
+    def describe(self, time_unit: str | None) -> Description:
+        """The title, summary and table that an answer and a report show."""
+        table = pd.DataFrame({name: self.given[name] for name in self.columns})
+        return Description(self.noun().capitalize(), f"{wording.counted(len(self), 'row')}.", table)
+
+    def compare(
+        self, hazards: HazardDraws, setting: NDArray | int, rng: np.random.Generator
+    ) -> list[Comparison] | None:
+        """Its counts beside those simulated from each draw, or None if it is not checked.
+
+        The `hazards` are ``(draw, setting)``, and each row has the rates of its `setting`. Any
+        `life_data` are compared separately.
+        """
+        return None if len(self) else []
+
+    def unchecked_as(self, name: str) -> str:
+        """The phrase with which `check_model` says that it has not checked these data."""
+        return f"the data named {name!r}"
+
+    def prior_caveat(self, default_rates: Collection[str]) -> str:
+        """A warning, if the default prior of these rates may mislead with no other table."""
+        return ""
+
+    @property
+    def life_data(self) -> "LifeRecords | None":
+        """The times to failure in these data, for the checks and plots that go by age."""
+        return None
+
+    def survivors(self) -> tuple[int, pd.DataFrame] | None:
+        """How many units still work, and a table of them that `reliability.forecast` takes."""
+        return None
+
+    @property
+    def is_table(self) -> bool:
+        """Whether a user gives these data as a table, and not as the arguments of a model."""
+        return bool(self.has_records or self.columns)
+
+    @property
+    def log_constant(self) -> float:
+        """The term of `log_likelihood` that the pieces leave out."""
+        return 0.0
 
     @property
     def integrated(self) -> bool:
@@ -84,12 +174,18 @@ class Evidence:
         pieces = Pieces.joined(self.pieces, self.integrals)
         return pieces.only((pieces.repeats > 0) & (pieces.cell == 0))
 
-    def longest_stay(self, name: str) -> float:
+    def longest_sojourn(self, name: str) -> float:
         """The longest that a shock at this rate was waited for, or zero if it never was."""
-        return self._oldest
+        at, pieces, size = self.rate_names.index(name), self.pieces, len(self.rate_names)
+        applies = [
+            any(circuit.spared[at::size]) or any(node[0] % size == at for node in circuit.nodes)
+            for circuit in pieces.circuits
+        ]
+        return float(pieces.time[np.array(applies, bool)[pieces.which]].max(initial=0))
 
     @cached_property
-    def _oldest(self) -> float:
+    def oldest(self) -> float:
+        """The greatest of the `ages`."""
         return float(self.ages.max(initial=0))
 
     def proves(self, name: str) -> bool:
@@ -227,59 +323,6 @@ class Evidence:
     @cached_property
     def _lanes(self) -> dict[bool, Any]:
         return {}
-
-
-@dataclass(frozen=True, eq=False)
-class Records(Evidence, ABC):
-    """Evidence that is a table, which `fit` stores and `sample_predictive` draws again."""
-
-    @cached_property
-    def units(self) -> Self:
-        """With a row for each record."""
-        if self.count is None:
-            return self
-        if len(self) > _MOST_UNITS:
-            raise TooLargeError(
-                f"the counts add up to {len(self):,} records, and this needs a row for each, of "
-                f"which the limit is {_MOST_UNITS:,}: use it on a part of the fleet."
-            )
-        return self.expanded()
-
-    def stored(self) -> pd.DataFrame:
-        """A fit's table. It has a row for each record, but a large fleet keeps its counts."""
-        return (self.units if len(self) <= _MOST_STORED else self).full_table()
-
-    def full_table(self) -> pd.DataFrame:
-        """The `table`, and the columns of any conditions."""
-        table = self.table().assign(**self.columns_for(1))
-        table.attrs[STORED] = True
-        return table
-
-    def columns_for(self, tables: int) -> dict[str, NDArray]:
-        """Those of the conditions, for so many copies of the rows, one below the other."""
-        given = self.conditions.table().items() if self.conditions else ()
-        return {str(name): np.tile(column.to_numpy(), tables) for name, column in given}
-
-    @abstractmethod
-    def expanded(self) -> Self:
-        """What `units` keeps."""
-
-    @abstractmethod
-    def table(self) -> pd.DataFrame:
-        """The rows in their standard columns."""
-
-    @abstractmethod
-    def simulate(
-        self, hazards: HazardDraws, censor_at: NDArray, rng: Any, *, watched: bool = False
-    ) -> pd.DataFrame:
-        """A table with a record for each draw, which enter and are inspected as these in turn.
-
-        If `watched`, every failure has its own time.
-        """
-
-    @abstractmethod
-    def like(self, table: pd.DataFrame) -> "Records":
-        """A simulated table of as many records, checked and observed as these were."""
 
 
 def _by_condition(pieces: P, conditions: Conditions | None, linear: NDArray | bool = False) -> P:

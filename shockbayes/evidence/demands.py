@@ -2,19 +2,26 @@
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
 
+from shockbayes import wording
 from shockbayes.circuits.circuit import Circuit, Pattern, Status, build_circuits
 from shockbayes.circuits.program import Pieces
 from shockbayes.errors import InputError, raise_faults, unknown, whole_number
-from shockbayes.evidence.base import Evidence
+from shockbayes.evidence.base import Description, Evidence
+from shockbayes.evidence.comparisons import Comparison, compare_counts
+from shockbayes.hazards.draws import HazardDraws
 from shockbayes.systems.diagram import FALSE, TRUE
 from shockbayes.systems.system import System, wiring
 
 Outcome = Mapping[str, int]
 
+PASS_FAIL = "demand_tests"
+"""The name of the model of pass/fail tests, and of the potential that holds its own tests."""
 KNOWN_BEFORE = "known_before"
 """The name of that term of the tests' potential which counts as prior knowledge."""
 
@@ -56,8 +63,8 @@ class Demands:
     def outcomes(self) -> tuple[dict[str, Outcome], dict[str, Outcome], Outcome]:
         """Those of the shocks, of the components and of the whole, as a user gives them."""
         shocks, components = (
-            {name: tally._asdict() for name, tally in tallies.items()}
-            for tallies in (self.rates, self.components)
+            {name: tally._asdict() for name, tally in by_name.items()}
+            for by_name in (self.rates, self.components)
         )
         return dict(shocks), dict(components), self.whole._asdict()
 
@@ -91,22 +98,73 @@ class Demands:
         found = [(circuit, count) for circuit, count in found if count]
         each, repeats = np.arange(len(found)), np.array([count for _, count in found], int)
         pieces = Pieces(tuple(c for c, _ in found), each, each, repeats, np.full(len(found), time))
-        return DemandTests(system.rate_names, pieces, False, system, self, time)
+        shocks, components, whole = self.outcomes
+        given = {"time": time, "shocks": shocks, "components": components, "whole": whole}
+        return DemandTests(system.rate_names, pieces, False, self, time, system=system, given=given)
 
 
 @dataclass(frozen=True, eq=False)
 class DemandTests(Evidence):
     """Tests that last `time`, as evidence on rates."""
 
-    system: System
+    system: System = field(kw_only=True)
     demands: Demands
     time: float
 
-    @property
-    def given(self) -> dict[str, object]:
-        """The other arguments of `as_demand_tests`."""
-        shocks, components, whole = self.demands.outcomes
-        return {"time": self.time, "shocks": shocks, "components": components, "whole": whole}
+    @classmethod
+    def from_given(cls, system: System, **given: Any) -> Evidence:
+        """Check the stored outcomes."""
+        return as_demand_tests(system, **given)
+
+    def describe(self, time_unit: str | None) -> Description:
+        """How many tests of each thing were passed and failed."""
+        tests = self.demands
+        each = [*tests.rates.items(), *tests.components.items(), ("whole system", tests.whole)]
+        table = pd.DataFrame([(n, *t) for n, t in each if any(t)], None, ["of", "passed", "failed"])
+        about = f"Each lasts to {wording.when(self.time, time_unit)}."
+        return Description("Pass/fail tests", about, table)
+
+    def compare(
+        self, hazards: HazardDraws, setting: NDArray | int, rng: np.random.Generator
+    ) -> list[Comparison]:
+        """The number of failed tests of each thing."""
+        draws, seen = hazards.axes[0], self.demands
+        spent = hazards.at_times(np.arange(draws), np.full(draws, self.time))
+        tests = {"shocks": seen.rates, "components": seen.components, "whole": seen.whole}
+        return compare_tests(tests, failure_chances(self.system, spent, tests), rng)
+
+    def longest_sojourn(self, name: str) -> float:
+        """The length of a test."""
+        return self.oldest
+
+
+def failure_chances(system: System, spent: NDArray, tests: Mapping[str, Any]) -> dict[str, Any]:
+    """The chance of failing each kind of test, from cumulative hazards ``(rate_name, draw)``."""
+    by_shock = {shock: spent[row] for shock, row in wiring(system).rate_index.items()}
+    own = {
+        "shocks": dict(zip(system.rate_names, spent, strict=True)),
+        "components": wiring(system).per_component(by_shock, sum),
+    }
+    failing = {
+        kind: {name: -np.expm1(-x) for name, x in each.items()} for kind, each in own.items()
+    }
+    rates = dict(zip(system.rate_names, np.minimum(spent, 1e3), strict=True))
+    return failing | {"whole": system.unreliability(1, rates) if sum(tests["whole"]) else None}
+
+
+def compare_tests(
+    tests: Mapping[str, Any], failing: Mapping[str, Any], rng: np.random.Generator
+) -> list[Comparison]:
+    """Compare the failed tests with binomial counts, which have the chances `failing`."""
+    tested, found = [("the system", tests["whole"], failing.get("whole", 0))], []
+    for kind in ("shocks", "components"):
+        tested += [(f"{kind[:-1]} {n}", own, failing[kind][n]) for n, own in tests[kind].items()]
+    for name, (passed, failed), chance in tested:
+        if total := passed + failed:
+            drawn = np.append(failed, rng.binomial(total, np.clip(chance, 0, 1)))
+            about, expected = f"failed tests of {name}", total * np.mean(chance)
+            found.append(compare_counts("test", about, drawn, expected, total))
+    return found
 
 
 def as_demand_tests(system: System, time: float, **tests: object) -> Evidence:
@@ -121,16 +179,16 @@ def as_demands(
     rate_of = {name: name for name in system.rate_names}
     rate_of |= wiring(system).rate_of
     demands = Demands(
-        components=_tallies(components, "component", system.components),
+        components=_outcomes_by_name(components, "component", system.components),
         real=_tally({} if whole is None else whole, "system_tests"),
         imaginary=_tally({} if opinion is None else opinion, "opinion"),
     )
-    for name, tally in _tallies(shocks, "shock", rate_of).items():
+    for name, tally in _outcomes_by_name(shocks, "shock", rate_of).items():
         demands += Demands({rate_of[name]: tally})
     return demands
 
 
-def _tallies(given: object, kind: str, known: Collection[str]) -> dict[str, Tally]:
+def _outcomes_by_name(given: object, kind: str, known: Collection[str]) -> dict[str, Tally]:
     what = f"{kind}_tests"
     if given is None:
         return {}

@@ -1,8 +1,8 @@
 """Event counts as evidence on shocks, and their simulator."""
 
 import math
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -11,33 +11,97 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy.special import gammaln
 
+from shockbayes import wording
 from shockbayes.circuits.circuit import Circuit, first_arrival
 from shockbayes.circuits.program import Pieces
 from shockbayes.errors import InputError, listing
-from shockbayes.evidence.base import Records
+from shockbayes.evidence.base import Description
+from shockbayes.evidence.comparisons import MOST_EXPECTED, Comparison, compare_counts, standardised
+from shockbayes.evidence.records import Records
 from shockbayes.hazards.draws import HazardDraws
 from shockbayes.hazards.family import Family
 from shockbayes.inputs.conditions import Laws, read_conditions, unused_among
 from shockbayes.inputs.events import Events, as_events
+from shockbayes.inputs.recognition import COUNTS
 from shockbayes.systems.cases import shock_hazards
 from shockbayes.systems.common_cause import populations, seen_rates
 from shockbayes.systems.simulation import unit_hazards
 from shockbayes.systems.system import System, wiring
 
-_MOST_EXPECTED = 1e14  # below the largest count that a table may hold
+_MOST_SIMULATED = 1e14  # below the largest count that a table may hold
 
 
 @dataclass(frozen=True, eq=False)
 class EventCounts(Records):
-    """Poisson counts. The pieces space a row's events evenly, and `log_constant` has the rest."""
+    """Poisson counts. The pieces space a row's events evenly, and `constants` has the rest."""
 
-    system: System
+    layout = COUNTS
+    gives_time_scale = False
+
+    system: System = field(kw_only=True)
     events: Events
     kind: NDArray
     """Each row's place in `shocks`."""
     shocks: NDArray
     """As ``(kind, multiplicity, rate_name)``: how many shocks fail so many of those watched."""
-    log_constant: NDArray
+    constants: NDArray
+    """Each row's term of the log-likelihood that does not depend on the rates."""
+
+    @classmethod
+    def from_table(cls, table: pd.DataFrame, system: System, laws: Laws | None) -> "EventCounts":
+        """Check a table of event counts."""
+        return as_event_counts(table, system, laws)
+
+    def describe(self, time_unit: str | None) -> Description:
+        """The total count and the total exposure."""
+        events = wording.counted(round(self.events.seen.sum(), 6), "event")
+        exposure = f"an exposure of {wording.number(self.ages.sum(), 6)} {time_unit or ''}".rstrip()
+        about = f"{events} in {wording.counted(len(self), 'population')}, with {exposure} in all."
+        return Description("Event counts", about, self.full_table())
+
+    def compare(
+        self, hazards: HazardDraws, setting: NDArray | int, rng: np.random.Generator
+    ) -> list[Comparison]:
+        """For each name: its events of each size, and how far its rows are from their shares."""
+        events, found = self.events, []
+        rates = hazards.rate.values[:, np.broadcast_to(setting, len(events.name))]
+        means = np.minimum(self.expected(rates), MOST_EXPECTED)
+        counts = np.concatenate([events.seen[None], rng.poisson(means)])
+        for name in dict.fromkeys(events.name.tolist()):
+            rows = events.name == name
+            own, mean = counts[:, rows], means[:, rows]
+            sizes = np.flatnonzero(mean.any(axis=(0, 1)))
+            for k in sizes:
+                about = f"events of {name}" + f" that failed {k + 1}" * (len(sizes) > 1)
+                totals = own[..., k].sum(axis=1), mean[..., k].sum(axis=1).mean()
+                found.append(compare_counts("count", about, *totals))
+            if rows.sum() > 1:
+                found.append(_scatter(name, own.sum(axis=2), mean.sum(axis=2) + 1e-300))
+        return found
+
+    def prior_caveat(self, default_rates: Collection[str]) -> str:
+        """The default prior may be too low for a size of event that was never seen."""
+        own = self.events
+        rare = [
+            rate
+            for name, group in wiring(self.system).groups.items()
+            for k, rate in group.rates.items()
+            if k > 1 and rate in default_rates
+            if not own.seen[(own.name == name) & (own.size == group.size), k - 1 : k].any()
+        ]
+        return (
+            f"No whole group showed an event of {listing(rare)}, so their upper limits rest on the "
+            f"default prior, and may be too low. If they matter, give the group a SharesPrior."
+        ) * bool(rare)
+
+    def outcomes(self, stored: pd.DataFrame) -> dict[str, None]:
+        """The counts, which are never censored."""
+        return dict.fromkeys(self.count_columns)
+
+    @property
+    def log_constant(self) -> float:
+        """The sum of the rows' `constants`."""
+        return float(self.constants.sum())
 
     @property
     def ages(self) -> NDArray:
@@ -52,14 +116,14 @@ class EventCounts(Records):
     @property
     def constant_rates(self) -> set[str]:
         """Those that some row tells of."""
-        return {name for name, stay in zip(self.rate_names, self._stays, strict=True) if stay}
+        return set(filter(self.longest_sojourn, self.rate_names))
 
-    def longest_stay(self, name: str) -> float:
+    def longest_sojourn(self, name: str) -> float:
         """The mean wait for an event. A default scaled to the exposure would bias large counts."""
-        return float(self._stays[self.rate_names.index(name)])
+        return float(self._mean_waits[self.rate_names.index(name)])
 
     @cached_property
-    def _stays(self) -> NDArray:
+    def _mean_waits(self) -> NDArray:
         tells = self.shocks.sum(axis=1) > 0
         exposure, events = self.events.exposure, self.events.seen.sum(axis=1)
         if self.conditions:  # rates differ between rows, and none may be held back
@@ -73,13 +137,13 @@ class EventCounts(Records):
     def by_row(self, families: Sequence[Family]) -> Callable[[NDArray, NDArray], NDArray]:
         """The function from a point to each row's log probability."""
         of_pieces = super().by_row(families)
-        return lambda *point: of_pieces(*point) + self.log_constant
+        return lambda *point: of_pieces(*point) + self.constants
 
     def log_likelihood(
         self, log_rate: NDArray, shape: NDArray, families: Sequence[Family]
     ) -> NDArray:
         """The total at each of many points."""
-        return super().log_likelihood(log_rate, shape, families) + self.log_constant.sum()
+        return super().log_likelihood(log_rate, shape, families) + self.log_constant
 
     def expected(self, rate: NDArray) -> NDArray:
         """The mean counts as ``(..., row, multiplicity)``, from ``(..., row, rate_name)``."""
@@ -95,7 +159,7 @@ class EventCounts(Records):
         """Whole counts. The exposure ends each row's observation, whatever `censor_at` is."""
         own, tables = self.events, len(hazards) // max(len(self), 1)
         mean = self.expected(hazards.rate.values.reshape(tables, len(self), len(self.rate_names)))
-        if not (mean < _MOST_EXPECTED).all():
+        if not (mean < _MOST_SIMULATED).all():
             raise InputError(
                 f"some rates give {mean.max():.2g} events in a row's exposure, too many to "
                 f"simulate: check the unit of time, or use a prior that is less vague."
@@ -117,6 +181,24 @@ class EventCounts(Records):
     def table(self) -> pd.DataFrame:
         """The rows in their standard columns."""
         return self.events.table()
+
+
+def _scatter(name: str, counts: NDArray, means: NDArray) -> Comparison:
+    """Pearson's chi-square between the rows, from their counts and each draw's means.
+
+    Each draw has its own shares of the events, to which the real counts and that draw's are held.
+    """
+    shares = means / means.sum(axis=1, keepdims=True)
+
+    def chi_square(own: NDArray) -> NDArray:
+        expected = own.sum(axis=1, keepdims=True) * shares
+        return ((own - expected) ** 2 / (expected + 0.1)).sum(axis=1)
+
+    drawn = chi_square(counts[1:])
+    scatter = np.append(chi_square(counts[:1]).mean(), drawn)
+    score = np.maximum(standardised(np.cbrt(scatter), 0.05), 0)
+    about, expected = f"chi-square between the rows of {name}", np.full(len(counts), drawn.mean())
+    return Comparison("scatter", about, scatter, expected, score, main=True)
 
 
 def as_event_counts(events: Any, system: System, laws: Laws | None = None) -> EventCounts:
@@ -201,4 +283,4 @@ def _of_events(events: Events, system: System) -> EventCounts:
     time = events.exposure / spells.sum(axis=1)
     pieces = Pieces(tuple(circuits), place[kind[row], end], row, spells[row, end], time[row])
     logs = events.seen * np.log(events.exposure[:, None] * subsets[kind]) - gammaln(events.seen + 1)
-    return EventCounts(names, pieces, True, system, events, kind, shocks, logs.sum(axis=1))
+    return EventCounts(names, pieces, True, events, kind, shocks, logs.sum(axis=1), system=system)

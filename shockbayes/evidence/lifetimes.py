@@ -1,35 +1,53 @@
 """Component lifetimes as evidence on shocks."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import islice
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from shockbayes import wording
 from shockbayes.circuits.catching import catching
 from shockbayes.circuits.circuit import first_arrival
 from shockbayes.circuits.program import Integrals, Pieces
 from shockbayes.errors import listing
-from shockbayes.evidence.base import Records, counted, unit_ages
+from shockbayes.evidence.base import Description, counted, unit_ages
+from shockbayes.evidence.records import FailureMode, LifeRecords, Lives
 from shockbayes.hazards.draws import HazardDraws
 from shockbayes.inputs.columns import Fault
 from shockbayes.inputs.conditions import Laws, without
 from shockbayes.inputs.lifetimes import Lifetimes, as_lifetimes
+from shockbayes.inputs.recognition import LIFETIMES
 from shockbayes.systems import simulation
 from shockbayes.systems.design import Schedule
 from shockbayes.systems.ordering import victim_order
 from shockbayes.systems.system import System, as_system, wiring
 
 _SPARED, _SUSPECT = 1, 2
+_FAILURES_COMPARED = 3  # of each unit
 
 
 @dataclass(frozen=True, eq=False)
-class LifetimeRecords(Records):
+class LifetimeRecords(LifeRecords):
     """Records that are a lifetime table."""
 
+    layout = LIFETIMES
+
     lifetimes: Lifetimes
+
+    def describe(self, time_unit: str | None) -> Description:
+        """How many components failed, and how many were censored."""
+        seen = self.lifetimes
+        failed, observed = ((seen.count @ each).sum() for each in (seen.event, seen.time > 0))
+        about = (
+            f"{wording.counted(seen.count.sum(), 'system')}; "
+            f"{wording.counted(failed, 'component')} failed, {observed - failed:,} censored."
+        )
+        return self._description("Lifetimes", about, seen.lower < seen.time)
 
     @cached_property
     def ages(self) -> NDArray:
@@ -40,14 +58,78 @@ class LifetimeRecords(Records):
         """The times and events."""
         return self.lifetimes.table()
 
+    def outcomes(self, stored: pd.DataFrame) -> dict[str, tuple[NDArray, NDArray]]:
+        """Each component's time."""
+        seen = self.units.lifetimes
+        return dict(zip(self.parts, zip(seen.event.T, seen.time.T > 0, strict=True), strict=True))
+
+    @property
+    def parts(self) -> tuple[str, ...]:
+        """The components that head the columns."""
+        return self.lifetimes.components
+
+    @cached_property
+    def lives(self) -> Lives:
+        """With a column for each component."""
+        seen = self.lifetimes
+        return Lives.observed(seen.count, seen.entry, (seen.lower, seen.time, seen.event))
+
+    def recorded_lives(self, part_lives: NDArray) -> NDArray:
+        """Every component's life is recorded."""
+        return part_lives
+
+    def system_lives(self, system: System) -> list[NDArray]:
+        """These follow from the bounds of the components' lives."""
+        seen = self.lifetimes
+        bounds = seen.lower, np.where(seen.event, seen.time, np.inf)
+        lives = (dict(zip(self.parts, bound.T, strict=True)) for bound in bounds)
+        return [simulation.system_life(wiring(system), each) for each in lives]
+
+    def first_failures(self, lives: Lives) -> tuple[str, Lives]:
+        """The dead parts are those that failed first, or in the same interval."""
+        return "first failures", next(lives.stages(restart=False))
+
+    def survival_curves(self, lives: Lives) -> dict[str, Lives]:
+        """One for each component, and one for the first failure, which shows their dependence."""
+        curves = {name: lives.column(at) for at, name in enumerate(self.parts)}
+        if len(curves) > 1:
+            curves["first of all failures"] = self.first_failures(lives)[1]
+        return curves
+
 
 @dataclass(frozen=True, eq=False)
 class ShockLifetimes(LifetimeRecords):
     """Lifetimes under shocks. A record has a piece for each of its distinct times."""
 
-    system: System
+    system: System = field(kw_only=True)
 
-    def longest_stay(self, name: str) -> float:
+    @classmethod
+    def from_table(cls, table: pd.DataFrame, system: System, laws: Laws | None) -> "ShockLifetimes":
+        """Check a lifetime table against the system's shocks."""
+        return as_shock_lifetimes(table, system, laws)
+
+    def draw_lives(
+        self, hazards: HazardDraws, entry: NDArray, waits: NDArray, rng: np.random.Generator
+    ) -> NDArray:
+        """Every component is alive at entry."""
+        lives = simulation.component_lives(wiring(self.system), hazards, rng, entry, waits=waits)
+        return np.array([lives[name] for name in self.parts])
+
+    def successive_failures(self, lives: Lives) -> Iterator[Lives]:
+        """The first few, by the age of the unit."""
+        return islice(lives.stages(restart=False), _FAILURES_COMPARED)
+
+    def part_lives(self, lives: Lives, most: int) -> Iterator[tuple[str, Lives]]:
+        """A component's life does not depend on when the others fail."""
+        busiest = np.argsort(-(self.lives.count @ self.lives.failed), kind="stable")[:most]
+        return ((self.parts[at], lives.column(at)) for at in sorted(busiest))
+
+    def failure_modes(self, lives: Lives, hazards: HazardDraws) -> Iterator[FailureMode]:
+        """The components."""
+        shares = dict(zip(self.parts, lives.failed.T, strict=True))
+        return self._part_modes(lives.column, shares, hazards)
+
+    def longest_sojourn(self, name: str) -> float:
         """The last time of any victim of this rate's shocks."""
         system, seen = wiring(self.system), self.lifetimes
         hit = set().union(*(system.shocks[shock] for shock in system.shocks_at(name)))
@@ -96,7 +178,7 @@ def as_shock_lifetimes(table: Any, system: System, laws: Laws | None = None) -> 
         pieces.weighted(lifetimes.count),
         not inspected,
         lifetimes,
-        system,
+        system=system,
         count=counted(lifetimes.count),
         conditions=lifetimes.conditions,
         unused=lifetimes.unused,

@@ -1,9 +1,9 @@
 """Lifetimes as evidence on load sharing: the time spent at each rate, and how it ended."""
 
 import re
-from collections.abc import Mapping
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -13,18 +13,23 @@ from numpy.typing import NDArray
 from shockbayes.circuits.circuit import Circuit, first_arrival
 from shockbayes.circuits.program import Pieces
 from shockbayes.errors import InputError, check_names, listing, whole_number
-from shockbayes.evidence.base import Evidence, counted, unit_ages
+from shockbayes.evidence.base import Description, Evidence, counted, unit_ages
+from shockbayes.evidence.comparisons import CHECK_THE_PRIOR, Comparison
 from shockbayes.evidence.lifetimes import LifetimeRecords
-from shockbayes.evidence.problem import Problem
+from shockbayes.evidence.records import MOST_MODES, FailureMode, Lives
 from shockbayes.hazards.draws import HazardDraws
+from shockbayes.hazards.family import Family
+from shockbayes.hazards.registry import FAMILIES
+from shockbayes.inputs.conditions import Laws
 from shockbayes.inputs.lifetimes import Lifetimes, as_lifetimes
+from shockbayes.inputs.table import STORED
 from shockbayes.parameters import one_number
 from shockbayes.systems import simulation
 from shockbayes.systems.load_sharing import LikeParts, Pair, Sharing
 from shockbayes.systems.structure import as_names
 
-# A stay together ends with A's failure, B's, or neither; a stay alone with none or a failure.
-_PAIR_STAYS = (
+# A sojourn together ends with A's failure, B's, or neither; a sojourn alone with none or a failure.
+_PAIR_SOJOURNS = (
     first_arrival([0], [0, 1, 0, 0]),
     first_arrival([1], [1, 0, 0, 0]),
     first_arrival([], [1, 1, 0, 0]),
@@ -43,21 +48,57 @@ _LABELS = (
 
 
 @dataclass(frozen=True, eq=False)
-class Stays(Evidence):
-    """Evidence whose pieces are stays at the rates of some `sharing`."""
-
-    sharing: Sharing
-
-    def longest_stay(self, name: str) -> float:
-        """The longest stay in which this rate applied; zero if there was none."""
-        at, pieces = self.rate_names.index(name), self.pieces
-        applies = [c.spared[at] or any(node[0] == at for node in c.nodes) for c in pieces.circuits]
-        return float(pieces.time[np.array(applies, bool)[pieces.which]].max(initial=0))
-
-
-@dataclass(frozen=True, eq=False)
-class SharedLifetimes(Stays, LifetimeRecords):
+class SharedLifetimes(LifetimeRecords):
     """Lifetimes under load sharing. A record has a piece for each stage that it reached."""
+
+    sharing: Sharing = field(kw_only=True)
+
+    def model_name(self, families: Sequence[Family]) -> str:
+        """The name of the load-sharing model, whose rates are constant."""
+        return self.sharing.name
+
+    @property
+    def draws_per_unit(self) -> int:
+        """One for each part."""
+        return len(self.parts)
+
+    def first_hazards(self, hazards: NDArray) -> NDArray:
+        """The only such event is the first failure of any part."""
+        return (_parts_at_risk(self.pieces.circuits[0]) @ hazards)[None]
+
+    def draw_lives(
+        self, hazards: HazardDraws, entry: NDArray, waits: NDArray, rng: np.random.Generator
+    ) -> NDArray:
+        """What follows the first failure does not depend on when that came."""
+        lives = self._lives(hazards.rate.values, rng)
+        return entry + waits[0] / self.first_hazards(hazards.rates)[0] + (lives - lives.min(axis=0))
+
+    def successive_failures(self, lives: Lives) -> Iterator[Lives]:
+        """All of them, by the time since the failure before."""
+        return lives.stages(restart=True)
+
+    def failure_modes(self, lives: Lives, hazards: HazardDraws) -> Iterator[FailureMode]:
+        """The sojourn time in each stage, in which the same parts are down."""
+        pieces = self.pieces
+        stages = [tuple(_parts_at_risk(circuit)) for circuit in pieces.circuits]
+        ends = np.array([bool(circuit.nodes) for circuit in pieces.circuits])
+        for stage in [stage for stage in dict.fromkeys(stages) if any(stage)][:MOST_MODES]:
+            own = pieces.only(np.array([other == stage for other in stages])[pieces.which])
+            if len(own.time):
+                time, failed = own.time[:, None], ends[own.which]
+                seen = Lives.observed(own.repeats, 0 * own.time, (time, time, failed[:, None]))
+                name = self.rate_names[int(np.argmax(stage))]
+                title = "until the first failure" if stage == stages[0] else name
+                family, hazard = FAMILIES["exponential"], partial(np.matmul, stage)
+                yield FailureMode(title, family, seen, failed, hazard, "time in this stage")
+
+    def remedy(self, found: Comparison) -> str:
+        """Load sharing has no families or shocks to choose from."""
+        if found.kind in ("trend", "bend"):
+            return (
+                'Load sharing has constant rates. Try models.marshall_olkin with family="weibull".'
+            )
+        return CHECK_THE_PRIOR
 
     def expanded(self) -> Any:
         """With a row for each record."""
@@ -79,6 +120,11 @@ class SharedLifetimes(Stays, LifetimeRecords):
 class PairLifetimes(SharedLifetimes):
     """Those of Freund's pair."""
 
+    @classmethod
+    def from_table(cls, table: pd.DataFrame, system: Any, laws: Laws | None) -> Evidence:
+        """Check a table of two components."""
+        return as_pair_lifetimes(table)
+
     def like(self, table: Any) -> "PairLifetimes":
         """With both components observed."""
         return _as_pair(as_lifetimes(table, self.lifetimes.components))
@@ -87,6 +133,19 @@ class PairLifetimes(SharedLifetimes):
 @dataclass(frozen=True, eq=False)
 class LikeLifetimes(SharedLifetimes):
     """Those of like parts."""
+
+    @classmethod
+    def from_table(cls, table: pd.DataFrame, system: Any, laws: Laws | None) -> "LikeLifetimes":
+        """The columns of a table that a fit stored are known to be parts."""
+        if table.attrs.get(STORED):
+            return _as_like(as_lifetimes(table, None))
+        return as_like_lifetimes(table)
+
+    def remedy(self, found: Comparison) -> str:
+        """A misfit in which parts fail shows that they differ."""
+        if found.kind in ("trend", "bend", "stage"):
+            return super().remedy(found)
+        return "The parts are not alike. Try models.freund for a pair, or models.marshall_olkin."
 
     def like(self, table: Any) -> "LikeLifetimes":
         """With every part observed."""
@@ -105,26 +164,39 @@ class LikeLifetimes(SharedLifetimes):
 
 
 @dataclass(frozen=True, eq=False)
-class PairStatistics(Stays):
-    """All that complete pairs say of their rates. Each kind of stay has its mean length."""
+class PairStatistics(Evidence):
+    """All that complete pairs say of their rates. Each kind of sojourn has its mean length."""
 
-    given: dict[str, Any]
+    @classmethod
+    def from_given(cls, system: Any, **given: Any) -> "PairStatistics":
+        """Check the statistics."""
+        return _as_statistics(given)
+
+    def describe(self, time_unit: str | None) -> Description:
+        """The value of each statistic."""
+        about = ", ".join(f"{name} = {value}" for name, value in self.given.items())
+        return Description("Statistics", about, pd.DataFrame())
+
+    def unchecked_as(self, name: str) -> str:
+        """The fit matches its sufficient statistics, so they cannot show a misfit."""
+        return "the summary statistics"
 
     @property
     def ages(self) -> NDArray:
-        """The stays."""
+        """The sojourns."""
         return unit_ages(self.pieces.time, self.pieces.repeats)
 
 
-def sharing_of(problem: Problem) -> Sharing:
-    """That of a problem without a system."""
-    return next(batch.sharing for batch in reversed(problem.batches) if isinstance(batch, Stays))
+def _parts_at_risk(sojourn: Circuit) -> NDArray:
+    """How many parts have each rate during a sojourn."""
+    failing = [node[0] for node in sojourn.nodes]
+    return sojourn.spared + np.bincount(failing, None, len(sojourn.spared))
 
 
-def stays(lifetimes: Lifetimes) -> tuple[NDArray, NDArray]:
+def sojourns(lifetimes: Lifetimes) -> tuple[NDArray, NDArray]:
     """How long each row had so many parts down, and whether a failure ended that.
 
-    Both are ``(row, stage)``. A stage that was not reached has a stay of zero.
+    Both are ``(row, stage)``. A stage that was not reached has a sojourn of zero.
     """
     time = np.sort(np.maximum(lifetimes.time - lifetimes.entry[:, None], 0))
     ended = np.arange(time.shape[1]) < lifetimes.event.sum(axis=1, keepdims=True)
@@ -158,20 +230,15 @@ def as_like_lifetimes(table: Any) -> LikeLifetimes:
     return _as_like(lifetimes)
 
 
-def stored_like_lifetimes(table: pd.DataFrame) -> LikeLifetimes:
-    """From their `table`, whose columns are known to be parts."""
-    return _as_like(as_lifetimes(table, None))
-
-
 def _as_pair(lifetimes: Lifetimes) -> PairLifetimes:
-    pair, (_, ended) = Pair(lifetimes.components), stays(lifetimes)
+    pair, (_, ended) = Pair(lifetimes.components), sojourns(lifetimes)
     first = np.where(lifetimes.event, lifetimes.time, np.inf).argmin(axis=1)
     which = np.column_stack([np.where(ended[:, 0], first, 2), 5 - 2 * first + ended[:, 1]])
-    return _records(PairLifetimes, pair, lifetimes, _PAIR_STAYS, which)
+    return _records(PairLifetimes, pair, lifetimes, _PAIR_SOJOURNS, which)
 
 
 def _as_like(lifetimes: Lifetimes) -> LikeLifetimes:
-    parts, (_, ended) = LikeParts(lifetimes.components), stays(lifetimes)
+    parts, (_, ended) = LikeParts(lifetimes.components), sojourns(lifetimes)
     stages = np.arange(size := len(parts.components))
     circuits = tuple(
         first_arrival([j] * fails, (stages == j) * (size - j - fails))
@@ -188,14 +255,14 @@ def _records(
     circuits: tuple[Circuit, ...],
     which: NDArray,
 ) -> Any:
-    """The evidence in which each row's stay in each stage has the circuit `which`."""
+    """The evidence in which each row's sojourn in each stage has the circuit `which`."""
     _refuse_unfit(lifetimes)
-    stay, names, count = stays(lifetimes)[0], sharing.rate_names, lifetimes.count
-    unseen = ~stay.any(axis=1)  # such a row needs a piece too, which says nothing
-    which[unseen, 0], stay[unseen, 0] = len(circuits), 1
+    sojourn, names, count = sojourns(lifetimes)[0], sharing.rate_names, lifetimes.count
+    unseen = ~sojourn.any(axis=1)  # such a row needs a piece too, which says nothing
+    which[unseen, 0], sojourn[unseen, 0] = len(circuits), 1
     circuits += (first_arrival([], [0] * len(names)),)
-    at = np.nonzero(stay)
-    pieces = Pieces(circuits, which[at], at[0], np.ones(len(at[0])), stay[at]).weighted(count)
+    at = np.nonzero(sojourn)
+    pieces = Pieces(circuits, which[at], at[0], np.ones(len(at[0])), sojourn[at]).weighted(count)
     return kind(
         names,
         pieces,
@@ -223,9 +290,9 @@ def _as_statistics(given: Mapping[str, Any]) -> PairStatistics:
     repeats, (y_alone, both, x_alone) = np.array([r, n - r, n - r, r]), sums.values()
     time = np.array([both, both, x_alone, y_alone]) / np.maximum([n, n, n - r, r], 1)
     which, time = np.array([0, 1, 4, 6])[seen := repeats > 0], time[seen]
-    pieces = Pieces(_PAIR_STAYS, which, np.arange(len(time)), repeats[seen], time)
+    pieces = Pieces(_PAIR_SOJOURNS, which, np.arange(len(time)), repeats[seen], time)
     plain = {"n": n, "r": r, **sums, "components": list(pair.components)}
-    return PairStatistics(pair.rate_names, pieces, True, pair, plain)
+    return PairStatistics(pair.rate_names, pieces, True, sharing=pair, given=plain)
 
 
 def _refuse_unfit(lifetimes: Lifetimes) -> None:

@@ -13,6 +13,7 @@ from shockbayes.hazards.family import shape_columns
 from shockbayes.inputs.notices import Notes, pooled
 from shockbayes.priors.joint import JointPrior
 from shockbayes.systems import System
+from shockbayes.systems.load_sharing import Sharing
 
 _VALUES_AT_ONCE = 2_000_000
 _TABLE_NAMES = {
@@ -31,7 +32,7 @@ class Problem:
     """
 
     system: System | None
-    """None for a load-sharing pair, whose lives need no structure."""
+    """None where the parts share a load, since their lives need no structure. See `sharing`."""
     prior: JointPrior
     evidence: Mapping[str, Evidence] = field(default_factory=dict)
     """The new data, by the names of their potentials."""
@@ -57,6 +58,27 @@ class Problem:
     def batches(self) -> tuple[Evidence, ...]:
         """The earlier data and the new."""
         return (*self.earlier, *self.evidence.values())
+
+    @property
+    def sharing(self) -> Sharing | None:
+        """How the parts share a load, or None if they fail by the shocks of `system`."""
+        if self.system:
+            return None
+        return next((batch.sharing for batch in reversed(self.batches) if batch.sharing), None)
+
+    @property
+    def guessed(self) -> list[str]:
+        """The rates that have neither a prior of the user's nor any data."""
+        rates, batches = self.prior.default_rates, self.batches
+        return [name for name in rates if not any(each.longest_sojourn(name) for each in batches)]
+
+    @property
+    def prior_caveat(self) -> str:
+        """Where the default prior may mislead, if the new data have only one table; or nothing."""
+        tables = [batch for batch in self.evidence.values() if batch.is_table]
+        if len(tables) != 1:
+            return ""
+        return tables[0].prior_caveat({*self.prior.default_rates} - {*self.guessed})
 
     @property
     def ages(self) -> NDArray:

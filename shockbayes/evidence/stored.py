@@ -5,7 +5,7 @@ Data are kept as a user would give them, and never as circuits, which may change
 
 import warnings
 from collections import Counter
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from itertools import chain, count
 from typing import Any
@@ -14,51 +14,54 @@ import numpy as np
 import pandas as pd
 
 from shockbayes.errors import InputError, listing
-from shockbayes.evidence.autopsies import Autopsies, as_autopsies
-from shockbayes.evidence.base import Records
-from shockbayes.evidence.bench_tests import BenchTests, as_bench_tests
-from shockbayes.evidence.demands import DemandTests, as_demand_tests
-from shockbayes.evidence.events import EventCounts, as_event_counts
+from shockbayes.evidence.autopsies import Autopsies
+from shockbayes.evidence.base import Evidence
+from shockbayes.evidence.bench_tests import BenchTests
+from shockbayes.evidence.demands import DemandTests
+from shockbayes.evidence.events import EventCounts
 from shockbayes.evidence.gamma_terms import GammaTerms
-from shockbayes.evidence.lifetimes import ShockLifetimes, as_shock_lifetimes
-from shockbayes.evidence.load_sharing import (
-    LikeLifetimes,
-    PairLifetimes,
-    PairStatistics,
-    as_pair_lifetimes,
-    stored_like_lifetimes,
-)
+from shockbayes.evidence.lifetimes import ShockLifetimes
+from shockbayes.evidence.load_sharing import LikeLifetimes, PairLifetimes, PairStatistics
 from shockbayes.evidence.opinions import Opinion
 from shockbayes.evidence.problem import Problem
+from shockbayes.evidence.records import Records
 from shockbayes.inputs.table import STORED
 from shockbayes.priors.joint import JointPrior
 from shockbayes.systems.design import AGES
 from shockbayes.systems.structure import from_gates
 from shockbayes.systems.system import System, wiring
 
-KINDS: dict[str, tuple[type, Callable[..., Any]]] = {
-    "autopsy": (Autopsies, as_autopsies),
-    "marshall_olkin": (ShockLifetimes, as_shock_lifetimes),
-    "freund": (PairLifetimes, lambda table, system: as_pair_lifetimes(table)),
-    "freund_statistics": (PairStatistics, lambda system, **given: as_pair_lifetimes(given)),
-    "load_sharing": (LikeLifetimes, lambda table, system: stored_like_lifetimes(table)),
-    "event_counts": (EventCounts, as_event_counts),
-    "bench_tests": (BenchTests, as_bench_tests),
-    "demand_tests": (DemandTests, as_demand_tests),
+KINDS: dict[str, type[Evidence]] = {
+    "marshall_olkin": ShockLifetimes,
+    "autopsy": Autopsies,
+    "freund": PairLifetimes,
+    "freund_statistics": PairStatistics,
+    "load_sharing": LikeLifetimes,
+    "event_counts": EventCounts,
+    "bench_tests": BenchTests,
+    "demand_tests": DemandTests,
 }
-"""Each kind of data under its stored name, with the function that checks it. That takes the
-`table()` of `Records`, or the mapping ``given`` of any other kind; the ``system``; and the
-laws of any conditions."""
+"""Every kind of data, by the name that saved results and ``analyze(kind=)`` know it by."""
+
+
+def table_layouts() -> dict[str, str]:
+    """The layout of each kind that is read from a table. Declared columns go by the kind's name."""
+    return {name: k.layout or name for name, k in KINDS.items() if k.layout or k.columns}
+
+
+def declared_columns() -> dict[str, Mapping[str, str]]:
+    """The `columns` of each kind that declares them, by its layout."""
+    return {name: kind.columns for name, kind in KINDS.items() if kind.columns}
 
 
 def write_problem(problem: Problem, prefix: str) -> dict[str, Any]:
     """All but the prior and the new tables, which a fit keeps under its model's `prefix`."""
-    kinds = {kind: name for name, (kind, _) in KINDS.items()}
+    kinds = {kind: name for name, kind in KINDS.items()}
     systems: dict[System | None, int] = {problem.system: 0}
 
-    def write(batch: Any, name: str | None = None) -> dict[str, Any]:
-        at = systems.setdefault(getattr(batch, "system", None), len(systems))
-        content = {"kind": kinds[type(batch)], "system": at}
+    def write(batch: Evidence, name: str | None = None) -> dict[str, Any]:
+        at = systems.setdefault(batch.system, len(systems))
+        content: dict[str, Any] = {"kind": kinds[type(batch)], "system": at}
         content |= {"laws": batch.conditions.laws} if batch.conditions else {}
         if not isinstance(batch, Records):
             return content | {"given": batch.given}
@@ -81,17 +84,17 @@ def write_problem(problem: Problem, prefix: str) -> dict[str, Any]:
 
 def read_problem(content: dict[str, Any], prior: JointPrior, observed: Mapping) -> Problem:
     """The inverse of `write_problem`, given the fit's ``observed_data``."""
-    systems = [read_system(system) for system in content["systems"]]
+    systems: list[Any] = [read_system(system) for system in content["systems"]]
 
     def read(batch: dict[str, Any]) -> Any:
-        check, system = KINDS[batch["kind"]][1], systems[batch["system"]]
+        kind, system = KINDS[batch["kind"]], systems[batch["system"]]
         if "given" in batch:
-            return check(system, **batch["given"])
+            return kind.from_given(system, **batch["given"])
         _refuse_overwritten(batch.get("observed", {}))
         table = batch.get("table") or {c: observed[n].values for c, n in batch["observed"].items()}
         frame = pd.DataFrame(table)
         frame.attrs |= {AGES: list(table), STORED: True}
-        return check(frame, system, batch["laws"]) if "laws" in batch else check(frame, system)
+        return kind.from_table(frame, system, batch.get("laws"))
 
     with warnings.catch_warnings():  # what is odd in these tables was said when they were fitted
         warnings.simplefilter("ignore", UserWarning)

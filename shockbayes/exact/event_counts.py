@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from shockbayes.evidence.event_arguments import events_problem, guessed
+from shockbayes.evidence.arguments import events_problem
 from shockbayes.exact.posterior import solution_of
 from shockbayes.exact.routes import ACCURACY, MAX_POINTS, MAX_TERMS, Method, Route
 from shockbayes.exact.shocks import ShockPosterior
@@ -44,7 +44,7 @@ def event_counts(
     """
     problem = events_problem(system, events, prior, covariates, by)
     posterior = solve(problem, Route(method, max_terms, max_points, accuracy))
-    if unseen := guessed(problem):
+    if unseen := problem.guessed:
         solution = solution_of(posterior)
         solution.attrs = {**solution.attrs, GUESSED: ";".join(unseen)}
     return posterior

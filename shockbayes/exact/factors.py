@@ -253,7 +253,7 @@ class Density:
             length = exactly(end) - exactly(start) if start else exactly(end)
             repeats: Any = exactly(n) if n % 1 else int(n)  # counts of events may be fractions
             times[which].setdefault(cell, Counter())[length] += repeats * rows
-        self.log_constant += float(np.sum(getattr(evidence, "log_constant", 0)))
+        self.log_constant += evidence.log_constant
         for which, cells in times.items():
             circuit, size = pieces.circuits[which], len(names)
             totals = [sum((t * n for t, n in c.items()), Fraction()) for c in cells.values()]

@@ -10,7 +10,6 @@ from numpy.typing import ArrayLike, NDArray
 
 from shockbayes import parameters
 from shockbayes.errors import InputError, TooLargeError, unknown, whole_number
-from shockbayes.evidence.load_sharing import sharing_of
 from shockbayes.exact.posterior import by_component, interval_levels
 from shockbayes.exact.rates import RatePosterior, RateSolution
 from shockbayes.exact.waits import GammaWaits
@@ -138,7 +137,8 @@ def _gamma_waits(solution: RateSolution) -> GammaWaits:
         )
     blocks = (solution.block_of[name].block for name in solution.names)
     gammas = np.array([(*block.shape, *block.rate) for block in blocks], float)
-    return GammaWaits(sharing_of(solution.posterior), *gammas.T)
+    assert solution.posterior.sharing
+    return GammaWaits(solution.posterior.sharing, *gammas.T)
 
 
 def _in_order(function: Any, x: ArrayLike, y: ArrayLike) -> NDArray:

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xarray as xr
-from numpy.typing import NDArray
 from pandas.api.types import is_numeric_dtype
 
 from shockbayes import _compat
@@ -85,10 +84,12 @@ def add_predictive(
     chains = _compat.get_group(idata, "posterior")["chain"].values
     draws = np.arange(max(len(simulated) // len(table) // len(chains), 1))
     stored = xr.Dataset(coords={"chain": chains, "draw": draws, dim: seen[dim].values}, attrs=_OURS)
-    for column in (counts := getattr(potential.records, "count_columns", ())):
-        drawn = np.resize(simulated[column].to_numpy(), (len(chains), len(draws), len(table)))
-        stored[names[column]] = ("chain", "draw", dim), drawn
-    for column, (failed, timed) in ({} if counts else _outcomes(potential, table)).items():
+    for column, outcome in potential.records.outcomes(table).items():
+        if outcome is None:
+            drawn = np.resize(simulated[column].to_numpy(), (len(chains), len(draws), len(table)))
+            stored[names[column]] = ("chain", "draw", dim), drawn
+            continue
+        failed, timed = outcome
         time = table[column].to_numpy(float)
         entry = table["entry"].to_numpy() if "entry" in table.attrs.get(AGES, ()) else 0 * time
         lives = np.resize(simulated[column].to_numpy(float), (len(chains) * len(draws), len(time)))
@@ -103,14 +104,3 @@ def add_predictive(
     _compat.set_group(idata, "posterior_predictive", stored)
     # ArviZ plots every variable, and can plot only the times.
     _compat.set_group(idata, "observed_data", seen.set_coords(labels))
-
-
-def _outcomes(
-    potential: RecordPotential, table: pd.DataFrame
-) -> dict[str, tuple[NDArray, NDArray]]:
-    """For each column of times: which are failures, and which are that or a survivor's age."""
-    if lifetimes := getattr(potential.records.units, "lifetimes", None):
-        columns = zip(lifetimes.event.T, lifetimes.time.T > 0, strict=True)
-        return dict(zip(lifetimes.components, columns, strict=True))
-    timed = table["status"].isin(["failed", "working"]) & (table["time"] > 0)
-    return {"time": ((table["status"] == "failed").to_numpy(), timed.to_numpy())}

@@ -17,7 +17,7 @@ from pytensor.graph.replace import clone_replace, vectorize_graph
 from pytensor.graph.traversal import ancestors
 
 from shockbayes.errors import InputError, listing, unknown
-from shockbayes.evidence.base import Records
+from shockbayes.evidence.records import Records
 from shockbayes.hazards.draws import HazardDraws
 from shockbayes.hazards.family import Family
 from shockbayes.likelihoods.integrals import records_node
@@ -108,14 +108,14 @@ class RecordPotential:
 
 def values_of(model: pm.Model, variable: Any, draws: xr.Dataset) -> NDArray:
     """A variable's draws, chain after chain along the first axis."""
-    cure = "pass the fit of this very model."
+    remedy = "pass the fit of this very model."
     if variable.name not in draws:
-        raise InputError(f"the draws have no variable {variable.name!r}: {cure}")
+        raise InputError(f"the draws have no variable {variable.name!r}: {remedy}")
     values = draws[variable.name].transpose("chain", "draw", ...)
     for dim in model.named_vars_to_dims.get(variable.name, ()):
         labels = model.coords.get(dim) or ()
         if dim == "rate_name" and dim in values.dims and tuple(values[dim].values) != labels:
-            raise InputError(f"the draws are not over the rates {listing(labels)}: {cure}")
+            raise InputError(f"the draws are not over the rates {listing(labels)}: {remedy}")
         places = {label: i for i, label in enumerate(values.indexes.get(dim, ()))}
         if any(places.get(label, i) != i for i, label in enumerate(labels)):
             raise InputError(

@@ -13,15 +13,14 @@ from shockbayes.hazards import fits
 from shockbayes.hazards.registry import FAMILIES
 from shockbayes.inference.potentials import RecordPotential
 from shockbayes.priors.stored import read_joint
-from shockbayes.systems.sameness import same_system
 
 _ATTRIBUTE = "shockbayes_records"
-_CURE = "pass a fit of this model, or of the same system and family on other records."
+_REMEDY = "pass a fit of this model, or of the same system and family on other records."
 
 
 def attributes(potentials: Sequence[RecordPotential]) -> dict[str, str]:
     """What a fit records of its tables: the family of each, and whether it used the structure."""
-    facts = [{"family": _family(p), "structure": _uses_structure(p)} for p in potentials]
+    facts = [{"family": _family(p), "structure": p.records.uses_structure} for p in potentials]
     return {_ATTRIBUTE: json.dumps(facts)}
 
 
@@ -42,17 +41,13 @@ def check_fit(potential: RecordPotential, draws: xr.Dataset) -> None:
     if families and (family := _family(potential)) not in families:
         raise InputError(
             f"the fit is of the {' and '.join(sorted(families))} model, but {potential.name!r} is "
-            f"of the {family} model: {_CURE}"
+            f"of the {family} model: {_REMEDY}"
         )
     _check_conditions(potential, draws)
-    if theirs is None or (ours := getattr(potential.records, "system", None)) == theirs:
-        return
-    if hasattr(potential.records, "sharing"):  # the command notes a structure, which fit ignores
-        return
-    structure = _uses_structure(potential) and (not tables or any(t["structure"] for t in tables))
-    if ours is None or not same_system(ours, theirs, structure=structure):
+    structure = not tables or any(table["structure"] for table in tables)
+    if theirs and not potential.records.is_of(theirs, structure=structure):
         raise InputError(
-            f"the fit is of another system than {potential.name!r} is: {_CURE} To try its rates "
+            f"the fit is of another system than {potential.name!r} is: {_REMEDY} To try its rates "
             f"on another system, give them to that system's reliability or simulate_autopsy."
         )
 
@@ -73,21 +68,10 @@ def _check_conditions(potential: RecordPotential, draws: xr.Dataset) -> None:
 
 def _family(potential: RecordPotential) -> str:
     """What the parameters mean, in words that fits store."""
-    if sharing := getattr(potential.records, "sharing", None):
-        return sharing.name
-    words = ["limited " * family.limited + family.name for family in potential.families]
-    if len(set(words)) == 1:
-        return words[0]
-    pairs = zip(potential.records.rate_names, words, strict=True)
-    return "/".join(sorted(f"{family}({name})" for name, family in pairs))
+    return potential.records.model_name(potential.families)
 
 
 def _shaped(variables: Any) -> set[str]:
     """The families whose shapes are among these variables."""
     names = {name.rpartition("::")[2] for name in variables}
     return {family.name for family in FAMILIES.values() if family.variable in names}
-
-
-def _uses_structure(potential: RecordPotential) -> bool:
-    """The components' own lifetimes and counts do not depend on how they are joined."""
-    return hasattr(potential.records, "findings")

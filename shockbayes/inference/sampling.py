@@ -158,7 +158,7 @@ def _describe(result: Any, model: pm.Model, potentials: list[RecordPotential], s
     for name, stat in _compat.get_group(result, "sample_stats").items():
         if stat.dtype == object and pd.api.types.infer_dtype(stat.values.ravel()) in _TEXT:
             result.sample_stats[name] = stat.fillna("").astype(str)  # netCDF cannot hold None
-    systems = [cast(Any, p.records).system for p in potentials if hasattr(p.records, "system")]
+    systems = [p.records.system for p in potentials if p.records.system]
     with pytensor_lock():  # a prior is put into words from its graph
         saved.describe(result.posterior, model, systems)
     result.posterior.attrs.update(provenance.attributes(potentials))

@@ -30,7 +30,6 @@ from shockbayes.exact.rates import RatePosterior
 from shockbayes.exact.routes import Route
 from shockbayes.exact.twins import solve
 from shockbayes.experts.panel import Panel
-from shockbayes.models.load_sharing import sharing_model
 from shockbayes.models.variables import as_model
 from shockbayes.priors import BetaPrior, GammaPrior, LogNormalPrior, SharesPrior
 from shockbayes.priors.shares import Share
@@ -65,7 +64,7 @@ class Definition:
         if self.call:
             return replay(self.call, import_module("shockbayes.models"))
         assert self.problem
-        return as_model(self.problem) if self.problem.system else sharing_model(self.problem)
+        return as_model(self.problem)
 
     def exact(self, route: Route | None = None) -> Any:
         """Compute the reference posterior."""

@@ -3,7 +3,7 @@
 import pandas as pd
 import pymc as pm
 
-from shockbayes.evidence.event_arguments import events_problem
+from shockbayes.evidence.arguments import events_problem
 from shockbayes.inputs.conditions import Covariates
 from shockbayes.models.variables import as_model
 from shockbayes.priors.parsing import PriorLike

@@ -3,16 +3,11 @@
 from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
 import pandas as pd
 import pymc as pm
-import pytensor.tensor as pt
 
 from shockbayes.evidence.arguments import freund_problem, load_sharing_problem
-from shockbayes.evidence.load_sharing import sharing_of
-from shockbayes.evidence.problem import Problem
-from shockbayes.models.building import new_model
-from shockbayes.models.variables import add_problem
+from shockbayes.models.variables import as_model
 from shockbayes.priors.parsing import PriorLike
 
 
@@ -56,7 +51,7 @@ def freund(lifetimes: pd.DataFrame | Mapping[str, Any], prior: PriorLike = None)
     >>> freund(pd.DataFrame({"A": [10, 40], "B": [15, 30]}), "jeffreys").coords["rate_name"]
     ('A', 'B', 'A alone', 'B alone')
     """
-    return sharing_model(freund_problem(lifetimes, prior))
+    return as_model(freund_problem(lifetimes, prior))
 
 
 def load_sharing(lifetimes: pd.DataFrame, prior: PriorLike = None) -> pm.Model:
@@ -97,14 +92,4 @@ def load_sharing(lifetimes: pd.DataFrame, prior: PriorLike = None) -> pm.Model:
     >>> load_sharing(lifetimes, "jeffreys").coords["rate_name"]
     ('after 0', 'after 1', 'after 2')
     """
-    return sharing_model(load_sharing_problem(lifetimes, prior))
-
-
-def sharing_model(problem: Problem) -> pm.Model:
-    """Either model, from checked arguments."""
-    sharing = sharing_of(problem)
-    loaded, base = np.array(list(sharing.factors.values())).T
-    with new_model({sharing.factor_dim: list(sharing.factors)}) as model:
-        logs = pt.log(add_problem(problem).rate)  # whose difference does not underflow
-        pm.Deterministic("load_factor", pt.exp(logs[loaded] - logs[base]), dims=sharing.factor_dim)
-    return model
+    return as_model(load_sharing_problem(lifetimes, prior))

@@ -8,7 +8,7 @@ import pymc as pm
 import pytensor.tensor as pt
 from numpy.typing import NDArray
 
-from shockbayes.evidence.base import Evidence, Records
+from shockbayes.evidence.base import Evidence
 from shockbayes.evidence.problem import Problem
 from shockbayes.hazards.family import Family
 from shockbayes.hazards.fits import FRACTION, LIMITED_DIM
@@ -29,9 +29,15 @@ from shockbayes.saved import note, note_whole
 
 
 def as_model(problem: Problem) -> pm.Model:
-    """The model of a problem."""
-    with new_model() as model:
-        add_problem(problem)
+    """The model of a problem. Parts that share a load have the variable ``load_factor`` too."""
+    sharing = problem.sharing
+    with new_model({sharing.factor_dim: list(sharing.factors)} if sharing else None) as model:
+        hazards = add_problem(problem)
+        if sharing:
+            loaded, base = np.array(list(sharing.factors.values())).T
+            logs = pt.log(hazards.rate)  # whose difference does not underflow
+            factors = pt.exp(logs[loaded] - logs[base])
+            pm.Deterministic("load_factor", factors, dims=sharing.factor_dim)
     return model
 
 
@@ -65,8 +71,8 @@ def add_problem(problem: Problem, ages: Sequence[float] | NDArray = ()) -> Hazar
             f"earlier_batch_{i}",
             batch_logp(batch, hazards, prior.names, True, effects.shifts(batch)),
         )
-    for name, batch in sorted(problem.evidence.items(), key=lambda x: isinstance(x[1], Records)):
-        in_prior, shifts = not isinstance(batch, Records), effects.shifts(batch)
+    for name, batch in sorted(problem.evidence.items(), key=lambda x: x[1].has_records):
+        in_prior, shifts = not batch.has_records, effects.shifts(batch)
         pm.Potential(name, batch_logp(batch, hazards, prior.names, in_prior, shifts))
     note_whole(problem)
     return hazards

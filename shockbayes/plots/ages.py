@@ -30,9 +30,9 @@ def probability(
     """Draw the records on probability paper, over the posterior's median and credible band.
 
     The points assume no family. They are Kaplan and Meier's estimate at the middle of each step,
-    or Turnbull's at the end of each interval, and allow for late entry. Autopsies have a panel for
-    the system, and one for each mode: a part that stops the system by itself. Lifetimes have one
-    for each part, and load sharing one for each stage. Covariates and groups get a line each.
+    or Turnbull's at the end of each interval, and allow for left truncation. Autopsies have a panel
+    for the system, and one for each mode: a part that stops the system by itself. Lifetimes have
+    one for each part, and load sharing one for each stage. Covariates and groups get a line each.
 
     Parameters
     ----------

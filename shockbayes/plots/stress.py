@@ -10,7 +10,6 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike, NDArray
 
-from shockbayes.circuits.circuit import Status
 from shockbayes.errors import InputError, check_prob, listing
 from shockbayes.hazards.fits import rates_at
 from shockbayes.hazards.hazards import at_reference
@@ -18,8 +17,6 @@ from shockbayes.hazards.regression import ABSOLUTE_ZERO, KELVIN_PER_EV, LAWS, Co
 from shockbayes.parameters import times
 from shockbayes.plots.style import EXACT, SAMPLED, literal, panels, with_unit
 from shockbayes.reliability import b_life
-from shockbayes.systems.simulation import system_life
-from shockbayes.systems.system import wiring
 
 _STRESSES, _MOST_DRAWS = 25, 1000
 _LINES = ("-", "--", ":", "-.")
@@ -130,14 +127,9 @@ def _chosen(regression: Regression | None, name: str | None) -> Covariate:
 def _records(fitted: Any, stress: str, others: Mapping[str, Any]) -> Iterator[NDArray]:
     """Each table's stresses and the bounds of its systems' lives, under the other conditions."""
     for batch in fitted.problem.batches:
-        if seen := getattr(batch, "findings", None):
-            bounds = [seen.lower, np.where(seen.have(Status.WORKING), np.inf, seen.time)]
-        elif seen := getattr(batch, "lifetimes", None):
-            each = seen.lower, np.where(seen.event, seen.time, np.inf)
-            lives = (dict(zip(seen.components, bound.T, strict=True)) for bound in each)
-            bounds = [system_life(wiring(fitted.system), own) for own in lives]
-        else:
+        if not batch.life_data:
             continue
+        bounds = batch.life_data.system_lives(fitted.system)
         table = batch.conditions.table()
         alike = [table[name] == x for name, x in others.items() if x is not None]
         yield np.array([table[stress], *bounds])[:, np.all([table[stress].notna(), *alike], axis=0)]

@@ -10,8 +10,7 @@ from shockbayes.exact.posterior import interval_levels
 from shockbayes.plots.style import EXACT, SAMPLED, panels, short, with_unit
 
 if TYPE_CHECKING:
-    from shockbayes.checks.batches import Batch
-    from shockbayes.checks.lives import Lives
+    from shockbayes.evidence.records import Lives
 
 
 def kaplan_meier(
@@ -68,14 +67,13 @@ def kaplan_meier(
     ['system']
     """
     from shockbayes.checks.batches import of_potential
-    from shockbayes.checks.lives import has_lives
     from shockbayes.checks.replicas import replicated
     from shockbayes.inference.faults import explained
     from shockbayes.inference.potentials import chosen_potential, record_potentials
     from shockbayes.inference.predictive import draws_for
 
     levels, rng = list(interval_levels(prob).values()), np.random.default_rng(random_seed)
-    timed = [p.name for p in record_potentials(model) if has_lives(p.records)]
+    timed = [p.name for p in record_potentials(model) if p.records.life_data]
     potential = chosen_potential(model, name or (timed[0] if len(timed) == 1 else None))
     if potential.name not in timed:
         raise InputError(
@@ -85,7 +83,7 @@ def kaplan_meier(
     with explained(model):
         batch = of_potential(potential, chosen)
     tables, share = replicated(batch, rng)
-    shown = _by_title(batch, tables)
+    shown = batch.life_data.survival_curves(tables)
 
     axes = panels(len(shown), ax, 3.1)
     for panel, (title, lives) in zip(axes, shown.items(), strict=False):
@@ -111,16 +109,6 @@ def kaplan_meier(
         panel.ticklabel_format(axis="y", useOffset=False)
     axes[0].legend(frameon=False, fontsize="small", loc="lower left")
     return axes
-
-
-def _by_title(batch: "Batch", tables: "Lives") -> dict[str, "Lives"]:
-    """What each panel shows, as one column of the real table and of the simulated ones."""
-    if batch.autopsies:
-        return {"system": tables}
-    shown = {name: tables.column(at) for at, name in enumerate(batch.parts)}
-    if len(shown) > 1:
-        shown["first of all failures"] = next(tables.stages(restart=False))
-    return shown
 
 
 def _curve(table: "Lives", at: NDArray) -> NDArray:

@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 
 from shockbayes.errors import listing
-from shockbayes.evidence.event_arguments import about_unseen_sizes
 from shockbayes.evidence.failure_modes import ordering_note
 from shockbayes.evidence.problem import Problem
 from shockbayes.hazards.family import Family
@@ -72,7 +71,7 @@ def _distribution(family: Family) -> str:
 
 def _could_show_wear(study: Study) -> bool:
     problem = study.problem
-    if problem is None or problem.system is None:  # load sharing has constant rates only
+    if problem is None or problem.sharing:  # load sharing has constant rates only
         return False
     return bool(len(study.ages)) and not any(batch.constant_rates for batch in problem.batches)
 
@@ -95,7 +94,7 @@ def _on_conditions(problem: Problem, regression: Regression) -> Iterator[str]:
 
 def _on_structure(study: Study) -> Iterator[str]:
     system, fit = study.system, study.fit
-    if fit.problem and fit.problem.system is None:
+    if fit.problem and fit.problem.sharing:
         yield "It assumes that the parts share a load, so one's failure changes the others' rates."
         if fit.system is None:
             yield "The system is taken to work while any of its parts does."
@@ -120,5 +119,5 @@ def _on_prior(problem: Problem) -> Iterator[str]:
         yield "No prior was given, so it uses the default, which is weak."
     elif default:
         yield f"No prior was given for {listing(default)}, so it uses the default, which is weak."
-    if [*problem.evidence] == ["event_counts"] and (caveat := about_unseen_sizes(problem)):
+    if caveat := problem.prior_caveat:
         yield caveat

@@ -1,21 +1,15 @@
 """What a fit was given, in words and tables: its data and its prior."""
 
-from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 from scipy.special import betaincinv
 
 from shockbayes._compat import get_group
-from shockbayes.circuits.circuit import Status
 from shockbayes.errors import listing
-from shockbayes.evidence.base import Evidence, Records
-from shockbayes.evidence.bench_tests import BenchTests
-from shockbayes.evidence.demands import DemandTests
-from shockbayes.evidence.events import EventCounts
+from shockbayes.evidence.base import Description
 from shockbayes.experts.panel import Panel
 from shockbayes.models.calls import replay
 from shockbayes.priors import BetaPrior, GammaPrior, LogNormalPrior
@@ -23,27 +17,19 @@ from shockbayes.priors.gamma import JEFFREYS
 from shockbayes.priors.joint import JointPrior, Shares
 from shockbayes.priors.stored import read_priors
 from shockbayes.reporting.study import Study
-from shockbayes.reporting.wording import counted, number, sentence, when
+from shockbayes.wording import counted, number, sentence
 
 _PRIOR_DRAWS = 20_000
 
 
-class Data(NamedTuple):
-    """A batch of data as it was read."""
-
-    title: str
-    about: str
-    table: pd.DataFrame
-
-
-def data(study: Study) -> list[Data]:
+def data(study: Study) -> list[Description]:
     """All the data that a fit keeps."""
     call = study.fit.call
     found = list(_of_call(call)) if call else []
     if problem := study.problem:
         for batch in problem.batches:
-            if not (call and hasattr(batch, "given")):  # else it is among the arguments
-                own, old = described(batch, study.time_unit), batch in problem.earlier
+            if batch.is_table or not call:  # else it is among the arguments
+                own, old = batch.describe(study.time_unit), batch in problem.earlier
                 found.append(own._replace(title=own.title + ", from an earlier study" * old))
     if problem or call:
         return found
@@ -54,7 +40,9 @@ def data(study: Study) -> list[Data]:
     tables = [
         frame.reset_index().drop(columns=["_", "record"], errors="ignore") for frame in frames
     ]
-    return [Data("Observations", f"{counted(len(table), 'row')}.", table) for table in tables]
+    return [
+        Description("Observations", f"{counted(len(table), 'row')}.", table) for table in tables
+    ]
 
 
 def unused_columns(study: Study) -> Sequence[str]:
@@ -62,7 +50,7 @@ def unused_columns(study: Study) -> Sequence[str]:
     return study.fit.run.get("unused") or (study.problem.unused if study.problem else ())
 
 
-def _of_call(call: Mapping[str, Any]) -> Iterator[Data]:
+def _of_call(call: Mapping[str, Any]) -> Iterator[Description]:
     """The arguments of a model of experts or of pass/fail tests, and of any given as its prior."""
     settings = []
     for name, content in call["of"]["items"]:
@@ -73,13 +61,15 @@ def _of_call(call: Mapping[str, Any]) -> Iterator[Data]:
             continue
         if isinstance(value, Panel):
             seen = {expert: ", ".join(map(str, own)) for expert, own in value.sees.items()}
-            yield Data(title, f"blocks of observations {dict(value.blocks)}.", _frame(seen, "sees"))
+            yield Description(
+                title, f"blocks of observations {dict(value.blocks)}.", _frame(seen, "sees")
+            )
         elif isinstance(value, dict | pd.DataFrame):
-            yield Data(title, "", _frame(value, name))
+            yield Description(title, "", _frame(value, name))
         else:
             settings.append(f"{title.lower()} {value}")
     if settings:
-        yield Data("Settings", f"{', '.join(settings)}.", pd.DataFrame())
+        yield Description("Settings", f"{', '.join(settings)}.", pd.DataFrame())
 
 
 def _frame(value: Any, name: str) -> pd.DataFrame:
@@ -90,52 +80,6 @@ def _frame(value: Any, name: str) -> pd.DataFrame:
         value = pd.DataFrame(rows, list(map(str, value)))
     labelled = value.index.dtype.kind != "i"
     return value.rename_axis(" ").reset_index() if labelled else value
-
-
-def described(batch: Evidence, unit: str | None) -> Data:
-    """A batch of any kind."""
-    table = batch.full_table() if isinstance(batch, Records) else pd.DataFrame()
-    if seen := getattr(batch, "findings", None):
-        counts = Counter({status.value: seen.count @ seen.have(status) for status in Status})
-        about = ", ".join(f"{n:,} {status}" for status, n in counts.most_common() if n) or "None"
-        return Data("Records", f"{about}.{_design(seen, seen.bounded)}", _counted(table))
-    if seen := getattr(batch, "lifetimes", None):
-        failed, all_seen = ((seen.count @ each).sum() for each in (seen.event, seen.time > 0))
-        about = f"{counted(failed, 'component')} failed, {all_seen - failed:,} censored."
-        about = f"{counted(seen.count.sum(), 'system')}; {about}"
-        return Data("Lifetimes", about + _design(seen, seen.lower < seen.time), _counted(table))
-    if isinstance(batch, EventCounts):
-        events, rows = counted(round(batch.events.seen.sum(), 6), "event"), len(batch)
-        exposure = f"an exposure of {number(batch.ages.sum(), 6)} {unit or ''}".rstrip()
-        about = f"{events} in {counted(rows, 'population')}, with {exposure} in all."
-        return Data("Event counts", about, table)
-    if isinstance(batch, BenchTests):
-        table = pd.DataFrame(batch.given).rename_axis("shock").reset_index()
-        return Data("Bench tests", f"{counted(table['counts'].sum(), 'failure')}.", table)
-    if isinstance(batch, DemandTests):
-        tests = batch.demands
-        each = [*tests.rates.items(), *tests.components.items(), ("whole system", tests.whole)]
-        table = pd.DataFrame([(n, *t) for n, t in each if any(t)], None, ["of", "passed", "failed"])
-        return Data("Pass/fail tests", f"Each lasts to {when(batch.time, unit)}.", table)
-    given = getattr(batch, "given", {}).items()
-    return Data("Statistics", ", ".join(f"{name} = {value}" for name, value in given), table)
-
-
-def _counted(table: pd.DataFrame) -> pd.DataFrame:
-    """With each run of equal rows as one row and its count. A saved fit has a row for each unit."""
-    rows = table.drop(columns="count", errors="ignore")
-    count = table["count"].to_numpy() if "count" in table else np.ones(len(table), int)
-    starts = np.flatnonzero(
-        ~((rows == rows.shift()) | (rows.isna() & rows.shift().isna())).all(axis=1)
-    )
-    count = np.add.reduceat(count, starts) if len(starts) else count
-    return rows.iloc[starts].assign(**({"count": count} if (count != 1).any() else {}))
-
-
-def _design(records: Any, bounded: NDArray) -> str:
-    vague, late = np.sum(records.count @ bounded), records.count @ (records.entry > 0)
-    about = f" Failures known to an interval: {vague:,}." * bool(vague)
-    return about + f" Entered late: {late:,}." * bool(late)
 
 
 def prior(study: Study) -> tuple[list[str], pd.DataFrame | str | None]:

@@ -8,17 +8,17 @@ from itertools import chain
 
 import numpy as np
 
-from shockbayes import __version__
+from shockbayes import __version__, wording
 from shockbayes.errors import listing
-from shockbayes.reporting import given, markup, tables, wording
+from shockbayes.reporting import given, markup, tables
 from shockbayes.reporting.figures import Plots, as_svg, small
 from shockbayes.reporting.markup import Html, joined, table, tag
 from shockbayes.reporting.results import Results
 from shockbayes.reporting.study import Study
 from shockbayes.reporting.tables import Table
-from shockbayes.reporting.wording import counted, estimate, interval_name, number, sentence, when
 from shockbayes.systems.picture import picture
 from shockbayes.systems.system import wiring
+from shockbayes.wording import counted, estimate, interval_name, number, sentence, when
 
 _POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
 _MARKS = {"good": "✓", "open": "?", "caution": "!", "bad": "✕"}

@@ -15,8 +15,8 @@ from shockbayes.hazards.parsing import as_draws, names_in
 from shockbayes.hazards.registry import FAMILIES
 from shockbayes.hazards.regression import EFFECT, SPREAD, Regression
 from shockbayes.reporting.study import DRAWS, Study
-from shockbayes.reporting.wording import per, when, with_unit
 from shockbayes.systems.system import System, wiring
+from shockbayes.wording import per, when, with_unit
 
 _SCALES = {"rate", "MTTF", "eta", "mu", "scale"}
 """The parameters that covariates and groups change."""

@@ -7,14 +7,15 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from shockbayes import wording
 from shockbayes.errors import Message, for_analyze
 from shockbayes.hazards.regression import LAWS
-from shockbayes.reporting import quantities, tables, verdicts, wording
+from shockbayes.reporting import quantities, tables, verdicts
 from shockbayes.reporting.assumptions import assumptions
 from shockbayes.reporting.quantities import Quantity
 from shockbayes.reporting.study import Study
 from shockbayes.reporting.tables import QUANTILES, Table
-from shockbayes.reporting.wording import number, percents, sentence, when
+from shockbayes.wording import number, percents, sentence, when
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,9 +14,6 @@ from scipy.special import logsumexp
 from shockbayes import parameters
 from shockbayes.errors import InputError, listing
 from shockbayes.evidence.base import Evidence, unit_ages
-from shockbayes.evidence.event_arguments import guessed
-from shockbayes.evidence.events import EventCounts
-from shockbayes.evidence.load_sharing import sharing_of
 from shockbayes.evidence.problem import Problem
 from shockbayes.fitted.fit import Fit
 from shockbayes.fitted.points import effects_of, points
@@ -82,9 +79,9 @@ class Study:
     @cached_property
     def system(self) -> System | None:
         """The one that the answer is about. Parts that share a load are by default in parallel."""
-        if self.fit.system or not self.problem:
+        if self.fit.system or not (self.problem and self.problem.sharing):
             return self.fit.system
-        return System(parallel(*sharing_of(self.problem).components))
+        return System(parallel(*self.problem.sharing.components))
 
     @property
     def regression(self) -> Regression | None:
@@ -131,8 +128,9 @@ class Study:
     @cached_property
     def guessed(self) -> list[str]:
         """The rates that have neither data nor a prior. Nothing is said of them."""
-        counted = self.problem and all(isinstance(b, EventCounts) for b in self.problem.batches)
-        return guessed(self.problem) if self.problem and counted else []
+        if not self.problem or any(batch.gives_time_scale for batch in self.problem.batches):
+            return []
+        return self.problem.guessed
 
     @property
     def why_no_curve(self) -> str:
@@ -166,7 +164,7 @@ class Study:
     def ages(self) -> NDArray:
         """How long each unit was observed, as the equivalent age under the conditions asked for."""
         batches = self.problem.batches if self.problem else ()
-        tables = [b for b in batches if hasattr(b, "findings") or hasattr(b, "lifetimes")]
+        tables = [batch for batch in batches if batch.life_data]
         return np.concatenate([np.empty(0), *map(self._equivalent_ages, tables)])
 
     def _equivalent_ages(self, batch: Evidence) -> NDArray:

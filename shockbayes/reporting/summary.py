@@ -12,7 +12,7 @@ from shockbayes.reporting.markup import Html, joined, tag
 from shockbayes.reporting.results import Results
 from shockbayes.reporting.tables import Table
 from shockbayes.reporting.verdicts import Reply
-from shockbayes.reporting.wording import counted, estimate, interval_name, sentence
+from shockbayes.wording import counted, estimate, interval_name, sentence
 
 _WIDTH, _MOST_ROWS, _RANKED = 94, 24, 3
 _LETTERS = str.maketrans({"η": "eta", "β": "beta", "μ": "mu", "σ": "sigma"})  # noqa: RUF001

@@ -10,19 +10,19 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from shockbayes.circuits.circuit import Status
+from shockbayes import wording
 from shockbayes.errors import InputError, listing
 from shockbayes.evidence.problem import Problem
 from shockbayes.hazards.registry import FAMILIES
 from shockbayes.reliability import b_life, forecast, importance, quoted
 from shockbayes.reliability.factors import common_cause_factors
 from shockbayes.reliability.life import band
-from shockbayes.reporting import quantities, wording
+from shockbayes.reporting import quantities
 from shockbayes.reporting.quantities import Quantity, flat
 from shockbayes.reporting.study import DRAWS, Study
-from shockbayes.reporting.wording import counted, sentence, when, with_unit
 from shockbayes.systems.cases import shock_hazards
 from shockbayes.systems.system import System, wiring
+from shockbayes.wording import counted, sentence, when, with_unit
 
 QUANTILES = ["lower", "median", "upper"]
 
@@ -148,9 +148,9 @@ def forecasts(study: Study) -> dict[str, Table]:
 
 def survivors(problem: Problem | None) -> tuple[int, pd.DataFrame]:
     """How many units still work, and the autopsy table that they are in."""
-    batch: Any = problem and problem.evidence.get("autopsy")
-    if batch and (units := int(batch.findings.count @ batch.findings.have(Status.WORKING))):
-        return units, batch.full_table()
+    for batch in problem.evidence.values() if problem else ():
+        if found := batch.survivors():
+            return found
     raise InputError(
         "a forecast is for the working units of an autopsy table, and there are none: leave out "
         "horizon=. For other units, give their ages to reliability.forecast in Python."

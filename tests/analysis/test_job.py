@@ -8,7 +8,6 @@ from scipy import stats
 import shockbayes as sb
 from shockbayes import saved
 from shockbayes.analysis.job import prepare
-from shockbayes.evidence.event_arguments import guessed
 from tests.analysis.samples import (
     EXAMPLES,
     FAILED,
@@ -156,10 +155,10 @@ def test_no_data():
 
 def test_a_tree_keeps_its_values_where_there_are_no_data():
     job = prepare(EXAMPLES / "events.csv", EXAMPLES / "cooling.xml", mission_time=24)
-    assert guessed(job.problem) == ["no-mobile-generator", "no-manual-control"]
+    assert job.problem.guessed == ["no-mobile-generator", "no-manual-control"]
     assert job.tree.mission_time == job.mission_time == 24
     alone = prepare(None, job.tree)
-    assert set(guessed(alone.problem)) == set(job.system.rate_names) - set(job.tree.prior or ())
+    assert set(alone.problem.guessed) == set(job.system.rate_names) - set(job.tree.prior or ())
     assert alone.tree is job.tree
 
 

@@ -94,7 +94,7 @@ def test_every_kind_of_data_can_be_stored():
 
     kinds = {kind for kind in leaves(Evidence) if not inspect.isabstract(kind)}
     kinds = {kind for kind in kinds if kind.__module__.startswith("shockbayes")}
-    assert kinds <= {kind for kind, _ in KINDS.values()}
+    assert kinds <= set(KINDS.values())
 
 
 def test_a_model_that_gains_a_term_is_no_longer_its_problem():

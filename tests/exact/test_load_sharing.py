@@ -44,7 +44,7 @@ def test_failures_and_part_hours_with_censoring_entry_and_counts():
     assert_allclose(sb.exact.load_sharing(lifetimes()[2:], first).mean(), exact.mean())
 
 
-def test_the_default_prior_follows_each_stages_longest_stay():
+def test_the_default_prior_follows_each_stages_longest_sojourn():
     longest = np.array([7, 1, 2])
     expected = (0.5 + FAILURES) / (longest / (16 * 3) + PART_HOURS)
     assert_allclose(sb.exact.load_sharing(lifetimes()).mean(), expected)

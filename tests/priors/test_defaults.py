@@ -81,7 +81,7 @@ def test_it_covers_only_what_has_no_prior(caplog):
     assert "the shape of 'controller', 'pump' is lognormal" in caplog.text
 
 
-def test_load_sharing_follows_the_longest_stay_at_each_rate():
+def test_load_sharing_follows_the_longest_sojourn_at_each_rate():
     lifetimes = pd.DataFrame({"A": [10, 40], "B": [11, 42]})
     priors = freund_problem(lifetimes).prior.singles
     assert [prior.rate for prior in priors.values()] == [40 / 32, 40 / 32, 42 / 32, 2 / 32]

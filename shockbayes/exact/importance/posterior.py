@@ -156,8 +156,9 @@ def sampled_posterior(problem: Problem, route: Route) -> SampledPosterior:
     solution = SampledRates(problem, route.accuracy, route.most_work)
     if problem.prior.effects:
         return SampledEffects(solution)
-    if problem.system is None:
+    if problem.sharing:
         return SampledSharing(solution, WeightedWaits(solution))
+    assert problem.system
     return SampledShocks(problem.system, solution)
 
 

@@ -8,7 +8,6 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import exprel
 
-from shockbayes.evidence.load_sharing import sharing_of
 from shockbayes.exact.importance.marginal import WeightedMarginal
 from shockbayes.exact.importance.solution import SampledRates
 from shockbayes.numerics.logs import log
@@ -21,7 +20,8 @@ class WeightedWaits:
 
     def __init__(self, solution: SampledRates) -> None:
         self._solution, self._weights = solution, solution.points.weights
-        self.sharing, self.draw = sharing_of(solution.posterior), solution.draw
+        assert solution.posterior.sharing
+        self.sharing, self.draw = solution.posterior.sharing, solution.draw
         self._rate = np.maximum(solution.hazards().rates, 1e-300)
         self._both = self._rate[0] + self._rate[1]
 
