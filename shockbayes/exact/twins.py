@@ -216,8 +216,11 @@ def solve(problem: Problem, route: Route) -> Any:
         raise InputError(f"covariates and fleets are beyond {route.method}: leave out method=.")
     if route.method != "importance" and not problem.prior.effects:
         try:
-            solution, system = RateSolution(problem, route), problem.system
-            return ShockPosterior(system, solution) if system else SharingPosterior(solution)
+            solution = RateSolution(problem, route)
+            if problem.sharing:
+                return SharingPosterior(solution)
+            assert problem.system
+            return ShockPosterior(problem.system, solution)
         except TooLargeError:
             if route.method != "auto":
                 raise
