@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from shockbayes import parameters
 from shockbayes.analysis.job import Job, prepare
 from shockbayes.analysis.result import Analysis
-from shockbayes.errors import InputError, whole_number
+from shockbayes.errors import InputError, Option, whole_number
 from shockbayes.fitted.fit import RUN, Fit, of_model
 from shockbayes.inference.sampling import fit, nutpie_settings
 from shockbayes.inputs.notices import warn
@@ -121,7 +121,11 @@ def question_for(job: Job, **asked: Any) -> Question:
     if job.tree and (asked["t"] is not None or not job.mission_time):
         raise InputError(
             "the events that have no counts keep the fault tree's own chances, which are for its "
-            "mission: say how long that is with mission_time=, and leave out time=."
+            "mission: say how long that is with ",
+            Option("mission_time"),
+            ", and leave out ",
+            Option("time"),
+            ".",
         )
     if asked["t"] is None and job.mission_time:
         asked["t"] = job.mission_time

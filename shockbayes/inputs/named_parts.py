@@ -4,7 +4,7 @@ import re
 from collections.abc import Collection, Mapping
 
 from shockbayes.circuits.circuit import Status
-from shockbayes.errors import InputError, listing
+from shockbayes.errors import InputError, Message, Option, Phrase, listing
 from shockbayes.inputs.cells import Cell, fold, to_code
 from shockbayes.inputs.recognition import (
     AUTOPSY,
@@ -39,7 +39,9 @@ def _counted_parts(columns: Columns) -> list[str]:
     if columns.has("n2") or (size and set(map(to_code, sheet.filled(size))) - {"1"}):
         raise InputError(
             f"{sheet.name}: counts events in common-cause groups, but does not say how many "
-            f"members of a group must work: give the system, as a file or a System."
+            f"members of a group must work: give the system",
+            Phrase(", as a file or a System", command=Message(" with ", Option("system", ...))),
+            ".",
         )
     return distinct_names(sheet.filled(name)) if name else []
 
@@ -62,9 +64,12 @@ def _failure_modes(columns: Columns) -> list[str]:
         for cell in sheet.filled(header)
         if not (isinstance(cell, str) and statuses.in_place_of_parts(cell) in no_modes)
     }
-    remedy = (
-        f"give the system, as a file or a System. If {header!r} is not what failed, pass "
-        f"ignore=[{header!r}]."
+    remedy = Message(
+        "give the system",
+        Phrase(", as a file or a System", command=Message(" with ", Option("system", ...))),
+        f". If {header!r} is not what failed, pass ",
+        Option("ignore", [header]),
+        ".",
     )
     table, status = sheet.table, sheet.find(columns.header("status"))
     said = table.cells(status) if status else [""] * len(table.rows)
@@ -75,15 +80,17 @@ def _failure_modes(columns: Columns) -> list[str]:
         dead = modes.get(cell, [])
         if len(dead) > 1 or (dead and statuses.read(word) is Status.WORKING):
             raise InputError(
-                f"{sheet.name}: row {row} has {listing(dead)} dead in one unit"
-                f"{' that still works' * (len(dead) == 1)}, so its parts are not simply in "
-                f"series: {remedy}"
+                f"{sheet.name}: row {row} has {listing(dead)} dead in one "
+                f"unit{' that still works' * (len(dead) == 1)}, so its parts are not simply in "
+                f"series: ",
+                remedy,
             )
     names = distinct_names([*(name for dead in modes.values() for name in dead), *names])
     if len(names) > _MOST_MODES:
         raise InputError(
             f"{sheet.name}: {header!r} names {len(names):,} failure modes, which looks like free "
-            f"text. To fit them all, {remedy}"
+            f"text. To fit them all, ",
+            remedy,
         )
     return sorted(names)
 

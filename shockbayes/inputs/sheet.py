@@ -11,7 +11,7 @@ import pandas as pd
 from shockbayes.errors import InputError
 from shockbayes.inputs import files, layout
 from shockbayes.inputs.cells import MISSING, Cell, fold, to_cell
-from shockbayes.inputs.table import WORKBOOK, ParsedFile, Table, frame_grid, parse_file
+from shockbayes.inputs.table import NAME, WORKBOOK, ParsedFile, Table, frame_grid, parse_file
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,6 +78,8 @@ def open_sheet(
     The header is the row with the most `wanted` names, among the rows that have one of the `marks`.
     """
     if isinstance(source, pd.DataFrame):
+        source = source.copy(deep=False)
+        source.attrs = source.attrs | {NAME: name}
         return Sheet(source, name, frame_grid(source))
     if not isinstance(source, str | PathLike):
         raise InputError(

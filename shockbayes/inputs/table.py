@@ -24,6 +24,9 @@ CARRIED = "carried"
 STORED = "stored"
 """The key in ``attrs`` that marks a table of a fit, which is read again just as it was fitted."""
 
+NAME = "shockbayes_name"
+"""The key in ``attrs`` for what messages call a DataFrame, if it has a name."""
+
 WORKBOOK = "xlsx"  # in place of a delimiter
 
 
@@ -214,8 +217,8 @@ def load_table(
                 f"header second.",
             )
     if isinstance(source, pd.DataFrame):
-        files.check_size(0, "the table", max_bytes)
-        name, grid, delimiter = "the table", frame_grid(source), None
+        name, grid, delimiter = name_of(source), frame_grid(source), None
+        files.check_size(0, name, max_bytes)
     elif isinstance(source, ParsedFile):
         name, grid, delimiter = source
     else:
@@ -272,6 +275,11 @@ def _with_units(
         found.setdefault(split_unit(header)[0], []).append(header)
     missing = (ours for ours in timed if ours not in headers)
     return {only[0]: ours for ours in missing if len(only := found.get(fold(ours), [])) == 1}
+
+
+def name_of(frame: pd.DataFrame) -> str:
+    """What messages call a DataFrame."""
+    return str(frame.attrs.get(NAME, "the table"))
 
 
 def frame_grid(frame: pd.DataFrame) -> layout.Grid:

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from shockbayes.errors import InputError, listing, raise_faults
+from shockbayes.errors import InputError, Message, Option, listing, raise_faults
 from shockbayes.inputs.cells import MISSING, fold, to_cell, to_number
 from shockbayes.inputs.periods import Periods, is_dated, is_period, number_periods
 from shockbayes.inputs.sheet import Sheet
@@ -110,7 +110,13 @@ def read_chart(
     if last < len(periods):
         said.append(f"The blank columns after {headers[-1]!r} are taken to lie in the future.")
     if not (scale.unit or stated):
-        said.append("The chart's periods are taken to be months. If not, pass time_unit=.")
+        said.append(
+            Message(
+                "The chart's periods are taken to be months. If not, name their unit, as in ",
+                Option("time_unit", "weeks"),
+                ".",
+            )
+        )
     carried = cells.loc[shipments, [header for header in others if header]]
     used = (
         f"In {sheet.name}, {size!r} is read as the size of each shipment, and the columns from "
@@ -163,8 +169,9 @@ def _size_column(sheet: Sheet, cells: pd.DataFrame, columns: Mapping[str, str]) 
         others = found or [header for header in cells if not is_period(header)]
         raise InputError(
             f"{sheet.name}: looks like a warranty chart, but it is not clear which of "
-            f"{listing(others)} holds the number of units in each shipment: name it with "
-            f"columns={{{SHIPPED!r}: ...}}."
+            f"{listing(others)} holds the number of units in each shipment: name it with ",
+            Option("columns", {SHIPPED: ...}),
+            ".",
         )
     return found[0]
 
@@ -217,9 +224,13 @@ def _without_totals(
                 f"{f'{values[i, 0]:g}' if filled[i, 0] else 'blank'}: correct one of them."
             )
         faults += [
-            f"{row}: {header!r} is {total:g}, but the returns add up to {returned[i]:g}. Each cell "
-            f"must count the returns of one period, and not all so far. If the column is "
-            f"something else, pass ignore=[{header!r}]."
+            Message(
+                f"{row}: {header!r} is {total:g}, but the returns add up to {returned[i]:g}. Each "
+                f"cell must count the returns of one period, and not all so far. If the column is "
+                f"something else, pass ",
+                Option("ignore", [header]),
+                ".",
+            )
             for header in totals
             if np.isfinite(total := numbers[header].iloc[i]) and total != returned[i]
         ]

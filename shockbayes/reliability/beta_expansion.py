@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from shockbayes.errors import TooLargeError
+from shockbayes.errors import Option, TooLargeError
 from shockbayes.evidence.demands import Tally
 from shockbayes.numerics.logs import log_binomial, log_rising, merge, spread
 from shockbayes.priors import BetaPrior
@@ -40,7 +40,9 @@ def too_many_terms(max_terms: int) -> TooLargeError:
     """The error for an expansion past the limit."""
     return TooLargeError(
         f"the exact answer has more than {max_terms:,} terms; they grow with the number of tests "
-        f"and the order of a moment. Sample models.demand_tests(...), or raise max_terms=."
+        f"and the order of a moment. Sample models.demand_tests(...), or raise ",
+        Option("max_terms"),
+        ".",
     )
 
 

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from shockbayes.errors import (
     InputError,
+    Option,
     TooLargeError,
     listing,
     raise_faults,
@@ -149,7 +150,9 @@ class _Events:
         if sum(math.comb(count, k) for k in range(2, order + 1)) > max_terms:
             raise TooLargeError(
                 f"inclusion and exclusion to order {order} over {count:,} sets has more than "
-                f"{max_terms:,} terms: lower order=, or raise max_terms=."
+                f"{max_terms:,} terms: lower order=, or raise ",
+                Option("max_terms"),
+                ".",
             )
         result, total, size = [], 0.0, 0.0
         for k in range(1, order + 1):

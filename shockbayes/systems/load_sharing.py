@@ -8,7 +8,7 @@ from typing import ClassVar, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from shockbayes.errors import InputError, listing
+from shockbayes.errors import InputError, Option, Phrase, listing
 from shockbayes.hazards.draws import HazardDraws
 from shockbayes.hazards.hazards import Hazards
 from shockbayes.hazards.parsing import as_draws
@@ -95,9 +95,14 @@ class Pair(Sharing):
     def __post_init__(self) -> None:
         if len(self.components) != 2 or len(set(self.rate_names)) != 4:
             raise InputError(
-                f"Freund's load sharing is for two components, not {listing(self.components)}: "
-                f"pick them with read_lifetimes(table, components); or, for any number of like "
-                f"parts, use the model load_sharing."
+                f"Freund's load sharing is for two components, not {listing(self.components)}: ",
+                Phrase(
+                    "pick them with read_lifetimes(table, components)",
+                    analyze="give a system of two",
+                ),
+                "; or, for any number of like parts, use ",
+                Phrase("the model load_sharing", analyze=Option("kind", "load_sharing")),
+                ".",
             )
 
     @classmethod

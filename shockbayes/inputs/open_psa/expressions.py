@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from functools import reduce
 from operator import sub, truediv
 
-from shockbayes.errors import InputError, listing
+from shockbayes.errors import InputError, Message, Option, listing
 from shockbayes.inputs.open_psa.distributions import DEVIATES, Deviate, read_deviate
 from shockbayes.inputs.open_psa.document import Element
 from shockbayes.inputs.open_psa.model import Model, refusal
@@ -153,7 +153,13 @@ class Expressions:
         if tag.endswith("mission-time"):
             if self._mission_time is None:
                 self._mission_time = 1.0  # so that it is asked for once
-                raise element.fault(f"<{tag}> has no value: give mission_time=, such as 8760.")
+                raise element.fault(
+                    Message(
+                        f"<{tag}> has no value: give the mission time, as in ",
+                        Option("mission_time", 8760),
+                        ".",
+                    )
+                )
             return Value(self._mission_time, time=1)
 
         random = frozenset().union(*(part.random for part in parts))
