@@ -6,9 +6,11 @@ command to pass ``--column time=hours``. So a `Message` keeps each `Option` that
 Build on a message with `Message` or `Message.join`, because an f-string keeps only its text.
 """
 
+import json
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from difflib import get_close_matches
+from functools import partial
 from itertools import islice
 from numbers import Integral
 from typing import Any, Self
@@ -29,9 +31,12 @@ class Option:
     name: str
     value: Any = None
     reader: str | None = None
+    double_quotes: bool = False
+    """The advice of `check_model` has these, and programs may compare its text."""
 
     def __str__(self) -> str:
-        value = "" if self.value is None else _as_python(self.value)
+        write = partial(json.dumps, ensure_ascii=False) if self.double_quotes else _as_python
+        value = "" if self.value is None else write(self.value)
         return f"{self.name}={value}" + (f" to {self.reader}" if self.reader else "")
 
 
@@ -85,6 +90,14 @@ def sentence(text: str) -> str:
     if isinstance(first, str):
         first = first[:1].upper() + first[1:]
     return Message(first, *rest) if rest else str(first)
+
+
+def continuing(opening: str, text: str) -> Message:
+    """Put words before a sentence, which loses its capital."""
+    first, *rest = Message(text).parts
+    return Message(
+        opening, first[:1].lower() + first[1:] if isinstance(first, str) else first, *rest
+    )
 
 
 def for_analyze(text: str) -> Message:

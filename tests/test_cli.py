@@ -98,13 +98,13 @@ def test_weibull_with_the_default_prior_and_names_like_formulas(tmp_path):
     ("content", "message"),
     [
         ("time,failed\n1,controler\n", "row 2: unknown component 'controler'"),
-        ("time,event\n1,1\n", "pass --column status='event'; if not, --ignore 'event'."),
+        ("time,event\n1,1\n", "pass --column status=event; if not, --ignore event."),
         ("hours\n1\n", "--column time=YOURS."),
-        ('time\n"1,234"\n', "--decimal '.' or --decimal ','"),
+        ('time\n"1,234"\n', '--decimal "." or --decimal ","'),
         ("time,A\n1,1\n", "--dead 1 or --dead 0."),
         ("time\n", "no records"),
         ("A,B,C\n1,2,3\n", "pass --model marshall-olkin"),
-        ("time,status\n1,F\n", "--status 'F'=..."),
+        ("time,status\n1,F\n", "--status F=MEANING"),
         ("start,end\n01/02/2024,02/03/2024\n", "--day-first or --month-first."),
     ],
 )

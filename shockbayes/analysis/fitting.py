@@ -19,6 +19,7 @@ from shockbayes.inference.sampling import fit, nutpie_settings
 from shockbayes.inputs.notices import warn
 from shockbayes.inputs.unlogged import unlogged
 from shockbayes.reporting import tables
+from shockbayes.reporting.assumptions import stored_parts
 from shockbayes.reporting.study import OCCURRED, Question, as_question
 from shockbayes.reporting.verdicts import progress
 
@@ -158,6 +159,7 @@ def fit_job(
         "columns": list(job.columns_used),
         "unused": list(job.unused),
         "assumptions": list(job.assumptions),
+        "assumption_parts": list(map(stored_parts, job.assumptions)),
         "warnings": list(warnings_so_far()),
     }
     idata.posterior.attrs[RUN] = json.dumps(run | ({"line": line} if line else {}), default=float)

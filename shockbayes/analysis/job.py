@@ -1,6 +1,5 @@
 """From the arguments of an analysis to a `Problem` and its PyMC model, with no sampling."""
 
-import re
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
@@ -9,7 +8,16 @@ from typing import TYPE_CHECKING, Any
 from shockbayes.analysis import sources as sourcing
 from shockbayes.analysis import tables
 from shockbayes.analysis.specification import Specification, choose_family, specify
-from shockbayes.errors import InputError, in_prose, listing, raise_faults, unknown
+from shockbayes.errors import (
+    InputError,
+    Message,
+    Option,
+    Phrase,
+    in_prose,
+    listing,
+    raise_faults,
+    unknown,
+)
 from shockbayes.evidence.arguments import as_problem
 from shockbayes.evidence.base import Evidence
 from shockbayes.evidence.bench_tests import as_bench_tests
@@ -144,7 +152,11 @@ def prepare(
     )
     if laws and not checked:
         raise InputError(
-            "there is no table to take conditions from: leave out covariates= and by=."
+            "there is no table to take conditions from: leave out ",
+            Option("covariates"),
+            " and ",
+            Option("by"),
+            ".",
         )
     if tests and not (checked or bench):
         return _with_tests(job, spec, spec.prior, tests)
@@ -173,7 +185,7 @@ def _of_shocks(
     if only_counts and not by_part:
         spec.require_constant_rates("event-counts")
     for name, own in by_kind.items():
-        with _naming_rows(own):
+        with _asking_for_a_system(own):
             evidence[name] = KINDS[name].from_table(tables.joined(own), job.system, laws)
     family, about_family = choose_family(spec, list(evidence.values()), bench)
     problem = _with_priors(spec, evidence, bench, family)
@@ -184,7 +196,12 @@ def _of_shocks(
     elif unseen and (by_part or not checked):
         raise InputError(
             f"there are no data on {listing(unseen)}, and no prior: give each a table, or a "
-            f"handbook rate as in prior={{{unseen[0]!r}: LogNormalPrior(median, error_factor)}}."
+            f"handbook rate ",
+            Phrase(
+                f"as in prior={{{unseen[0]!r}: LogNormalPrior(median, error_factor)}}",
+                command="under [prior] in the system file",
+            ),
+            ".",
         )
     else:
         tree, said = None, _about_guesses(unseen)
@@ -261,12 +278,20 @@ def _of_shared_load(
     name = str(spec.kind)
     if tests or {table.kind for table in checked} != {KINDS[name].layout}:
         raise InputError(
-            f"the {model} model takes one table, of the parts' lifetimes: give that, and leave out "
-            f"events= and any other data."
+            f"the {model} model takes one table, of the parts' lifetimes: give that, and leave "
+            f"out ",
+            Option("events"),
+            " and any other data.",
         )
     if conditions:
-        raise InputError(f"the {model} model has no covariates: leave out covariates=, by=.")
-    with _naming_rows(checked):
+        raise InputError(
+            f"the {model} model has no covariates: leave out ",
+            Option("covariates"),
+            " and ",
+            Option("by"),
+            ".",
+        )
+    with _asking_for_a_system(checked):
         lifetimes = KINDS[name].from_table(tables.joined(checked), job.system, None)
         problem = as_problem(None, spec.prior, {name: lifetimes})
     said = "Each part fails at a constant rate, which changes when another part fails."
@@ -302,14 +327,14 @@ def _with_tests(job: Job, spec: Specification, prior: Any, tests: Mapping[str, A
 
 
 @contextmanager
-def _naming_rows(checked: Sequence[tables.Checked]) -> Iterator[None]:
-    """Put the user's name for a table into an error about the checked form of it."""
+def _asking_for_a_system(checked: Sequence[tables.Checked]) -> Iterator[None]:
+    """Say where a common shock goes, to a user whose system was inferred from the tables."""
     try:
         yield
     except InputError as error:
-        source = checked[0].name if len(checked) == 1 else "the tables"
-        source += ", counting from its first record" * ("row " in str(error))
-        message = re.sub("^the table(?=:)", lambda _: source, str(error))
-        if "shocks={" in message and any(table.inferred for table in checked):
-            message += "\nA common shock is part of a system, so give one: a System or its file."
-        raise InputError(message) from None
+        if "shocks" not in dict(error.options) or not any(table.inferred for table in checked):
+            raise
+        how = Phrase(": a System or its file", command=Message(" with ", Option("system", ...)))
+        raise InputError(
+            error, "\nA common shock is part of a system, so give one", how, "."
+        ) from None

@@ -14,7 +14,15 @@ from numpy.typing import NDArray
 from shockbayes.analysis import tables
 from shockbayes.analysis.specification import Specification, is_system_file, same_unit
 from shockbayes.analysis.tables import Checked, Source
-from shockbayes.errors import InputError, in_prose, raise_faults, unknown_names
+from shockbayes.errors import (
+    InputError,
+    Message,
+    Option,
+    Phrase,
+    in_prose,
+    raise_faults,
+    unknown_names,
+)
 from shockbayes.evidence.stored import declared_columns
 from shockbayes.inputs import recognition
 from shockbayes.inputs.cells import fold
@@ -26,9 +34,11 @@ from shockbayes.systems import System, parallel, series
 from shockbayes.systems.system import wiring
 
 _OF_COUNTS = re.compile(r"name|exposure|group_size|n\d+")
-_NO_TABLE_OF_TESTS = (
-    "pass/fail tests are not read from a table: pass None as the data, and give them as in "
-    "system_tests={'passed': 48, 'failed': 2}, or as component_tests= or shock_tests=."
+_NO_TABLE_OF_TESTS = Message(
+    "pass/fail tests are not read from a table: ",
+    Phrase("", command="call analyze in Python, "),
+    "pass None as the data, and give them as in "
+    "system_tests={'passed': 48, 'failed': 2}, or as component_tests= or shock_tests=.",
 )
 _MOST_LEVELS = 12
 _UNKNOWN_CAUSES = ("unknown", "?", "masked", "undetermined", "not known")
@@ -114,11 +124,17 @@ def open_sources(
         sources.append(Source(columns, kind, ignore, each.part, inferred=spec.system is None))
     tables.refuse_idle_options(sources, options)
     if "sheet" in options and not strict and not any(each.is_workbook for each in sheets):
-        raise InputError("no table is a workbook: leave out sheet=.")
+        raise InputError("no table is a workbook: leave out ", Option("sheet"), ".")
     if spec.kind_in_call and spec.layout:
         kinds = {AUTOPSY if source.kind == WARRANTY else source.kind for source in sources}
         if spec.layout not in kinds:
-            raise InputError(f"no table is one for kind={spec.kind!r}: leave out kind=.")
+            raise InputError(
+                "no table is one for ",
+                Option("kind", spec.kind),
+                ": leave out ",
+                Option("kind"),
+                ".",
+            )
     return sources
 
 
@@ -148,15 +164,20 @@ def _kind(
         return stated
     if not stated and recognition.counts_demands(columns):
         raise InputError(
-            f"{columns.sheet.name}: seems to count failures on demand, but {_NO_TABLE_OF_TESTS} "
-            f"For a constant rate of failures a demand, pass kind='event_counts'."
+            f"{columns.sheet.name}: seems to count failures on demand, but ",
+            _NO_TABLE_OF_TESTS,
+            " For a constant rate of failures a demand, pass ",
+            Option("kind", "event_counts"),
+            ".",
         )
     if found is None:
         raise InputError(
             f"{columns.sheet.name}: has numbers of failures beside a time, which can be read in "
-            f"two ways. If that time is the total for which the row's equipment ran, pass "
-            f"kind='event_counts'. If it is the age at which those units failed, pass "
-            f"kind='autopsy'."
+            f"two ways. If that time is the total for which the row's equipment ran, pass ",
+            Option("kind", "event_counts"),
+            ". If it is the age at which those units failed, pass ",
+            Option("kind", "autopsy"),
+            ".",
         )
     return found
 
@@ -270,8 +291,12 @@ def assumptions(checked: Sequence[Checked], spec: Specification, unit: str | Non
         said += _about_pooling(table)
         if table.kind == LIFETIMES and not spec.kind and _after_first_failure(table.frame).any():
             said.append(
-                f"A part's failure is taken not to change the rates of the parts that run on. If "
-                f"they share a load, pass {_sharing_kind(table.frame)}."
+                Message(
+                    "A part's failure is taken not to change the rates of the parts that run on. "
+                    "If they share a load, pass ",
+                    _sharing_kind(table.frame),
+                    ".",
+                )
             )
     return list(dict.fromkeys(said))
 
@@ -290,10 +315,13 @@ def until_first_failure(table: Checked) -> Checked:
     frame[names] = np.where(later, _first_failure(frame)[:, None], frame[names])
     events = [f"{name}_event" for name in names]
     frame[events] = np.where(later, 0, frame[events])
-    said = (
-        f"The answer is therefore about a unit's first failure, and what happened after that is "
-        f"not used. To use it, give the system or pass kind='marshall_olkin'; or, if the parts "
-        f"share a load, pass {_sharing_kind(frame)}."
+    said = Message(
+        "The answer is therefore about a unit's first failure, and what happened after that is not "
+        "used. To use it, give the system or pass ",
+        Option("kind", "marshall_olkin"),
+        "; or, if the parts share a load, pass ",
+        _sharing_kind(frame),
+        ".",
     )
     return replace(table, frame=frame, assumptions=[said, *table.assumptions])
 
@@ -309,8 +337,8 @@ def _after_first_failure(lifetimes: pd.DataFrame) -> NDArray:
     return lifetimes[lifetimes.attrs["components"]].to_numpy() > _first_failure(lifetimes)[:, None]
 
 
-def _sharing_kind(lifetimes: pd.DataFrame) -> str:
-    return "kind='freund'" if len(lifetimes.attrs["components"]) == 2 else "kind='load_sharing'"
+def _sharing_kind(lifetimes: pd.DataFrame) -> Option:
+    return Option("kind", "freund" if len(lifetimes.attrs["components"]) == 2 else "load_sharing")
 
 
 def _about_pooling(table: Checked) -> list[str]:
@@ -321,8 +349,18 @@ def _about_pooling(table: Checked) -> list[str]:
         if not 1 < levels <= min(_MOST_LEVELS, len(table.frame) / 2):
             continue
         if re.search(r"celsius|°c|temp", fold(header)):
-            remedy = f"For a temperature in °C, pass covariates={{{header!r}: 'arrhenius'}}."
+            remedy = Message(
+                "For a temperature in °C, pass ", Option("covariates", {header: "arrhenius"}), "."
+            )
         else:
-            remedy = f"If it affects life, pass covariates=[{header!r}] or by={header!r}."
-        said.append(f"The records are pooled over the {levels} values of {header!r}. {remedy}")
+            remedy = Message(
+                "If it affects life, pass ",
+                Option("covariates", [header]),
+                " or ",
+                Option("by", header),
+                ".",
+            )
+        said.append(
+            Message(f"The records are pooled over the {levels} values of {header!r}. ", remedy)
+        )
     return said

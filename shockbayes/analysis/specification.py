@@ -7,7 +7,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any, Self
 
-from shockbayes.errors import InputError, in_prose, listing, unknown
+from shockbayes.errors import InputError, Option, in_prose, listing, unknown
 from shockbayes.evidence.base import Evidence
 from shockbayes.evidence.demands import PASS_FAIL
 from shockbayes.evidence.problem import handed_on
@@ -79,7 +79,9 @@ class Specification:
         if time_unit and self.time_unit and not same_unit(time_unit, self.time_unit):
             where = self.paths[0] if self.paths else "the system file"
             raise InputError(
-                f"{where}: its rates are per {self.time_unit!r}, so leave out time_unit=."
+                f"{where}: its rates are per {self.time_unit!r}, so leave out ",
+                Option("time_unit"),
+                ".",
             )
         kinds = (*table_layouts(), PASS_FAIL)
         if kind is not None and (kind := fold(kind).replace("-", "_")) not in kinds:
@@ -127,7 +129,11 @@ class Specification:
         """Refuse a family or a limited failure population, for a model that has neither."""
         if self.family not in (AUTO, "exponential") or self.shape_prior is not None or self.limited:
             raise InputError(
-                f"the {model} model has constant rates: leave out family=, any shapes and limited."
+                f"the {model} model has constant rates: leave out ",
+                Option("family"),
+                ", ",
+                Option("limited"),
+                " and any shapes.",
             )
 
     def rates_without_prior(self) -> list[str]:
@@ -195,10 +201,21 @@ def specify(
     elif isinstance(system, FaultTree):
         if top not in (None, system.top) or mission_time not in (None, system.mission_time):
             raise InputError(
-                "this tree is read already: give mission_time= and top= to its reader."
+                "this tree is read already: give ",
+                Option("mission_time"),
+                " and ",
+                Option("top"),
+                " to its reader.",
             )
     elif top is not None or (mission_time is not None and not pass_fail):
-        raise InputError("mission_time= and top= are for fault trees. For the report, use time=.")
+        raise InputError(
+            Option("mission_time"),
+            " and ",
+            Option("top"),
+            " are for fault trees. To ask for the reliability at some time, use ",
+            Option("time"),
+            ".",
+        )
     elif len(paths) == len(given) == 1:
         system = read_system(paths[0], **limits)
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from shockbayes.errors import InputError, in_prose, listing, unknown
+from shockbayes.errors import InputError, Message, Option, continuing, in_prose, listing, unknown
 from shockbayes.evidence.stored import KINDS, declared_columns
 from shockbayes.inputs import read_autopsy, read_events, read_lifetimes, recognition, warranty
 from shockbayes.inputs.cells import fold
@@ -19,7 +19,7 @@ from shockbayes.inputs.named_parts import names_in
 from shockbayes.inputs.plain_tables import read_plain
 from shockbayes.inputs.recognition import AUTOPSY, COUNTS, LIFETIMES, WARRANTY, Columns
 from shockbayes.inputs.sheet import Sheet, open_sheet
-from shockbayes.inputs.table import CARRIED
+from shockbayes.inputs.table import CARRIED, NAME, as_column_map, mapped_backwards
 from shockbayes.inputs.units import split_unit
 from shockbayes.systems import System, series
 from shockbayes.systems.design import AGES, as_table, bound_columns
@@ -115,9 +115,7 @@ def open_table(
     strict: bool,
 ) -> Sheet:
     """Split a table into cells. `lifetimes` says that the components are known to head it."""
-    mapped = options.get("columns") or {}
-    if not isinstance(mapped, Mapping):
-        raise InputError("columns must map our headers to yours, as in {'time': 'hours'}.")
+    mapped = as_column_map(options.get("columns"))
     declared = [header for own in declared_columns().values() for header in own]
     marks = [*_TIMES, *mapped.values(), *declared]
     marks += [] if strict else [*recognition.USUAL_TIMES, *warranty.SIZE_HEADERS]
@@ -138,7 +136,7 @@ def share_options(
     if strays and not strict:
         ours = next((ours for ours, theirs in mapped.items() if theirs == strays[0]), None)
         if ours and strays[0] in MEANINGS and any(sheet.find(ours) for sheet in sheets):
-            raise InputError(f"columns: map ours to yours, so {strays[0]!r} to {ours!r}.")
+            raise mapped_backwards(strays[0], ours)
         known = [header for sheet in sheets for header in sheet.headers]
         raise InputError(f"{sheets[0].name}: {unknown('column', strays[0], known)}")
     shared = []
@@ -157,14 +155,19 @@ def refuse_idle_options(sources: Sequence[Source], options: Mapping[str, Any]) -
     idle = [name for name in idle if name != "max_bytes"]
     if not idle:
         return
-    shown = " and ".join(f"{name}=" for name in idle)
+    shown = Message(" and ").join(map(Option, idle))
     if not sources:
-        raise InputError(f"there is no table to read: leave out {shown}.")
+        raise InputError("there is no table to read: leave out ", shown, ".")
     if idle == ["dead"] and sources[0].kind == LIFETIMES:
-        raise InputError("dead= is for autopsy tables. For an event column, use statuses=.")
+        raise InputError(
+            Option("dead"),
+            " is for autopsy tables. For an event column, use ",
+            Option("statuses"),
+            ".",
+        )
     first = sources[0]
     read_as = KINDS[first.kind].noun() if first.declared else _NOT_FOR[first.kind]
-    raise InputError(f"{first.sheet.name} is read as {read_as}: leave out {shown}.")
+    raise InputError(f"{first.sheet.name} is read as {read_as}: leave out ", shown, ".")
 
 
 def read(
@@ -187,13 +190,9 @@ def read(
     try:
         frame = reader(source.sheet.source, system, **taken)
     except InputError as error:
-        message = re.sub("^the table(?=:)", lambda _: name, str(error))
-        if source.kind == AUTOPSY and "{'time': ...}" in message:
-            message += (
-                " If it has each component's own lifetime, pass kind='marshall_olkin', 'freund' "
-                "or 'load_sharing'; if it counts events, kind='event_counts'."
-            )
-        raise InputError(message) from None
+        if source.kind == AUTOPSY and ("columns", {"time": ...}) in error.options:
+            raise InputError(error, recognition.OTHER_KINDS) from None
+        raise
     if frame.empty:
         raise InputError(f"{name}: has no records below its header.")
     extra = (*unused_among(frame.attrs[CARRIED]), *source.ignore)
@@ -227,10 +226,7 @@ def _read_plain(
     if source.part:
         raise InputError(f"{name}: {noun} are not one part's own table: give the data as a list.")
     how = source.ignore, options.get("decimal"), unit
-    try:
-        frame = read_plain(source.columns, source.declared, system, *how)
-    except InputError as error:
-        raise InputError(re.sub("^the table(?=:)", lambda _: name, str(error))) from None
+    frame = read_plain(source.columns, source.declared, system, *how)
     if frame.empty:
         raise InputError(f"{name}: has no records below its header.")
     headers = list(map(source.columns.header, source.declared))
@@ -335,14 +331,16 @@ def with_own_assumptions(table: Checked) -> Checked:
     """For one of several tables: what its reader assumed, said of this table alone."""
     frame = table.frame.copy(deep=False)
     said = [*table.assumptions, *frame.attrs.pop("assumptions", ())]
-    named = [s if table.name in s else f"In {table.name}, {s[0].lower()}{s[1:]}" for s in said]
+    named = [s if table.name in s else continuing(f"In {table.name}, ", s) for s in said]
     return replace(table, frame=frame, assumptions=named)
 
 
 def joined(tables: Sequence[Checked]) -> pd.DataFrame:
     """Tables of one kind as one, whose index says where each record came from."""
     if len(tables) == 1:
-        return tables[0].frame.set_axis(tables[0].frame.index + 1)
+        only = tables[0].frame.set_axis(tables[0].frame.index + 1)
+        only.attrs = only.attrs | {NAME: f"{tables[0].name}, counting from its first record"}
+        return only
     frames = []
     for table in tables:
         unused = [*table.unused, *map(written_column, table.unused)]
@@ -358,6 +356,7 @@ def joined(tables: Sequence[Checked]) -> pd.DataFrame:
         for header, own in frame.attrs.get(AS_WRITTEN, {}).items():
             spellings.setdefault(header, {}).update(own)
     whole.attrs = frames[0].attrs | {AGES: ages, CARRIED: carried, AS_WRITTEN: spellings}
+    whole.attrs[NAME] = "the tables"
     whole.attrs["time_unit"] = next((table.unit for table in tables if table.unit), None)
     return whole
 

@@ -1,24 +1,27 @@
 """What a comparison that went wrong shows, and what to try next."""
 
-import json
-from functools import partial
-
 from pandas.api.types import is_numeric_dtype
 
 from shockbayes.checks.batches import Batch
-from shockbayes.errors import listing
+from shockbayes.errors import Message, Option, Phrase, listing
 from shockbayes.evidence.comparisons import CHECK_THE_PRIOR, Comparison
+from shockbayes.evidence.lifetimes import as_common_shock
 from shockbayes.systems.system import wiring
 
 _PLAIN = {
     "level": CHECK_THE_PRIOR,
     "count": CHECK_THE_PRIOR,
     "test": "Check the prior, and whether the system lacks a common shock or a part.",
-    "group": "Try another life-stress relationship for the covariates, or use by= to give each "
-    "level rates of its own.",
-    "scatter": "The rows do not share one rate. Try by= with a group for each source.",
+    "group": Message(
+        "Try another life-stress relationship for the covariates, or use ",
+        Option("by"),
+        " to give each level rates of its own.",
+    ),
+    "scatter": Message(
+        "The rows do not share one rate. Try ", Option("by"), " with a group for each source."
+    ),
 }
-_WEIBULL, _typed = 'family="weibull"', partial(json.dumps, ensure_ascii=False)
+_WEIBULL = Message(Option("family", "weibull", double_quotes=True))
 
 
 def finding(found: Comparison) -> str:
@@ -68,22 +71,33 @@ def advice(found: Comparison, batch: Batch | None) -> str:
     lives = batch.lives
     known = lives.failed & (lives.lower == lives.upper)
     if 3 * len(set(lives.upper[known])) < lives.count @ known.sum(axis=1):
-        tries.insert(1, "resolution= in the reader, since the times look rounded")
-    return f"Try {'; or '.join(tries)}."
+        tries.insert(
+            1,
+            Message(
+                Option("resolution"),
+                Phrase(" in the reader", analyze=""),
+                ", since the times look rounded",
+            ),
+        )
+    return Message("Try ", Message("; or ").join(tries), ".")
 
 
 def _for_levels(column: str | None, batch: Batch) -> str:
     if column is None:
         return "Give each set of records a shape of its own, or fit each set alone."
     shaped = any(family.has_shape for family in batch.hazards.families)
-    how = "from its own rows of the table" + f" and with {_WEIBULL}" * (not shaped)
+    how = Message("from its own rows of the table", *([] if shaped else [" and with ", _WEIBULL]))
     values = [] if batch.conditions is None else batch.conditions[column]
     if not is_numeric_dtype(values):
-        return f"Fit each level of {column!r} alone, {how}, so that it has a shape of its own."
-    return (
-        f"Fit each level or range of {column!r} alone, {how}, so that it has a shape of its own. "
-        f"If it is a stress, a change of shape often means another failure mechanism, so "
-        f"extrapolate only from the levels that share the mechanism of normal use."
+        return Message(
+            f"Fit each level of {column!r} alone, ", how, ", so that it has a shape of its own."
+        )
+    return Message(
+        f"Fit each level or range of {column!r} alone, ",
+        how,
+        ", so that it has a shape of its own. If it is a stress, a change of shape often means "
+        "another failure mechanism, so extrapolate only from the levels that share the mechanism "
+        "of normal use.",
     )
 
 
@@ -91,9 +105,14 @@ def _for_parts(found: Comparison, batch: Batch, more: bool) -> list[str]:
     wired, parts, lives = wiring(batch.records.system), frozenset(found.parts), batch.lives
     if found.kind == "stage" and more:
         exact = (lives.lower == lives.upper).all()
-        return ["models.load_sharing, if a failure loads the rest"] * int(exact) + [_differ(batch)]
+        return [
+            Message(
+                Phrase("models.load_sharing", analyze=Option("kind", "load_sharing")),
+                ", if a failure loads the rest",
+            )
+        ] * int(exact) + [_differ(batch)]
     if more and len(parts) > 1 and parts not in wired.shocks.values():
-        return [f"a common shock, as in shocks={_typed({'common': found.parts})}"]
+        return [Message("a common shock, as in ", as_common_shock(found.parts))]
     if found.kind != "several" and (
         shared := {wired.rate_of[name] for name in parts} & {*wired.shared}
     ):
@@ -111,20 +130,37 @@ def _for_ages(found: Comparison, batch: Batch, more: bool) -> list[str]:
         f.limited for f in families
     ):
         rates = list(dict.fromkeys(wired.rate_of[name] for name in parts))[:3]
-        limited = [f"limited={_typed(rates)} if only some units are at risk"]
+        limited = [
+            Message(Option("limited", rates, double_quotes=True), " if only some units are at risk")
+        ]
     if found.kind == "trend":
         if all(family.has_shape for family in families):
-            return ["a wider shape_prior", "another family"]
+            return [
+                Message("a wider shape_prior", Phrase("", command=" in the system file")),
+                "another family",
+            ]
         if more and batch.life_data.has_hidden_failures:
             return ["a common shock, which fails a redundant system early", _WEIBULL]
         return [_WEIBULL, *limited, _differ(batch)] if more else [_WEIBULL]
     if more:
-        return [*limited, *['family="lognormal"'] * ("lognormal" not in names), _differ(batch)]
-    modes = 'two Weibull modes, as in series("mode 1", "mode 2"), for early failures and wear'
+        return [
+            *limited,
+            *[Message(Option("family", "lognormal", double_quotes=True))]
+            * ("lognormal" not in names),
+            _differ(batch),
+        ]
+    in_file = 'series = ["mode 1", "mode 2"] in a system file'
+    two = Phrase('series("mode 1", "mode 2")', command=in_file)
+    modes = Message("two Weibull modes, as in ", two, ", for early failures and wear")
     return [*[_WEIBULL] * (not names <= {"weibull", "exponential"}), modes, _differ(batch)]
 
 
 def _differ(batch: Batch) -> str:
     columns = batch.unused
     such = f" (not used so far: {listing(columns)})" if 0 < len(columns) <= 3 else ""
-    return f"covariates= or by=, with a column that says how the units differ{such}"
+    return Message(
+        Option("covariates"),
+        " or ",
+        Option("by"),
+        f", with a column that says how the units differ{such}",
+    )

@@ -15,6 +15,7 @@ from shockbayes.checks.batches import Batch, Data, data_of
 from shockbayes.checks.comparisons import of_lives
 from shockbayes.checks.replicas import replicated
 from shockbayes.diagnostics.verdict import Verdict
+from shockbayes.errors import Message
 from shockbayes.evidence.comparisons import Comparison
 from shockbayes.evidence.demands import PASS_FAIL, compare_tests, failure_chances
 from shockbayes.experts.reports import read_state
@@ -218,7 +219,7 @@ def _verdict(
         # A wrong form puts the totals out too, so those speak only where nothing else does.
         flagged = [each for each in flagged if each[0].kind not in _TOTALS] or flagged
         remedies = tuple(dict.fromkeys(advice(*each) for each in flagged))
-        reason = f"{finding(flagged[0][0])}. {remedies[0]}{notes}"
+        reason = Message(f"{finding(flagged[0][0])}. ", remedies[0], f"{notes}")
         return Suitability("misfit", reason, table, remedies)
 
     failures += table["observed"][table["kind"].isin(["count", "test"])].sum()

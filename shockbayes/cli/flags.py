@@ -10,59 +10,15 @@ from typing import Any
 
 import click
 
-from shockbayes.errors import Message, Option, for_command
+from shockbayes.errors import Option, for_command
 
 LIMITS = ("bytes", "depth", "nodes", "shocks", "terms", "points")
 """The names that ``--limit`` takes. Python has each as an argument ``max_<name>``."""
 
-_CALL = r"(?:read_\w+\(\.\.\., )?"
-_AS_FLAGS: dict[str, Any] = {
-    r"columns=\{'(\w+)': ('[^']+'), '(\w+)': ('[^']+')\}": r"--column \1=\2 --column \3=\4",
-    _CALL + r"columns=\{'(.+?)': (.+?)\}(?:\)| to read_\w+)?": r"--column \1=\2",
-    _CALL + r"ignore=\[(.+?)\](?:\)| to read_\w+| to the reader)?": r"--ignore \1",
-    r" to (read_\w+|the reader)": "",
-    r"give the reader (?=\w+=)": "pass ",
-    r"statuses=\{([^{}]+?): ([^,}]+), (.+?): ([^,}]+)\}": r"--status \1=\2 --status \3=\4",
-    r"statuses=\{(.+?): (.+?)\}": r"--status \1=\2",
-    r"""\bfamily=["'](\w+)["']""": r"--family \1",
-    r"\blimited=\[(.+?)\]": lambda found: "--limited " + found[1].replace(", ", " --limited "),
-    r"""\bshocks=\{["'](\w+)["']: (\[.+?\])\}""": r"the system file's [shocks] \1 = \2",
-    r"\bmodels\.(freund|marshall_olkin|load_sharing)\b(?!\()": lambda found: (
-        "--model " + found[1].replace("_", "-")
-    ),
-    r"target_accept(?:=| ?\b)": "--target-accept ",
-    r"max_points=, or allow more with accuracy=": "--limit points=N",
-    r"(?<=raise )(tune and )?draws": "--draws",
-    r"\bhorizon=": "--forecast",
-    r"\bkind='(\w+)'": lambda found: "--model " + found[1].replace("_", "-"),
-    r"\bkind=": "--model",
-    r"\b(time|events|family|system)=(?![\w'\"{]|\.\.)": r"--\1",
-    r"\bat=(?![{\w])": "--at",
-    r"^at: ": "--at: ",
-    r"\bcovariates=(?:\[(.+?)\])?": r"--covariate \1",
-    r"\bby=('.+?')?": r"--by \1",
-    r" with \.cumsum\(axis=1\)": "",
-    r"\bas_of=('[^']+')?": r"--as-of \1",
-    r"\bcandidates=True": "--candidates",
-    r"dayfirst=True": "--day-first",
-    r"dayfirst=False": "--month-first",
-    r"\bmax_(\w+)=": r"--limit \1=N",
-    r"\b(mission|time)_(time|unit)=(?:('\w+')|(?![\w']))": r"--\1-\2 \3",
-    _CALL + r"\b(dead|decimal|sheet|encoding|top|resolution)=('[\w.,]+'|\d)?\)?": r"--\1 \2",
-    r"(--[\w-]+) ([.,](?:\s|$))": r"\1\2",
-    r"(--[\w-]+)  +": r"\1 ",
-}
-
 
 def with_flags(text: str) -> str:
     """Word a message for the user of the command that is running."""
-    parts = []
-    for part in for_command(text, _as_flag).parts:
-        if isinstance(part, str):
-            for argument, flag in _AS_FLAGS.items():
-                part = re.sub(argument, flag, part)
-        parts.append(part)
-    return Message(*parts)
+    return for_command(text, _as_flag)
 
 
 def _as_flag(option: Option) -> str:
@@ -91,7 +47,7 @@ def _as_flag(option: Option) -> str:
 
 
 def _parameter(name: str) -> click.Option | None:
-    """This command's parameter of that name, or else another's: a report may advise a new fit."""
+    """The running command's parameter, or else another's: a report may advise a new fit."""
     context = click.get_current_context()
     group = context.find_root().command
     others = group.commands.values() if isinstance(group, click.Group) else ()

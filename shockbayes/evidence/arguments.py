@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from shockbayes.errors import InputError, check_names, listing
+from shockbayes.errors import InputError, Option, check_names, listing
 from shockbayes.evidence.autopsies import as_autopsies
 from shockbayes.evidence.base import Evidence
 from shockbayes.evidence.bench_tests import as_bench_tests
@@ -141,7 +141,9 @@ def as_problem(
         raise InputError(
             "counts and a total time do not determine the likelihood of a shock with a shape, such "
             "as a Weibull, or of a limited one: give each tested component's time as a row of a "
-            "lifetime table; or leave it exponential, as in family={'other': 'weibull'}."
+            "lifetime table; or leave it exponential, as in ",
+            Option("family", {"other": "weibull"}),
+            ".",
         )
     completed = with_defaults(system, problem.prior, tables and list(tables.values()))
     if words := defaults.in_words(completed):
@@ -156,8 +158,9 @@ def _fractions(limited: Any, names: Sequence[str], old: Mapping[str, Any]) -> di
         name for name in names if name in old and given.get(name, 0) not in (None, old[name])
     ]:
         raise InputError(
-            f"the posterior given as prior covers the fractions of {listing(lost)}: name them in "
-            f"limited=, without priors."
+            f"the posterior given as prior covers the fractions of {listing(lost)}: name them in ",
+            Option("limited"),
+            ", without priors.",
         )
     return {name: old.get(name) or prior or defaults.FRACTION for name, prior in given.items()}
 
@@ -178,9 +181,10 @@ def _carried_on(
         name for name in changed if was[name].has_shape and was[name].name != now[name].name
     ]:
         raise InputError(
-            f"the posterior given as prior has the family {was[lost[0]]} for {listing(lost)}: "
-            f"pass the same family= here. For a model without one, fit all the data in a model of "
-            f"your own."
+            f"the posterior given as prior has the family {was[lost[0]]} for {listing(lost)}: pass "
+            f"the same ",
+            Option("family"),
+            " here. For a model without one, fit all the data in a model of your own.",
         )
     if twice := [name for name in shapes if old.shapes.get(name, shapes[name]) != shapes[name]]:
         raise InputError(

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from shockbayes import wording
 from shockbayes.circuits.program import Integrals, Pieces
-from shockbayes.errors import InputError
+from shockbayes.errors import InputError, Option
 from shockbayes.evidence.comparisons import Comparison
 from shockbayes.hazards.draws import HazardDraws
 from shockbayes.hazards.family import Family, all_powers
@@ -91,7 +91,13 @@ class Evidence:
     def from_table(cls, table: pd.DataFrame, system: System, laws: Laws | None) -> "Evidence":
         """Build these data from a table in their standard columns."""
         if laws:
-            raise InputError(f"{cls.noun()} have no covariates: leave out covariates= and by=.")
+            raise InputError(
+                f"{cls.noun()} have no covariates: leave out ",
+                Option("covariates"),
+                " and ",
+                Option("by"),
+                ".",
+            )
         return cls.from_given(system, **{name: table[name].tolist() for name in cls.columns})
 
     @classmethod

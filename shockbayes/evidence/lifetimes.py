@@ -1,6 +1,7 @@
 """Component lifetimes as evidence on shocks."""
 
-from collections.abc import Iterator
+import json
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import islice
@@ -14,7 +15,7 @@ from shockbayes import wording
 from shockbayes.circuits.catching import catching
 from shockbayes.circuits.circuit import first_arrival
 from shockbayes.circuits.program import Integrals, Pieces
-from shockbayes.errors import listing
+from shockbayes.errors import Message, Option, Phrase, listing
 from shockbayes.evidence.base import Description, counted, unit_ages
 from shockbayes.evidence.records import FailureMode, LifeRecords, Lives
 from shockbayes.hazards.draws import HazardDraws
@@ -257,9 +258,19 @@ def _in_intervals(
     return Pieces.joined(Integrals.none(), *parts)
 
 
+def as_common_shock(parts: Sequence[str]) -> Phrase:
+    """How a user adds a shock that destroys these parts."""
+    option = Option("shocks", {"common": list(parts)}, double_quotes=True)
+    entry = f"common = {json.dumps(list(parts), ensure_ascii=False)}"
+    return Phrase(option, f"System(..., {option})", f"{entry} under [shocks] in the system file")
+
+
 def _unexplained(tied: list[str], time: float) -> str:
-    return (
+    return Message(
         f"{listing(tied)} fail together at {time:g}, but no shock destroys them all and spares "
-        f"those that lived on. Add one, as in shocks={{'common': {tied}}}; or, if the tie comes "
-        f"from rounding, give the reader resolution=."
+        f"those that lived on. Add one, as in ",
+        as_common_shock(tied),
+        "; or, if the tie comes from rounding, pass ",
+        Option("resolution", reader="the reader"),
+        ".",
     )

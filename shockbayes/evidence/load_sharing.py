@@ -12,7 +12,15 @@ from numpy.typing import NDArray
 
 from shockbayes.circuits.circuit import Circuit, first_arrival
 from shockbayes.circuits.program import Pieces
-from shockbayes.errors import InputError, check_names, listing, whole_number
+from shockbayes.errors import (
+    InputError,
+    Message,
+    Option,
+    Phrase,
+    check_names,
+    listing,
+    whole_number,
+)
 from shockbayes.evidence.base import Description, Evidence, counted, unit_ages
 from shockbayes.evidence.comparisons import CHECK_THE_PRIOR, Comparison
 from shockbayes.evidence.lifetimes import LifetimeRecords
@@ -95,8 +103,12 @@ class SharedLifetimes(LifetimeRecords):
     def remedy(self, found: Comparison) -> str:
         """Load sharing has no families or shocks to choose from."""
         if found.kind in ("trend", "bend"):
-            return (
-                'Load sharing has constant rates. Try models.marshall_olkin with family="weibull".'
+            return Message(
+                "Load sharing has constant rates. Try ",
+                Phrase("models.marshall_olkin", analyze=Option("kind", "marshall_olkin")),
+                " with ",
+                Option("family", "weibull", double_quotes=True),
+                ".",
             )
         return CHECK_THE_PRIOR
 
@@ -145,7 +157,13 @@ class LikeLifetimes(SharedLifetimes):
         """A misfit in which parts fail shows that they differ."""
         if found.kind in ("trend", "bend", "stage"):
             return super().remedy(found)
-        return "The parts are not alike. Try models.freund for a pair, or models.marshall_olkin."
+        return Message(
+            "The parts are not alike. Try ",
+            Phrase("models.freund", analyze=Option("kind", "freund")),
+            " for a pair, or ",
+            Phrase("models.marshall_olkin", analyze=Option("kind", "marshall_olkin")),
+            ".",
+        )
 
     def like(self, table: Any) -> "LikeLifetimes":
         """With every part observed."""
@@ -219,13 +237,16 @@ def as_like_lifetimes(table: Any) -> LikeLifetimes:
         if "components" not in table.attrs and (numbering or re.fullmatch(_LABELS, own)):
             raise InputError(
                 f"the column {name!r} does not look like a part's lifetimes: drop it, or say which "
-                f"columns are the parts with read_lifetimes(table, components)."
+                f"columns are the parts ",
+                Phrase("with read_lifetimes(table, components)", analyze="by giving a system"),
+                ".",
             )
     if all(re.search(_GAPS, own) for own in words[1:]) and (np.diff(lifetimes.time) < 0).any():
         raise InputError(
             f"{listing(lifetimes.components)} seem to be the gaps between failures, but a lifetime "
-            f"table counts every time from the start: add them up with .cumsum(axis=1); or, if "
-            f"they are no gaps, rename them."
+            f"table counts every time from the start: add them up",
+            Phrase(" with .cumsum(axis=1)", command=""),
+            "; or, if they are no gaps, rename them.",
         )
     return _as_like(lifetimes)
 

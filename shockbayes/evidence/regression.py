@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from shockbayes.errors import InputError, listing
+from shockbayes.errors import InputError, Option, listing
 from shockbayes.evidence.base import Evidence
 from shockbayes.evidence.problem import Problem
 from shockbayes.hazards.registry import FAMILIES
@@ -38,7 +38,11 @@ def effects_prior(start: Problem | None, new: Sequence[Evidence]) -> EffectsPrio
     if old and (not any(batch.conditions for batch in new) or laws[-1] != old.regression.laws):
         raise InputError(
             f"the posterior given as prior depends on {listing(old.regression.laws)}: pass the "
-            f"same covariates= and by= here."
+            f"same ",
+            Option("covariates"),
+            " and ",
+            Option("by"),
+            " here.",
         )
     if odd := [name for name, law in laws[0].items() if any(o[name] != law for o in laws)]:
         raise InputError(f"{listing(odd)} holds numbers in one table and text in another.")
@@ -59,7 +63,11 @@ def effects_prior(start: Problem | None, new: Sequence[Evidence]) -> EffectsPrio
         if len(values := table[name].unique()) < 2:
             raise InputError(
                 f"{name!r} is {listing(values.tolist()) or 'missing'} in every record, so nothing "
-                f"shows what it does: leave it out of covariates= and by=."
+                f"shows what it does: leave it out of ",
+                Option("covariates"),
+                " and ",
+                Option("by"),
+                ".",
             )
     oldest = max(own.age.max(initial=0) for _, own in seen)
     weights = np.concatenate(
@@ -148,7 +156,9 @@ def _covariate(column: pd.Series, law: str, weights: NDArray) -> Covariate:
     if len(levels := _levels(column)) > _MOST_LEVELS:
         raise InputError(
             f"{name!r} has {len(levels):,} levels, and a covariate may have {_MOST_LEVELS}: pool "
-            f"them with by={name!r}."
+            f"them with ",
+            Option("by", name),
+            ".",
         )
     return Covariate(name, law, levels, tuple(float(weights @ (column == x)) for x in levels))
 

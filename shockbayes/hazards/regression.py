@@ -163,7 +163,7 @@ class Regression:
         """An argument ``at=``. It is logged where that lies outside the tested range."""
         if not isinstance(at, Mapping) or not at:
             raise self.needs_at()
-        check_names(at, self.laws, "column", "at")
+        check_names(at, self.laws, "column", Message(Phrase("at", command=Option("at"))))
         found = {c.name: c.checked(at[c.name]) for c in self.covariates}
         for c in () if quiet else self.covariates:
             if c.law != LEVELS and not c.tested[0] <= found[c.name] <= c.tested[1]:

@@ -10,7 +10,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from shockbayes import _compat
-from shockbayes.errors import InputError, TooLargeError, whole_number
+from shockbayes.errors import InputError, Option, TooLargeError, whole_number
 from shockbayes.inference.faults import explained
 from shockbayes.inference.groups import add_predictive
 from shockbayes.inference.potentials import RecordPotential, chosen_potential, record_potentials
@@ -105,8 +105,10 @@ def _simulated(
     model, size = potential.model, len(potential.records)
     if size * draws > _MOST_RECORDS:
         raise TooLargeError(
-            f"{draws:,} tables of {size:,} records are more than the {_MOST_RECORDS:,} that can "
-            f"be simulated at once: ask for fewer with draws=."
+            f"{draws:,} tables of {size:,} records are more than the {_MOST_RECORDS:,} that can be "
+            f"simulated at once: ask for fewer with ",
+            Option("draws"),
+            ".",
         )
     ends = simulation.censoring_times(censor_at, size)
     chosen = draws_for(potential, idata, draws, rng)

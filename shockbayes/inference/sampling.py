@@ -20,7 +20,7 @@ from pytensor.graph.traversal import ancestors
 
 from shockbayes import _compat, saved
 from shockbayes.diagnostics.health import MOST_R_HAT, Health, sampler_health
-from shockbayes.errors import InputError, listing, raise_faults, unknown, whole_number
+from shockbayes.errors import InputError, Message, listing, raise_faults, unknown, whole_number
 from shockbayes.evidence.failure_modes import interchangeable_modes, ordered_draws, ordering_note
 from shockbayes.hazards.registry import FAMILIES
 from shockbayes.hazards.regression import EFFECT, GROUP_RATE
@@ -226,7 +226,7 @@ def sample(model: pm.Model, kwargs: dict[str, Any]) -> Any:
         options.get(key, True) for key in ("return_inferencedata", "compute_convergence_checks")
     ):
         for problem in (health or _health(model, result)).problems:
-            _log.warning("The draws may not be reliable: %s", problem)
+            _log.warning(Message("The draws may not be reliable: ", problem))
     return result
 
 

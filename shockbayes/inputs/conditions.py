@@ -23,7 +23,7 @@ from shockbayes.hazards.regression import BY, LAWS, LEVELS, as_label, label_key,
 from shockbayes.inputs.cells import MISSING, fold, is_figure, to_cell
 from shockbayes.inputs.columns import cell_faults, raise_row_faults
 from shockbayes.inputs.notices import warn
-from shockbayes.inputs.table import STORED, Table
+from shockbayes.inputs.table import STORED, Table, name_of
 
 Covariates = str | Iterable[str] | Mapping[str, str | None] | None
 Laws = Mapping[str, str | None]
@@ -97,7 +97,7 @@ def without(frame: pd.DataFrame, laws: Laws | None, own: Collection[str] = ()) -
     """A table less the columns of its conditions, which are none of its `own`."""
     if not laws:
         return frame
-    _check_columns(laws, list(map(str, frame.columns)), own, "the table")
+    _check_columns(laws, list(map(str, frame.columns)), own, name_of(frame))
     return frame.drop(columns=[header for header in frame.columns if str(header) in laws])
 
 
@@ -173,7 +173,7 @@ def read_conditions(
     if not laws:
         return None
     given = frame.iloc[rows].rename(columns=str)
-    table = Table({name: given[name].array for name in laws}, given.index.tolist(), "the table")
+    table = Table({name: given[name].array for name in laws}, given.index.tolist(), name_of(frame))
     settled = {name: law or _default_law(table, given[name]) for name, law in laws.items()}
     columns, faults, assumed = dict[str, Any](), [], list[str]()
     is_stored = bool(frame.attrs.get(STORED))

@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from shockbayes.errors import InputError, in_prose, listing
+from shockbayes.errors import InputError, Option, in_prose, listing
 from shockbayes.inputs.cells import fold, to_code
 from shockbayes.inputs.columns import cell_faults, check_units, raise_row_faults, stated_unit
 from shockbayes.inputs.named_parts import distinct_names
@@ -49,7 +49,9 @@ def read_plain(
     if missing := [name for name in types if name not in table.columns]:
         raise InputError(
             f"{table.source}: needs the columns {in_prose(types)}, and lacks {in_prose(missing)}: "
-            f"add them, or say which they are, as in columns={{{missing[0]!r}: ...}}."
+            f"add them, or say which they are, as in ",
+            Option("columns", {missing[0]: ...}),
+            ".",
         )
     table, values, faults = table.settled(timed), {}, []
     for name, column_type in types.items():

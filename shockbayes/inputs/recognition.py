@@ -9,7 +9,7 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from shockbayes.errors import InputError, listing
+from shockbayes.errors import InputError, Message, Option, listing
 from shockbayes.inputs import warranty
 from shockbayes.inputs.cells import fold, is_figure, to_code
 from shockbayes.inputs.dates import is_date
@@ -53,6 +53,19 @@ _NO_MODE = re.compile(
     r"|(still )?(ok|good|running|working|operating|operational|in (use|service|operation))"
 )
 _DEMANDS = re.compile(r"((n|no|number) (of )?)?(demands|tests|trials|tested|passed|successes)")
+
+OTHER_KINDS = Message(
+    " If it has each component's own lifetime, pass ",
+    Option("kind", "marshall_olkin"),
+    ", ",
+    Option("kind", "freund"),
+    " or ",
+    Option("kind", "load_sharing"),
+    "; if it counts events, pass ",
+    Option("kind", "event_counts"),
+    ".",
+)
+"""The remedy for a table that was taken for autopsies, and has no column of times."""
 
 
 @dataclass
@@ -217,11 +230,15 @@ def recognise(columns: Columns, kind: str, components: Sequence[str]) -> None:
 
 def _take_only(columns: Columns, ours: str, candidates: list[str], meaning: str) -> None:
     if len(candidates) > 1:
+        as_lives = Message(
+            " If each is the life of one part, pass ", Option("kind", "marshall_olkin"), "."
+        )
         raise InputError(
             f"{columns.sheet.name}: each of {listing(candidates)} could be {meaning}: choose one, "
-            f"as in columns={{{ours!r}: {candidates[0]!r}}}."
-            + " If each is the life of one part, pass kind='marshall_olkin'."
-            * (ours == "time")
+            f"as in ",
+            Option("columns", {ours: candidates[0]}),
+            ".",
+            as_lives if ours == "time" else "",
         )
     if candidates:
         columns.mapped[ours] = candidates[0]
@@ -235,8 +252,12 @@ def _find_time(columns: Columns, components: Sequence[str]) -> None:
             _take_only(columns, "time", candidates, "the age")
         elif others and "time" not in columns.mapped:
             columns.assumptions.append(
-                f"The age is taken from {time!r}, although {listing(others)} could be an age too. "
-                f"To use that instead, pass columns={{'time': {others[0]!r}}}."
+                Message(
+                    f"The age is taken from {time!r}, although {listing(others)} could be an age "
+                    f"too. To use that instead, pass ",
+                    Option("columns", {"time": others[0]}),
+                    ".",
+                )
             )
         return
     if columns.has("lower", "upper"):

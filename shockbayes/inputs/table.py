@@ -194,22 +194,12 @@ def load_table(
     """
     if decimal not in (None, ".", ","):
         raise InputError(f"decimal must be '.' or ',', not {decimal!r}.")
-    if not isinstance(columns := columns or {}, Mapping):
-        raise InputError(
-            Option("columns"),
-            " must map our headers to yours, as in ",
-            Option("columns", {"time": "hours"}),
-            ".",
-        )
+    columns = as_column_map(columns)
     known = (*expected, *optional)
     for ours in columns:
         if ours not in known:
             if (theirs := columns[ours]) in known:
-                raise InputError(
-                    "our name for a column comes first, and your header second: pass ",
-                    Option("columns", {theirs: ours}),
-                    ".",
-                )
+                raise mapped_backwards(theirs, ours)
             raise InputError(
                 "in ",
                 Option("columns"),
@@ -264,6 +254,20 @@ def load_table(
         attrs=attrs,
         set_aside={header: values for values, header in spare if header and header not in named},
     )
+
+
+def as_column_map(columns: Any) -> Mapping[str, str]:
+    """Check an argument ``columns=``."""
+    if not isinstance(columns := columns or {}, Mapping):
+        example = Option("columns", {"time": "hours"})
+        raise InputError("columns must map our headers to yours, as in ", example, ".")
+    return columns
+
+
+def mapped_backwards(ours: str, theirs: str) -> InputError:
+    """The error for an entry of ``columns=`` that has the user's header as its key."""
+    right = Option("columns", {ours: theirs})
+    return InputError("our name for a column comes first, and yours second: pass ", right, ".")
 
 
 def _with_units(

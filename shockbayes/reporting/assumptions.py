@@ -1,8 +1,9 @@
 """What an answer takes for granted, in sentences that are printed with it."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from typing import Any
 
-from shockbayes.errors import listing
+from shockbayes.errors import Message, Option, for_analyze, listing
 from shockbayes.evidence.failure_modes import ordering_note
 from shockbayes.evidence.problem import Problem
 from shockbayes.hazards.family import Family
@@ -27,12 +28,28 @@ def assumptions(study: Study) -> list[str]:
     said += map(ordering_note, study.fit.ordered_modes)
     if study.problem:
         said += study.problem.assumptions
-    said += study.fit.run.get("assumptions", ())
+    said += _of_run(study.fit.run)
     if study.problem:
         said += _on_prior(study.problem)
     if study.guessed and study.occurred:
         said.append(f"It takes the fault tree's own values for {listing(study.guessed)}, as exact.")
     return list(dict.fromkeys(said))
+
+
+def stored_parts(assumption: str) -> list[Any]:
+    """An assumption for a saved fit, in which each option stays a name and a value."""
+    parts = for_analyze(assumption).parts
+    return [[part.name, part.value] if isinstance(part, Option) else str(part) for part in parts]
+
+
+def _of_run(run: Mapping[str, Any]) -> list[str]:
+    """Those that `analyze` or the command made. An older fit has only their text."""
+    if "assumption_parts" not in run:
+        return list(run.get("assumptions", ()))
+    return [
+        Message(*(part if isinstance(part, str) else Option(*part) for part in parts))
+        for parts in run["assumption_parts"]
+    ]
 
 
 def _on_repair(study: Study) -> str:
@@ -57,8 +74,16 @@ def _on_distributions(study: Study) -> Iterator[str]:
     elif any(family.has_shape for family in families.values()):
         yield f"It assumes {next(iter(names))}{' for each cause of failure' * (len(families) > 1)}."
     elif families or "total_rate" in study.fit.variables:
-        remedy = ': if age may matter, fit with family="weibull" too' * _could_show_wear(study)
-        yield f"It assumes constant rates, with no wear{remedy}."
+        remedy = Message(
+            ": if age may matter, fit with ",
+            Option("family", "weibull", double_quotes=True),
+            " too",
+        )
+        yield Message(
+            "It assumes constant rates, with no wear",
+            remedy if _could_show_wear(study) else "",
+            ".",
+        )
     if limited := [name for name, family in families.items() if family.limited]:
         yield f"It assumes that only a defective fraction of units can fail by {listing(limited)}."
 

@@ -16,7 +16,7 @@ from matplotlib.figure import Figure
 from numpy.typing import ArrayLike, NDArray
 
 from shockbayes import plots
-from shockbayes.errors import InputError, TooLargeError
+from shockbayes.errors import InputError, Option, TooLargeError
 from shockbayes.plots.style import SAMPLED
 from shockbayes.reporting import markup, tables
 from shockbayes.reporting.markup import Html, tag
@@ -88,7 +88,9 @@ class Plots:
     def system(self, **options: Any) -> Axes:
         """Draw the reliability block diagram."""
         if self._study.system is None:
-            raise InputError("this fit is not of one known system: give Analysis a system=.")
+            raise InputError(
+                "this fit is not of one known system: give Analysis a ", Option("system"), "."
+            )
         return plots.system(self._study.system, **options)
 
     def sensitivity(self, **options: Any) -> NDArray:

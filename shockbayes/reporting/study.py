@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.special import logsumexp
 
 from shockbayes import parameters
-from shockbayes.errors import InputError, listing
+from shockbayes.errors import InputError, Message, Option, listing
 from shockbayes.evidence.base import Evidence, unit_ages
 from shockbayes.evidence.problem import Problem
 from shockbayes.fitted.fit import Fit
@@ -104,7 +104,9 @@ class Study:
             return "this fit is not of one known system"
         if self.regression and not self.question.at:
             columns = listing(self.regression.laws)
-            return f"life depends on {columns}, and no conditions were given (at=)"
+            return Message(
+                f"life depends on {columns}, and no conditions were given (", Option("at"), ")"
+            )
         weibull = any("weibull" in family for family in self.fit.record_families)
         if weibull and self.fit.is_custom and "weibull_shape" not in draws:
             return "the model's Weibull shapes are not in a variable 'weibull_shape'"
@@ -144,7 +146,7 @@ class Study:
         if self.regression and not self.question.at:
             raise self.regression.needs_at("result.at(**{})")
         if self.why_no_curve or not (self.system and self.hazards):
-            raise InputError(f"there is no reliability over time, since {self.why_no_curve}.")
+            raise InputError("there is no reliability over time, since ", self.why_no_curve, ".")
         return self.system, self.hazards
 
     @cached_property
@@ -237,9 +239,11 @@ def as_study(
 ) -> Study:
     """Check what is asked of a fit. What is left out is as it was asked when the fit was made."""
     if system is not None and as_system(system) != (fit.system or system):
-        raise InputError("this fit has a system of its own: leave out system=.")
+        raise InputError("this fit has a system of its own: leave out ", Option("system"), ".")
     if time_unit and fit.time_unit and _are_other_units(time_unit, fit):
-        raise InputError(f"the times of this fit are in {fit.time_unit!r}: leave out time_unit=.")
+        raise InputError(
+            f"the times of this fit are in {fit.time_unit!r}: leave out ", Option("time_unit"), "."
+        )
     asked = {
         name: fit.run.get(name) if asked.get(name) is None else asked[name]
         for name in ("t", "at", "horizon", "confidence", "b_life")
@@ -283,7 +287,7 @@ def as_conditions(problem: Problem | None, at: Any) -> dict[str, Any] | None:
     if not at:
         return None
     if not (problem and (regression := problem.prior.regression)):
-        raise InputError("this fit has no covariates or groups: leave out at=.")
+        raise InputError("this fit has no covariates or groups: leave out ", Option("at"), ".")
     at = dict(at) if isinstance(at, Mapping) else {}
     for name in (name for name in at if regression.laws.get(name) in LAWS):
         with suppress(TypeError, ValueError):

@@ -11,7 +11,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from shockbayes import wording
-from shockbayes.errors import InputError, listing
+from shockbayes.errors import InputError, Option, listing
 from shockbayes.evidence.problem import Problem
 from shockbayes.hazards.registry import FAMILIES
 from shockbayes.reliability import b_life, forecast, importance, quoted
@@ -152,8 +152,9 @@ def survivors(problem: Problem | None) -> tuple[int, pd.DataFrame]:
         if found := batch.survivors():
             return found
     raise InputError(
-        "a forecast is for the working units of an autopsy table, and there are none: leave out "
-        "horizon=. For other units, give their ages to reliability.forecast in Python."
+        "a forecast is for the working units of an autopsy table, and there are none: leave out ",
+        Option("horizon"),
+        ". For other units, give their ages to reliability.forecast in Python.",
     )
 
 
