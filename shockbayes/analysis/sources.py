@@ -343,7 +343,7 @@ def _sharing_kind(lifetimes: pd.DataFrame) -> Option:
 
 def _about_pooling(table: Checked) -> list[str]:
     """An unused column with a few repeated values may name stresses, designs or plants."""
-    said = []
+    said: list[str] = []
     for header in (header for header in table.unused if header in table.frame):
         levels = table.frame[header].astype(str).nunique()
         if not 1 < levels <= min(_MOST_LEVELS, len(table.frame) / 2):

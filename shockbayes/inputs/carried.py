@@ -121,7 +121,7 @@ def _doubt_of_values(
     """What a column's values suggest that it is. If they leave little doubt, refuse the table."""
     table, suspects = ages.table, []
     if (numbers := plain_numbers(table, header)) is not None:
-        refusal = Message(
+        refusal: str = Message(
             f"the column {header!r} cannot be used. {NO_RIGHT_TRUNCATION}. If not, pass ",
             Option("ignore", [header], ages.reader),
             ".",

@@ -73,7 +73,7 @@ def check_summaries(
     record = np.ones(len(rows), bool)
     record[[at for at, *_ in found]] = False
     last = np.flatnonzero(record).max(initial=-1)
-    faults, doubts = {}, {}
+    faults, doubts = {}, dict[int, str]()
     for at, text, word, header in found[-_MOST_LABELS:]:
         kind = next(kind for kind in (*_PLAIN, *_DOUBTFUL) if re.fullmatch(kind, word))
         statistics = (_PLAIN | _DOUBTFUL)[kind]

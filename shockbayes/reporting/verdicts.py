@@ -115,7 +115,7 @@ class Checker:
         if problems := found.health.problems:
             return Reply(_SAMPLER, "In doubt", "bad", Message(" ").join(map(sentence, problems)))
         if found.check is None:
-            reason = Message(
+            reason: str = Message(
                 "It passed its own diagnostics. Of exact answers there is ", found.route
             )
             return Reply(_SAMPLER, "No sign of trouble", "open", reason)

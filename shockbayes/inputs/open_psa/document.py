@@ -13,13 +13,20 @@ from xml.sax.handler import ContentHandler
 from defusedxml import DefusedXmlException
 from defusedxml.expatreader import create_parser
 
-from shockbayes.errors import InputError, Option, TooLargeError, raise_faults
+from shockbayes.errors import InputError, Message, Option, TooLargeError, raise_faults
 from shockbayes.inputs.files import decode, read_bytes
 
 MAX_DEPTH = 5_000
 
 _COMMENTARY = ("label", "attributes")
 _DECLARED = re.compile(rb"""\s*<\?xml[^>]*encoding\s*=\s*["']([\w.-]+)""")
+
+
+class _ElementError(InputError):
+    """An error that keeps its file and line apart from its message, for `raise_together`."""
+
+    where: tuple[str, int]
+    message: str
 
 
 @dataclass(eq=False, repr=False, slots=True)
@@ -41,7 +48,9 @@ class Element:
 
     def fault(self, message: str) -> InputError:
         """An error about this element."""
-        return InputError(f"{self.place}: ", message)
+        error = _ElementError(f"{self.place}: ", message)
+        error.where, error.message = (self.source, self.line), message
+        return error
 
     def __getitem__(self, attribute: str) -> str:
         if not (value := self.attributes.get(attribute, "").strip()):
@@ -72,12 +81,14 @@ def raise_together(faults: Iterable[InputError]) -> None:
     """Raise faults of elements in the order of their lines, each distinct one once."""
     places: dict[str, list[tuple[str, int]]] = {}
     for fault in faults:
-        source, line, message = re.split(r", line (\d+): ", str(fault), maxsplit=1)
-        places.setdefault(message, []).append((source, int(line)))
+        if not isinstance(fault, _ElementError):
+            raise fault
+        places.setdefault(fault.message, []).append(fault.where)
     lines = []
     for message, where in sorted(places.items(), key=lambda item: min(item[1])):
         more = f" and {len(where) - 1:,} more like it" if len(where) > 1 else ""
-        lines.append("{}, line {}{}: {}".format(*min(where), more, message))
+        source, line = min(where)
+        lines.append(Message(f"{source}, line {line}{more}: ", message))
     raise_faults(lines)
 
 

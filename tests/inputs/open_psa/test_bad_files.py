@@ -32,7 +32,7 @@ AB, PAIR = events(a=0.1, b=0.2), gate("top", tag("and", "a", "b"))
         (either(a=tag("periodic-test", 1e-6, 720, 0, TIME)), 3, "<periodic-test> is not"),
         (either(a=tag("GLM", 0, 1e-6, 0.1, TIME)), 3, "<GLM> is not supported"),
         (either(a=tag("exponentail", 1, 1)), 3, "did you mean 'exponential'"),
-        (either(a=tag("exponential", 1e-3, TIME)), 3, "give mission_time="),
+        (either(a=tag("exponential", 1e-3, TIME)), 3, "as in mission_time=8760"),
         (either(a=tag("exponential", 1e-3)), 3, "takes 2 elements inside it, not 1"),
         (either(a=tag("exponential", -1, -1)), 3, "cannot be negative"),
         (either(a=1.5), 3, "probability of 'a' must be from 0 to 1, not 1.5"),
