@@ -50,7 +50,6 @@ _BOUND = (
 _PLAIN_ENTRY = r"start|begin"
 _PLAIN_BOUND = rf"(state )?(end|stop)( {_AGE})?|left|right|from|to|lo|hi|[lr]( \d)?"
 
-_AS_STATUS = "If it says which units still worked, map it: they are taken as failed"
 _BY_CHANCE = 1e-5
 
 
@@ -131,7 +130,7 @@ def _doubt_of_values(
         )
     if statuses:
         refusal = stand_in(f"{prefix}event" if prefix else "status", header, ages.reader)
-        suspects.append((like_statuses(table, header, time), refusal, _AS_STATUS))
+        suspects.append((like_statuses(table, header, time), refusal, _as_status(header, prefix)))
     if numbers is not None and "count" not in table.columns:
         refusal = stand_in("count", header, ages.reader)
         suspects.append((like_counts(header, numbers, time, failed), refusal, _as_count(header)))
@@ -150,7 +149,7 @@ def _doubt(
     dated = 2 * sum(map(is_date, some)) > len(some)
     if not dated and not any(map(is_figure, some)):
         if statuses and statuses.has_survivors(some) and not re.search(r"side|position", words):
-            return _AS_STATUS
+            return _as_status(header, prefix)
         if re.search(r"cens|type", words) and any(re.match("left|interv", fold(c)) for c in some):
             return "If it marks times that are not exact, map it: they are taken as exact"
         return None
@@ -167,7 +166,7 @@ def _doubt(
         as_bound = _as_bound(header, prefix)
         return Message(as_bound, f". {NO_RIGHT_TRUNCATION}") if is_later else as_bound
     if statuses and words in ("c", "d", "e") and values <= {-1, 0, 1, 2}:
-        return _AS_STATUS
+        return _as_status(header, prefix)
     if numbers is not None and _bounds(numbers, time):
         if is_later:
             as_bound = _as_bound(header, prefix)
@@ -180,6 +179,14 @@ def _doubt(
             Option("columns", {"entry": header}),
         )
     return None
+
+
+def _as_status(header: str, prefix: str) -> str:
+    return Message(
+        "If it says which units still worked, the fit is wrong, since they are taken as failed: "
+        "pass ",
+        Option("columns", {f"{prefix}event" if prefix else "status": header}),
+    )
 
 
 def _as_entry(header: str) -> str:

@@ -203,7 +203,7 @@ def test_the_default_stands_at_the_oldest_record():
         (7, {"covariates": {"load": "arhenius"}}, "did you mean 'arrhenius'"),
         (7, {"covariates": "time"}, "part of the records themselves"),
         (7, {"covariates": [3]}, "must name columns"),
-        (7, {"covariates": "plant", "by": "plant"}, "both a covariate and by="),
+        (7, {"covariates": "plant", "by": "plant"}, "both a covariate and the column of by="),
         (7, {"by": ["plant", "x"]}, "one column"),
         (7, {"covariates": {"temp_K": "arrhenius"}}, "takes °C"),
         (7, {"by": "plant", "method": "quadrature"}, "beyond quadrature"),
