@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from numba import NumbaPerformanceWarning
 from numpy.typing import ArrayLike
 
 from shockbayes import parameters
@@ -152,6 +153,7 @@ def fit_job(
     in_terminal = shown and bool(sys.stderr and sys.stderr.isatty())
     with progress(_SAMPLING, shown=shown and not in_terminal), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "PyTensor could not link to a BLAS")  # we call none
+        warnings.filterwarnings("ignore", category=NumbaPerformanceWarning)  # not the user's code
         model = job.model()
         idata = fit(model, progressbar=in_terminal, compute_convergence_checks=False, **sampler)
     run = question.stored() | {

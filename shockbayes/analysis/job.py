@@ -192,7 +192,8 @@ def _of_shocks(
 
     unseen = problem.guessed
     if spec.tree is not None and unseen and (only_counts or not strict):
-        tree, said = spec.tree, _about_tree_values(spec.tree, unseen)
+        tree, said = spec.tree, []
+        _require_tree_values(spec.tree, unseen)
     elif unseen and (by_part or not checked):
         raise InputError(
             f"there are no data on {listing(unseen)}, and no prior: give each a table, or a "
@@ -244,17 +245,13 @@ def _with_priors(
     return replace(problem, prior=replace(problem.prior, default_rates=tuple(lacking)))
 
 
-def _about_tree_values(tree: Any, unseen: Collection[str]) -> list[str]:
+def _require_tree_values(tree: Any, unseen: Collection[str]) -> None:
     shocks = [shock for rate in unseen for shock in wiring(tree.system).shocks_at(rate)]
     if blank := [shock for shock in shocks if shock not in tree.probabilities]:
         raise InputError(
             f"the fault tree gives no probability for {listing(blank)}, and there are no data on "
             f"them: give each a value in the tree, a table or a prior."
         )
-    return [
-        f"There are neither data nor a prior for {in_prose(unseen)}, so the fault tree's own "
-        f"probabilities are used there, with no uncertainty."
-    ]
 
 
 def _about_guesses(unseen: Sequence[str]) -> list[str]:
@@ -294,9 +291,8 @@ def _of_shared_load(
     with _asking_for_a_system(checked):
         lifetimes = KINDS[name].from_table(tables.joined(checked), job.system, None)
         problem = as_problem(None, spec.prior, {name: lifetimes})
-    said = "Each part fails at a constant rate, which changes when another part fails."
     about = " ".join(filter(None, [spec.about_prior, defaults.in_words(problem.prior)]))
-    return replace(job, problem=problem, about_prior=about, assumptions=[*job.assumptions, said])
+    return replace(job, problem=problem, about_prior=about)
 
 
 def _with_tests(job: Job, spec: Specification, prior: Any, tests: Mapping[str, Any]) -> Job:

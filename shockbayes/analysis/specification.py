@@ -255,7 +255,7 @@ def specify(
 def choose_family(
     spec: Specification, tables: Sequence[Evidence], bench: Evidence | None
 ) -> tuple[Any, list[str]]:
-    """The `family` argument of the model, and sentences on what was chosen for the user.
+    """The `family` argument of the model, and sentences on why some rates are constant.
 
     Under "auto", a part's own shock is Weibull unless something says that its rate is constant:
     a prior on that rate, a count in an exposure, or the lack of any lifetime to learn a shape from.
@@ -289,13 +289,6 @@ def choose_family(
 
     from_tree = without_prior - timed - counted if spec.tree else set()  # these are not fitted
     sentences, left = [], [name for name in names if name not in weibull and name not in from_tree]
-    if len(weibull) == 1:
-        of_part = f" of {weibull[0]!r}" if len(names) > 1 else ""
-        sentences.append(f"The life{of_part} is taken to follow a Weibull distribution.")
-    elif weibull:
-        sentences.append(
-            f"The lives of {in_prose(weibull)} are taken to follow Weibull distributions."
-        )
     for reason, rates in reasons.items():
         if own := [name for name in left if name in rates]:
             subject = "rate of {} is" if len(own) == 1 else "rates of {} are"

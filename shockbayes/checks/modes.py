@@ -113,10 +113,15 @@ def modes_of(model: Any, idata: Any, name: str | None) -> list[Mode]:
 
 
 def _curves(batch: Batch, mode: FailureMode) -> list[Curve]:
-    """A curve for each group of units."""
+    """A curve for each group of units, or one for all where many have rates of their own.
+
+    Sorting those by their estimated risk would sort them by their luck, and look like a misfit.
+    """
     lives, found = mode.lives, []
-    group = batch.groups[lives.setting]
-    for at, label in enumerate(batch.labels):
+    group, labels = batch.groups[lives.setting], batch.labels
+    if batch.for_simulation() is not batch:
+        group, labels = 0 * group, ["all units"]
+    for at, label in enumerate(labels):
         if len(own := lives[rows := (group == at) & (lives.upper[:, 0] > 0)]):
             some = (np.arange(_MOST_SETTINGS) + 0.5) / _MOST_SETTINGS * own.count.sum()
             settings = np.unique(own.setting[own.count.cumsum().searchsorted(some)])

@@ -7,7 +7,7 @@ report and `Analysis` take its result, and never look at either themselves.
 import json
 from collections.abc import Mapping
 from contextlib import nullcontext
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -16,8 +16,9 @@ import pymc as pm
 import xarray as xr
 
 from shockbayes import saved
-from shockbayes._compat import get_group
+from shockbayes._compat import get_group, set_group
 from shockbayes.errors import InputError, listing
+from shockbayes.evidence.failure_modes import interchangeable_modes, ordered_draws
 from shockbayes.evidence.problem import Problem
 from shockbayes.evidence.stored import read_problem, read_system, write_system
 from shockbayes.fitted import old_formats
@@ -144,9 +145,27 @@ class Fit:
         if self.model is not None:
             return self.model
         definition = self.definition
-        prefix = min((str(name).rpartition("::")[0] for name in self.draws), key=len)
-        with pm.Model(name=prefix) if prefix else nullcontext():
+        with pm.Model(name=self._model_name) if self._model_name else nullcontext():
             return definition.model()
+
+    @property
+    def _model_name(self) -> str:
+        return min((str(name).rpartition("::")[0] for name in self.draws), key=len)
+
+    def in_order(self) -> "Fit":
+        """With failure modes that nothing tells apart in the order of their shapes.
+
+        `fit` does this itself, but did not up to version 0.2.
+        """
+        if self.ordered_modes or not (self.whole and self.problem):
+            return self
+        if not (modes := interchangeable_modes(self.problem)):
+            return self
+        prefix = self._model_name and f"{self._model_name}::"
+        draws = ordered_draws(modes, self.draws, prefix)[0]
+        draws = draws.assign_attrs({ORDERED_MODES: json.dumps(modes)})
+        set_group(idata := self.idata.copy(), "posterior", draws)
+        return replace(self, idata=idata, draws=draws)
 
     def for_saving(self, asked: Mapping[str, Any]) -> Any:
         """A copy of `idata` that also holds what was asked, and any system or unit given later."""

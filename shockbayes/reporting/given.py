@@ -64,6 +64,9 @@ def _of_call(call: Mapping[str, Any]) -> Iterator[Description]:
             yield Description(
                 title, f"blocks of observations {dict(value.blocks)}.", _frame(seen, "sees")
             )
+        elif isinstance(value, dict) and value.keys() <= {"passed", "failed"}:
+            counts = ", ".join(f"{count:,} {outcome}" for outcome, count in value.items())
+            yield Description(title, f"{counts or 'none'}.", pd.DataFrame())
         elif isinstance(value, dict | pd.DataFrame):
             yield Description(title, "", _frame(value, name))
         else:

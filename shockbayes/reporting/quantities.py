@@ -131,11 +131,15 @@ def _of_distributions(study: Study, hazards: Hazards) -> Iterator[Quantity]:
 
 
 def _with_own_life(system: System | None, names: tuple[str, ...]) -> set[str]:
-    """The rates of single components. Under load sharing, a rate holds for only part of a life."""
+    """The rates of components that can fail in no other way, so that each gives their MTTF.
+
+    Under load sharing there are none, since a rate holds for only part of a life.
+    """
     if system is None or not set(names) <= set(system.rate_names):
         return set()
     wired = wiring(system)
-    return {n for n in names if all(len(wired.shocks[s]) == 1 for s in wired.shocks_at(n))}
+    alone = {name for name, shocks in wired.hit_by.items() if shocks == [name]}
+    return {name for name in names if alone.issuperset(wired.shocks_at(name))}
 
 
 def _title(symbol: str, family: Family, unit: str | None) -> str:

@@ -130,9 +130,11 @@ class Study:
     @cached_property
     def guessed(self) -> list[str]:
         """The rates that have neither data nor a prior. Nothing is said of them."""
-        if not self.problem or any(batch.gives_time_scale for batch in self.problem.batches):
+        if not self.problem:
             return []
-        return self.problem.guessed
+        from_tree = bool(self.fit.run) and OCCURRED in self.fit.variables
+        scaled = any(batch.gives_time_scale for batch in self.problem.batches)
+        return self.problem.guessed if from_tree or not scaled else []
 
     @property
     def why_no_curve(self) -> str:
@@ -248,7 +250,7 @@ def as_study(
         name: fit.run.get(name) if asked.get(name) is None else asked[name]
         for name in ("t", "at", "horizon", "confidence", "b_life")
     }
-    fit = replace(fit, system=fit.system or system, time_unit=time_unit or fit.time_unit)
+    fit = replace(fit.in_order(), system=fit.system or system, time_unit=time_unit or fit.time_unit)
     seed = (fit.random_seed or 0) if random_seed is None else random_seed
     return Study(fit, as_question(fit.problem, **asked), seed)
 

@@ -6,7 +6,7 @@ import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Literal, NamedTuple
 
@@ -152,7 +152,8 @@ class Checker:
                 raise InputError(study.why_no_curve, ".")
             times, at = _times_of_answer(study), study.question.at
             with progress("Trying other priors", shown=self.shows_progress):
-                check = check_sensitivity(self.fit, t=times, at=at, random_seed=self.seed)
+                fit = replace(self.fit, system=study.system)
+                check = check_sensitivity(fit, t=times, at=at, random_seed=self.seed)
         except (InputError, TooLargeError) as error:
             return self._not_checked(_PRIOR, error)
         if check.verdict == "robust":

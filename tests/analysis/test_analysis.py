@@ -111,6 +111,8 @@ def test_a_check_that_cannot_tell_is_not_passed():
     assert "suit the data? Cannot tell." in words(result)
     assert "All three" not in words(result)
     assert "If failed parts are repaired" in words(result)
+    lives = result.parameters().table().filter(like="MTTF", axis=0)
+    assert list(lives.index) == ["MTTF[controller]"]  # the flood shortens the pumps' lives too
 
     # A pump's importance with its flood, from the formula of the two-out-of-three system.
     rate = result.idata.posterior["rate"].stack(sample=["chain", "draw"])
@@ -133,6 +135,23 @@ def test_the_importance_of_a_group():
     valve = -np.expm1(-50 * result.parameters().draws.sel(parameter="rate[valve]"))
     expected = 1 - valve / result.unreliability().draws
     assert result.importance(of="group").draws.values.ravel() == pytest.approx(expected.values)
+
+
+def test_a_tree_keeps_its_own_value_for_a_part_without_a_table(tmp_path):
+    (tmp_path / "tree.xml").write_text(
+        '<opsa-mef><define-fault-tree name="t"><define-gate name="top"><or>'
+        '<basic-event name="valve"/><basic-event name="fan"/></or></define-gate>'
+        '<define-basic-event name="valve"><float value="0.25"/></define-basic-event>'
+        '<define-basic-event name="fan"><float value="0.9"/></define-basic-event>'
+        "</define-fault-tree></opsa-mef>"
+    )
+    asked = {"mission_time": 100, "prior": {"fan": sb.GammaPrior(1, 500)}, "random_seed": 1}
+    result = sb.analyze({"fan": FANS}, tmp_path / "tree.xml", **asked)
+    fan = (1 + 100 / (500 + EXPOSURE)) ** -(1 + FAILURES)
+    assert result.reliability().table()["mean"].item() == pytest.approx(0.75 * fan, rel=0.003)
+    assert "tree's own values for 'valve'" in words(result)
+    with pytest.raises(sb.InputError, match="no reliability over time"):
+        result.reliability(50)
 
 
 def test_the_sampler_is_spoken_of_only_when_it_is_in_doubt():
@@ -224,6 +243,21 @@ def test_draws_from_another_sampler(tmp_path):
     assert "at 100 days" in words(result)
     with pytest.raises(sb.InputError, match="pass the model that was fitted"):
         sb.Analysis(sb.models.autopsy(sb.System("fan"), records, family="weibull"), idata)
+
+
+def test_modes_that_swap_labels_in_an_older_fit_are_put_in_order():
+    pair, truth = sb.System(sb.series("A", "B")), sb.Hazards([0.3, 1], "weibull", [0.6, 6])
+    records = pair.simulate_autopsy(truth, 100, rng=0)[["time", "status"]]
+    result = sb.analyze(records, pair, random_seed=1)
+    old = result.idata.copy()
+    del old.posterior.attrs["ordered_by_shape"]
+    for name in ("rate", "weibull_shape"):
+        values = old.posterior[name].values.copy()
+        values[:2] = values[:2, :, ::-1]
+        old.posterior[name] = old.posterior[name].copy(data=values)
+    again = sb.Analysis(result.model, old)
+    assert again.parameters().draws.equals(result.parameters().draws)
+    assert "'A' stands for the mode with the smallest shape" in words(again)
 
 
 def test_a_notebook_shows_one_plot_and_keeps_names_as_text():

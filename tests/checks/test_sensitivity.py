@@ -180,12 +180,14 @@ def test_what_cannot_be_served_is_named(name, message):
 
 
 def test_bad_arguments():
+    tested = sb.read_fit(FILES / "demand_tests_pymc5.nc")
     saved = sb.read_fit(FILES / "autopsy_pymc5.nc")
     with pm.Model(coords={"rate_name": PAIR.rate_names}) as own:
         pm.LogNormal("rate", dims="rate_name")
     for given, options, message in [
         ((own, saved.idata), {}, "your own"),
-        ((MODELS["demand_tests"](sb.models), saved.idata), {}, "Beta priors"),
+        ((MODELS["demand_tests"](sb.models), tested.idata), {}, "Beta priors"),
+        ((MODELS["demand_tests"](sb.models), saved.idata), {}, "another system"),
         ((own,), {}, "pass a model and"),
         ((saved,), {"t": 0}, "above zero"),
         ((saved,), {"tolerance": 0.5}, "above 1"),
