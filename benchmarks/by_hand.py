@@ -69,11 +69,11 @@ def _paths(circuit: Circuit) -> list[tuple[tuple[int, int], ...]]:
 
 def terms(system: sb.System, records: pd.DataFrame) -> Terms:
     """List the terms. The benchmark does not count the time that this takes."""
-    pieces, rates = as_autopsies(records, system).pieces, len(system.rate_names)
-    paths = [_paths(circuit) for circuit in pieces.circuits]
+    factors, rates = as_autopsies(records, system).factors, len(system.rate_names)
+    paths = [_paths(circuit) for circuit in factors.circuits]
     slots: dict[tuple[int, float], int] = {}
     entries, owners = [], []
-    for record, (circuit, time) in enumerate(zip(pieces.which, pieces.time, strict=True)):
+    for record, (circuit, time) in enumerate(zip(factors.which, factors.time, strict=True)):
         for path in paths[circuit]:
             for rate, kind in path:  # the columns of rates and their logs count from the end
                 if kind == OCCURRED:
@@ -85,13 +85,13 @@ def terms(system: sb.System, records: pd.DataFrame) -> Terms:
             owners.append(record)
     row, column, value = map(np.array, zip(*entries, strict=True))
     width = len(slots) + 2 * rates
-    spared = np.array([circuit.spared for circuit in pieces.circuits])[pieces.which]
+    spared = np.array([circuit.spared for circuit in factors.circuits])[factors.which]
     return Terms(
         np.array([rate for rate, _ in slots], int),
         np.array([time for _, time in slots], float),
         sparse.csr_matrix((value, (row, column % width)), (len(owners), width)),
         sparse.csr_matrix((np.ones(len(owners)), (owners, range(len(owners))))),
-        pieces.time @ spared,
+        factors.time @ spared,
     )
 
 

@@ -238,26 +238,26 @@ def unknown_names(kind: str, given: Iterable[str], known: Collection[str]) -> li
     return [unknown(kind, name, known if i < _SHOWN else ()) for i, name in enumerate(strays)]
 
 
-def raise_faults(faults: Sequence[str], source: str | None = None) -> None:
+def raise_errors(errors: Sequence[str], source: str | None = None) -> None:
     """Raise one `InputError` for the first several faults, if there are any."""
-    if not faults:
+    if not errors:
         return
     prefix = Message(source, ": ") if source else ""
-    if len(faults) == 1:
-        raise InputError(prefix, faults[0])
-    lines = [Message(prefix, f"{len(faults):,} faults"), *faults[:_SHOWN]]
-    if len(faults) > _SHOWN:
-        lines.append(f"... and {len(faults) - _SHOWN:,} more")
+    if len(errors) == 1:
+        raise InputError(prefix, errors[0])
+    lines = [Message(prefix, f"{len(errors):,} errors"), *errors[:_SHOWN]]
+    if len(errors) > _SHOWN:
+        lines.append(f"... and {len(errors) - _SHOWN:,} more")
     raise InputError(Message("\n  ").join(lines))
 
 
 def check_names(given: Collection[str], needed: Collection[str], kind: str, what: str) -> None:
     """Require that `what` has an entry for each needed name and for no other."""
     given_set = set(given)
-    faults = unknown_names(kind, given, needed)
+    errors = unknown_names(kind, given, needed)
     if missing := [name for name in needed if name not in given_set]:
-        faults.append(f"nothing is given for {listing(missing)}: add an entry for every {kind}.")
-    raise_faults(faults, what)
+        errors.append(f"nothing is given for {listing(missing)}: add an entry for every {kind}.")
+    raise_errors(errors, what)
 
 
 def whole_number(value: object, what: str, least: int) -> int:

@@ -17,7 +17,7 @@ from shockbayes.errors import (
     Phrase,
     for_analyze,
     for_command,
-    raise_faults,
+    raise_errors,
     sentence,
     without_remedy,
 )
@@ -100,7 +100,7 @@ def test_a_remedy_can_be_left_out():
 def test_options_survive_joining_prefixing_and_logging():
     faults = [Message("pass ", Option("dead", 1)), "plain", Message("or ", Option("sheet"))]
     with pytest.raises(sb.InputError) as found:
-        raise_faults(faults, "t.csv")
+        raise_errors(faults, "t.csv")
     outer = sb.InputError("in the system: ", found.value)
     assert str(outer) == "in the system: t.csv: 3 faults\n  pass dead=1\n  plain\n  or sheet="
     assert outer.options == [("dead", 1), ("sheet", None)]

@@ -15,7 +15,7 @@ from shockbayes.errors import (
     Phrase,
     in_prose,
     listing,
-    raise_faults,
+    raise_errors,
     unknown,
 )
 from shockbayes.evidence.arguments import as_problem
@@ -112,7 +112,7 @@ def prepare(
     ``shockbayes fit`` has it.
     """
     known = (*_NAMED, *tables.READER_OPTIONS, *_TESTS, *_LIMITS)
-    raise_faults([unknown("option", name, known) for name in options if name not in known])
+    raise_errors([unknown("option", name, known) for name in options if name not in known])
     options = {name: value for name, value in options.items() if value is not None}
     if not options.get("candidates"):
         options.pop("candidates", None)

@@ -16,7 +16,7 @@ from shockbayes import parameters, reliability
 from shockbayes._compat import as_netcdf
 from shockbayes.analysis.estimate import Estimate
 from shockbayes.checks.sensitivity import Sensitivity
-from shockbayes.checks.suitability import Suitability
+from shockbayes.checks.suitability import PredictiveCheck
 from shockbayes.diagnostics.verdict import Verdict
 from shockbayes.errors import InputError, unknown
 from shockbayes.fitted.fit import completed
@@ -49,7 +49,7 @@ class Checks:
 
     verdict: Literal["passed", "failed", "incomplete"]
     sampler: Verdict | None
-    model: Suitability | None
+    model: PredictiveCheck | None
     prior: Sensitivity | None
     _replies: tuple[str, ...]
 

@@ -20,7 +20,7 @@ from shockbayes.errors import (
     Option,
     Phrase,
     in_prose,
-    raise_faults,
+    raise_errors,
     unknown_names,
 )
 from shockbayes.evidence.stored import declared_columns
@@ -240,7 +240,7 @@ def read_sources(
     system = wiring(spec.system)
     parts = [source.part for source in sources if source.part]
     known = dict.fromkeys([*system.rate_names, *system.groups, *system.components])
-    raise_faults(unknown_names("rate", parts, known), "data")
+    raise_errors(unknown_names("rate", parts, known), "data")
     stated = [("the rates are per", spec.time_unit)]
     stated += [(f"{source.sheet.name} is in", source.columns.unit) for source in sources]
     _one_unit(stated)

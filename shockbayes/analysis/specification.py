@@ -10,7 +10,7 @@ from typing import Any, Self
 from shockbayes.errors import InputError, Option, in_prose, listing, unknown
 from shockbayes.evidence.base import Evidence
 from shockbayes.evidence.demands import PASS_FAIL
-from shockbayes.evidence.problem import handed_on
+from shockbayes.evidence.problem import problem_behind
 from shockbayes.evidence.stored import table_layouts
 from shockbayes.inputs import read_open_psa, read_system
 from shockbayes.inputs.cells import fold
@@ -139,7 +139,7 @@ class Specification:
     def rates_without_prior(self) -> list[str]:
         """The rates that the user's prior does not cover."""
         system = wiring(self.system)
-        if handed_on(self.prior) is not None or not isinstance(
+        if problem_behind(self.prior) is not None or not isinstance(
             self.prior, Single | SharesPrior | Mapping | None
         ):
             return []  # a posterior covers all, and `as_problem` refuses what is no prior
@@ -263,7 +263,7 @@ def choose_family(
     """
     if not (isinstance(spec.family, str) and spec.family == AUTO):
         return spec.family, []
-    if (earlier := handed_on(spec.prior)) is not None:
+    if (earlier := problem_behind(spec.prior)) is not None:
         each = zip(earlier.rate_names, earlier.prior.families, strict=True)
         said = "Each rate keeps the family that it has in the posterior given as the prior."
         return {name: family.name for name, family in each}, [said]

@@ -19,7 +19,7 @@ from shockbayes.inputs.named_parts import names_in
 from shockbayes.inputs.plain_tables import read_plain
 from shockbayes.inputs.recognition import AUTOPSY, COUNTS, LIFETIMES, WARRANTY, Columns
 from shockbayes.inputs.sheet import Sheet, open_sheet
-from shockbayes.inputs.table import CARRIED, NAME, as_column_map, mapped_backwards
+from shockbayes.inputs.table import NAME, OTHER_COLUMNS, as_column_map, mapped_backwards
 from shockbayes.inputs.units import split_unit
 from shockbayes.systems import System, series
 from shockbayes.systems.design import AGES, as_table, bound_columns
@@ -195,7 +195,7 @@ def read(
         raise
     if frame.empty:
         raise InputError(f"{name}: has no records below its header.")
-    extra = (*unused_among(frame.attrs[CARRIED]), *source.ignore)
+    extra = (*unused_among(frame.attrs[OTHER_COLUMNS]), *source.ignore)
     unused = [header for header in extra if header not in named]
     used = _columns_used(source, system, unused, named)
     unit = frame.attrs.get("time_unit")
@@ -231,7 +231,7 @@ def _read_plain(
         raise InputError(f"{name}: has no records below its header.")
     headers = list(map(source.columns.header, source.declared))
     used = f"In {name}, {in_prose(headers)} are read as {noun}."
-    unused = [*frame.attrs[CARRIED], *source.ignore]
+    unused = [*frame.attrs[OTHER_COLUMNS], *source.ignore]
     return Checked(name, source.kind, frame, unused, used, unit=frame.attrs["time_unit"])
 
 
@@ -323,7 +323,9 @@ def _as_lifetimes(
     frame = as_table(columns, bounds, column("entry", 0), column("count", 1), components)
     kept = [header for header in records if header in (*named, *map(written_column, named))]
     frame[kept] = records[kept]
-    frame.attrs = records.attrs | frame.attrs | {CARRIED: kept, "components": list(components)}
+    frame.attrs = (
+        records.attrs | frame.attrs | {OTHER_COLUMNS: kept, "components": list(components)}
+    )
     return frame
 
 
@@ -350,12 +352,14 @@ def joined(tables: Sequence[Checked]) -> pd.DataFrame:
     blanks = {header: 0 for header in whole if re.fullmatch(r"entry|n\d+", str(header))}
     whole = whole.fillna(blanks | {"count": 1})
     ages = [header for frame in frames for header in frame.attrs.get(AGES, ())]
-    carried = [header for frame in frames for header in frame.attrs[CARRIED] if header in whole]
+    carried = [
+        header for frame in frames for header in frame.attrs[OTHER_COLUMNS] if header in whole
+    ]
     spellings: dict[str, dict[str, str]] = {}
     for frame in frames:
         for header, own in frame.attrs.get(AS_WRITTEN, {}).items():
             spellings.setdefault(header, {}).update(own)
-    whole.attrs = frames[0].attrs | {AGES: ages, CARRIED: carried, AS_WRITTEN: spellings}
+    whole.attrs = frames[0].attrs | {AGES: ages, OTHER_COLUMNS: carried, AS_WRITTEN: spellings}
     whole.attrs[NAME] = "the tables"
     whole.attrs["time_unit"] = next((table.unit for table in tables if table.unit), None)
     return whole

@@ -40,7 +40,7 @@ _NO_RECORDS = "this model has no records, event counts or pass/fail tests to be 
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Suitability(Verdict):
+class PredictiveCheck(Verdict):
     """The outcome of `check_model`.
 
     Attributes
@@ -78,7 +78,7 @@ class Suitability(Verdict):
 
 def check_model(
     model: Any, idata: Any = None, *, random_seed: np.random.Generator | int | None = None
-) -> Suitability:
+) -> PredictiveCheck:
     """Say whether the model suits the data, and if not, what to try.
 
     Tables are simulated from the posterior, with the real one's entries, inspections and
@@ -94,12 +94,12 @@ def check_model(
         From `models`, or your own with potentials from `likelihoods`. A result of `read_fit`
         stands for both `model` and `idata`.
     idata : fit, optional
-        Or draws from the ``rvs`` of the model's twin in `exact`.
+        Or draws from the ``rvs`` of the model's reference posterior.
     random_seed : Generator or int, optional
 
     Returns
     -------
-    Suitability
+    PredictiveCheck
         With ``verdict``, ``reason``, ``advice``, ``unchecked`` and ``table``. The verdict is
         "misfit" if some ``p`` is 0.01 or less. Otherwise it is "fits"; or "inconclusive", where
         there are fewer than 15 failures or nothing that the fit could fail to match. It says
@@ -169,7 +169,7 @@ def judged(
     rng: np.random.Generator,
     tests: Sequence[Comparison] = (),
     other_terms: Sequence[str] = (),
-) -> Suitability:
+) -> PredictiveCheck:
     """The verdict on these data. `other_terms` names what else the model was fitted to."""
     result = _compared(batches, rng, tests)
     skipped = tuple(dict.fromkeys([*result.unchecked, *other_terms]))
@@ -182,7 +182,7 @@ def judged(
 
 def _compared(
     batches: Sequence[Batch], rng: np.random.Generator, tests: Sequence[Comparison]
-) -> Suitability:
+) -> PredictiveCheck:
     found: list[tuple[Comparison, Batch | None]] = [(each, None) for each in tests]
     failures, notes, telling = 0.0, "", False
     checked, unchecked = 0, list[str]()
@@ -208,10 +208,12 @@ def _compared(
 
 def _verdict(
     found: Sequence[tuple[Comparison, Batch | None]], failures: float, notes: str, *, telling: bool
-) -> Suitability:
+) -> PredictiveCheck:
     """`failures` counts those in the life data, whose ages are `telling` if any differ."""
     if not found:
-        return Suitability("inconclusive", _NO_RECORDS, pd.DataFrame(columns=_COLUMNS, dtype=float))
+        return PredictiveCheck(
+            "inconclusive", _NO_RECORDS, pd.DataFrame(columns=_COLUMNS, dtype=float)
+        )
 
     table, strength = _table([each for each, _ in found])
     flagged = [found[i] for i in np.argsort(-strength) if table["p"].iloc[i] <= FALSE_ALARMS]
@@ -220,7 +222,7 @@ def _verdict(
         flagged = [each for each in flagged if each[0].kind not in _TOTALS] or flagged
         remedies = tuple(dict.fromkeys(advice(*each) for each in flagged))
         reason = Message(f"{finding(flagged[0][0])}. ", remedies[0], f"{notes}")
-        return Suitability("misfit", reason, table, remedies)
+        return PredictiveCheck("misfit", reason, table, remedies)
 
     failures += table["observed"][table["kind"].isin(["count", "test"])].sum()
     kinds = Counter(table["kind"])
@@ -236,7 +238,7 @@ def _verdict(
     else:
         verdict, why = "fits", f"in {len(table)} comparisons on {failures:,.0f} failures, the data"
         why += " differ from the model by no more than chance allows."
-    return Suitability(verdict, why + notes, table)
+    return PredictiveCheck(verdict, why + notes, table)
 
 
 def _table(found: Sequence[Comparison]) -> tuple[pd.DataFrame, Any]:

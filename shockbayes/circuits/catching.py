@@ -10,7 +10,7 @@ from shockbayes.systems.wiring import Wiring
 Cell = tuple[float, float]
 
 
-def catching(
+def interval_circuit(
     system: Wiring, order: Sequence[str], lower: Mapping[str, float], upper: Mapping[str, float]
 ) -> tuple[Circuit, list[Cell]] | None:
     """A circuit and its cells for lives in ``(lower, upper]``; None if no shocks can give them.

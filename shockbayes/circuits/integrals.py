@@ -32,7 +32,9 @@ _LAST_TERMS = np.polynomial.legendre.legvander(_X, _NODES - 1).T[[-6, -5, -2, -1
 )
 
 # What `local` holds for each rate and node. The last four are only for rates from `look_up`.
-_LOG_HAZARD, _HAZARD, _SLOPE, _FATAL, _LOG_STEEP, _BEND, _BY_ODDS, _STEEP_BY_ODDS = range(8)
+_LOG_CUMULATIVE_HAZARD, _HAZARD, _SLOPE, _FATAL, _LOG_STEEP, _BEND, _BY_ODDS, _STEEP_BY_ODDS = (
+    range(8)
+)
 
 _index: Any = np.uint64
 
@@ -44,11 +46,11 @@ def _hazards(at: NDArray, own: NDArray, position: NDArray, tables: NDArray, loca
         origin, shape, odds = own[0, r], own[1, r], own[2, r]
         multiply_add(local, r, at, 0, shape, 0, shape * origin, 0)
         for j in range(len(at) if position[r] >= 0 or odds else 0):
-            found = look_up(local[_LOG_HAZARD, r, j], odds, position[r], tables)
-            local[_LOG_HAZARD, r, j] = found[0]
+            found = look_up(local[_LOG_CUMULATIVE_HAZARD, r, j], odds, position[r], tables)
+            local[_LOG_CUMULATIVE_HAZARD, r, j] = found[0]
             for n in range(4):
                 local[_LOG_STEEP + n, r, j] = found[1 + n]
-    logs, hazards = local[_LOG_HAZARD].reshape(-1), local[_HAZARD].reshape(-1)
+    logs, hazards = local[_LOG_CUMULATIVE_HAZARD].reshape(-1), local[_HAZARD].reshape(-1)
     for n in range(_index(len(logs))):
         hazards[n] = exp_pair(min(max(logs[n], -LARGEST_EXPONENT), LARGEST_EXPONENT))[0]
 
@@ -124,7 +126,10 @@ def _densities(
             slope, both = np.empty(slots), np.zeros((2, at_d + slots + size))
             for s in range(slots):
                 r = rate[s]
-                slope[s], both[0, at_d + s] = local[_LOG_HAZARD, r, j], math.log(own[1, r])
+                slope[s], both[0, at_d + s] = (
+                    local[_LOG_CUMULATIVE_HAZARD, r, j],
+                    math.log(own[1, r]),
+                )
                 if position[r] >= 0 or own[2, r]:
                     both[0, at_d + s] += local[_LOG_STEEP, r, j]
             sweeps_in_logs(steps, tape[3:4], np.ones(1), slope, both[0], both[1])
@@ -268,7 +273,7 @@ def integrate(
                 if low[p] == -np.inf:  # no more is left than the chance of any shock so early
                     mass[p] = error[p] = -np.inf
                     for r in tape[4 + tape[1] : 4 + 2 * tape[1]]:
-                        error[p] = max(error[p], local[_LOG_HAZARD, r, 0] + 9)
+                        error[p] = max(error[p], local[_LOG_CUMULATIVE_HAZARD, r, 0] + 9)
                     continue
                 _densities(tape, own, position, local, value, adjoint, hazard, total > -500, logs)
                 for r in range(rates):

@@ -150,20 +150,20 @@ def _doubles(program: NDArray, number: int) -> NDArray:
 
 @inner
 def _largest(batches: NDArray, tapes: NDArray) -> tuple[int, int, int]:
-    """The most pieces, slots and values of any batch."""
-    pieces = slots = steps = 0
+    """The most factors, slots and values of any batch."""
+    factors = slots = steps = 0
     for b in range(len(batches)):
         at = batches[b]
-        pieces, slots = max(pieces, tapes[at]), max(slots, tapes[at + 1])
+        factors, slots = max(factors, tapes[at]), max(slots, tapes[at + 1])
         steps = max(steps, tapes[at + 2])
-    return pieces, slots, 2 * CONSTANTS + 3 * slots + steps
+    return factors, slots, 2 * CONSTANTS + 3 * slots + steps
 
 
 @inner
 def _tape(tapes: NDArray, at: int) -> tuple[NDArray, NDArray, NDArray, NDArray]:
-    """A batch's roots; each slot's piece and rate; and its steps."""
-    pieces, slots, size = np.int64(tapes[at]), np.int64(tapes[at + 1]), np.int64(tapes[at + 2])
-    a = at + 3 + pieces
+    """A batch's roots; each slot's factor and rate; and its steps."""
+    factors, slots, size = np.int64(tapes[at]), np.int64(tapes[at + 1]), np.int64(tapes[at + 2])
+    a = at + 3 + factors
     b, c = a + slots, a + 2 * slots
     return tapes[at + 3 : a], tapes[a:b], tapes[b:c], tapes[c : c + 3 * size].reshape(size, 3)
 
@@ -215,10 +215,10 @@ def evaluate(
     """Each record's log-likelihood, and the gradient of their sum under `weight`.
 
     `log_rate` and `shape` have one row, or one a record; `shape` has none for exponential shocks.
-    An empty `weight` skips the gradient. `program` is from `Pieces`. Parameters outside their
-    range give minus infinity.
+    An empty `weight` skips the gradient. `program` is from `LikelihoodFactors`. Parameters
+    outside their range give minus infinity.
 
-    Pieces go in batches, each with a tape. A *slot* is a rate at a piece's time. With H its
+    Factors go in batches, each with a tape. A *slot* is a rate at a factor's time. With H its
     cumulative hazard, its three branches weigh S, F and ``t * f = shape * H * S``, which is free
     of the time unit. The reverse sweep yields the ``slope`` of the log-likelihood in each log H.
     Of a cell that begins late, `time` is the length and `log_time` the end.
@@ -256,41 +256,41 @@ def _plain(
         if exposure[r]:  # only a summed program has any
             logp[0] -= exposure[r] * common[r]
             exposed[r] = exposure[r] * weight[0] if len(weight) else 0.0
-    most_pieces, most_slots, most_values = _largest(batches, tapes)
+    most_factors, most_slots, most_values = _largest(batches, tapes)
     value, adjoint = np.zeros(most_values), np.zeros(most_values)
     hazards, slopes = np.zeros(most_slots), np.zeros(most_slots)
-    log_sum, piece_weight = np.zeros(most_pieces), np.zeros(most_pieces)
+    log_sum, factor_weight = np.zeros(most_factors), np.zeros(most_factors)
 
     done = _index(0)
     for b in range(len(batches)):
-        roots, piece, rate, steps = _tape(tapes, batches[b])
-        pieces, slots = _index(len(roots)), len(rate)
+        roots, factor, rate, steps = _tape(tapes, batches[b])
+        factors, slots = _index(len(roots)), len(rate)
         hazard, slope = hazards[:slots], slopes[:slots]
         at_f, at_d = 2 * CONSTANTS + slots, 2 * CONSTANTS + 2 * slots
         for s in range(_index(slots)):
-            hazard[s] = common[rate[s]] * time[done + piece[s]]
-        for j in range(pieces):
-            piece_weight[j] = weight[record[done + j]] * repeats[done + j] if len(weight) else 0.0
+            hazard[s] = common[rate[s]] * time[done + factor[s]]
+        for j in range(factors):
+            factor_weight[j] = weight[record[done + j]] * repeats[done + j] if len(weight) else 0.0
         weigh(hazard, value[2 * CONSTANTS :], value[at_f:], value[at_d:])
         if not _sums(steps, roots, slots, value, adjoint, log_sum):
             for s in range(slots):
                 slope[s], value[at_d + s] = (
-                    log_rate[0, rate[s]] + math.log(time[done + piece[s]]),
+                    log_rate[0, rate[s]] + math.log(time[done + factor[s]]),
                     0,
                 )
-            sweeps_in_logs(steps, roots, piece_weight, slope, value, adjoint)
-            for j in range(pieces):
+            sweeps_in_logs(steps, roots, factor_weight, slope, value, adjoint)
+            for j in range(factors):
                 log_sum[j] = value[roots[j]]
         elif len(weight):
-            _slopes(steps, roots, piece_weight, hazard, slope, value, adjoint)
-        for j in range(pieces):
+            _slopes(steps, roots, factor_weight, hazard, slope, value, adjoint)
+        for j in range(factors):
             i, lost = done + j, 0.0
             if len(spared):
-                lost = _spare(spared, which[i], common, piece_weight[j] * time[i], exposed)
+                lost = _spare(spared, which[i], common, factor_weight[j] * time[i], exposed)
             logp[record[i]] += repeats[i] * (log_sum[j] - lost * time[i] - timed[i] * log_time[i])
         for s in range(_index(slots if len(weight) else 0)):
             pull[rate[s]] += slope[s]
-        done += pieces
+        done += factors
 
     for r in range(rates):
         pull[r] -= exposed[r] * common[r]
@@ -329,54 +329,54 @@ def _general(
     logp = np.zeros(records)
     d_log_rate, d_shape = np.zeros(log_rate.shape), np.zeros(shape.shape)
     rate_step, shape_step = _index(len(log_rate) > 1), _index(len(shape) > 1)
-    most_pieces, most_slots, most_values = _largest(batches, tapes)
+    most_factors, most_slots, most_values = _largest(batches, tapes)
     value, adjoint = np.zeros(most_values), np.zeros(most_values)
     hazards, slopes = np.zeros(most_slots), np.zeros(most_slots)
-    log_sum, piece_weight = np.zeros(most_pieces), np.zeros(most_pieces)
-    flat = np.zeros(most_pieces * rates)
+    log_sum, factor_weight = np.zeros(most_factors), np.zeros(most_factors)
+    flat = np.zeros(most_factors * rates)
     dense = flat.reshape(-1, rates)  # every rate's H, and later its slope
     late = False
     for i in range(len(log_ratio)):
         late |= log_ratio[i] != 0
-    growth = np.zeros((most_pieces * late, rates))  # of a late cell's log H with the shape
+    growth = np.zeros((most_factors * late, rates))  # of a late cell's log H with the shape
 
     done = _index(0)
     for b in range(len(batches)):
-        roots, piece, rate, steps = _tape(tapes, batches[b])
-        pieces, slots = len(roots), len(rate)
+        roots, factor, rate, steps = _tape(tapes, batches[b])
+        factors, slots = len(roots), len(rate)
         hazard, slope = hazards[:slots], slopes[:slots]
         at_f, at_d = 2 * CONSTANTS + slots, 2 * CONSTANTS + 2 * slots
         density, by_density = value[at_d:], adjoint[at_d:]
-        for j in range(_index(pieces)):
+        for j in range(_index(factors)):
             row, now = _index(record[done + j]), log_time[done + j]
-            piece_weight[j] = weight[row] * repeats[done + j] if len(weight) else 0.0
+            factor_weight[j] = weight[row] * repeats[done + j] if len(weight) else 0.0
             for r in range(_index(rates)):
                 power = shape[row * shape_step, r] if weibull else 1.0
                 dense[j, r] = power * (log_rate[row * rate_step, r] + now)
-        for n in range(pieces * rates):
+        for n in range(factors * rates):
             flat[n] = exp_pair(min(max(flat[n], -LARGEST_EXPONENT), LARGEST_EXPONENT))[0]
         if late:
-            _accrue(log_ratio[done : done + _index(pieces)], shape, record[done:], dense, growth)
+            _accrue(log_ratio[done : done + _index(factors)], shape, record[done:], dense, growth)
         for s in range(slots):
-            hazard[s] = dense[piece[s], rate[s]]
+            hazard[s] = dense[factor[s], rate[s]]
         weigh(hazard, value[2 * CONSTANTS :], value[at_f:], density)
         for s in range(slots if weibull else 0):
-            density[s] *= shape[record[done + piece[s]] * shape_step, rate[s]]
+            density[s] *= shape[record[done + factor[s]] * shape_step, rate[s]]
 
         if not _sums(steps, roots, slots, value, adjoint, log_sum):
             for s in range(slots):
-                row = _index(record[done + piece[s]])
+                row = _index(record[done + factor[s]])
                 power = shape[row * shape_step, rate[s]] if weibull else 1.0
-                slope[s] = power * (log_rate[row * rate_step, rate[s]] + log_time[done + piece[s]])
-                slope[s] += _log_accrued(power * log_ratio[done + piece[s]])
+                slope[s] = power * (log_rate[row * rate_step, rate[s]] + log_time[done + factor[s]])
+                slope[s] += _log_accrued(power * log_ratio[done + factor[s]])
                 density[s] = math.log(power)
-            sweeps_in_logs(steps, roots, piece_weight, slope, value, adjoint)
-            for j in range(pieces):
+            sweeps_in_logs(steps, roots, factor_weight, slope, value, adjoint)
+            for j in range(factors):
                 log_sum[j] = value[roots[j]]
         elif len(weight):
-            _slopes(steps, roots, piece_weight, hazard, slope, value, adjoint)
+            _slopes(steps, roots, factor_weight, hazard, slope, value, adjoint)
 
-        for j in range(_index(pieces)):
+        for j in range(_index(factors)):
             i = done + j
             lost = _dot(spared, which[i], dense, j)
             if repeats[i] < 0 and lost - log_sum[j] > OVERFLOWING:
@@ -384,16 +384,16 @@ def _general(
             logp[record[i]] += repeats[i] * (log_sum[j] - lost - timed[i] * log_time[i])
 
         if len(weight):
-            for j in range(_index(pieces)):
-                circuit, scale = which[done + j], -piece_weight[j]
+            for j in range(_index(factors)):
+                circuit, scale = which[done + j], -factor_weight[j]
                 for r in range(_index(rates)):
                     dense[j, r] *= scale * spared[circuit, r]
             for s in range(slots):
-                dense[piece[s], rate[s]] += slope[s]
+                dense[factor[s], rate[s]] += slope[s]
             for s in range(slots if weibull else 0):
-                row = record[done + piece[s]] * shape_step
+                row = record[done + factor[s]] * shape_step
                 d_shape[row, rate[s]] += by_density[s] / shape[row, rate[s]]
-            for j in range(_index(pieces)):
+            for j in range(_index(factors)):
                 row, now = _index(record[done + j]), log_time[done + j]
                 of_rate, of_shape = row * rate_step, row * shape_step
                 for r in range(_index(rates)):
@@ -402,7 +402,7 @@ def _general(
                     d_shape[of_shape, r] += dense[j, r] * max(log_rate[of_rate, r] + now, -1e300)
                 for r in range(_index(rates if weibull and late and log_ratio[done + j] else 0)):
                     d_shape[of_shape, r] += dense[j, r] * growth[j, r]
-        done += _index(pieces)
+        done += _index(factors)
 
     rule_out(logp, log_rate, -np.inf)
     rule_out(logp, shape, 5e-324)

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from shockbayes.circuits.kernel import SMALLEST_SUM
-from shockbayes.circuits.program import Pieces
+from shockbayes.circuits.program import LikelihoodFactors
 from shockbayes.numerics.elementary import LARGEST_EXPONENT, exp_pair, take_logs
 from shockbayes.numerics.jit import njit
 
@@ -14,8 +14,8 @@ _LANES = 64
 _WORK_AT_ONCE = 2e8  # a fraction of a second, after which Python can heed Ctrl-C
 
 
-class Lanes:
-    """The product of some pieces, packed once for exponential or for Weibull shocks.
+class BatchedLikelihood:
+    """The product of some factors, packed once for exponential or for Weibull shocks.
 
     Attributes
     ----------
@@ -24,20 +24,27 @@ class Lanes:
     """
 
     def __init__(
-        self, pieces: Pieces, rates: int, *, exponential: bool, first_arrivals: bool = False
+        self,
+        factors: LikelihoodFactors,
+        rates: int,
+        *,
+        exponential: bool,
+        first_arrivals: bool = False,
     ) -> None:
-        circuits, self._exponential = pieces.circuits, exponential
+        circuits, self._exponential = factors.circuits, exponential
         spared = np.array([c.spared for c in circuits], float).reshape(-1, rates)
         sizes = np.array([len(c.nodes) for c in circuits], int)
         timed = np.array([c.timed for c in circuits], float)
         # For exponential shocks the log of such a circuit is linear in time, so the mean serves.
-        linear = exponential & ((sizes == 0) | first_arrivals)[pieces.which]
-        keys = pieces.which + 1j * np.where(linear, 0, pieces.time)
+        linear = exponential & ((sizes == 0) | first_arrivals)[factors.which]
+        keys = factors.which + 1j * np.where(linear, 0, factors.time)
         _, first, group = np.unique(keys, return_index=True, return_inverse=True)
-        which, repeats = pieces.which[first].astype(int), np.bincount(group, pieces.repeats)
-        mean = np.bincount(group, pieces.repeats * pieces.time) / np.where(repeats, repeats, 1)
-        time = np.where(linear[first] & (mean > 0), mean, pieces.time[first])
-        exposure = np.bincount(pieces.which, pieces.repeats * pieces.time, len(circuits)) @ spared
+        which, repeats = factors.which[first].astype(int), np.bincount(group, factors.repeats)
+        mean = np.bincount(group, factors.repeats * factors.time) / np.where(repeats, repeats, 1)
+        time = np.where(linear[first] & (mean > 0), mean, factors.time[first])
+        exposure = (
+            np.bincount(factors.which, factors.repeats * factors.time, len(circuits)) @ spared
+        )
 
         nodes = np.array([node for c in circuits for node in c.nodes], np.uint32).reshape(-1, 4)
         used = np.zeros(spared.shape, bool)

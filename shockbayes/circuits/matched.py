@@ -1,4 +1,4 @@
-"""The kernel for any family: each piece goes to `evaluate` as the Weibull that matches it there."""
+"""The kernel for any family: each factor goes to `evaluate` as the Weibull that matches it."""
 
 import math
 
@@ -29,23 +29,23 @@ def evaluate_families(
     position: NDArray,
     tables: NDArray,
 ) -> tuple[NDArray, NDArray, NDArray]:
-    """As `evaluate`, with a `program` of one value a piece. `shape` may go on with the odds.
+    """As `evaluate`, with a `program` of one value a factor. `shape` may go on with the odds.
 
-    `cells` has each piece's record, log time, and log ratio to its start if that is not time 0.
+    `cells` has each factor's record, log time, and log ratio to its start if that is not time 0.
     The last two are from `tabulated`.
     """
-    pieces, rates = len(cells), len(position)
-    records, limited = int(cells[-1, 0]) + 1 if pieces else len(weight), shape.shape[1] > rates
+    factors, rates = len(cells), len(position)
+    records, limited = int(cells[-1, 0]) + 1 if factors else len(weight), shape.shape[1] > rates
     if log_rate.shape[1] != rates or shape.shape[1] not in (rates, 2 * rates):
         raise ValueError("rate and shape need one column for each of system.rate_names")
     if len(log_rate) not in (1, records) or len(shape) not in (1, records):
         raise ValueError("rate and shape need one row, or one for each record")
     logp, d_log_rate, d_shape = np.zeros(records), np.zeros(log_rate.shape), np.zeros(shape.shape)
-    local, power = np.empty((pieces, rates)), np.empty((pieces, rates))
-    each = np.empty(pieces if len(weight) else 0)
+    local, power = np.empty((factors, rates)), np.empty((factors, rates))
+    each = np.empty(factors if len(weight) else 0)
     # log H; its derivatives in the score, shape and odds; those of the log power in score and odds.
-    kept = np.empty((pieces, rates, 6))
-    for i in range(pieces):
+    kept = np.empty((factors, rates, 6))
+    for i in range(factors):
         row, now, ratio = int(cells[i, 0]), cells[i, 1], cells[i, 2]
         of_rate, of_shape = row * (len(log_rate) > 1), row * (len(shape) > 1)
         if len(weight):
@@ -69,7 +69,7 @@ def evaluate_families(
             for n, value in enumerate((logs, by_z, by_shape, by_odds, bend, bend_by_odds)):
                 kept[i, r, n] = value
     values, by_local, by_power = _evaluate((local, power, each, program))
-    for i in range(pieces):
+    for i in range(factors):
         row = int(cells[i, 0])
         logp[row] += values[i]
         of_rate, of_shape = row * (len(log_rate) > 1), row * (len(shape) > 1)

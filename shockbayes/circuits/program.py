@@ -15,11 +15,11 @@ _ARRAYS = ("which", "record", "repeats", "time", "start")
 
 
 @dataclass(frozen=True, eq=False)
-class Pieces:
+class LikelihoodFactors:
     """The factors of a likelihood.
 
     Piece ``i`` is ``circuits[which[i]]`` at ``time[i]``, to the power ``repeats[i]``, and belongs
-    to ``record[i]``. Pieces are in the order of their records, and every record has one. A power
+    to ``record[i]``. Factors are in the order of their records, and every record has one. A power
     is negative for what was known at entry. A circuit of several cells takes as many entries in a
     row, each for the cell from ``start[i]`` to ``time[i]``.
     """
@@ -32,13 +32,13 @@ class Pieces:
     start: NDArray = field(default_factory=lambda: np.zeros(1))
 
     at_once: ClassVar[int] = 64
-    """The most pieces on one tape."""
+    """The most factors on one tape."""
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "start", np.broadcast_to(self.start, len(self.time)))
 
     @classmethod
-    def joined(cls, *parts: "Pieces") -> Self:
+    def joined(cls, *parts: "LikelihoodFactors") -> Self:
         """All these together."""
         circuits: tuple[Circuit, ...] = ()
         arrays = []
@@ -108,15 +108,15 @@ class Pieces:
         return merged.pack(1, spared[:0], exposure)
 
     def merged(self, linear: NDArray | bool = False) -> Self:
-        """One record, with equal pieces as one. `linear` ones of a circuit meet at their mean."""
+        """One record, with equal factors as one. `linear` ones of a circuit meet at their mean."""
         key = np.where(linear, 0.0, self.time)
         if (spans := self.spans).any():
             cell = self.cell[spans]
-            piece, width = np.cumsum(cell == 0) - 1, cell.max() + 1
-            bounds = np.zeros((piece[-1] + 1, width, 2))
-            bounds[piece, cell] = np.column_stack([self.start, self.time])[spans]
+            factor, width = np.cumsum(cell == 0) - 1, cell.max() + 1
+            bounds = np.zeros((factor[-1] + 1, width, 2))
+            bounds[factor, cell] = np.column_stack([self.start, self.time])[spans]
             same = np.unique(bounds.reshape(len(bounds), -1), axis=0, return_inverse=True)[1]
-            key[spans] = (same.ravel()[piece] - len(bounds)) * width + cell  # below any time
+            key[spans] = (same.ravel()[factor] - len(bounds)) * width + cell  # below any time
         _, first, group = np.unique(self.which + 1j * key, return_index=True, return_inverse=True)
         size = abs(self.repeats)
         mean = np.bincount(group, size * self.time) / np.bincount(group, size)
@@ -144,7 +144,7 @@ class Pieces:
         own = self.only(np.argsort(self.which, kind="stable"))
         which, time = own.which[own.cell == 0], np.asarray(own.time, float)
         steps = {i: Steps.of(self.circuits[i]) for i in np.flatnonzero(np.bincount(which)).tolist()}
-        # Neighbouring pieces mostly have one circuit, so long tables repeat a few tapes.
+        # Neighbouring factors mostly have one circuit, so long tables repeat a few tapes.
         starts: dict[tuple[int, ...], int] = {}
         tapes, batches, length = [np.empty(0, np.uint32)], [], 0
         for batch in _batches(which, {i: each.size for i, each in steps.items()}, self.at_once):
@@ -162,7 +162,7 @@ class Pieces:
 
 
 @dataclass(frozen=True, eq=False)
-class Integrals(Pieces):
+class Integrals(LikelihoodFactors):
     """Densities, each integrated from `start` to `time`. Not all of the `size` records have one."""
 
     size: int = 0

@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 from scipy.special import exprel
 
 from shockbayes.circuits.circuit import Circuit
-from shockbayes.circuits.program import Pieces
+from shockbayes.circuits.program import LikelihoodFactors
 
 NEVER = -1e9
 """The log hazard of a shock that does not come."""
@@ -55,8 +55,8 @@ class Shares:
     def _program(self, cases: int) -> NDArray:
         if cases not in self._programs:
             each = np.arange(cases * self._circuit.cells)
-            pieces = Pieces((self._circuit,), 0 * each, each, *np.ones((2, len(each))))
-            self._programs[cases] = pieces.program(len(self.used))
+            factors = LikelihoodFactors((self._circuit,), 0 * each, each, *np.ones((2, len(each))))
+            self._programs[cases] = factors.program(len(self.used))
         return self._programs[cases]
 
 

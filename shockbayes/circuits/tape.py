@@ -52,11 +52,11 @@ class Steps:
 
 
 def interleave(members: Sequence[Steps], rates: int) -> NDArray:
-    """The tape of a batch of pieces, as `kernel.evaluate` reads it.
+    """The tape of a batch of factors, as `kernel.evaluate` reads it.
 
     Steps are ordered by depth, so that none waits for its neighbour. For the same reason they take
     turns at the copies of 0 and 1, whose adjoints the reverse sweep adds to. To the kernel
-    each further cell is a piece too, whose circuit is the number 1.
+    each further cell is a factor too, whose circuit is the number 1.
     """
     owners = np.arange(len(members))
     slots, steps = np.array([(len(m.rates), len(m.depth)) for m in members]).T

@@ -15,7 +15,7 @@ from shockbayes.evidence.bench_tests import as_bench_tests
 from shockbayes.evidence.events import as_event_counts
 from shockbayes.evidence.lifetimes import as_shock_lifetimes
 from shockbayes.evidence.load_sharing import as_like_lifetimes, as_pair_lifetimes
-from shockbayes.evidence.problem import Problem, handed_on
+from shockbayes.evidence.problem import Problem, problem_behind
 from shockbayes.evidence.regression import effects_prior
 from shockbayes.hazards.family import Family
 from shockbayes.hazards.registry import as_families
@@ -116,7 +116,7 @@ def as_problem(
     """Check the priors for these data. With `tables`, what they leave out gets the default."""
     new = {**(tables or {}), **({} if bench is None else {"bench_tests": bench})}
     names = system.rate_names if system else next(iter(new.values())).rate_names
-    problem = handed_on(prior)
+    problem = problem_behind(prior)
     if family is None:  # a model without that argument keeps the families of its prior
         was = zip(problem.rate_names, problem.prior.families, strict=True) if problem else ()
         family = {name: each.name for name, each in was if name in names}
@@ -228,7 +228,8 @@ def with_defaults(system: System | None, prior: JointPrior, tables: Any) -> Join
 def _refuse_draws(prior: Any) -> None:
     if hasattr(prior, "free_RVs") or hasattr(prior, "posterior"):
         raise InputError(
-            "a PyMC model or its draws cannot be a prior. Pass the result of its twin in exact, "
+            "a PyMC model or its draws cannot be a prior. Pass the reference posterior from the "
+            "same function in exact, "
             "such as exact.experts.overlap(...); or add the records to that model itself, with "
             "likelihoods.autopsy_potential."
         )

@@ -11,7 +11,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from shockbayes.circuits.circuit import Circuit, Pattern, Status, build_circuits, first_arrival
-from shockbayes.circuits.program import Integrals, Pieces
+from shockbayes.circuits.program import Integrals, LikelihoodFactors
 from shockbayes.evidence.base import Description, counted, unit_ages
 from shockbayes.evidence.records import FailureMode, LifeRecords, Lives
 from shockbayes.hazards.draws import HazardDraws
@@ -210,14 +210,14 @@ def _of_findings(findings: Findings) -> Autopsies:
     down = replace(up, status=Status.FOUND_FAILED)
     stopped = findings.have(Status.FAILED) & (lower < time)
 
-    def found_failed(chosen: NDArray, cells: int) -> Pieces:
+    def found_failed(chosen: NDArray, cells: int) -> LikelihoodFactors:
         """Those that show no more than that they were down need no integral."""
         rows = np.flatnonzero(chosen).repeat(cells)
         kinds, own = np.unique(np.where(stopped, len(patterns), which)[rows], return_inverse=True)
         built = _built(system, [(*patterns, down)[i] for i in kinds], worked=cells > 1)
         bounds = np.column_stack([0 * time, lower, time])[chosen][:, -1 - cells :]
         ends, starts = bounds[:, 1:].ravel(), bounds[:, :-1].ravel()
-        return Pieces(built, own, rows, np.ones(len(rows)), ends, starts)
+        return LikelihoodFactors(built, own, rows, np.ones(len(rows)), ends, starts)
 
     asked = set(which[stopped].tolist())
     telling = [i in asked and _tells_more(system, pattern) for i, pattern in enumerate(patterns)]
@@ -228,14 +228,18 @@ def _of_findings(findings: Findings) -> Autopsies:
     certain, rows = (time == 0) | integrated, np.arange(len(time))
     nothing = (first_arrival([], [0] * len(system.rate_names)),) * int(certain.any())
     own, at = np.where(certain, len(circuits), which), np.where(certain, 1, time)
-    parts = [Pieces(circuits + nothing, own, rows, np.ones(len(rows)), at).only(~between & ~early)]
+    parts = [
+        LikelihoodFactors(circuits + nothing, own, rows, np.ones(len(rows)), at).only(
+            ~between & ~early
+        )
+    ]
     parts += [found_failed(some, cells) for some, cells in ((early, 1), (between, 2)) if some.any()]
     if findings.entry.any():
-        parts.append(Pieces.at_entry(_built(system, [up])[0], findings.entry))
+        parts.append(LikelihoodFactors.at_entry(_built(system, [up])[0], findings.entry))
     integrals = Integrals(circuits, which, rows, count, time, lower, len(rows)).only(integrated)
     return Autopsies(
         system.rate_names,
-        Pieces.joined(*parts).weighted(count),
+        LikelihoodFactors.joined(*parts).weighted(count),
         False,
         findings,
         system=system,

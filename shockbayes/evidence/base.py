@@ -12,7 +12,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from shockbayes import wording
-from shockbayes.circuits.program import Integrals, Pieces
+from shockbayes.circuits.program import Integrals, LikelihoodFactors
 from shockbayes.errors import InputError, Option
 from shockbayes.evidence.comparisons import Comparison
 from shockbayes.hazards.draws import HazardDraws
@@ -25,9 +25,9 @@ from shockbayes.systems.system import System
 if TYPE_CHECKING:
     from shockbayes.evidence.records import LifeRecords
 
-P = TypeVar("P", bound=Pieces)
+P = TypeVar("P", bound=LikelihoodFactors)
 
-_MOST_LANED = 64  # with more conditions, a point at a time is quicker
+_MOST_BATCHED = 64  # with more conditions, a point at a time is quicker
 _MOST_AGES = 4_000_000
 
 
@@ -44,7 +44,7 @@ class Description(NamedTuple):
 class Evidence:
     """Checked data, as a likelihood in terms of the rates `rate_names`.
 
-    The likelihood is the product of the `pieces`, which the kernels and the closed form both read.
+    The likelihood is the product of the `factors`, which the kernels and the closed form both read.
     The methods from `from_given` to `survivors` are how a kind of data answers for itself. Code
     outside this package calls those, and never asks which subclass it holds.
     """
@@ -59,7 +59,7 @@ class Evidence:
     """Whether its times can scale a default prior even for the rates that it says nothing of."""
 
     rate_names: tuple[str, ...]
-    pieces: Pieces
+    factors: LikelihoodFactors
     first_arrivals: bool
     """Whether every circuit is from `first_arrival`."""
     system: System | None = field(default=None, kw_only=True)
@@ -71,7 +71,7 @@ class Evidence:
     integrals: Integrals = field(default_factory=Integrals.none, kw_only=True)
     """Further factors, for failures at some time in an interval."""
     count: NDArray | None = field(default=None, kw_only=True)
-    """How many records each of the pieces' own stands for, if not one. Their powers include it."""
+    """How many records each of the factors' own stands for, if not one. Their powers include it."""
     conditions: Conditions | None = field(default=None, kw_only=True)
     """Each row's covariates and group. Rows then share their rates only where these are equal."""
     unused: tuple[str, ...] = field(default=(), kw_only=True)
@@ -80,7 +80,7 @@ class Evidence:
     """The unit that the user's table states, and what its reader assumed."""
 
     def __len__(self) -> int:
-        return self.pieces.records if self.count is None else int(self.count.sum())
+        return self.factors.records if self.count is None else int(self.count.sum())
 
     @classmethod
     def from_given(cls, system: System, **given: Any) -> "Evidence":
@@ -144,7 +144,7 @@ class Evidence:
 
     @property
     def log_constant(self) -> float:
-        """The term of `log_likelihood` that the pieces leave out."""
+        """The term of `log_likelihood` that the factors leave out."""
         return 0.0
 
     @property
@@ -160,7 +160,7 @@ class Evidence:
     @property
     def ages(self) -> NDArray:
         """How long each record was observed, if at all."""
-        return self.pieces.time
+        return self.factors.time
 
     @property
     def constant_rates(self) -> set[str]:
@@ -170,24 +170,24 @@ class Evidence:
     @property
     def most_events(self) -> float:
         """A high guess at how many shocks have occurred in all."""
-        pieces, rates = self._seen, len(self.rate_names)
-        struck = [len({node[0] % rates for node in circuit.nodes}) for circuit in pieces.circuits]
-        return float(np.array(struck, float)[pieces.which] @ pieces.repeats)
+        factors, rates = self._seen, len(self.rate_names)
+        struck = [len({node[0] % rates for node in circuit.nodes}) for circuit in factors.circuits]
+        return float(np.array(struck, float)[factors.which] @ factors.repeats)
 
     @property
-    def _seen(self) -> Pieces:
+    def _seen(self) -> LikelihoodFactors:
         """Each circuit of what was observed, once for all its cells."""
-        pieces = Pieces.joined(self.pieces, self.integrals)
-        return pieces.only((pieces.repeats > 0) & (pieces.cell == 0))
+        factors = LikelihoodFactors.joined(self.factors, self.integrals)
+        return factors.only((factors.repeats > 0) & (factors.cell == 0))
 
     def longest_sojourn(self, name: str) -> float:
         """The longest that a shock at this rate was waited for, or zero if it never was."""
-        at, pieces, size = self.rate_names.index(name), self.pieces, len(self.rate_names)
+        at, factors, size = self.rate_names.index(name), self.factors, len(self.rate_names)
         applies = [
             any(circuit.spared[at::size]) or any(node[0] % size == at for node in circuit.nodes)
-            for circuit in pieces.circuits
+            for circuit in factors.circuits
         ]
-        return float(pieces.time[np.array(applies, bool)[pieces.which]].max(initial=0))
+        return float(factors.time[np.array(applies, bool)[factors.which]].max(initial=0))
 
     @cached_property
     def oldest(self) -> float:
@@ -196,10 +196,10 @@ class Evidence:
 
     def proves(self, name: str) -> bool:
         """Whether these data are impossible if that rate is zero."""
-        absent, pieces = self.rate_names.index(name), self._seen
-        for which in np.unique(pieces.which):
+        absent, factors = self.rate_names.index(name), self._seen
+        for which in np.unique(factors.which):
             value = [False, True]
-            for rate, later, earlier, fatal in pieces.circuits[which].nodes:
+            for rate, later, earlier, fatal in factors.circuits[which].nodes:
                 other = rate % len(self.rate_names) != absent
                 value.append(value[later] or (other and (value[earlier] or value[fatal])))
             if not value[-1]:
@@ -209,28 +209,28 @@ class Evidence:
     @cached_property
     def program(self) -> NDArray:
         """The kernel's array for one value a record."""
-        return self.pieces.program(len(self.rate_names))
+        return self.factors.program(len(self.rate_names))
 
     @cached_property
-    def piece_program(self) -> NDArray:
-        """The kernel's array for one value a piece, each with parameters of its own."""
-        apart = replace(self.pieces, record=np.arange(len(self.pieces.record)), start=np.zeros(1))
+    def factor_program(self) -> NDArray:
+        """The kernel's array for one value a factor, each with parameters of its own."""
+        apart = replace(self.factors, record=np.arange(len(self.factors.record)), start=np.zeros(1))
         return apart.program(len(self.rate_names))
 
     @cached_property
     def cells(self) -> NDArray:
-        """What `evaluate_families` needs of each piece."""
-        pieces = self.pieces
-        return np.column_stack([pieces.record, np.log(pieces.time), pieces.log_ratio])
+        """What `evaluate_families` needs of each factor."""
+        factors = self.factors
+        return np.column_stack([factors.record, np.log(factors.time), factors.log_ratio])
 
     def summed_program(self, *, exponential: bool) -> NDArray:
         """The kernel's array for the `total`."""
         rates, linear = len(self.rate_names), self.first_arrivals
         if self.conditions:
-            empty = np.array([not circuit.nodes for circuit in self.pieces.circuits], bool)
-            linear = exponential & (empty | linear)[self.pieces.which]
-            return _by_condition(self.pieces, self.conditions, linear).program(rates)
-        return self.pieces.summed(rates, exponential=exponential, first_arrivals=linear)
+            empty = np.array([not circuit.nodes for circuit in self.factors.circuits], bool)
+            linear = exponential & (empty | linear)[self.factors.which]
+            return _by_condition(self.factors, self.conditions, linear).program(rates)
+        return self.factors.summed(rates, exponential=exponential, first_arrivals=linear)
 
     @cached_property
     def integral_program(self) -> NDArray:
@@ -240,11 +240,11 @@ class Evidence:
     @cached_property
     def total(self) -> "Evidence":
         """All as one record, for parameters that they share; or one for each distinct condition."""
-        pieces = _by_condition(self.pieces, self.conditions)
+        factors = _by_condition(self.factors, self.conditions)
         integrals = replace(
-            _by_condition(self.integrals, self.conditions), size=pieces.records or 1
+            _by_condition(self.integrals, self.conditions), size=factors.records or 1
         )
-        return Evidence(self.rate_names, pieces, self.first_arrivals, integrals=integrals)
+        return Evidence(self.rate_names, factors, self.first_arrivals, integrals=integrals)
 
     def pointwise(self, log_rate: NDArray, shape: NDArray, families: Sequence[Family]) -> NDArray:
         """Each record's log-likelihood at one point, given as `kernel.evaluate` takes it.
@@ -267,7 +267,7 @@ class Evidence:
             from shockbayes.circuits.matched import evaluate_families
 
             kernels.append(
-                (evaluate_families, self.piece_program, self.cells, *tabulated(families))
+                (evaluate_families, self.factor_program, self.cells, *tabulated(families))
             )
         if self.integrated:
             from shockbayes.circuits.integrals import integrate
@@ -285,63 +285,65 @@ class Evidence:
         """
         plain = all_powers(families) and not any(family.has_shape for family in families)
         logs = log_rate if self.conditions else log_rate[:, None]
-        if all_powers(families) and self._suits_lanes:
-            each = enumerate(self._lanes_for(exponential=plain))
+        if all_powers(families) and self._suits_batching:
+            each = enumerate(self._batched_for(exponential=plain))
             return reduce(add, (lanes(logs[:, i], shape) for i, lanes in each))
         shapes, total = np.ascontiguousarray(shape)[:, None], self.total.by_row(families)
         values = map(total, np.ascontiguousarray(logs), shapes[:, :0] if plain else shapes)
         return np.fromiter((value.sum() for value in values), float)
 
     def work(self, *, exponential: bool) -> float:
-        """Roughly the cost of `log_likelihood` at a point, in the units of `Lanes.work`."""
+        """The rough cost of `log_likelihood` at a point, as in `BatchedLikelihood.work`."""
         rates = len(self.rate_names)
-        if self._suits_lanes:
+        if self._suits_batching:
             return sum(
                 lanes.work + 100 * rates * bool(self.conditions)
-                for lanes in self._lanes_for(exponential=exponential)
+                for lanes in self._batched_for(exponential=exponential)
             )
-        parts = (self.total.pieces, 4), (self.total.integrals, 60)  # for want of lanes
+        parts = (self.total.factors, 4), (self.total.integrals, 60)  # for want of lanes
         sizes = (
             (len(p.circuits[i].nodes) + 3 * rates) * slow for p, slow in parts for i in p.which
         )
         return 20_000.0 + sum(sizes)
 
     @cached_property
-    def _suits_lanes(self) -> bool:
+    def _suits_batching(self) -> bool:
         """Whether it is a product of circuits, each at one time, under few conditions."""
-        if self.conditions and len(self.conditions.distinct) > _MOST_LANED:
+        if self.conditions and len(self.conditions.distinct) > _MOST_BATCHED:
             return False
-        return not (self.integrated or (self.pieces.spans | (self.pieces.repeats < 0)).any())
+        return not (self.integrated or (self.factors.spans | (self.factors.repeats < 0)).any())
 
-    def _lanes_for(self, *, exponential: bool) -> list[Any]:
+    def _batched_for(self, *, exponential: bool) -> list[Any]:
         """For each distinct condition."""
-        from shockbayes.circuits.lanes import Lanes
+        from shockbayes.circuits.lanes import BatchedLikelihood
 
-        if exponential not in self._lanes:
+        if exponential not in self._batched:
             kind = {"exponential": exponential, "first_arrivals": self.first_arrivals}
-            parts = [self.pieces]
+            parts = [self.factors]
             if self.conditions:
-                under = self.conditions.which[self.pieces.record]
-                parts = [self.pieces.only(under == i) for i in np.unique(under)]
-            self._lanes[exponential] = [Lanes(own, len(self.rate_names), **kind) for own in parts]
-        return self._lanes[exponential]
+                under = self.conditions.which[self.factors.record]
+                parts = [self.factors.only(under == i) for i in np.unique(under)]
+            self._batched[exponential] = [
+                BatchedLikelihood(own, len(self.rate_names), **kind) for own in parts
+            ]
+        return self._batched[exponential]
 
     @cached_property
-    def _lanes(self) -> dict[bool, Any]:
+    def _batched(self) -> dict[bool, Any]:
         return {}
 
 
-def _by_condition(pieces: P, conditions: Conditions | None, linear: NDArray | bool = False) -> P:
-    """`Pieces.merged`, with a record for each distinct condition."""
+def _by_condition(factors: P, conditions: Conditions | None, linear: NDArray | bool = False) -> P:
+    """`LikelihoodFactors.merged`, with a record for each distinct condition."""
     if conditions is None:
-        return pieces.merged()
-    size = len(pieces.circuits) or 1
-    pairs = conditions.which[pieces.record] * size + pieces.which
+        return factors.merged()
+    size = len(factors.circuits) or 1
+    pairs = conditions.which[factors.record] * size + factors.which
     pairs, own = np.unique(pairs, return_inverse=True)
-    apart = tuple(pieces.circuits[i] for i in pairs % size)
-    merged = replace(pieces, circuits=apart, which=own).merged(linear)
+    apart = tuple(factors.circuits[i] for i in pairs % size)
+    merged = replace(factors, circuits=apart, which=own).merged(linear)
     record, which = np.divmod(pairs[merged.which], size)
-    return replace(merged, circuits=pieces.circuits, which=which, record=record)
+    return replace(merged, circuits=factors.circuits, which=which, record=record)
 
 
 def counted(count: NDArray) -> NDArray | None:

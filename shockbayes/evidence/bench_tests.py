@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 
 from shockbayes import parameters, wording
 from shockbayes.circuits.circuit import first_arrival
-from shockbayes.circuits.program import Pieces
-from shockbayes.errors import InputError, raise_faults, unknown, whole_number
+from shockbayes.circuits.program import LikelihoodFactors
+from shockbayes.errors import InputError, raise_errors, unknown, whole_number
 from shockbayes.evidence.base import Description, Evidence
 from shockbayes.evidence.comparisons import MOST_EXPECTED, Comparison, compare_counts
 from shockbayes.hazards.draws import HazardDraws
@@ -74,18 +74,18 @@ def as_bench_tests(
         raise InputError("counts and time_on_test must be mappings by shock, such as {'A': 2}.")
     counts, time_on_test = counts or {}, time_on_test or {}
     column = _rate_columns(system)
-    faults = [
+    errors = [
         unknown("shock", name, column) for name in {**counts, **time_on_test} if name not in column
     ]
-    faults += [
+    errors += [
         f"{n!r} has a count but no time_on_test: add it." for n in counts if n not in time_on_test
     ]
-    faults += [
+    errors += [
         f"{n!r} has a time_on_test but no count: add it, even if 0."
         for n in time_on_test
         if n not in counts
     ]
-    raise_faults(faults, "bench tests")
+    raise_errors(errors, "bench tests")
     if not counts:
         return None
 
@@ -101,10 +101,10 @@ def as_bench_tests(
         for name, count in counts.items()
     )
     each, repeats = np.arange(len(circuits)), np.maximum(seen, 1)
-    pieces = Pieces(circuits, each, each, repeats, time / repeats)
+    factors = LikelihoodFactors(circuits, each, each, repeats, time / repeats)
     tested = frozenset(system.rate_names[column[name]] for name in counts)
     given = {
         key: dict(zip(counts, values.tolist(), strict=True))
         for key, values in [("counts", seen), ("time_on_test", time)]
     }
-    return BenchTests(system.rate_names, pieces, True, tested, system=system, given=given)
+    return BenchTests(system.rate_names, factors, True, tested, system=system, given=given)

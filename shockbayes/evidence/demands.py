@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 
 from shockbayes import wording
 from shockbayes.circuits.circuit import Circuit, Pattern, Status, build_circuits
-from shockbayes.circuits.program import Pieces
-from shockbayes.errors import InputError, raise_faults, unknown, whole_number
+from shockbayes.circuits.program import LikelihoodFactors
+from shockbayes.errors import InputError, raise_errors, unknown, whole_number
 from shockbayes.evidence.base import Description, Evidence
 from shockbayes.evidence.comparisons import Comparison, compare_counts
 from shockbayes.hazards.draws import HazardDraws
@@ -97,10 +97,14 @@ class Demands:
             found += [(c, count) for c in build_circuits(system, [unseen] if count else []) if c]
         found = [(circuit, count) for circuit, count in found if count]
         each, repeats = np.arange(len(found)), np.array([count for _, count in found], int)
-        pieces = Pieces(tuple(c for c, _ in found), each, each, repeats, np.full(len(found), time))
+        factors = LikelihoodFactors(
+            tuple(c for c, _ in found), each, each, repeats, np.full(len(found), time)
+        )
         shocks, components, whole = self.outcomes
         given = {"time": time, "shocks": shocks, "components": components, "whole": whole}
-        return DemandTests(system.rate_names, pieces, False, self, time, system=system, given=given)
+        return DemandTests(
+            system.rate_names, factors, False, self, time, system=system, given=given
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -197,7 +201,7 @@ def _outcomes_by_name(given: object, kind: str, known: Collection[str]) -> dict[
             f"{what} must be a mapping by {kind}, such as {{'A': {{'passed': 48, 'failed': 2}}}}, "
             f"not {type(given).__name__}. For a table with those columns, use .to_dict('index')."
         )
-    raise_faults([unknown(kind, name, known) for name in given if name not in known], what)
+    raise_errors([unknown(kind, name, known) for name in given if name not in known], what)
     return {name: _tally(outcome, f"{what}[{name!r}]") for name, outcome in given.items()}
 
 
@@ -207,7 +211,7 @@ def _tally(given: object, what: str) -> Tally:
             f"{what} must say which count is which, as in {{'passed': 48, 'failed': 2}}, not be "
             f"{given!r}."
         )
-    raise_faults(
+    raise_errors(
         [unknown("count", k, Tally._fields) for k in given if k not in Tally._fields], what
     )
     return Tally(*(whole_number(given.get(k, 0), f"{what}[{k!r}]", 0) for k in Tally._fields))

@@ -13,7 +13,7 @@ from scipy.special import gammaln
 
 from shockbayes import wording
 from shockbayes.circuits.circuit import Circuit, first_arrival
-from shockbayes.circuits.program import Pieces
+from shockbayes.circuits.program import LikelihoodFactors
 from shockbayes.errors import InputError, listing
 from shockbayes.evidence.base import Description
 from shockbayes.evidence.comparisons import MOST_EXPECTED, Comparison, compare_counts, standardised
@@ -33,7 +33,7 @@ _MOST_SIMULATED = 1e14  # below the largest count that a table may hold
 
 @dataclass(frozen=True, eq=False)
 class EventCounts(Records):
-    """Poisson counts. The pieces space a row's events evenly, and `constants` has the rest."""
+    """Poisson counts. The factors space a row's events evenly, and `constants` has the rest."""
 
     layout = COUNTS
     gives_time_scale = False
@@ -136,8 +136,8 @@ class EventCounts(Records):
 
     def by_row(self, families: Sequence[Family]) -> Callable[[NDArray, NDArray], NDArray]:
         """The function from a point to each row's log probability."""
-        of_pieces = super().by_row(families)
-        return lambda *point: of_pieces(*point) + self.constants
+        of_factors = super().by_row(families)
+        return lambda *point: of_factors(*point) + self.constants
 
     def log_likelihood(
         self, log_rate: NDArray, shape: NDArray, families: Sequence[Family]
@@ -281,6 +281,8 @@ def _of_events(events: Events, system: System) -> EventCounts:
     spells = np.column_stack([np.ones(len(kind)), events.seen])  # one of them ends with no event
     row, end = np.nonzero(spells)
     time = events.exposure / spells.sum(axis=1)
-    pieces = Pieces(tuple(circuits), place[kind[row], end], row, spells[row, end], time[row])
+    factors = LikelihoodFactors(
+        tuple(circuits), place[kind[row], end], row, spells[row, end], time[row]
+    )
     logs = events.seen * np.log(events.exposure[:, None] * subsets[kind]) - gammaln(events.seen + 1)
-    return EventCounts(names, pieces, True, events, kind, shocks, logs.sum(axis=1), system=system)
+    return EventCounts(names, factors, True, events, kind, shocks, logs.sum(axis=1), system=system)

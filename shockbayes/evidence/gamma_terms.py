@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from shockbayes import parameters
 from shockbayes.errors import InputError, listing
 from shockbayes.evidence.opinions import Opinion
-from shockbayes.evidence.problem import Problem, handed_on
+from shockbayes.evidence.problem import Problem, problem_behind
 from shockbayes.hazards.registry import as_families
 from shockbayes.numerics.logs import log_gamma_draws, log_gamma_integral
 from shockbayes.priors import GammaPrior
@@ -111,7 +111,7 @@ def as_dataset(names: Sequence[str], weights: NDArray, shapes: NDArray, rates: N
     )
 
 
-@handed_on.register
+@problem_behind.register
 def _as_prior(prior: xr.Dataset) -> Problem:
     names, weights, shapes, rates = _checked(prior)
     least = shapes.min(axis=0), rates.min(axis=0)
@@ -135,7 +135,8 @@ def _checked(prior: xr.Dataset) -> tuple[tuple[str, ...], NDArray, NDArray, NDAr
         raise InputError(
             "a Dataset is a prior only as a gamma mixture, such as a posterior's .terms(): give "
             "'weights' over 'term', and 'shapes' and 'rates' over 'term' and a labelled "
-            "'rate_name'. Draws cannot be a prior: pass the result of the model's twin in exact."
+            "'rate_name'. Draws cannot be a prior: pass the reference posterior from the same "
+            "function in exact."
         )
     if not prior.indexes["rate_name"].is_unique:
         raise InputError("prior: the mixture names a rate twice: give each one column.")

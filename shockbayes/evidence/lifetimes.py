@@ -12,14 +12,14 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from shockbayes import wording
-from shockbayes.circuits.catching import catching
+from shockbayes.circuits.catching import interval_circuit
 from shockbayes.circuits.circuit import first_arrival
-from shockbayes.circuits.program import Integrals, Pieces
+from shockbayes.circuits.program import Integrals, LikelihoodFactors
 from shockbayes.errors import Message, Option, Phrase, listing
 from shockbayes.evidence.base import Description, counted, unit_ages
 from shockbayes.evidence.records import FailureMode, LifeRecords, Lives
 from shockbayes.hazards.draws import HazardDraws
-from shockbayes.inputs.columns import Fault
+from shockbayes.inputs.columns import RowError
 from shockbayes.inputs.conditions import Laws, without
 from shockbayes.inputs.lifetimes import Lifetimes, as_lifetimes
 from shockbayes.inputs.recognition import LIFETIMES
@@ -100,7 +100,7 @@ class LifetimeRecords(LifeRecords):
 
 @dataclass(frozen=True, eq=False)
 class ShockLifetimes(LifetimeRecords):
-    """Lifetimes under shocks. A record has a piece for each of its distinct times."""
+    """Lifetimes under shocks. A record has a factor for each of its distinct times."""
 
     system: System = field(kw_only=True)
 
@@ -166,17 +166,19 @@ def as_shock_lifetimes(table: Any, system: System, laws: Laws | None = None) -> 
     entry, event = lifetimes.entry, lifetimes.event
     # Even a component that was not observed was alive at entry.
     lower, time = (np.maximum(x, entry[:, None]) for x in (lifetimes.lower, lifetimes.time))
-    vague, faults = (lower < time).any(axis=1), list[Fault]()
-    parts = [_at_known_times(system, time, event, np.flatnonzero(~vague), faults)]
+    vague, errors = (lower < time).any(axis=1), list[RowError]()
+    parts = [_at_known_times(system, time, event, np.flatnonzero(~vague), errors)]
     if inspected := bool(vague.any()):
         upper = np.where(event, time, np.inf)
-        parts.append(_in_intervals(system, lower, upper, np.flatnonzero(vague), faults))
-    lifetimes.refuse(faults)
+        parts.append(_in_intervals(system, lower, upper, np.flatnonzero(vague), errors))
+    lifetimes.refuse(errors)
     shocks = np.bincount(list(wiring(system).rate_index.values()))
-    pieces = Pieces.joined(*parts, Pieces.at_entry(first_arrival([], shocks), entry))
+    factors = LikelihoodFactors.joined(
+        *parts, LikelihoodFactors.at_entry(first_arrival([], shocks), entry)
+    )
     return ShockLifetimes(
         system.rate_names,
-        pieces.weighted(lifetimes.count),
+        factors.weighted(lifetimes.count),
         not inspected,
         lifetimes,
         system=system,
@@ -188,9 +190,9 @@ def as_shock_lifetimes(table: Any, system: System, laws: Laws | None = None) -> 
 
 
 def _at_known_times(
-    system: System, time: NDArray, event: NDArray, chosen: NDArray, faults: list[Fault]
-) -> Pieces:
-    """A piece for each distinct time in the chosen rows.
+    system: System, time: NDArray, event: NDArray, chosen: NDArray, errors: list[RowError]
+) -> LikelihoodFactors:
+    """A factor for each distinct time in the chosen rows.
 
     A shock is watched until the last of its victims' times. It can have arrived then only if it
     hits all that fail then, and none that is seen alive then.
@@ -210,7 +212,7 @@ def _at_known_times(
         suspect &= ~((level & ~failing) @ hits)
         for at in np.flatnonzero(failing.any(axis=1) & ~suspect.any(axis=1)):
             tied = [name for name, fails in zip(names, failing[at], strict=True) if fails]
-            faults.append((int(chosen[rows[at]]), _unexplained(tied, now[at])))
+            errors.append((int(chosen[rows[at]]), _unexplained(tied, now[at])))
         roles = np.where(suspect, _SUSPECT, np.where(ending, _SPARED, 0)).astype(np.int8)
         parts.append((chosen[rows], np.where(now > 0, now, 1), roles))
 
@@ -225,12 +227,12 @@ def _at_known_times(
         )
         for role in roles[order][first]
     )
-    return Pieces(circuits, which, record[order], np.ones(len(record)), when[order])
+    return LikelihoodFactors(circuits, which, record[order], np.ones(len(record)), when[order])
 
 
 def _in_intervals(
-    system: System, lower: NDArray, upper: NDArray, chosen: NDArray, faults: list[Fault]
-) -> Pieces:
+    system: System, lower: NDArray, upper: NDArray, chosen: NDArray, errors: list[RowError]
+) -> LikelihoodFactors:
     """A circuit for each chosen row. Rows whose bounds are in the same order share one."""
     from scipy.stats import rankdata
 
@@ -243,10 +245,12 @@ def _in_intervals(
     parts = []
     for key, own in zip(keys[:, 1:].reshape(len(keys), 2, -1).tolist(), members, strict=True):
         low, high = (dict(zip(names, each, strict=True)) for each in key)
-        if found := catching(wiring(system), order, low, high):
+        if found := interval_circuit(wiring(system), order, low, high):
             start, end = ranked[own][:, np.array(found[1], int)].reshape(-1, 2).T
             rows = chosen[own].repeat(found[0].cells)
-            parts.append(Pieces((found[0],), 0 * rows, rows, np.ones(len(rows)), end, start))
+            parts.append(
+                LikelihoodFactors((found[0],), 0 * rows, rows, np.ones(len(rows)), end, start)
+            )
             continue
         known = {name: low[name] for name in names if low[name] == high[name]}
         for at in sorted(set(known.values())):  # some tie has no shock of its own
@@ -254,8 +258,8 @@ def _in_intervals(
             living = {name for name in names if low[name] >= at} - tied
             if not any(tied <= hit and not hit & living for hit in system.shocks.values()):
                 shown = [name for name in names if name in tied]
-                faults += [(chosen[i], _unexplained(shown, ranked[i, int(at)])) for i in own]
-    return Pieces.joined(Integrals.none(), *parts)
+                errors += [(chosen[i], _unexplained(shown, ranked[i, int(at)])) for i in own]
+    return LikelihoodFactors.joined(Integrals.none(), *parts)
 
 
 def as_common_shock(parts: Sequence[str]) -> Phrase:

@@ -11,7 +11,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from shockbayes.circuits.circuit import Circuit, first_arrival
-from shockbayes.circuits.program import Pieces
+from shockbayes.circuits.program import LikelihoodFactors
 from shockbayes.errors import (
     InputError,
     Message,
@@ -57,7 +57,7 @@ _LABELS = (
 
 @dataclass(frozen=True, eq=False)
 class SharedLifetimes(LifetimeRecords):
-    """Lifetimes under load sharing. A record has a piece for each stage that it reached."""
+    """Lifetimes under load sharing. A record has a factor for each stage that it reached."""
 
     sharing: Sharing = field(kw_only=True)
 
@@ -72,7 +72,7 @@ class SharedLifetimes(LifetimeRecords):
 
     def first_hazards(self, hazards: NDArray) -> NDArray:
         """The only such event is the first failure of any part."""
-        return (_parts_at_risk(self.pieces.circuits[0]) @ hazards)[None]
+        return (_parts_at_risk(self.factors.circuits[0]) @ hazards)[None]
 
     def draw_lives(
         self, hazards: HazardDraws, entry: NDArray, waits: NDArray, rng: np.random.Generator
@@ -87,11 +87,11 @@ class SharedLifetimes(LifetimeRecords):
 
     def failure_modes(self, lives: Lives, hazards: HazardDraws) -> Iterator[FailureMode]:
         """The sojourn time in each stage, in which the same parts are down."""
-        pieces = self.pieces
-        stages = [tuple(_parts_at_risk(circuit)) for circuit in pieces.circuits]
-        ends = np.array([bool(circuit.nodes) for circuit in pieces.circuits])
+        factors = self.factors
+        stages = [tuple(_parts_at_risk(circuit)) for circuit in factors.circuits]
+        ends = np.array([bool(circuit.nodes) for circuit in factors.circuits])
         for stage in [stage for stage in dict.fromkeys(stages) if any(stage)][:MOST_MODES]:
-            own = pieces.only(np.array([other == stage for other in stages])[pieces.which])
+            own = factors.only(np.array([other == stage for other in stages])[factors.which])
             if len(own.time):
                 time, failed = own.time[:, None], ends[own.which]
                 seen = Lives.observed(own.repeats, 0 * own.time, (time, time, failed[:, None]))
@@ -202,7 +202,7 @@ class PairStatistics(Evidence):
     @property
     def ages(self) -> NDArray:
         """The sojourns."""
-        return unit_ages(self.pieces.time, self.pieces.repeats)
+        return unit_ages(self.factors.time, self.factors.repeats)
 
 
 def _parts_at_risk(sojourn: Circuit) -> NDArray:
@@ -279,14 +279,16 @@ def _records(
     """The evidence in which each row's sojourn in each stage has the circuit `which`."""
     _refuse_unfit(lifetimes)
     sojourn, names, count = sojourns(lifetimes)[0], sharing.rate_names, lifetimes.count
-    unseen = ~sojourn.any(axis=1)  # such a row needs a piece too, which says nothing
+    unseen = ~sojourn.any(axis=1)  # such a row needs a factor too, which says nothing
     which[unseen, 0], sojourn[unseen, 0] = len(circuits), 1
     circuits += (first_arrival([], [0] * len(names)),)
     at = np.nonzero(sojourn)
-    pieces = Pieces(circuits, which[at], at[0], np.ones(len(at[0])), sojourn[at]).weighted(count)
+    factors = LikelihoodFactors(
+        circuits, which[at], at[0], np.ones(len(at[0])), sojourn[at]
+    ).weighted(count)
     return kind(
         names,
-        pieces,
+        factors,
         True,
         lifetimes=lifetimes,
         sharing=sharing,
@@ -311,9 +313,9 @@ def _as_statistics(given: Mapping[str, Any]) -> PairStatistics:
     repeats, (y_alone, both, x_alone) = np.array([r, n - r, n - r, r]), sums.values()
     time = np.array([both, both, x_alone, y_alone]) / np.maximum([n, n, n - r, r], 1)
     which, time = np.array([0, 1, 4, 6])[seen := repeats > 0], time[seen]
-    pieces = Pieces(_PAIR_SOJOURNS, which, np.arange(len(time)), repeats[seen], time)
+    factors = LikelihoodFactors(_PAIR_SOJOURNS, which, np.arange(len(time)), repeats[seen], time)
     plain = {"n": n, "r": r, **sums, "components": list(pair.components)}
-    return PairStatistics(pair.rate_names, pieces, True, sharing=pair, given=plain)
+    return PairStatistics(pair.rate_names, factors, True, sharing=pair, given=plain)
 
 
 def _refuse_unfit(lifetimes: Lifetimes) -> None:

@@ -136,6 +136,6 @@ class Problem:
 
 
 @singledispatch
-def handed_on(prior: object) -> Problem | None:
+def problem_behind(prior: object) -> Problem | None:
     """What a posterior hands on as a prior, or None if this is no posterior. `exact` fills it."""
     return None

@@ -315,7 +315,7 @@ class LifeRecords(Records):
         if vague := np.sum(lives.count @ intervals):
             about += f" Failures known to an interval: {vague:,}."
         if truncated := lives.count @ (lives.entry > 0):
-            about += f" Entered late: {truncated:,}."
+            about += f" Left-truncated: {truncated:,}."
         rows = table.drop(columns="count", errors="ignore")
         count = table["count"].to_numpy() if "count" in table else np.ones(len(table), int)
         repeats = (rows == rows.shift()) | (rows.isna() & rows.shift().isna())

@@ -104,10 +104,10 @@ class Factor:
 def log_basis(powers: NDArray, log_rate: NDArray, time: NDArray) -> NDArray:
     """``log θ**k S**i F**j`` as ``(time, basis, rate)``, for `powers` of ``(basis, 3)``."""
     with np.errstate(divide="ignore"):  # a factor without S has time zero
-        log_hazard = np.clip(np.log(time)[:, None] + log_rate, -1e300, 600)
-    hazard = np.exp(log_hazard)
+        log_cumulative_hazard = np.clip(np.log(time)[:, None] + log_rate, -1e300, 600)
+    hazard = np.exp(log_cumulative_hazard)
     log_occurred = np.where(
-        hazard < 1e-20, log_hazard, np.log(-np.expm1(-np.maximum(hazard, 1e-20)))
+        hazard < 1e-20, log_cumulative_hazard, np.log(-np.expm1(-np.maximum(hazard, 1e-20)))
     )
     return powers @ np.stack(
         [np.broadcast_to(log_rate, hazard.shape), -hazard, log_occurred], axis=1
@@ -242,12 +242,12 @@ class Density:
 
     def absorb(self, evidence: Evidence, max_terms: int, admit: Admit) -> Iterator[None]:
         """Multiply in a batch, pausing after each circuit."""
-        pieces, names = evidence.pieces, tuple(evidence.rate_names)
+        factors, names = evidence.factors, tuple(evidence.rate_names)
         if evidence.integrated:
             raise _no_polynomial("autopsies of systems that stopped at some time in an interval")
         times: defaultdict[int, dict[int, Counter[Fraction]]] = defaultdict(dict)
-        columns = pieces.which, pieces.cell, pieces.start, pieces.time, pieces.repeats
-        order = np.argsort(pieces.repeats < 0, kind="stable")  # so that no exposure is negative
+        columns = factors.which, factors.cell, factors.start, factors.time, factors.repeats
+        order = np.argsort(factors.repeats < 0, kind="stable")  # so that no exposure is negative
         alike = Counter(zip(*(x[order].tolist() for x in columns), strict=True))
         for (which, cell, start, end, n), rows in alike.items():
             length = exactly(end) - exactly(start) if start else exactly(end)
@@ -255,7 +255,7 @@ class Density:
             times[which].setdefault(cell, Counter())[length] += repeats * rows
         self.log_constant += evidence.log_constant
         for which, cells in times.items():
-            circuit, size = pieces.circuits[which], len(names)
+            circuit, size = factors.circuits[which], len(names)
             totals = [sum((t * n for t, n in c.items()), Fraction()) for c in cells.values()]
             for cell, counted in cells.items():
                 spared = circuit.spared[cell * size : (cell + 1) * size]

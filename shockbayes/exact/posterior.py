@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from shockbayes import parameters
 from shockbayes.errors import InputError, check_prob, unknown, whole_number
-from shockbayes.evidence.problem import handed_on
+from shockbayes.evidence.problem import problem_behind
 
 
 class Solution(ABC):
@@ -51,7 +51,7 @@ class Solution(ABC):
 class Posterior(ABC):
     """The type of every result in `exact` and `exact.experts`, which alone make them.
 
-    It is the posterior of one variable of the twin model, under the same labels: ``rate`` or
+    It is the posterior of one variable of its model, under the same labels: ``rate`` or
     ``survival`` over ``rate_name``, ``total_rate`` over ``shock``, or ``probability`` over
     ``state``. Each function's result may have more members than these.
 
@@ -164,7 +164,7 @@ def solution_of(posterior: Posterior) -> Any:
     return posterior._solution  # noqa: SLF001
 
 
-@handed_on.register
+@problem_behind.register
 def _refuse_as_prior(prior: Posterior) -> None:
     raise InputError(prior._not_a_prior)  # noqa: SLF001
 

@@ -13,9 +13,9 @@ import xarray as xr
 from numpy.typing import NDArray
 from scipy.linalg import block_diag
 
-from shockbayes.errors import InputError, Option, TooLargeError, raise_faults, unknown_names
+from shockbayes.errors import InputError, Option, TooLargeError, raise_errors, unknown_names
 from shockbayes.evidence.gamma_terms import GammaTerms, as_dataset
-from shockbayes.evidence.problem import Problem, handed_on
+from shockbayes.evidence.problem import Problem, problem_behind
 from shockbayes.exact.factors import Density, exactly, expect_over
 from shockbayes.exact.posterior import Posterior, Solution, solution_of
 from shockbayes.exact.routes import Route
@@ -154,7 +154,7 @@ class RatePosterior(Posterior):
         """
         problem = self._solution.posterior
         chosen = () if names is None else as_names(names, "names")
-        raise_faults(unknown_names("rate", chosen, problem.rate_names), "names")
+        raise_errors(unknown_names("rate", chosen, problem.rate_names), "names")
         block_of = _closed_form(problem, max_terms)
         blocks = list(dict.fromkeys(block_of[name] for name in chosen or problem.rate_names))
         if (count := math.prod(block.count_terms() for block in blocks)) > max_terms:
@@ -189,6 +189,6 @@ def _closed_form(problem: Problem, max_terms: int) -> dict[str, Any]:
     return RateSolution(problem, route).block_of
 
 
-@handed_on.register
-def _handed_on(prior: RatePosterior) -> Problem:
+@problem_behind.register
+def _problem_behind(prior: RatePosterior) -> Problem:
     return replace(solution_of(prior).posterior, start=repr(prior))

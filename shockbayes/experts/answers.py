@@ -11,7 +11,7 @@ from shockbayes.errors import InputError, check_names, listing, unknown
 from shockbayes.experts.panel import Panel
 from shockbayes.experts.questions import COLUMNS, FORMULA_STARTS, event, joined
 from shockbayes.inputs.cells import Cell, fold
-from shockbayes.inputs.columns import Fault, raise_row_faults
+from shockbayes.inputs.columns import RowError, raise_row_errors
 from shockbayes.inputs.inspection import Inspection
 from shockbayes.inputs.notices import warn
 from shockbayes.inputs.statuses import Statuses
@@ -57,7 +57,7 @@ def read_answers(table: Table, system: System, panel: Panel | None) -> dict[str,
         raise InputError(f"{table.source}: has no answers below its header.")
     experts, lists = _experts(table, panel), Inspection(system, Table({}, [], ""), Statuses(), None)
     said: dict[str, list[Answer]] = {name: [] for name in (panel.experts if panel else ())}
-    faults: list[Fault] = []
+    errors: list[RowError] = []
     first: dict[tuple, int] = {}
     columns = zip(experts, table.cells("components"), *_numbers(table), strict=True)
     for i, (expert, cell, times, probability) in enumerate(columns):
@@ -75,10 +75,10 @@ def read_answers(table: Table, system: System, panel: Panel | None) -> dict[str,
             if (earlier := first.setdefault((expert, frozenset(asked.items())), i)) != i:
                 raise InputError(f"this question is also in row {table.rows[earlier]}: keep one.")
         except InputError as error:
-            faults.append((i, f"{expert}: {error}" if expert else str(error)))
+            errors.append((i, f"{expert}: {error}" if expert else str(error)))
         else:
             said.setdefault(expert, []).append(Answer(table.rows[i], asked, probability))
-    raise_row_faults(table, faults)
+    raise_row_errors(table, errors)
     check_names([name for name in said if said[name]], said, "expert of the panel", table.source)
     table.log_columns(extra := [header for header in table.columns if header not in COLUMNS])
     for name in () if panel else filter(names_a_summary, said):

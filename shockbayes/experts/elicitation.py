@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from shockbayes.errors import InputError, check_names, raise_faults
+from shockbayes.errors import InputError, check_names, raise_errors
 from shockbayes.experts.answers import Answer, read_answers
 from shockbayes.experts.inversion import IncoherentError, Inversion, contradiction
 from shockbayes.experts.panel import (
@@ -106,18 +106,18 @@ def exposures(
     table = load_table(answers, COLUMNS, columns=columns, max_bytes=max_bytes, **options)
     said = read_answers(table, system, panel)
 
-    found, residual, faults, warnings = {}, {}, [], []
+    found, residual, errors, warnings = {}, {}, [], []
     for expert, prior in _priors(expert_prior, system, list(said)).items():
         hearing = _Hearing(system, Inversion(system, prior, seen.get(expert, 0)), said[expert])
         if hearing.gaps or not hearing.solved:
-            faults += [f"{expert}, {fault}" for fault in hearing.gaps + hearing.incoherent]
+            errors += [f"{expert}, {error}" for error in hearing.gaps + hearing.incoherent]
             continue
         found[expert], residual[expert] = np.mean(hearing.solved, axis=0), hearing.residual
-        notes = [f"{fault} These rows are left out." for fault in hearing.incoherent]
+        notes = [f"{error} These rows are left out." for error in hearing.incoherent]
         notes += hearing.doubts
         notes += [] if seen else _beyond_survivals(system, found[expert], hearing.kept)
         warnings += [f"{expert}, {note}" for note in notes]
-    raise_faults(faults, table.source)
+    raise_errors(errors, table.source)
     for warning in warnings:
         _log.warning("%s: %s", table.source, warning)
 

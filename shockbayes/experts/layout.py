@@ -5,7 +5,7 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy.optimize import linprog
 
-from shockbayes.errors import InputError, listing, raise_faults
+from shockbayes.errors import InputError, listing, raise_errors
 from shockbayes.experts.panel import (
     Panel,
     merged_blocks,
@@ -37,13 +37,13 @@ class Layout:
 
     def inside(self, exposures: pd.DataFrame) -> NDArray:
         """Positive block exposures that give these, as ``(shock, block)``."""
-        points, faults = [], []
+        points, errors = [], []
         for shock, own in exposures.items():
             try:
                 points.append(own.max() * self._inside(own / own.max()))
             except InputError as error:
-                faults.append(f"{shock!r}: {error} {_REMEDY}")
-        raise_faults(faults, "exposures")
+                errors.append(f"{shock!r}: {error} {_REMEDY}")
+        raise_errors(errors, "exposures")
         return np.array(points)
 
     def _inside(self, own: pd.Series) -> NDArray:

@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy.special import gammaln
 
-from shockbayes.errors import InputError, check_names, listing, raise_faults, unknown, whole_number
+from shockbayes.errors import InputError, check_names, listing, raise_errors, unknown, whole_number
 from shockbayes.experts.panel import (
     Panel,
     as_panel,
@@ -86,15 +86,15 @@ def as_lifetime_reports(
     victims = {LONGEST: frozenset(components), **system.shocks}
     last = [name for name in table if name in victims and name not in components]
     what = f"reports (components, common shocks and {LONGEST!r})"
-    raise_faults([unknown("column", c, victims) for c in table if c not in victims], what)
+    raise_errors([unknown("column", c, victims) for c in table if c not in victims], what)
     check_names(table.columns, components + last, "component", what)
     groups: dict[str, NDArray] = {}
     for i, name in enumerate(last):
-        twins = [other for other in last[:i] if victims[other] == victims[name]]
+        same = [other for other in last[:i] if victims[other] == victims[name]]
         if len(victims[name]) == 1 < len(components):
-            twins = list(victims[name])
-        if twins:
-            raise InputError(f"reports: {twins[0]!r} and {name!r} are the same sum: keep one.")
+            same = list(victims[name])
+        if same:
+            raise InputError(f"reports: {same[0]!r} and {name!r} are the same sum: keep one.")
         whole = len(victims[name]) == len(components)
         groups[LONGEST if whole else name] = np.isin(components, list(victims[name]))
     values = checked_cells(table[components + last], "reports", positive=True)

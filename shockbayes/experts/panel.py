@@ -10,7 +10,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from shockbayes import parameters
-from shockbayes.errors import InputError, check_names, listing, raise_faults, unknown
+from shockbayes.errors import InputError, check_names, listing, raise_errors, unknown
 from shockbayes.systems.structure import as_name, as_names
 
 _log = logging.getLogger("shockbayes")
@@ -59,13 +59,13 @@ class Panel:
             raise InputError("a block's size must be one number: how many observations it holds.")
         self._blocks = {as_name(name): size for name, size in blocks.items()}
         self._sees = {as_name(k): as_names(seen, f"sees[{k!r}]") for k, seen in sees.items()}
-        faults = []
+        errors = []
         for expert, seen in self._sees.items():
             wrong = [name for name in seen if name not in self._blocks]
-            faults += [f"{expert!r} sees an {unknown('block', n, self._blocks)}" for n in wrong]
+            errors += [f"{expert!r} sees an {unknown('block', n, self._blocks)}" for n in wrong]
             if not seen:
-                faults.append(f"{expert!r} sees no block: list at least one.")
-        raise_faults(faults, "panel")
+                errors.append(f"{expert!r} sees no block: list at least one.")
+        raise_errors(errors, "panel")
         if unseen := [b for b in self._blocks if not any(b in own for own in self._sees.values())]:
             raise InputError(f"panel: no expert sees {listing(unseen)}: say who does, or drop it.")
 

@@ -11,7 +11,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from shockbayes import parameters
-from shockbayes.errors import InputError, check_names, listing, raise_faults, unknown, whole_number
+from shockbayes.errors import InputError, check_names, listing, raise_errors, unknown, whole_number
 from shockbayes.experts.panel import (
     Panel,
     as_panel,
@@ -57,14 +57,14 @@ def by_expert(given: Any, panel: Panel | None, what: str) -> pd.DataFrame:
 
 def checked_cells(table: pd.DataFrame, what: str, *, positive: bool) -> NDArray:
     """A table's numbers. A fault names the expert and the column."""
-    faults = []
+    errors = []
     for expert, row in zip(table.index, table.to_numpy(object), strict=True):
         for column, value in zip(table.columns, row, strict=True):
             try:
                 parameters.numbers(value, f"{column!r} from {expert!r}", positive=positive)
             except InputError as error:
-                faults.append(str(error))
-    raise_faults(faults, what)
+                errors.append(str(error))
+    raise_errors(errors, what)
     return table.to_numpy(float)
 
 
@@ -137,7 +137,7 @@ def as_state_reports(
     probability = checked_cells(table, "reports", positive=True)
     totals = zip(table.index, probability.sum(axis=1), strict=True)
     remedy = "give every possible state a positive probability, and make them add up to 1."
-    raise_faults(
+    raise_errors(
         [f"those of {e!r} add up to {t:.7g}: {remedy}" for e, t in totals if abs(t - 1) > 1e-6],
         "reports",
     )

@@ -80,7 +80,7 @@ def read_fit(path: str | PathLike[str]) -> SavedFit:
     -------
     SavedFit
         With ``idata``, ``system``, ``prior``, ``shape_prior``, ``time_unit``, ``random_seed`` and
-        ``versions``. ``model()`` and ``exact()`` give both twins again.
+        ``versions``. ``model()`` and ``exact()`` give the model and its reference posterior again.
 
     See Also
     --------

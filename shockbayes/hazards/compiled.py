@@ -16,9 +16,9 @@ from shockbayes.numerics.jit import njit
 
 @njit
 def curve(values: NDArray, backwards: NDArray, position: NDArray, tables: NDArray) -> NDArray:
-    """Rows of each rate's ``log H`` at a score and its log slope, and then of their derivatives.
+    """Rows of each rate's ``log H`` at z and its log slope, and then of their derivatives.
 
-    Under the flag `backwards` it takes ``log H``, and the first row is the score.
+    Under the flag `backwards` it takes ``log H``, and the first row is the standardised log time.
     """
     result, inverse = np.empty((4, len(values))), backwards[0]
     for r, value in enumerate(values):
@@ -39,7 +39,7 @@ def curve(values: NDArray, backwards: NDArray, position: NDArray, tables: NDArra
 def accrued(
     z: float, step: float, odds: float, position: int, tables: NDArray
 ) -> tuple[float, float, float, float]:
-    """`log_hazard_between` from z to ``z + step``, and its derivatives in those and the odds."""
+    """`log_cumulative_hazard_between` from z to ``z + step``, and its three derivatives."""
     lower, first = look_up(z, 0.0, position, tables)[:2]
     upper, last = look_up(z + step, 0.0, position, tables)[:2]
     first, last = math.exp(first), math.exp(last)

@@ -9,7 +9,13 @@ from numpy.typing import NDArray
 
 from shockbayes.errors import InputError
 from shockbayes.hazards import limited
-from shockbayes.hazards.family import Family, all_powers, by_family, log_hazard_at, shape_columns
+from shockbayes.hazards.family import (
+    Family,
+    all_powers,
+    by_family,
+    log_cumulative_hazard_at,
+    shape_columns,
+)
 from shockbayes.parameters import DRAW_DIMS, Named
 
 
@@ -91,10 +97,10 @@ class HazardDraws:
 
     def log_cumulative(self, draw: NDArray, log_time: NDArray) -> NDArray:
         """Their logs, which do not underflow."""
-        logs = self._each("log_hazard", self._score(draw, log_time))
+        logs = self._each("log_cumulative_hazard", self._standardised(draw, log_time))
         with np.errstate(all="ignore"):
             for i in self._limited:
-                logs[i] = limited.log_hazard(logs[i], self.odds[i, draw], np)[0]
+                logs[i] = limited.log_cumulative_hazard(logs[i], self.odds[i, draw], np)[0]
         return logs
 
     def growth(self, draw: NDArray, log_time: NDArray) -> NDArray:
@@ -103,7 +109,9 @@ class HazardDraws:
             return self.shapes.take(draw, axis=1)
         point = self.log_rates[:, draw].T, self.shapes[:, draw].T, log_time[:, None]
         with np.errstate(all="ignore"):
-            return self._powers[:, draw] * np.exp(log_hazard_at(self.families, *point, np)[1].T)
+            return self._powers[:, draw] * np.exp(
+                log_cumulative_hazard_at(self.families, *point, np)[1].T
+            )
 
     def arrival(self, hazard: NDArray | float) -> NDArray:
         """When each rate's shock reaches this cumulative hazard, as ``(rate_name, draw)``."""
@@ -112,17 +120,25 @@ class HazardDraws:
                 return hazard ** (1 / self.shapes) / self.rates
             return np.exp(self.log_arrival(np.log(hazard)))
 
-    def log_arrival(self, log_hazard: NDArray | float) -> NDArray:
+    def log_arrival(self, log_cumulative_hazard: NDArray | float) -> NDArray:
         """The same in logs, which neither overflow nor underflow."""
-        own, never = np.array(np.broadcast_to(log_hazard, self.rates.shape), float), np.inf
+        own, never = (
+            np.array(np.broadcast_to(log_cumulative_hazard, self.rates.shape), float),
+            np.inf,
+        )
         with np.errstate(all="ignore"):
             for i in self._limited:
                 own[i] = limited.own_hazard(own[i], self.odds[i], np)
             return np.where(own < never, self.log_span(own) - self.log_rates, never)
 
-    def log_span(self, log_hazard: NDArray | float) -> NDArray:
+    def log_span(self, log_cumulative_hazard: NDArray | float) -> NDArray:
         """The same at rates of one, and among the units that are threatened."""
-        return self._each("score", np.broadcast_to(log_hazard, self.rates.shape)) / self._powers
+        return (
+            self._each(
+                "standardised_log_time", np.broadcast_to(log_cumulative_hazard, self.rates.shape)
+            )
+            / self._powers
+        )
 
     def refuse_underflow(self, undefined: NDArray, what: str) -> None:
         """Refuse a ratio that is zero over zero in draws whose rates were too small for a double.
@@ -149,7 +165,7 @@ class HazardDraws:
     def _limited(self) -> list[int]:
         return [i for i, family in enumerate(self.families) if family.limited]
 
-    def _score(self, draw: NDArray, log_time: NDArray) -> NDArray:
+    def _standardised(self, draw: NDArray, log_time: NDArray) -> NDArray:
         return self._powers[:, draw] * (self.log_rates[:, draw] + log_time)
 
     def _each(self, method: str, values: NDArray) -> NDArray:

@@ -11,6 +11,6 @@ class Exponential(Weibull):
     name = "exponential"
     has_shape = False
 
-    def quoted(self, rate: Any, shape: Any, xp: Any) -> dict[str, Any]:
+    def conventional_parameters(self, rate: Any, shape: Any, xp: Any) -> dict[str, Any]:
         """The rate itself."""
         return {"rate": rate, "MTTF": 1 / rate}

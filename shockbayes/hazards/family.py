@@ -19,7 +19,7 @@ GAUSS = 0.5 - 12**-0.5
 
 @dataclass(frozen=True, repr=False)
 class Family(ABC):
-    """The time to a shock, as a function of the *score* ``z = shape * log(rate * t)``.
+    """The time to a shock, in terms of the standardised log time ``z = shape * log(rate * t)``.
 
     Its cumulative hazard H gives the rest: ``S = exp(-H)``, ``F = 1 - S`` and ``f = H' * S``.
     Each method serves NumPy and PyTensor alike, by taking its functions from the module `xp`.
@@ -33,7 +33,7 @@ class Family(ABC):
     """Whether it threatens only some units. The methods speak of those."""
 
     @abstractmethod
-    def log_hazard(self, z: Any, xp: Any) -> Any:
+    def log_cumulative_hazard(self, z: Any, xp: Any) -> Any:
         """``log H``."""
 
     @abstractmethod
@@ -41,14 +41,14 @@ class Family(ABC):
         """The derivative of ``log H`` in z."""
 
     @abstractmethod
-    def score(self, log_hazard: Any, xp: Any) -> Any:
-        """The inverse of `log_hazard`, and so the quantile function."""
+    def standardised_log_time(self, log_cumulative_hazard: Any, xp: Any) -> Any:
+        """The inverse of `log_cumulative_hazard`, and so the quantile function."""
 
-    def log_hazard_and_slope(self, z: Any, xp: Any) -> tuple[Any, Any]:
+    def log_cumulative_hazard_and_slope(self, z: Any, xp: Any) -> tuple[Any, Any]:
         """Both, for a family that can share the work."""
-        return self.log_hazard(z, xp), self.slope(z, xp)
+        return self.log_cumulative_hazard(z, xp), self.slope(z, xp)
 
-    def quoted(self, rate: Any, shape: Any, xp: Any) -> dict[str, Any]:
+    def conventional_parameters(self, rate: Any, shape: Any, xp: Any) -> dict[str, Any]:
         """The parameters that engineers quote, and perhaps the ``MTTF``. For NumPy."""
         return {"scale": 1 / rate, "shape": shape}
 
@@ -89,24 +89,26 @@ def by_family(families: Sequence[Family], method: str, values: Any, xp: Any) -> 
     return _each(families, lambda family, own: [getattr(family, method)(own, xp)], [values], xp)[0]
 
 
-def log_hazard_at(
+def log_cumulative_hazard_at(
     families: Sequence[Family], log_rate: Any, shape: Any, log_time: Any, xp: Any
 ) -> tuple[Any, Any]:
-    """``log H`` at these times, and the log of its derivative in the score."""
+    """``log H`` at these times, and the log of its derivative in the standardised log time."""
 
     def both(family: Family, z: Any, odds: Any) -> Sequence[Any]:
-        own, slope = family.log_hazard_and_slope(z, xp)
+        own, slope = family.log_cumulative_hazard_and_slope(z, xp)
         if not family.limited:
             return own, xp.log(slope)
-        result, log_slope = limited.log_hazard(own, odds, xp)
+        result, log_slope = limited.log_cumulative_hazard(own, odds, xp)
         return result, xp.log(slope) + log_slope
 
     shape, odds = _split(families, shape)
-    result, log_slope = _each(families, both, [_score(log_rate, shape, log_time, xp), odds], xp)
+    result, log_slope = _each(
+        families, both, [_standardised(log_rate, shape, log_time, xp), odds], xp
+    )
     return result, log_slope
 
 
-def log_hazard_between(
+def log_cumulative_hazard_between(
     families: Sequence[Family],
     log_rate: Any,
     shape: Any,
@@ -122,7 +124,11 @@ def log_hazard_between(
     """
 
     def between(family: Family, z: Any, step: Any, odds: Any) -> Sequence[Any]:
-        lower, upper, rise = family.log_hazard(z, xp), family.log_hazard(z + step, xp), step
+        lower, upper, rise = (
+            family.log_cumulative_hazard(z, xp),
+            family.log_cumulative_hazard(z + step, xp),
+            step,
+        )
         if not family.is_power:
             slopes = family.slope(z + GAUSS * step, xp) + family.slope(z + (1 - GAUSS) * step, xp)
             rise = xp.where(upper - lower < 0.005, step * slopes / 2, upper - lower)
@@ -132,7 +138,7 @@ def log_hazard_between(
         return [own]
 
     shape, odds = _split(families, shape)
-    z = _score(log_rate, shape, log_lower, xp)
+    z = _standardised(log_rate, shape, log_lower, xp)
     odds = odds if fraction is None else limited.to_odds(fraction) * xp.ones_like(z)
     return _each(families, between, [z, shape * log_ratio, odds], xp)[0]
 
@@ -143,7 +149,7 @@ def _split(families: Sequence[Family], shape: Any) -> tuple[Any, Any]:
     return shape[..., : len(families)], shape[..., len(families) :]
 
 
-def _score(log_rate: Any, shape: Any, log_time: Any, xp: Any) -> Any:
+def _standardised(log_rate: Any, shape: Any, log_time: Any, xp: Any) -> Any:
     """Finite even at a rate of zero."""
     return shape * at_least(log_rate + log_time, -1e6, xp)
 

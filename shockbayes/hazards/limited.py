@@ -13,7 +13,7 @@ def to_odds(fraction: Any) -> Any:
     return (1 - fraction) / (fraction + 1e-300)
 
 
-def log_hazard(own: Any, odds: Any, xp: Any) -> tuple[Any, Any]:
+def log_cumulative_hazard(own: Any, odds: Any, xp: Any) -> tuple[Any, Any]:
     """``log H``, and the log of its derivative in `own`."""
     hazard = capped_exp(own, xp)
     near = at_most(hazard, 700.0, xp)
@@ -37,7 +37,7 @@ def log_between(lower: Any, upper: Any, between: Any, odds: Any, xp: Any) -> Any
 
 
 def own_hazard(logs: Any, odds: Any, xp: Any) -> Any:
-    """The inverse of `log_hazard`: infinite for a hazard that is never reached. For NumPy."""
+    """The inverse of `log_cumulative_hazard`, for NumPy. It is infinite if never reached."""
     hazard, small = xp.exp(logs), logs + xp.log1p(odds)
     used = xp.minimum(odds * xp.expm1(xp.minimum(hazard, 700)), 1)
     return xp.where(small < -40, small, xp.log(hazard - xp.log1p(-used)))

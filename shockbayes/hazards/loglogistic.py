@@ -19,6 +19,6 @@ class LogLogistic(Symmetric):
         """``log(exp(H) - 1)``."""
         return hazard + xp.log1p(-xp.exp(-hazard))
 
-    def quoted(self, rate: Any, shape: Any, xp: Any) -> dict[str, Any]:
+    def conventional_parameters(self, rate: Any, shape: Any, xp: Any) -> dict[str, Any]:
         """The shape, beside the median that all families give."""
         return {"shape": shape, "MTTF": xp.where(shape > 1, 1 / xp.sinc(1 / shape) / rate, xp.inf)}

@@ -40,7 +40,7 @@ class LogNormal(Symmetric):
         step = (reached - hazard) / rise
         return start - step / (1 - step * (rise - start) / 2)
 
-    def quoted(self, rate: Any, shape: Any, xp: Any) -> dict[str, Any]:
+    def conventional_parameters(self, rate: Any, shape: Any, xp: Any) -> dict[str, Any]:
         """The mean and the deviation of the log time."""
         mu, sigma = -xp.log(rate), 1 / shape
         return {"mu": mu, "sigma": sigma, "MTTF": xp.exp(mu + sigma**2 / 2)}

@@ -23,10 +23,12 @@ def capped_exp(logs: Any, xp: Any) -> Any:
     return xp.exp(at_most(logs, 700.0, xp))
 
 
-def to_chance(log_hazard: Any, xp: Any) -> Any:
+def to_chance(log_cumulative_hazard: Any, xp: Any) -> Any:
     """``log F`` from ``log H``."""
-    safe = at_most(at_least(log_hazard, _LINEAR, xp), 6.0, xp)
-    return xp.where(log_hazard < _LINEAR, log_hazard, xp.log(-xp.expm1(-xp.exp(safe))))
+    safe = at_most(at_least(log_cumulative_hazard, _LINEAR, xp), 6.0, xp)
+    return xp.where(
+        log_cumulative_hazard < _LINEAR, log_cumulative_hazard, xp.log(-xp.expm1(-xp.exp(safe)))
+    )
 
 
 def from_chance(log_chance: Any, xp: Any) -> Any:

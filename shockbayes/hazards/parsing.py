@@ -10,7 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from shockbayes import parameters
-from shockbayes.errors import InputError, listing, raise_faults, unknown_names
+from shockbayes.errors import InputError, listing, raise_errors, unknown_names
 from shockbayes.hazards import fits, limited
 from shockbayes.hazards.draws import HazardDraws
 from shockbayes.hazards.family import Family, any_limited
@@ -93,7 +93,7 @@ def fractions(hazards: Hazards, names: Sequence[str]) -> tuple[list[str], Any]:
     """The rates that are limited; and the fractions, in which a mapping now names every rate."""
     given = 1 if hazards.fraction is None else _by_name(hazards.fraction)
     if isinstance(given, Mapping):
-        raise_faults(unknown_names("rate", given, names), "fraction")
+        raise_errors(unknown_names("rate", given, names), "fraction")
         given = dict.fromkeys(names, 1.0) | dict(given)
     each = given if isinstance(given, Mapping) else dict.fromkeys(names, given)
     return [n for n, p in each.items() if not (isinstance(p, Real) and p == 1)], given
@@ -104,7 +104,7 @@ def families_and_shapes(hazards: Hazards, names: Sequence[str]) -> tuple[tuple[F
     families = as_families(hazards.family, names, fractions(hazards, names)[0])
     shape = _by_name(hazards.shape)
     if isinstance(shape, Mapping) and not isinstance(hazards, _Shorthand):
-        raise_faults(unknown_names("rate", shape, names), "shape")
+        raise_errors(unknown_names("rate", shape, names), "shape")
         plain = {name for name, family in zip(names, families, strict=True) if not family.has_shape}
         if odd := [n for n in shape if n in plain and not np.array_equal(shape[n], 1)]:
             raise InputError(

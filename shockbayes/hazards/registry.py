@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 from difflib import get_close_matches
 
-from shockbayes.errors import InputError, listing, raise_faults, unknown_names
+from shockbayes.errors import InputError, listing, raise_errors, unknown_names
 from shockbayes.hazards.exponential import Exponential
 from shockbayes.hazards.family import Family
 from shockbayes.hazards.loglogistic import LogLogistic
@@ -73,7 +73,7 @@ def as_families(
 ) -> tuple[Family, ...]:
     """Each rate's family. One that a mapping leaves out is exponential."""
     if isinstance(family, Mapping):
-        raise_faults(unknown_names("rate", family, names), "family")
+        raise_errors(unknown_names("rate", family, names), "family")
         family = [family.get(name, "exponential") for name in names]
     found = mentioned(family)
     if not isinstance(family, str) and len(found) != len(names):

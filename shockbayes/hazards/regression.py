@@ -92,7 +92,7 @@ class Regression:
     """Covariates, and a fleet's `groups` under the column `by`.
 
     Its parameters are *effects*, as ``(..., rate_name, effect)``: those of the `labels`; and for a
-    fleet the spread, and each group's effect. A group's effect adds to the score
+    fleet the spread, and each group's effect. A group's effect adds to the standardised log time
     ``shape * log(rate * t)``, so that it means as much under any shape.
     """
 

@@ -1,4 +1,4 @@
-"""What families have in common whose score is as likely to be z as -z."""
+"""What families have in common whose standardised log time is as likely to be z as -z."""
 
 import math
 from abc import abstractmethod
@@ -13,13 +13,13 @@ class Symmetric(Family):
 
     @abstractmethod
     def tail(self, distance: Any, xp: Any) -> tuple[Any, Any]:
-        """H at a score that is not negative, and its derivative."""
+        """H at a standardised log time that is not negative, and its derivative."""
 
     @abstractmethod
     def distance(self, hazard: Any, xp: Any) -> Any:
         """The inverse of that H."""
 
-    def log_hazard_and_slope(self, z: Any, xp: Any) -> tuple[Any, Any]:
+    def log_cumulative_hazard_and_slope(self, z: Any, xp: Any) -> tuple[Any, Any]:
         """Both, from one evaluation of the tail."""
         hazard, rise = self.tail(xp.where(early := z < 0, -z, z), xp)
         chance = xp.exp(at_least(-hazard, -40.0, xp))
@@ -28,16 +28,18 @@ class Symmetric(Family):
             rise / xp.where(early, (chance - 1) * xp.log1p(-chance) / chance, hazard),
         )
 
-    def log_hazard(self, z: Any, xp: Any) -> Any:
+    def log_cumulative_hazard(self, z: Any, xp: Any) -> Any:
         """``log H``."""
-        return self.log_hazard_and_slope(z, xp)[0]
+        return self.log_cumulative_hazard_and_slope(z, xp)[0]
 
     def slope(self, z: Any, xp: Any) -> Any:
         """Its derivative."""
-        return self.log_hazard_and_slope(z, xp)[1]
+        return self.log_cumulative_hazard_and_slope(z, xp)[1]
 
-    def score(self, log_hazard: Any, xp: Any) -> Any:
+    def standardised_log_time(self, log_cumulative_hazard: Any, xp: Any) -> Any:
         """Its inverse."""
-        early = log_hazard < math.log(math.log(2))
-        hazard = xp.where(early, -to_chance(log_hazard, xp), capped_exp(log_hazard, xp))
+        early = log_cumulative_hazard < math.log(math.log(2))
+        hazard = xp.where(
+            early, -to_chance(log_cumulative_hazard, xp), capped_exp(log_cumulative_hazard, xp)
+        )
         return xp.where(early, -1.0, 1.0) * self.distance(hazard, xp)

@@ -11,7 +11,7 @@ class Weibull(Family):
     name = "weibull"
     is_power = True
 
-    def log_hazard(self, z: Any, xp: Any) -> Any:
+    def log_cumulative_hazard(self, z: Any, xp: Any) -> Any:
         """The score itself."""
         return z
 
@@ -19,11 +19,11 @@ class Weibull(Family):
         """One."""
         return xp.ones_like(z)
 
-    def score(self, log_hazard: Any, xp: Any) -> Any:
+    def standardised_log_time(self, log_cumulative_hazard: Any, xp: Any) -> Any:
         """The log hazard itself."""
-        return log_hazard
+        return log_cumulative_hazard
 
-    def quoted(self, rate: Any, shape: Any, xp: Any) -> dict[str, Any]:
+    def conventional_parameters(self, rate: Any, shape: Any, xp: Any) -> dict[str, Any]:
         """η and β."""
         from scipy.special import gamma
 

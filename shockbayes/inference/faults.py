@@ -30,9 +30,9 @@ def explained(model: pm.Model) -> Iterator[None]:
         raise
     except Exception as error:
         with _uncompiled():
-            fault = _shape_fault(model) or (_NO_START in str(error) and _start_fault(model))
-        if fault:
-            raise InputError(fault) from None
+            cause = _shape_error(model) or (_NO_START in str(error) and _start_error(model))
+        if cause:
+            raise InputError(cause) from None
         raise
 
 
@@ -47,11 +47,11 @@ def check_shapes(model: pm.Model) -> None:
             suspect = bool(model.data_vars)
         except Exception:
             suspect = True
-        if suspect and (fault := _shape_fault(model)):
-            raise InputError(fault)
+        if suspect and (error := _shape_error(model)):
+            raise InputError(error)
 
 
-def length_fault(model: pm.Model, shapes: Mapping[str, tuple[int, ...]]) -> str | None:
+def length_error(model: pm.Model, shapes: Mapping[str, tuple[int, ...]]) -> str | None:
     """The first variable, of these shapes, that is not as long as its labels."""
     for name, shape in shapes.items():
         for dim, size in zip(model.named_vars_to_dims.get(name, ()), shape, strict=False):
@@ -75,7 +75,7 @@ def _uncompiled() -> Iterator[None]:
         yield
 
 
-def _shape_fault(model: pm.Model) -> str | None:
+def _shape_error(model: pm.Model) -> str | None:
     variable, shapes = None, {}
     try:
         point = _start(model)
@@ -91,10 +91,10 @@ def _shape_fault(model: pm.Model) -> str | None:
             f"{what} cannot be computed ({in_brief(error)}){_data_in(model, variable)}: give each "
             f"array one value for each record or observation, and indices from 0 that are in range."
         )
-    return length_fault(model, shapes)
+    return length_error(model, shapes)
 
 
-def _start_fault(model: pm.Model) -> str:
+def _start_error(model: pm.Model) -> str:
     point = _start(model)
     for variable in (*model.basic_RVs, *model.potentials):
         if not np.isfinite(logp := _at(model, model.logp([variable]), point)):

@@ -17,8 +17,8 @@ TOLERANCE = 1e-3
 """How far the error in the log density may vary over the draws: 0.1% in any probability."""
 
 _ORDERS = (8, 16, 32, 64)
-_FEWEST_PIECES = 300
-_WORTH_IT = 0.7  # the largest share of the pieces that may remain
+_FEWEST_FACTORS = 300
+_WORTH_IT = 0.7  # the largest share of the factors that may remain
 _CHECKED = 12
 
 
@@ -37,20 +37,22 @@ def compressions(model: pm.Model) -> Iterator[dict[Any, NDArray]]:
 
 
 def _summed(node: Any) -> bool:
-    """Whether a potential reads only its table's total, and that has many pieces."""
-    if not node or len(node.op.records.pieces.time) < _FEWEST_PIECES:
+    """Whether a potential reads only its table's total, and that has many factors."""
+    if not node or len(node.op.records.factors.time) < _FEWEST_FACTORS:
         return False
     return node.inputs[2].type.shape == (1,) or node.op.records.conditions is not None
 
 
 def _swaps(table: RecordPotential, order: int) -> dict[Any, NDArray]:
     records, plain = table.records, not any(f.has_shape or f.limited for f in table.families)
-    kind = records.conditions.which if records.conditions else np.zeros(records.pieces.records, int)
-    pieces = compressed(records.pieces, order, kind, exponential=plain)
-    if len(pieces.time) > _WORTH_IT * len(records.pieces.time):
+    kind = (
+        records.conditions.which if records.conditions else np.zeros(records.factors.records, int)
+    )
+    factors = compressed(records.factors, order, kind, exponential=plain)
+    if len(factors.time) > _WORTH_IT * len(records.factors.time):
         return {}
     others = {"integrals": records.integrals, "conditions": records.conditions}
-    few = Evidence(records.rate_names, pieces, records.first_arrivals, **others)  # type: ignore[arg-type]
+    few = Evidence(records.rate_names, factors, records.first_arrivals, **others)  # type: ignore[arg-type]
     swaps = {variable: variable.tag.of_records(few) for variable in table.data}
     before = sum(variable.get_value(borrow=True).nbytes for variable in swaps)
     return swaps if sum(new.nbytes for new in swaps.values()) < 0.9 * before else {}

@@ -16,7 +16,7 @@ from pytensor.graph.replace import graph_replace
 from shockbayes.errors import InputError
 from shockbayes.inference import callbacks
 from shockbayes.inference.density import Density, Table, bound
-from shockbayes.inference.faults import length_fault
+from shockbayes.inference.faults import length_error
 from shockbayes.likelihoods.lock import pytensor_lock
 
 
@@ -45,8 +45,8 @@ class Graph:
             once = pytensor.function([flat], values, mode="FAST_COMPILE")
             with np.errstate(all="ignore"):
                 self._shapes = dict(zip(stored, map(np.shape, once(self.start(0))), strict=True))
-            if fault := length_fault(model, self._shapes):
-                raise InputError(fault)
+            if error := length_error(model, self._shapes):
+                raise InputError(error)
             self._expand = callbacks.callback(
                 callbacks.EXPAND, flat, [_joined(values)], self._shared
             )

@@ -45,7 +45,7 @@ def pointwise(potential: RecordPotential, draws: xr.Dataset, dim: str) -> xr.Dat
             row[:] = records.pointwise(log_rate, shape, potential.families)
 
     fill(list(islice(points, 1)))  # which builds the programs
-    with ThreadPoolExecutor(2 if len(records.pieces.time) > _WORTH_THREADS else 1) as threads:
+    with ThreadPoolExecutor(2 if len(records.factors.time) > _WORTH_THREADS else 1) as threads:
         while blocks := [block for _ in range(8) if (block := list(islice(points, 32)))]:
             list(threads.map(fill, blocks))
     return xr.Dataset({potential.name: (tuple(coords), values)}, coords)

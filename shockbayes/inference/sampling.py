@@ -20,7 +20,7 @@ from pytensor.graph.traversal import ancestors
 
 from shockbayes import _compat, saved
 from shockbayes.diagnostics.health import MOST_R_HAT, Health, sampler_health
-from shockbayes.errors import InputError, Message, listing, raise_faults, unknown, whole_number
+from shockbayes.errors import InputError, Message, listing, raise_errors, unknown, whole_number
 from shockbayes.evidence.failure_modes import interchangeable_modes, ordered_draws, ordering_note
 from shockbayes.hazards.registry import FAMILIES
 from shockbayes.hazards.regression import EFFECT, GROUP_RATE
@@ -214,7 +214,7 @@ def sample(model: pm.Model, kwargs: dict[str, Any]) -> Any:
     check_shapes(model)
     if options.get("nuts_sampler") == "nutpie":
         known = [*inspect.signature(pm.sample).parameters, "target_accept", "nuts"]
-        raise_faults([unknown("argument", key, known) for key in kwargs if key not in known], "fit")
+        raise_errors([unknown("argument", key, known) for key in kwargs if key not in known], "fit")
         with explained(model), announcing(_WAIT * bool(options.get("progressbar", True))):
             result, health = _with_nutpie(model, options, () if chosen else _TARGETS)
     else:

@@ -85,7 +85,7 @@ class Ages:
         self.idle: list[str] = []
         self.assumed: dict[str, str] = {}
         self.doubts: dict[str, str] = {}
-        self.faults: list[common.Fault] = []
+        self.errors: list[common.RowError] = []
         self._timed = [name for name in timed if name in table.columns]
         self._marks = {name: common.unmarked(table, name) for name in self._timed}
         self._headers: dict[str, list[str]] = {}
@@ -145,8 +145,8 @@ class Ages:
             start = np.where(rounded, np.maximum(steps - 0.5, 0) * self._step, start)
             end = np.where(rounded, (steps + 0.5) * self._step, age)
 
-        def refuse(rows: NDArray, fault: Callable[[int], str]) -> None:
-            self.faults += [(i, fault(i)) for i in np.flatnonzero(rows).tolist()]
+        def refuse(rows: NDArray, error: Callable[[int], str]) -> None:
+            self.errors += [(i, error(i)) for i in np.flatnonzero(rows).tolist()]
 
         upper, time, entered = life.upper, self.table.header(life.name), self._header("entry")
         refuse(
@@ -248,7 +248,7 @@ class Ages:
         remedy = Message(
             "give an age of 0 or more, without a unit, or leave it blank", self._or_ignore(ours)
         )
-        self.faults += common.cell_faults(self.table, column, good, remedy)
+        self.errors += common.cell_errors(self.table, column, good, remedy)
 
     def _seems_an_age(
         self, ours: str, values: NDArray, filled: NDArray, time: NDArray, *, strict: bool

@@ -12,7 +12,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from shockbayes.circuits.circuit import Pattern, Status, build_circuits
-from shockbayes.errors import InputError, Message, Option, listing, raise_faults
+from shockbayes.errors import InputError, Message, Option, listing, raise_errors
 from shockbayes.inputs import columns as common
 from shockbayes.inputs.ages import Ages, Form, Life
 from shockbayes.inputs.carried import carry, plain_numbers, review
@@ -194,7 +194,7 @@ def _check(
     ages = Ages(table, calendar, ["time"], system.components, "read_autopsy", resolution)
     plain, (blank, marked) = ages.table, ages.marks("time")
     count, miscounted = common.counts(plain)
-    time, faults = _times(plain, calendar, bounded=ages.has("lower") and ages.has("upper"))
+    time, errors = _times(plain, calendar, bounded=ages.has("lower") and ages.has("upper"))
     dated = "time" not in table.columns and table.columns.keys() >= set(_DATES)
     if not dated:
         calendar.refuse_unused_date(table, "'start' and 'end'")
@@ -224,26 +224,26 @@ def _check(
     intact = {key for key, r in known.items() if r.status is Status.WORKING and not r.failed}
     survived = np.array([key in intact for key in keys], bool)[kind]
     lower, upper = ages.bounds(life, said, entry)
-    faults += miscounted + ages.faults
+    errors += miscounted + ages.errors
     if dated or "time" in table.columns:
-        faults += _age_faults(table, np.where(life.in_place, 1, time), survived | (upper > 0))
+        errors += _age_errors(table, np.where(life.in_place, 1, time), survived | (upper > 0))
     else:
-        faults += [(i, _TIMELESS) for i in np.flatnonzero(~life.in_place).tolist()]
-    faults += [
+        errors += [(i, _TIMELESS) for i in np.flatnonzero(~life.in_place).tolist()]
+    errors += [
         (i, "only a survivor with nothing dead can have the age 0: give a positive bound.")
         for i in np.flatnonzero(life.in_place & (upper == 0) & ~survived).tolist()
     ]
     counted = np.flatnonzero(count != 0)  # the other rows may hold anything
-    faults = [fault for fault in faults if count[fault[0]] != 0]
+    errors = [error for error in errors if count[error[0]] != 0]
     found = dict.fromkeys(readings[keys[k]] for k in pd.unique(kind[counted]))
     patterns = [reading for reading in found if isinstance(reading, Pattern)]
     wrong: dict[Pattern | str, str] = {r: r for r in found if isinstance(r, str)}
-    if faults or wrong:  # then all kinds of fault are reported at once
+    if errors or wrong:  # then all kinds of fault are reported at once
         wrong.update(impossible(system, patterns, build_circuits(system, patterns)).items())
-        faults += [
+        errors += [
             (i, wrong[r]) for i in counted.tolist() if (r := readings[keys[kind[i]]]) in wrong
         ]
-    common.raise_row_faults(table, faults)
+    common.raise_row_errors(table, errors)
 
     told = "status" in table.columns or survived.any()
     working = said == Status.WORKING
@@ -287,7 +287,7 @@ def _agrees(table: Table, header: str, statuses: Statuses, said: NDArray, life: 
 
 def _times(
     table: Table, calendar: Calendar, *, bounded: bool
-) -> tuple[NDArray, list[common.Fault]]:
+) -> tuple[NDArray, list[common.RowError]]:
     """Each row's age, and the faults of any dates. A `bounded` table needs neither."""
     if "time" in table.columns:
         if table.mapped.keys() & set(_DATES):
@@ -310,24 +310,24 @@ def _times(
         )
     dates, every = calendar.dates(table, _DATES), np.ones(len(table.rows), bool)
     blank = common.unmarked(table, "end")[1]
-    faults = common.date_faults(table, "start", dates["start"], every)
-    faults += common.date_faults(table, "end", dates["end"], ~blank)
+    errors = common.date_errors(table, "start", dates["start"], every)
+    errors += common.date_errors(table, "end", dates["end"], ~blank)
     if calendar.as_of is None:
         remedy = Message("give a date. If a blank means that the unit still works, ", GIVE_AS_OF)
-        faults += common.cell_faults(table, "end", ~blank, remedy)
+        errors += common.cell_errors(table, "end", ~blank, remedy)
     else:
-        faults += calendar.with_survivors(table, "end", dates, blank)
-    return calendar.elapsed(table, dates["start"], dates["end"]), faults
+        errors += calendar.with_survivors(table, "end", dates, blank)
+    return calendar.elapsed(table, dates["start"], dates["end"]), errors
 
 
-def _age_faults(table: Table, time: NDArray, survived: NDArray) -> list[common.Fault]:
+def _age_errors(table: Table, time: NDArray, survived: NDArray) -> list[common.RowError]:
     if "time" not in table.columns:
-        return common.order_faults(table, "end", time, survived)
-    faults = common.time_faults(table, "time", time, survived)
-    if faults and is_date(table.columns["time"][at := faults[0][0]]):
-        fault = f"{table.header('time')} is the date {table.quoted('time', at)}"
-        faults[0] = at, f"{fault}: give an age, or the two columns 'start' and 'end' instead."
-    return faults
+        return common.order_errors(table, "end", time, survived)
+    errors = common.time_errors(table, "time", time, survived)
+    if errors and is_date(table.columns["time"][at := errors[0][0]]):
+        error = f"{table.header('time')} is the date {table.quoted('time', at)}"
+        errors[0] = at, f"{error}: give an age, or the two columns 'start' and 'end' instead."
+    return errors
 
 
 def _is_last_inspection(table: Table, header: str, time: NDArray) -> bool:
@@ -354,7 +354,7 @@ def _refuse_stand_ins(
     if inspection.by_component:
         missing = [ours for ours in missing if ours not in ("failed", "unknown")]
     unlisted = [c for c in inspection.system.components if c not in table.columns]
-    faults = []
+    errors = []
     for header in extra:
         suspects = ["count"] if common.could_be_count(table, header) else []
         if (missing or "failed" not in table.columns) and (
@@ -372,5 +372,5 @@ def _refuse_stand_ins(
             if "failed" not in table.columns and inspection.are_states(filled):
                 suspects += sorted(unlisted, key=lambda name: fold(name) not in fold(header))
         if suspects:
-            faults.append(common.stand_in(suspects[0], header, "read_autopsy"))
-    raise_faults(faults, table.source)
+            errors.append(common.stand_in(suspects[0], header, "read_autopsy"))
+    raise_errors(errors, table.source)

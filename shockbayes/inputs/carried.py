@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from shockbayes.errors import InputError, Message, Option, raise_faults
+from shockbayes.errors import InputError, Message, Option, raise_errors
 from shockbayes.inputs.ages import NO_RIGHT_TRUNCATION, Ages
 from shockbayes.inputs.cells import MISSING, fold, is_figure, to_cell, to_number
 from shockbayes.inputs.columns import stand_in
@@ -25,7 +25,7 @@ from shockbayes.inputs.lookalikes import (
 )
 from shockbayes.inputs.notices import warn
 from shockbayes.inputs.statuses import Statuses
-from shockbayes.inputs.table import CARRIED, Table
+from shockbayes.inputs.table import OTHER_COLUMNS, Table
 
 # Headers as in R's survival, lifelines, SurPyval, Stata, Minitab, JMP and Weibull++, in words.
 _AGE = r"(time|age|t|hours|days|months|years|cycles|km|miles)"
@@ -108,7 +108,9 @@ def carry(
             spellings[header] = written
         elif written is not None:
             added[written_column(header)] = pd.Series(written).array[rows]
-    attrs = frame.attrs | {CARRIED: list(added)} | ({AS_WRITTEN: spellings} if spellings else {})
+    attrs = (
+        frame.attrs | {OTHER_COLUMNS: list(added)} | ({AS_WRITTEN: spellings} if spellings else {})
+    )
     frame = pd.concat([frame, pd.DataFrame(added)], axis=1) if added else frame
     frame.attrs = attrs
     return frame
@@ -135,7 +137,7 @@ def _doubt_of_values(
         refusal = stand_in("count", header, ages.reader)
         suspects.append((like_counts(header, numbers, time, failed), refusal, _as_count(header)))
     refusals = [refusal for likeness, refusal, _ in suspects if likeness is Likeness.PROBABLE]
-    raise_faults(refusals[:1], table.source)
+    raise_errors(refusals[:1], table.source)
     return next((doubt for likeness, _, doubt in suspects if likeness), None)
 
 

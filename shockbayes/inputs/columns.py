@@ -9,14 +9,14 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from shockbayes.errors import InputError, Message, Option, Phrase, TooLargeError, raise_faults
+from shockbayes.errors import InputError, Message, Option, Phrase, TooLargeError, raise_errors
 from shockbayes.inputs.cells import MISSING, fold
 from shockbayes.inputs.files import max_cells
 from shockbayes.inputs.notices import warn
 from shockbayes.inputs.table import Table
 from shockbayes.inputs.units import split_unit, unit_named, unit_stated
 
-Fault = tuple[int, str]
+RowError = tuple[int, str]
 """A position in the table, and what is wrong there."""
 
 _COUNT_HINT = (
@@ -25,12 +25,12 @@ _COUNT_HINT = (
 )
 
 
-def time_faults(table: Table, column: str, time: NDArray, survived: NDArray) -> list[Fault]:
+def time_errors(table: Table, column: str, time: NDArray, survived: NDArray) -> list[RowError]:
     """The rows whose time is not a positive number. A survivor's may be 0."""
     good = np.isfinite(time) & (time >= 0)
-    faults = cell_faults(table, column, good, "give a positive number, without a unit.")
+    errors = cell_errors(table, column, good, "give a positive number, without a unit.")
     remedy = "only a survivor with nothing dead can be that young: give a positive number."
-    return faults + cell_faults(table, column, (time != 0) | survived, remedy)
+    return errors + cell_errors(table, column, (time != 0) | survived, remedy)
 
 
 def unmarked(table: Table, column: str) -> tuple[Any, NDArray, NDArray]:
@@ -79,20 +79,20 @@ def stated_unit(table: Table, columns: Iterable[str], time_unit: str | None) -> 
     return unit_named(time_unit) or time_unit or None
 
 
-def date_faults(
+def date_errors(
     table: Table, column: str, dates: list[datetime | None], needed: NDArray
-) -> list[Fault]:
+) -> list[RowError]:
     """The rows that need a date and have none."""
     good = np.array([moment is not None for moment in dates], bool) | ~needed
-    return cell_faults(table, column, good, "give a date, such as 2024-03-31 or 2024-03-31 14:30.")
+    return cell_errors(table, column, good, "give a date, such as 2024-03-31 or 2024-03-31 14:30.")
 
 
-def order_faults(table: Table, column: str, elapsed: NDArray, survived: NDArray) -> list[Fault]:
+def order_errors(table: Table, column: str, elapsed: NDArray, survived: NDArray) -> list[RowError]:
     """The rows whose date is not after their start. A survivor's may be its start."""
     remedy = (
         f"it must be later than {table.header('start')}; on the same day, add the times of day."
     )
-    return cell_faults(table, column, ~(elapsed <= 0) | (survived & (elapsed == 0)), remedy)
+    return cell_errors(table, column, ~(elapsed <= 0) | (survived & (elapsed == 0)), remedy)
 
 
 def could_be_count(table: Table, header: str) -> bool:
@@ -106,22 +106,22 @@ def could_be_count(table: Table, header: str) -> bool:
     return bool(cells) and all(re.fullmatch(whole, str(cell)) for cell in cells)
 
 
-def counts(table: Table) -> tuple[NDArray, list[Fault]]:
+def counts(table: Table) -> tuple[NDArray, list[RowError]]:
     """How many records each row stands for."""
     count = table.numbers("count") if "count" in table.columns else np.ones(len(table.rows))
     good = np.isfinite(count) & (count >= 0) & (count == np.floor(count))
-    return count, cell_faults(table, "count", good, "give a whole number from 0 up.")
+    return count, cell_errors(table, "count", good, "give a whole number from 0 up.")
 
 
 def filled_numbers(
-    table: Table, column: str, faults: list[Fault], *, whole: bool = False
+    table: Table, column: str, errors: list[RowError], *, whole: bool = False
 ) -> tuple[NDArray, NDArray]:
     """A column's numbers with 0 for a blank, and which cells are filled."""
     filled = np.array([fold(cell) not in {*MISSING, "-"} for cell in table.cells(column)], bool)
     values = np.where(filled, table.numbers(column) if filled.any() else 0.0, 0.0)
     good = (values >= whole) & (values < 1e15) & ((values == np.floor(values)) | (not whole))
     remedy = "give a whole number from 1 up." if whole else "give a number from 0 up."
-    faults += cell_faults(table, column, good | ~filled, remedy)
+    errors += cell_errors(table, column, good | ~filled, remedy)
     return values, filled
 
 
@@ -150,10 +150,10 @@ def check_expansion(table: Table, count: NDArray, max_bytes: int) -> None:
         )
 
 
-def raise_row_faults(table: Table, faults: Iterable[Fault]) -> None:
+def raise_row_errors(table: Table, errors: Iterable[RowError]) -> None:
     """Raise the faults in row order, under the row numbers that the user sees."""
-    rows = dict.fromkeys(Message(f"row {table.rows[i]}: ", fault) for i, fault in sorted(faults))
-    raise_faults(list(rows), table.source)
+    rows = dict.fromkeys(Message(f"row {table.rows[i]}: ", error) for i, error in sorted(errors))
+    raise_errors(list(rows), table.source)
 
 
 def stand_in(ours: str, header: str, reader: str) -> str:
@@ -167,7 +167,7 @@ def stand_in(ours: str, header: str, reader: str) -> str:
     )
 
 
-def cell_faults(table: Table, column: str, good: NDArray, remedy: str) -> list[Fault]:
+def cell_errors(table: Table, column: str, good: NDArray, remedy: str) -> list[RowError]:
     """Quote each cell of a column that is not `good`."""
     bad = np.flatnonzero(~good).tolist()
     return [

@@ -15,13 +15,13 @@ from shockbayes.errors import (
     Message,
     Option,
     listing,
-    raise_faults,
+    raise_errors,
     unknown,
     unknown_names,
 )
 from shockbayes.hazards.regression import BY, LAWS, LEVELS, as_label, label_key, label_number
 from shockbayes.inputs.cells import MISSING, fold, is_figure, to_cell
-from shockbayes.inputs.columns import cell_faults, raise_row_faults
+from shockbayes.inputs.columns import cell_errors, raise_row_errors
 from shockbayes.inputs.notices import warn
 from shockbayes.inputs.table import STORED, Table, name_of
 
@@ -81,7 +81,7 @@ def as_laws(covariates: Any, by: Any = None) -> dict[str, str | None]:
     laws = {name: given[name] if isinstance(given, Mapping) else None for name in names}
     laws = {name: None if law is None else fold(law) for name, law in laws.items()}
     chosen = (law for law in laws.values() if law is not None)
-    raise_faults(unknown_names("law", chosen, [*LAWS, LEVELS]), "covariates")
+    raise_errors(unknown_names("law", chosen, [*LAWS, LEVELS]), "covariates")
     if not isinstance(by, str | None):
         raise InputError("by must name one column, such as 'plant': to use two, join them in one.")
     if by in laws:
@@ -151,11 +151,11 @@ def _check_columns(
     names: Collection[str], headers: list[str], own: Collection[str], source: str
 ) -> None:
     """Require that each is there once, and is not part of what was observed."""
-    faults = [unknown("column", name, headers) for name in names if name not in headers]
+    errors = [unknown("column", name, headers) for name in names if name not in headers]
     if twice := [name for name in names if headers.count(name) > 1]:
-        faults.append(f"two columns are called {listing(twice)}: rename one.")
+        errors.append(f"two columns are called {listing(twice)}: rename one.")
     if ours := [name for name in names if fold(name) in _OURS or name in own]:
-        faults.append(
+        errors.append(
             Message(
                 f"{listing(ours)} is part of the records themselves, and cannot be a covariate or "
                 f"the column of ",
@@ -163,7 +163,7 @@ def _check_columns(
                 ": if it means something else, rename it.",
             )
         )
-    raise_faults(faults, source)
+    raise_errors(errors, source)
 
 
 def read_conditions(
@@ -175,7 +175,7 @@ def read_conditions(
     given = frame.iloc[rows].rename(columns=str)
     table = Table({name: given[name].array for name in laws}, given.index.tolist(), name_of(frame))
     settled = {name: law or _default_law(table, given[name]) for name, law in laws.items()}
-    columns, faults, assumed = dict[str, Any](), [], list[str]()
+    columns, errors, assumed = dict[str, Any](), [], list[str]()
     is_stored = bool(frame.attrs.get(STORED))
     for name, law in settled.items():
         which, cells = table.distinct(name)
@@ -183,15 +183,15 @@ def read_conditions(
         is_name = law not in LAWS and (is_stored or not _are_numbers(cells))
         missing = [fold(cell) in MISSING and not (is_name and fold(cell) == "na") for cell in cells]
         blank = np.array(missing, bool)[which]
-        faults += cell_faults(table, name, ~blank, "fill it in, or delete the row.")
+        errors += cell_errors(table, name, ~blank, "fill it in, or delete the row.")
         if law in LAWS:
             _refuse_other_degrees(name, law)
             columns[name] = x = table.numbers(name)
             good = blank | (np.isfinite(x) & (x > LAWS[law].above))
-            faults += cell_faults(table, name, good, LAWS[law].need)
+            errors += cell_errors(table, name, good, LAWS[law].need)
         else:
             columns[name] = np.array(list(map(str, cells)), object)[which]
-    raise_row_faults(table, set(faults))
+    raise_row_errors(table, set(errors))
     for name, law in settled.items():
         if law == "arrhenius":
             assumed.append(f"The temperatures under {name!r} are taken to be in °C.")

@@ -79,13 +79,13 @@ class Calendar:
         self, table: Table, column: str, dates: dict[str, list[datetime | None]], blank: NDArray
     ) -> list[tuple[int, str]]:
         """Put `as_of` into the `blank` rows of a column of `dates`, and find those after it."""
-        end, faults = self.analysis_date(), []
+        end, errors = self.analysis_date(), []
         for name in ("start", column):
             late = [
                 i for i, moment in enumerate(dates[name]) if moment and moment.date() > end.date()
             ]
             remedy = f"it is after the date of the analysis, {end.date()}: correct one of them."
-            faults += [
+            errors += [
                 (i, f"{table.header(name)} is {table.quoted(name, i)}: {remedy}") for i in late
             ]
         for i in np.flatnonzero(blank).tolist():
@@ -96,7 +96,7 @@ class Calendar:
                     else end.replace(tzinfo=None)
                 )
                 dates[column][i] = max(start, zoned)
-        return faults
+        return errors
 
     def about_survivors(self, header: str) -> str:
         """The assumption that `with_survivors` makes."""

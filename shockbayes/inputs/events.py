@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from shockbayes.errors import InputError, Message, Option, Phrase, listing, raise_faults, unknown
+from shockbayes.errors import InputError, Message, Option, Phrase, listing, raise_errors, unknown
 from shockbayes.inputs import columns as common
 from shockbayes.inputs.carried import carry, plain_numbers
 from shockbayes.inputs.cells import fold
@@ -19,7 +19,7 @@ from shockbayes.inputs.dates import Calendar
 from shockbayes.inputs.files import MAX_BYTES
 from shockbayes.inputs.lookalikes import names_a_condition, numbers_the_rows
 from shockbayes.inputs.notices import Notes, log, warn
-from shockbayes.inputs.table import CARRIED, Table, load_table
+from shockbayes.inputs.table import OTHER_COLUMNS, Table, load_table
 from shockbayes.systems.common_cause import populations, seen_rates
 from shockbayes.systems.system import System, wiring
 from shockbayes.systems.wiring import Group
@@ -57,7 +57,7 @@ class Events:
         counts = {f"n{k}": column for k, column in enumerate(self.seen.T, 1)}
         own = dict(zip(_OURS, (self.name, self.exposure, self.size), strict=True))
         frame = pd.DataFrame(own | counts)
-        frame.attrs[CARRIED] = []
+        frame.attrs[OTHER_COLUMNS] = []
         return frame
 
 
@@ -162,33 +162,33 @@ def _check(
     table = table.settled(["exposure", *columns])
     common.check_units(table, ["exposure"], calendar.time_unit)
 
-    names, faults = _names(table, system, known)
+    names, errors = _names(table, system, known)
     exposure = calendar.times(table, "exposure")
     remedy = "give a positive number, without a unit."
-    faults += common.cell_faults(table, "exposure", np.isfinite(exposure) & (exposure > 0), remedy)
-    size, _ = common.filled_numbers(table, "group_size", faults, whole=True)
+    errors += common.cell_errors(table, "exposure", np.isfinite(exposure) & (exposure > 0), remedy)
+    size, _ = common.filled_numbers(table, "group_size", errors, whole=True)
     seen = np.zeros((len(names), max(columns.values(), default=1)))
     filled = np.zeros(seen.shape, int)
     for header, k in columns.items() if counted else ():
-        values, given = common.filled_numbers(table, header, faults)
+        values, given = common.filled_numbers(table, header, errors)
         seen[:, k - 1] += values
         filled[:, k - 1] += given
-    common.raise_row_faults(table, faults)
+    common.raise_row_errors(table, errors)
 
     blank = []
     for i, name in enumerate(names):
         size[i] = size[i] or known[name].size
-        if fault := _unfit(name, known[name], int(size[i]), seen[i]):
-            faults.append((i, fault))
+        if error := _unfit(name, known[name], int(size[i]), seen[i]):
+            errors.append((i, error))
         elif counted and not filled[i].any():
-            faults.append((i, "every count is blank: write 0 if no event was seen."))
+            errors.append((i, "every count is blank: write 0 if no event was seen."))
         elif filled[i].max() > 1 and not re.search(_INDEPENDENT, _words(table.header("count"))):
-            faults.append((i, "both count and n1 are filled, and they mean the same: keep one."))
+            errors.append((i, "both count and n1 are filled, and they mean the same: keep one."))
         elif counted and any(
             not filled[i, k - 1 : k].any() for k in seen_rates(known[name], int(size[i]))
         ):
             blank.append(table.rows[i])
-    common.raise_row_faults(table, faults)
+    common.raise_row_errors(table, errors)
     if blank:
         log.warning(
             "%s: some counts of a group are not given in the rows %s, and are taken as 0. That "
@@ -245,7 +245,7 @@ def _review(table: Table, extra: list[str], needed: list[str]) -> None:
     """Require the `needed` columns, and warn of each extra one that may change the likelihood."""
     words = {header: _words(header) for header in extra}
     hinted = {ours: [h for h in extra if re.fullmatch(x, words[h])] for ours, x in _HINTS.items()}
-    faults = [
+    errors = [
         common.stand_in(ours, hinted[ours][0], "read_events")
         if hinted[ours]
         else Message(
@@ -257,7 +257,7 @@ def _review(table: Table, extra: list[str], needed: list[str]) -> None:
         for ours in needed
         if ours not in table.columns
     ]
-    raise_faults(faults, table.source)
+    raise_errors(errors, table.source)
     for header in (header for header in extra if header not in (table.reviewed or ())):
         numbers = plain_numbers(table, header)
         counts = np.empty(0) if numbers is None else numbers[numbers > 0]
@@ -316,7 +316,7 @@ def _could_count(header: str, positive: NDArray) -> bool:
 
 def _names(
     table: Table, system: System, known: Mapping[str, Group]
-) -> tuple[list[str], list[common.Fault]]:
+) -> tuple[list[str], list[common.RowError]]:
     """Each row's name as the system spells it."""
     wholes = _wholes(system)
     if "name" not in table.columns:

@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from shockbayes.circuits.circuit import Circuit, Pattern, Status
-from shockbayes.errors import Message, Option, listing, raise_faults
+from shockbayes.errors import Message, Option, listing, raise_errors
 from shockbayes.inputs.conditions import Conditions
 from shockbayes.inputs.inspection import COLUMNS
 from shockbayes.inputs.notices import Notes
@@ -61,10 +61,10 @@ class Findings:
         """The patterns' circuits. Refuses the rows of any pattern that has none."""
         why = impossible(self.system, self.patterns, circuits)
         records = zip(self.labels, self.which.tolist(), strict=True) if why else ()
-        faults = (
+        errors = (
             Message(f"row {row}: ", why[p]) for row, i in records if (p := self.patterns[i]) in why
         )
-        raise_faults(list(dict.fromkeys(faults)), self.source)
+        raise_errors(list(dict.fromkeys(errors)), self.source)
         return tuple(circuit for circuit in circuits if circuit)
 
     def table(self) -> pd.DataFrame:

@@ -273,28 +273,28 @@ class Inspection:
             return f"unknown component {quote(name)}: use {listing(self.system.components)}."
         if fold(name) in MISSING or name == "-":
             return f"unknown component {name!r}: write 'none' if all were alive, or leave it blank."
-        fault = unknown("component", name, self.system.components)
+        error = unknown("component", name, self.system.components)
         if self.modes:
             header = self.table.header("failed")
             return Message(
-                f"{fault} If {header!r} is not what failed, pass ",
+                f"{error} If {header!r} is not what failed, pass ",
                 Option("ignore", [header], "read_autopsy"),
                 ".",
             )
         if "status" not in self.table.columns and self.statuses.could_be([name]):
             header = self.table.header("failed")
             return Message(
-                f"{fault} If the column holds statuses, pass ",
+                f"{error} If the column holds statuses, pass ",
                 Option("columns", {"status": header}),
                 ".",
             )
         if not name.isascii() and nearest(name, self.system.components) is None:
             return Message(
-                f"{fault} If the name is garbled, name the file's encoding with ",
+                f"{error} If the name is garbled, name the file's encoding with ",
                 Option("encoding"),
                 ".",
             )
-        return fault
+        return error
 
     def members(self, cell: Cell) -> list[str]:
         """A list's members. A piece that is a component's whole name is not split further."""

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from itertools import chain, islice
 from typing import Any
 
-from shockbayes.errors import InputError, raise_faults
+from shockbayes.errors import InputError, raise_errors
 from shockbayes.inputs.cells import fold, is_figure, quote, to_cell
 from shockbayes.inputs.files import check_cells
 from shockbayes.inputs.units import is_wanted, split_unit
@@ -99,16 +99,16 @@ def to_grid(
             column += values
 
     remedy = f"{UNQUOTED}, or name the column" if text else "name the column"
-    faults = [f"row {r} has {quote(c)} beyond the last column: {remedy}." for r, _, c in spilt if c]
+    errors = [f"row {r} has {quote(c)} beyond the last column: {remedy}." for r, _, c in spilt if c]
     # Even a blank one too many may mean that a cell was split, unless all rows have as many.
     usual = min(n for _, n, _ in spilt) if spilt and len(spilt) == len(numbers) else width
-    if text and not faults:
-        faults = [
+    if text and not errors:
+        errors = [
             f"row {row} has {n} cells under {width} headers: {UNQUOTED}, or delete the spare one."
             for row, n, _ in spilt
             if n > usual
         ]
-    raise_faults(faults, source)
+    raise_errors(errors, source)
     return Grid(headers, columns, numbers, padded=text and usual > width)
 
 

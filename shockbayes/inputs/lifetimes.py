@@ -12,7 +12,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from shockbayes.circuits.circuit import Status
-from shockbayes.errors import InputError, Message, Option, listing, raise_faults
+from shockbayes.errors import InputError, Message, Option, listing, raise_errors
 from shockbayes.inputs import columns as common
 from shockbayes.inputs.ages import Ages, Form, Life
 from shockbayes.inputs.carried import carry, review
@@ -33,7 +33,7 @@ from shockbayes.inputs.notices import Notes, warn
 from shockbayes.inputs.other_layouts import refuse_a_row_for_each_part
 from shockbayes.inputs.repeated_units import Rows, check_repeated_units
 from shockbayes.inputs.statuses import HINT, Statuses
-from shockbayes.inputs.table import CARRIED, Table, load_table
+from shockbayes.inputs.table import OTHER_COLUMNS, Table, load_table
 from shockbayes.systems.design import as_table, bound_columns
 from shockbayes.systems.structure import as_names
 
@@ -68,7 +68,7 @@ class Lifetimes:
             if (bounded := lower < upper).any():
                 ages |= bound_columns(name, f"{name}_", lower, columns[name], bounded, always=False)
         frame = as_table(columns, ages, self.entry, self.count, names)
-        frame.attrs |= {CARRIED: [], "components": list(names)}
+        frame.attrs |= {OTHER_COLUMNS: [], "components": list(names)}
         return frame
 
     def expanded(self) -> Self:
@@ -78,12 +78,12 @@ class Lifetimes:
         each["conditions"] = self.conditions and self.conditions.repeated(self.count)
         return replace(self, **each, count=np.ones(self.count.sum(), int))
 
-    def refuse(self, faults: Iterable[common.Fault]) -> None:
+    def refuse(self, errors: Iterable[common.RowError]) -> None:
         """Raise these faults of records, if there are any."""
         rows = dict.fromkeys(
-            Message(f"row {self.labels[i]}: ", fault) for i, fault in sorted(faults)
+            Message(f"row {self.labels[i]}: ", error) for i, error in sorted(errors)
         )
-        raise_faults(list(rows), self.source)
+        raise_errors(list(rows), self.source)
 
 
 def read_lifetimes(
@@ -235,7 +235,7 @@ def _check(
         )
     marks = {name: ages.marks(name) for name in names}
     used = set(_expected(names)) - {"start"} | set(names)
-    count, faults = common.counts(plain)
+    count, errors = common.counts(plain)
     blank = tuple(marks[name][0] for name in timed)
     dated = "start" in table.columns.keys() - used and _has_dates(plain, timed, blank)
     assumed = []
@@ -243,7 +243,7 @@ def _check(
         dated = dated or bool(np.all(blank))  # nothing has failed yet
     if dated:
         used.add("start")
-        found = _from_dates(plain, timed, blank, calendar, faults)
+        found = _from_dates(plain, timed, blank, calendar, errors)
         for name, undated in zip(timed, blank, strict=True):
             if calendar.as_of is not None and undated.any():
                 marks[name] = np.zeros_like(undated), marks[name][1] | undated
@@ -265,19 +265,19 @@ def _check(
     columns = []
     for name, life in zip(names, lives, strict=True):
         unseen = marks[name][0] & ~life.in_place
-        said = _events(table, name, life, unseen, statuses, faults)
+        said = _events(table, name, life, unseen, statuses, errors)
         failed = said != Status.WORKING
         lower, upper = ages.bounds(life, said, np.where(failed | (life.age > 0), entry, 0))
         columns.append((np.where(unseen, 0, lower), np.where(unseen, 0, upper), failed))
         time = np.where(marks[name][0], 1, times[name])
-        check = common.order_faults if dated else common.time_faults
-        faults += check(table, name, time, ~failed | (upper > 0))
+        check = common.order_errors if dated else common.time_errors
+        errors += check(table, name, time, ~failed | (upper > 0))
         remedy = f"{name} cannot have failed by the age 0: give a positive bound."
-        faults += [
+        errors += [
             (i, remedy) for i in np.flatnonzero(life.in_place & failed & (upper == 0)).tolist()
         ]
-    faults = list(dict.fromkeys(faults + ages.faults))
-    common.raise_row_faults(table, [fault for fault in faults if count[fault[0]] != 0])
+    errors = list(dict.fromkeys(errors + ages.errors))
+    common.raise_row_errors(table, [error for error in errors if count[error[0]] != 0])
     told = len(silent) < len(names) or any(f"{name}_event" in table.columns for name in names)
     if dated and not told and np.any(blank):
         doubt = (
@@ -335,15 +335,15 @@ def _from_dates(
     names: tuple[str, ...],
     blank: tuple[NDArray, ...],
     calendar: Calendar,
-    faults: list[common.Fault],
+    errors: list[common.RowError],
 ) -> list[NDArray]:
     dates = calendar.dates(table, ["start", *names])
     needs_start = ~np.all(blank, axis=0) | (calendar.as_of is not None)
-    faults += common.date_faults(table, "start", dates["start"], needs_start)
+    errors += common.date_errors(table, "start", dates["start"], needs_start)
     for name, unseen in zip(names, blank, strict=True):
-        faults += common.date_faults(table, name, dates[name], ~unseen)
+        errors += common.date_errors(table, name, dates[name], ~unseen)
         if calendar.as_of is not None:
-            faults += calendar.with_survivors(table, name, dates, unseen)
+            errors += calendar.with_survivors(table, name, dates, unseen)
     return [calendar.elapsed(table, dates["start"], dates[name]) for name in names]
 
 
@@ -353,7 +353,7 @@ def _events(
     life: Life,
     unseen: NDArray,
     statuses: Statuses,
-    faults: list[common.Fault],
+    errors: list[common.RowError],
 ) -> NDArray:
     """The status of each of a component's times."""
     plain = ~unseen & ~np.isin(life.form, [Form.PLUS, Form.OPEN])
@@ -367,11 +367,11 @@ def _events(
     said = np.where(unsaid & (~plain | (life.form == Form.CLOSED)), implied, said)
     for i in np.flatnonzero(said == "").tolist():
         remedy = statuses.remedy(cells[which[i]], "1 for failed and 0 for censored")
-        faults.append((i, Message(f"{header} is {table.quoted(column, i)}: ", remedy)))
+        errors.append((i, Message(f"{header} is {table.quoted(column, i)}: ", remedy)))
     wrong = ~np.isin(said, ["", Status.WORKING]) & ~plain & ~life.in_place
     for i in np.flatnonzero(wrong).tolist():
         time = table.quoted(name, i) if name in table.columns else "missing"
-        faults.append(
+        errors.append(
             (i, f"{header} says failed, but {table.header(name)} is {time}: correct one of them.")
         )
     return np.where((said == "") | wrong, Status.WORKING, said)
@@ -386,14 +386,14 @@ def _refuse_stand_ins(
     is a covariate, unless its header says more.
     """
     missing = [name for name in silent if f"{name}_event" not in table.columns]
-    faults = []
+    errors = []
     for header in extra:
         if common.could_be_count(table, header):
-            faults.append(common.stand_in("count", header, "read_lifetimes"))
+            errors.append(common.stand_in("count", header, "read_lifetimes"))
         elif missing and (filled := set(table.cells(header)) - {""}):
             words = f" {fold(re.sub(r'[_.-]', ' ', header))} "
             named = [n for n in missing if f" {fold(re.sub(r'[_.-]', ' ', n))} " in words]
             if re.search(HINT, words) or (statuses.could_be(filled) and (named or not plus_signs)):
                 ours = f"{(named or missing)[0]}_event"
-                faults.append(common.stand_in(ours, header, "read_lifetimes"))
-    raise_faults(faults, table.source)
+                errors.append(common.stand_in(ours, header, "read_lifetimes"))
+    raise_errors(errors, table.source)

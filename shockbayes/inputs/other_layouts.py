@@ -136,11 +136,11 @@ def _with_a_row_for_each_count(
 ) -> tuple[Table, NDArray]:
     """Split each row into one of failures and one of suspensions, and drop those of none."""
     names = [headers[FAILURES], headers[SUSPENSIONS]]
-    numbers, faults = table.settled(["time", *names]), list[common.Fault]()
-    counts = np.column_stack([common.filled_numbers(numbers, name, faults)[0] for name in names])
+    numbers, errors = table.settled(["time", *names]), list[common.RowError]()
+    counts = np.column_stack([common.filled_numbers(numbers, name, errors)[0] for name in names])
     for name, count in zip(names, counts.T, strict=True):
-        faults += common.cell_faults(table, name, ~(count % 1 > 0), "give a whole number.")
-    common.raise_row_faults(table, faults)
+        errors += common.cell_errors(table, name, ~(count % 1 > 0), "give a whole number.")
+    common.raise_row_errors(table, errors)
     failures, suspensions = counts.T
     if len(counts) > 2 and failures[1:].all() and (-np.diff(suspensions) == failures[1:]).all():
         raise InputError(

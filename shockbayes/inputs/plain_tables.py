@@ -17,10 +17,10 @@ from numpy.typing import NDArray
 
 from shockbayes.errors import InputError, Option, in_prose, listing
 from shockbayes.inputs.cells import fold, to_code
-from shockbayes.inputs.columns import cell_faults, check_units, raise_row_faults, stated_unit
+from shockbayes.inputs.columns import cell_errors, check_units, raise_row_errors, stated_unit
 from shockbayes.inputs.named_parts import distinct_names
 from shockbayes.inputs.recognition import Columns
-from shockbayes.inputs.table import CARRIED, Table, load_table
+from shockbayes.inputs.table import OTHER_COLUMNS, Table, load_table
 from shockbayes.systems.system import System
 
 _FLAGS = dict.fromkeys(("1", "true", "yes", "y"), True)
@@ -53,14 +53,14 @@ def read_plain(
             Option("columns", {missing[0]: ...}),
             ".",
         )
-    table, values, faults = table.settled(timed), {}, []
+    table, values, errors = table.settled(timed), {}, []
     for name, column_type in types.items():
         values[name], good, remedy = _parsed(table, name, column_type, system)
-        faults += cell_faults(table, name, good, remedy)
-    raise_row_faults(table, faults)
+        errors += cell_errors(table, name, good, remedy)
+    raise_row_errors(table, errors)
     check_units(table, timed, time_unit)
     frame = pd.DataFrame(values)
-    frame.attrs[CARRIED] = [header for header in table.columns if header not in types]
+    frame.attrs[OTHER_COLUMNS] = [header for header in table.columns if header not in types]
     frame.attrs["time_unit"] = stated_unit(table, timed, time_unit)
     return frame
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from shockbayes.errors import InputError, raise_faults
+from shockbayes.errors import InputError, raise_errors
 from shockbayes.inputs.toml import build
 from shockbayes.priors import BetaPrior, GammaPrior, LogNormalPrior, SharesPrior
 from shockbayes.systems.load_sharing import SHARING, alone
@@ -60,11 +60,11 @@ def limited(given: Any) -> Any:
 
 
 def _each(tables: dict[str, Any], read: Callable[[str, Any], Any]) -> dict[str, Any]:
-    priors, faults = {}, []
+    priors, errors = {}, []
     for name, table in tables.items():
         try:
             priors[name] = read(name, table)
         except InputError as error:
-            faults.append(str(error))
-    raise_faults(faults)
+            errors.append(str(error))
+    raise_errors(errors)
     return priors

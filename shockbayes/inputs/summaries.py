@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from shockbayes.errors import Message, Option, raise_faults
+from shockbayes.errors import Message, Option, raise_errors
 from shockbayes.inputs.cells import fold, to_cell, to_numbers
 from shockbayes.inputs.notices import warn
 
@@ -73,14 +73,14 @@ def check_summaries(
     record = np.ones(len(rows), bool)
     record[[at for at, *_ in found]] = False
     last = np.flatnonzero(record).max(initial=-1)
-    faults, doubts = {}, dict[int, str]()
+    errors, doubts = {}, dict[int, str]()
     for at, text, word, header in found[-_MOST_LABELS:]:
         kind = next(kind for kind in (*_PLAIN, *_DOUBTFUL) if re.fullmatch(kind, word))
         statistics = (_PLAIN | _DOUBTFUL)[kind]
         fits = any(_fits(column, at, record, statistics) for column in figures)
         said = f"row {rows[at]}: {text!r}"
         if fits and kind in _PLAIN and (uses[text] == 1 or kind == _TOTAL):
-            faults[at] = f"{said} sums up other rows, and is no record: delete the row."
+            errors[at] = f"{said} sums up other rows, and is no record: delete the row."
         elif header and uses[text] == 1 and (kind == _TOTAL or at > last):
             if fits or kind in _PLAIN:
                 doubts[at] = Message(
@@ -91,7 +91,7 @@ def check_summaries(
                 )
         elif at > last and kind in _PLAIN and fold(rows[at]) == fold(text):
             doubts[at] = f"{said} is read as a record. If it sums up other rows, delete it."
-    raise_faults([faults[at] for at in sorted(faults)], source)
+    raise_errors([errors[at] for at in sorted(errors)], source)
     for doubt in doubts.values():
         warn(source, doubt)
 

@@ -5,7 +5,7 @@ from functools import partial
 from os import PathLike
 from typing import Any
 
-from shockbayes.errors import InputError, raise_faults, unknown, whole_number
+from shockbayes.errors import InputError, raise_errors, unknown, whole_number
 from shockbayes.hazards.registry import as_families
 from shockbayes.inputs import prior_tables
 from shockbayes.inputs.files import decode, read_bytes
@@ -110,7 +110,7 @@ def _read(content: dict[str, Any], max_nodes: int, max_shocks: int) -> SystemFil
         raise InputError(f"the first line must be: format = {FORMAT}")
     if content["format"] > FORMAT:
         raise InputError(f"format {content['format']} needs a newer shockbayes: upgrade it.")
-    raise_faults([unknown("key", key, _KEYS) for key in content if key not in _KEYS])
+    raise_errors([unknown("key", key, _KEYS) for key in content if key not in _KEYS])
     if "structure" not in content:
         raise InputError('there is no structure: add [structure] and, say, series = ["A", "B"].')
     if not isinstance(unit := content.get("time_unit"), str | None):

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from shockbayes.errors import InputError, Message, Option, listing, raise_faults, unknown
+from shockbayes.errors import InputError, Message, Option, listing, raise_errors, unknown
 from shockbayes.inputs import delimited, files, layout, workbook
 from shockbayes.inputs.cells import Cell, fold, quote, to_cell, to_cells, to_number, to_numbers
 from shockbayes.inputs.notices import log, warn
@@ -18,7 +18,7 @@ from shockbayes.inputs.summaries import check_summaries
 from shockbayes.inputs.units import split_unit
 from shockbayes.systems.design import AGES
 
-CARRIED = "carried"
+OTHER_COLUMNS = "carried"
 """The key in a returned DataFrame's ``attrs`` for its extra columns, which need no second look."""
 
 STORED = "stored"
@@ -112,7 +112,7 @@ class Table:
         """What the user calls a column."""
         return self.mapped.get(column, column)
 
-    def quoted(self, column: str, position: int) -> str:
+    def conventional_parameters(self, column: str, position: int) -> str:
         """One cell, as an error message shows it."""
         return quote(to_cell(self.columns[column][position]))
 
@@ -231,7 +231,7 @@ def load_table(
     kept = set(map(id, named.values()))
     spare = [(v, h) for v, h in zip(grid.columns, grid.headers, strict=True) if id(v) not in kept]
     attrs = source.attrs if isinstance(source, pd.DataFrame) else {}
-    reviewed = attrs.get(CARRIED)
+    reviewed = attrs.get(OTHER_COLUMNS)
     if reviewed is None:
         surely = expected if named.keys() >= set(timed) else known
         used = {header: values for header, values in named.items() if header in surely}
@@ -333,7 +333,7 @@ def _rename(
     headers = [header for header, _ in found]
     exact, folded = set(headers), set(map(fold, headers))
     asked = [theirs for theirs in (*columns.values(), *ignore) if fold(theirs) not in folded]
-    raise_faults([unknown("column", theirs, headers) for theirs in asked], source)
+    raise_errors([unknown("column", theirs, headers) for theirs in asked], source)
 
     # A name means the header spelt just so if there is one, and else any that folds to it.
     targets: dict[str, list[str]] = {}

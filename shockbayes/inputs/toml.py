@@ -6,7 +6,7 @@ import threading
 import tomllib
 from typing import Any
 
-from shockbayes.errors import InputError, Option, TooLargeError, raise_faults, unknown
+from shockbayes.errors import InputError, Option, TooLargeError, raise_errors, unknown
 from shockbayes.inputs.cells import quote
 
 _MAX_KEY_PARTS = 16  # tomllib's memory grows with the square of a dotted key's length
@@ -91,7 +91,7 @@ def build(table: Any, forms: dict[str, Any], what: str) -> Any:
     """Call the form whose keys are exactly those of the table."""
     if isinstance(table, dict):
         known = dict.fromkeys(" ".join(forms).split())
-        raise_faults([unknown("key", key, known) for key in table if key not in known], what)
+        raise_errors([unknown("key", key, known) for key in table if key not in known], what)
         for keys, build in forms.items():
             if set(keys.split()) == table.keys():
                 try:

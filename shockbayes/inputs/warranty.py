@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from shockbayes.errors import InputError, Message, Option, listing, raise_faults
+from shockbayes.errors import InputError, Message, Option, listing, raise_errors
 from shockbayes.inputs.cells import MISSING, fold, to_cell, to_number
 from shockbayes.inputs.periods import Periods, is_dated, is_period, number_periods
 from shockbayes.inputs.sheet import Sheet
@@ -185,13 +185,13 @@ def _numbers(source: str, cells: pd.DataFrame, totals: Collection[str]) -> pd.Da
 
     numbers = cells.map(number).astype(float)
     blank = cells.map(lambda cell: fold(cell) in {*MISSING, "-", "*"})
-    faults = [
+    errors = [
         f"row {cells.index[i]}: {cells.columns[j]} is {cells.iat[i, j]!r}: give a whole number "
         f"of units."
         for i, j in np.argwhere((numbers.isna() & ~blank).to_numpy())
         if cells.columns[j] not in totals
     ]
-    raise_faults(faults, source)
+    raise_errors(errors, source)
     return numbers
 
 
@@ -210,7 +210,7 @@ def _without_totals(
     if len(labels) > 2 and not is_total.any() and not is_period(labels[-1]):
         is_total[-1] = (values[-1] == values[:-1].sum(axis=0))[filled[-1]].all()
     shipments, returned = ~is_total & values.any(axis=1), values[:, 1:].sum(axis=1)
-    faults = [
+    errors = [
         f"row {numbers.index[i]}: {labels[i]!r} is not the sum of the shipments: correct or delete "
         f"that row."
         for i in np.flatnonzero(is_total)
@@ -219,11 +219,11 @@ def _without_totals(
     for i in np.flatnonzero(shipments):
         row = f"row {numbers.index[i]}"
         if returned[i] > values[i, 0]:
-            faults.append(
+            errors.append(
                 f"{row}: {returned[i]:g} units were returned, but {size!r} is "
                 f"{f'{values[i, 0]:g}' if filled[i, 0] else 'blank'}: correct one of them."
             )
-        faults += [
+        errors += [
             Message(
                 f"{row}: {header!r} is {total:g}, but the returns add up to {returned[i]:g}. Each "
                 f"cell must count the returns of one period, and not all so far. If the column is "
@@ -234,7 +234,7 @@ def _without_totals(
             for header in totals
             if np.isfinite(total := numbers[header].iloc[i]) and total != returned[i]
         ]
-    raise_faults(faults if shipments.any() else ["has no shipments: fill in their sizes."], source)
+    raise_errors(errors if shipments.any() else ["has no shipments: fill in their sizes."], source)
     return shipments
 
 
@@ -287,17 +287,17 @@ def _calendar_ages(
     # Zeros in the period of shipment are observations, unless zeros pad the whole empty corner.
     at_once = (same > 0).any() or (np.isfinite(same).any() and not np.isfinite(before).any())
     ages = since + int(at_once)
-    faults = [
+    errors = [
         f"row {rows[i]}: there are returns under {headers[j]!r}, before the units were shipped: "
         f"correct one of them."
         for i, j in np.argwhere((since < 0) & (returns > 0))
     ]
-    faults += [
+    errors += [
         f"row {rows[i]}: its units were in service before the first column, {headers[0]!r}: add "
         f"the earlier {period}s, with 0 if nothing was returned, or delete the row."
         for i in np.flatnonzero(ages[:, 0] > 1)
     ]
-    raise_faults(faults, source)
+    raise_errors(errors, source)
     start, first = ("start", "that same") if at_once else ("end", "the next")
     return np.maximum(ages, 0), (
         f"A shipment enters service at the {start} of its {period}, so a return in {first} "

@@ -82,7 +82,7 @@ def records_logp(
         return data(attrgetter(f"total.{name}" if common else name))
 
     if not all_powers(families):
-        logp = term(FamilyLogp, part("piece_program"), part("cells"), *tables_of(families))
+        logp = term(FamilyLogp, part("factor_program"), part("cells"), *tables_of(families))
     else:
         total = methodcaller("summed_program", exponential=shapes is None)
         logp = term(CircuitLogp, data(total) if common else part("program"), log_rate, shape)

@@ -21,7 +21,7 @@ import pymc as pm
 import xarray as xr
 
 from shockbayes import exact
-from shockbayes.evidence.problem import Problem, handed_on
+from shockbayes.evidence.problem import Problem, problem_behind
 from shockbayes.evidence.stored import read_problem, read_system, write_problem, write_system
 from shockbayes.exact.demands.procedure import Procedure
 from shockbayes.exact.experts.states import StatePosterior
@@ -88,23 +88,23 @@ def recorded(build: Callable[P, pm.Model]) -> Callable[P, pm.Model]:
     return noting
 
 
-def replay(content: Any, twin: Any) -> Any:
-    """What was stored, where each model is made by its function in `twin`."""
+def replay(content: Any, package: Any) -> Any:
+    """What was stored, where each model is made by its function in `package`."""
     match content:
         case list():
-            return tuple(replay(each, twin) for each in content)
+            return tuple(replay(each, package) for each in content)
         case {"items": items}:
-            return dict(replay(items, twin))
+            return dict(replay(items, package))
         case {"model": name, "of": given}:
-            return attrgetter(name)(twin)(**replay(given, twin))
+            return attrgetter(name)(package)(**replay(given, package))
         case {"exact": name, "of": given}:
             return attrgetter(name)(exact)(**replay(given, exact))
         case {"prior": kind, "of": given}:
-            return _PRIORS[kind](**replay(given, twin))
+            return _PRIORS[kind](**replay(given, package))
         case {"panel": given}:
-            return Panel(*replay(given, twin))
+            return Panel(*replay(given, package))
         case {"table": given, "background": background}:
-            table = pd.DataFrame(*map(list, replay(given, twin)))
+            table = pd.DataFrame(*map(list, replay(given, package)))
             table.attrs = {"background": background} if background else {}
             return table
         case {"dataset": given}:
@@ -135,7 +135,7 @@ def _write(value: Any) -> Any:
             return {"panel": _write([value.blocks, value.sees])}
         case System():
             return {"system": write_system(value)}
-        case Problem() | RatePosterior() if problem := handed_on(value):
+        case Problem() | RatePosterior() if problem := problem_behind(value):
             return {
                 "problem": write_problem(problem, ""),
                 "joint_prior": write_joint(problem.prior),
@@ -153,6 +153,6 @@ def _write(value: Any) -> Any:
     return float(value)
 
 
-@handed_on.register
-def _handed_on(prior: Problem) -> Problem:
+@problem_behind.register
+def _problem_behind(prior: Problem) -> Problem:
     return prior

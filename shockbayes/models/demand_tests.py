@@ -137,7 +137,8 @@ def _extended(system: System, prior: pm.Model, demands: Demands, mission_time: A
     if tuple(prior.named_vars_to_dims.get(variable, ())) != (dim,) or not prior.coords[dim]:
         raise InputError(
             "a model given as prior needs the variable 'rate', labelled along 'rate_name' alone. "
-            "For experts.states or earlier tests, pass the result of the model's twin in exact."
+            "For experts.states or earlier tests, pass the reference posterior from the same "
+            "function in exact."
         )
     if taken := [name for name in ("demand_tests", "reliability") if name in prior]:
         raise InputError(
@@ -185,7 +186,7 @@ def _by_shock(problem: DemandProblem, model: pm.Model) -> _Logp:
     else:
         model.add_coord("rate_name", system.rate_names)
         passed, failed = np.array([(p.passed, p.failed) for p in problem.prior.values()]).T
-        hazards = Hazards(beta_hazards("hazard", passed, failed, seen.pieces.repeats.sum()))
+        hazards = Hazards(beta_hazards("hazard", passed, failed, seen.factors.repeats.sum()))
         pm.Deterministic("survival", pt.exp(-hazards.rate), dims="rate_name")
     return partial(_logp, system, time, hazards, system.rate_names)
 

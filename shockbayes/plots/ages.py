@@ -86,7 +86,9 @@ def probability(
             bands = np.quantile(-100 * np.expm1(-curve.hazard(grid)), levels, axis=0)
             colour = _band(panel, grid, bands.clip(1e-30, 100 - 1e-12), prob, mode, i)
             time, failed = curve.points()
-            along = np.log(time) + _score(own, 100 * failed)  # points that overlap are left out
+            along = np.log(time) + _standardised(
+                own, 100 * failed
+            )  # points that overlap are left out
             kept = np.unique(np.round(along / _APART), return_index=True)[1]
             label = "observed" if len(mode.curves) == 1 else None
             panel.plot(time[kept], 100 * failed[kept], "o", ms=3.5, color=colour, label=label)
@@ -97,7 +99,7 @@ def probability(
                     bands[1, -1],
                 ]
         with np.errstate(all="ignore"):
-            ends = _score(own, np.clip([min(shown), max(shown)], 1e-12, 99.9))
+            ends = _standardised(own, np.clip([min(shown), max(shown)], 1e-12, 99.9))
         ends += np.array([-1, 1]) * max(0.12 * np.ptp(ends), 0.4)
         panel.set(xscale="log", xlim=grid[[0, -1]], ylim=_percent(own, ends))
         _percent_ticks(panel, own, ends)
@@ -200,18 +202,20 @@ def _band(panel: Axes, grid: NDArray, bands: NDArray, prob: float, mode: Any, at
     return EXACT
 
 
-def _score(family: Family, percent: NDArray) -> NDArray:
-    return family.score(np.log(-np.log1p(-np.clip(percent / 100, 1e-200, 1 - 1e-15))), np)
+def _standardised(family: Family, percent: NDArray) -> NDArray:
+    return family.standardised_log_time(
+        np.log(-np.log1p(-np.clip(percent / 100, 1e-200, 1 - 1e-15))), np
+    )
 
 
 def _percent(family: Family, score: NDArray) -> NDArray:
-    return -100 * np.expm1(-np.exp(np.minimum(family.log_hazard(score, np), 3.5)))
+    return -100 * np.expm1(-np.exp(np.minimum(family.log_cumulative_hazard(score, np), 3.5)))
 
 
 def _paper(panel: Axes, family: Family) -> None:
     """An axis that is labelled in percent, and on which the family is a straight line."""
     quiet = np.errstate(all="ignore")
-    scale = quiet(lambda y: _score(family, y)), quiet(lambda z: _percent(family, z))
+    scale = quiet(lambda y: _standardised(family, y)), quiet(lambda z: _percent(family, z))
     panel.set_yscale("function", functions=scale)
     panel.set_ylim(1, 99)
 
@@ -221,7 +225,7 @@ def _percent_ticks(panel: Axes, family: Family, ends: NDArray) -> None:
     ticks: dict[float, float] = {}
     for percent in (*_PERCENTS[::-1], *_BETWEEN):
         with np.errstate(all="ignore"):
-            at = float(_score(family, np.array(percent)))
+            at = float(_standardised(family, np.array(percent)))
         if ends[0] <= at <= ends[1] and all(
             abs(at - z) > np.ptp(ends) / 14 for z in ticks.values()
         ):

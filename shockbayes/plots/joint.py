@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 from scipy.optimize import brentq
 
-from shockbayes.errors import InputError, listing, raise_faults, unknown, unknown_names
+from shockbayes.errors import InputError, listing, raise_errors, unknown, unknown_names
 from shockbayes.parameters import one_number
 from shockbayes.plots.style import EXACT, literal, with_unit
 from shockbayes.systems.structure import as_names
@@ -72,7 +72,7 @@ def joint_predictive(
         )
     known = tuple(exact.component_reliability(0).indexes["component"])
     pair = as_names(known if components is None else components, "components")
-    raise_faults(unknown_names("component", pair, known))
+    raise_errors(unknown_names("component", pair, known))
     if len(pair) != 2:
         raise InputError(f"the plot is of two lives, not {listing(pair)}: choose with components=.")
     if len(known) > 2 and kind != "survival":

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from shockbayes._compat import uniform_band
 from shockbayes.diagnostics.ranks import LEVELS, Calibration, counts_below
-from shockbayes.errors import InputError, raise_faults, unknown
+from shockbayes.errors import InputError, raise_errors, unknown
 from shockbayes.plots.style import EXACT, SAMPLED, literal, panels
 
 
@@ -57,7 +57,7 @@ def calibration(
         raise InputError("pass a result of calibrate() that has ranks, and 0 < prob < 1.")
     known, count = result.ranks.columns, len(result.ranks)
     names = [quantities] if isinstance(quantities, str) else list(quantities or known)
-    raise_faults([unknown("quantity", name, known) for name in names if name not in known])
+    raise_errors([unknown("quantity", name, known) for name in names if name not in known])
     x = np.pad(LEVELS, 1, constant_values=(0, 1))
     low, high = (np.pad(edge - LEVELS, 1) for edge in uniform_band(count, LEVELS, prob))
     axes = panels(len(names), ax, height=2.1)

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from numpy.typing import NDArray
 
 from shockbayes.diagnostics.comparison import Exact, matching_draws, moments_of
-from shockbayes.errors import InputError, raise_faults, unknown
+from shockbayes.errors import InputError, raise_errors, unknown
 from shockbayes.plots.style import EXACT, SAMPLED, literal, panels
 
 _BINS = 40
@@ -57,7 +57,7 @@ def exact_vs_sampled(
     sampled = matching_draws(idata, exact)[1]
     shared = [name for name in moments_of(exact).index if name in sampled]
     names = [rate_names] if isinstance(rate_names, str) else list(rate_names or shared)
-    raise_faults([unknown("rate", name, shared) for name in names if name not in shared])
+    raise_errors([unknown("rate", name, shared) for name in names if name not in shared])
     if not names:
         raise InputError("the fit and the exact posterior share no rate: use one system for both.")
     draws = {name: sampled[name].ravel() for name in names}

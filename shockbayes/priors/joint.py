@@ -139,7 +139,9 @@ class JointPrior:
         log_age = math.log(part.at or 1)
         z = take(shape, at) * (take(log_rate, at) + log_age)
         slope = take(shape, at) * by_family(families, "slope", z, xp)
-        return by_family(families, "log_hazard", z, xp) - log_age, xp.log(slope).sum(axis=-1)
+        return by_family(families, "log_cumulative_hazard", z, xp) - log_age, xp.log(slope).sum(
+            axis=-1
+        )
 
     def log_rates(self, part: Shares, logs: Any, shape: Any, xp: Any = np) -> Any:
         """The inverse of `log_mean_rates`, for the rates of `part` alone."""
@@ -147,7 +149,10 @@ class JointPrior:
         if not families:
             return logs
         log_age = math.log(part.at or 1)
-        return by_family(families, "score", logs + log_age, xp) / take(shape, at) - log_age
+        return (
+            by_family(families, "standardised_log_time", logs + log_age, xp) / take(shape, at)
+            - log_age
+        )
 
     def draw(self, size: int, rng: np.random.Generator) -> tuple[NDArray, NDArray]:
         """Log rates and shapes, as ``(draw, rate_name)``."""

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from numbers import Real
 from typing import Any
 
-from shockbayes.errors import InputError, Option, listing, raise_faults, unknown, unknown_names
+from shockbayes.errors import InputError, Option, listing, raise_errors, unknown, unknown_names
 from shockbayes.hazards.family import Family
 from shockbayes.priors.beta import BetaPrior
 from shockbayes.priors.checks import positive
@@ -43,7 +43,7 @@ def rate_priors(
             f"name, not {type(prior).__name__}."
         )
     singles, shares, members = {}, [], dict[SharesPrior, list[str]]()
-    raise_faults(
+    raise_errors(
         unknown_names(
             "rate", (n for n, p in prior.items() if not isinstance(p, SharesPrior)), names
         ),
@@ -73,7 +73,7 @@ def rate_priors(
 def _by_rate(
     prior: SharesPrior, weights: Mapping[str, float], names: Sequence[str], system: Wiring | None
 ) -> Shares:
-    raise_faults(unknown_names("rate", weights, names), "weights")
+    raise_errors(unknown_names("rate", weights, names), "weights")
     own = tuple(name for name in names if name in weights)
     shocks = tuple(len(system.shocks_at(name)) if system else 1 for name in own)
     return Shares(own, tuple(weights[name] for name in own), shocks, prior.total, prior.at)
@@ -107,7 +107,7 @@ def shape_priors(
     if not shaped:
         raise InputError("exponential shocks have no shape: add ", Option("family", "weibull"), ".")
     given = prior if isinstance(prior, Mapping) else dict.fromkeys(shaped, prior)
-    raise_faults(unknown_names("rate", given, names), "shape_prior")
+    raise_errors(unknown_names("rate", given, names), "shape_prior")
     if plain := [name for name in given if name not in shaped]:
         raise InputError(f"shape_prior: {listing(plain)} are exponential: give them a family.")
     for value in given.values():
@@ -133,7 +133,7 @@ def fraction_priors(limited: Any, names: Sequence[str]) -> dict[str, BetaPrior |
             Option("limited", [names[0]]),
             f", not {limited!r}.",
         )
-    raise_faults(unknown_names("rate", own, names), "limited")
+    raise_errors(unknown_names("rate", own, names), "limited")
     priors = given if isinstance(given, Mapping) else dict.fromkeys(own)
     for name, prior in priors.items():
         if not isinstance(prior, BetaPrior | None):

@@ -15,7 +15,7 @@ from shockbayes.errors import (
     Option,
     TooLargeError,
     listing,
-    raise_faults,
+    raise_errors,
     unknown,
     whole_number,
 )
@@ -186,8 +186,8 @@ def _checked_cuts(cuts: object, system: System) -> Family:
         raise InputError(f"cuts must be a list of lists of shocks, not {cuts!r}.")
     family = list(dict.fromkeys(frozenset(as_names(cut, "each cut")) for cut in given))
     strays = sorted(frozenset().union(*family) - system.shocks.keys())
-    raise_faults([unknown("shock", name, system.shocks) for name in strays], "cuts")
-    raise_faults(
+    raise_errors([unknown("shock", name, system.shocks) for name in strays], "cuts")
+    raise_errors(
         [
             f"the system survives {listing(sorted(cut)) or 'an empty set'}, so that is no cut."
             for cut in family

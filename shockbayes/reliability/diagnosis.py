@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from scipy.special import softmax
 
 from shockbayes.circuits.circuit import Circuit, Pattern, Status, build_circuits
-from shockbayes.errors import InputError, listing, raise_faults
+from shockbayes.errors import InputError, listing, raise_errors
 from shockbayes.hazards.draws import HazardDraws
 from shockbayes.inputs.autopsy import as_findings
 from shockbayes.inputs.findings import Findings
@@ -172,8 +172,8 @@ def _keys(seen: Findings) -> list[tuple]:
 
 def _review(seen: Findings, effective: NDArray, draws: int) -> None:
     """Refuse the records that no draw allows, and warn of those that few do."""
-    fault = "is impossible at these rates: check that none is 0, and that the time units agree."
-    raise_faults([f"row {row} {fault}" for row in seen.labels[effective == 0]], seen.source)
+    error = "is impossible at these rates: check that none is 0, and that the time units agree."
+    raise_errors([f"row {row} {error}" for row in seen.labels[effective == 0]], seen.source)
     if (few := effective < min(_FEW_DRAWS, draws / 10)).any():
         warnings.warn(
             f"The rows {listing(list(seen.labels[few]))} are so unlikely under these draws that as "

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from shockbayes import parameters
 from shockbayes.circuits.circuit import Circuit, Pattern, Status, build_circuits
 from shockbayes.circuits.program import Integrals
-from shockbayes.errors import raise_faults, unknown_names, whole_number
+from shockbayes.errors import raise_errors, unknown_names, whole_number
 from shockbayes.hazards.draws import HazardDraws
 from shockbayes.reliability.life import log_end
 from shockbayes.systems import sets
@@ -132,5 +132,5 @@ def _up_to(circuit: Circuit, hazards: HazardDraws, ends: NDArray) -> NDArray:
 
 def _components(system: System, failed: Iterable[str]) -> frozenset[str]:
     names = as_names(failed, "failed")
-    raise_faults(unknown_names("component", names, as_system(system).components), "failed")
+    raise_errors(unknown_names("component", names, as_system(system).components), "failed")
     return frozenset(names)

@@ -36,26 +36,28 @@ def under_load(system: System, rates: Any, weibull_shape: Any) -> SharedLife | N
     return shared_life(wiring(system), as_hazards(rates, weibull_shape))
 
 
-def log_life(system: Wiring, hazards: HazardDraws, log_hazard: NDArray | float) -> NDArray:
+def log_life(
+    system: Wiring, hazards: HazardDraws, log_cumulative_hazard: NDArray | float
+) -> NDArray:
     """The log of the system's life in each draw, if every shock came at this cumulative hazard.
 
     With n shocks, the unreliability then is at most ``n * hazard``, and the reliability at most
     ``n * exp(-hazard)``. That brackets every quantile and every integral over life.
     """
-    arrival = hazards.log_arrival(log_hazard)
+    arrival = hazards.log_arrival(log_cumulative_hazard)
     by_shock = {shock: arrival[row] for shock, row in system.rate_index.items()}
     return system_life(system, system.per_component(by_shock, partial(np.min, axis=0)))
 
 
-def log_end(system: Wiring, hazards: HazardDraws, log_hazard: float) -> NDArray:
+def log_end(system: Wiring, hazards: HazardDraws, log_cumulative_hazard: float) -> NDArray:
     """As `log_life`; where that never comes, when each shock is so far on where it threatens.
 
     Of the systems that ever fail, a share of at most ``n * exp(-hazard)`` then still works.
     """
-    own = hazards.log_span(log_hazard) - hazards.log_rates
+    own = hazards.log_span(log_cumulative_hazard) - hazards.log_rates
     last, life = (
         own.max(axis=0, where=own < np.inf, initial=0),
-        log_life(system, hazards, log_hazard),
+        log_life(system, hazards, log_cumulative_hazard),
     )
     return np.where(life < np.inf, life, last)
 

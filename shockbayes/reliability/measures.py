@@ -97,7 +97,7 @@ def importance(
             np.divide(risk, without, out=result[3, :, at])
     cases.refuse_underflow(small, "each shock's share of the risk")
     if (again := cases.not_at_zero(np.flatnonzero(small))).size:
-        logs = cases.log_hazard(again)[sweeps.rows]
+        logs = cases.log_cumulative_hazard(again)[sweeps.rows]
         risk, slope, without = sweeps.log_sensitivity(logs)
         with np.errstate(invalid="ignore", over="ignore"):
             given, share = np.logaddexp(slope, without), log_chances(logs)[1] + slope
@@ -309,7 +309,7 @@ def independence_error(
     result = cases.map(compare, len(names))
     cases.refuse_underflow(small := result[1] < _LEAST_RISK, "the ratio to the independent risk")
     if (again := cases.not_at_zero(np.flatnonzero(small))).size:
-        logs = cases.log_hazard(again)
+        logs = cases.log_cumulative_hazard(again)
         hit = ([cases.rows[shock] for shock in wired.hit_by[name]] for name in naive.shocks)
         summed = np.array([np.logaddexp.reduce(logs[own]) for own in hit])
         with np.errstate(invalid="ignore", over="ignore"):

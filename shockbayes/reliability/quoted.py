@@ -65,7 +65,7 @@ def of_shocks(system: System, draws: HazardDraws) -> dict[tuple[str, str], Any]:
         spans = {name: draws.log_span(np.log(-np.log1p(-p / 100))) for name, p in _LIVES.items()}
         for i, (name, family) in enumerate(zip(system.rate_names, draws.families, strict=True)):
             own = {"fraction": 1 / (1 + draws.odds[i])} if family.limited else {}
-            own |= family.quoted(draws.rates[i], draws.shapes[i], np)
+            own |= family.conventional_parameters(draws.rates[i], draws.shapes[i], np)
             lives = {life: np.exp(span[i] - draws.log_rates[i]) for life, span in spans.items()}
             lives |= {"MTTF": own.pop("MTTF")} if "MTTF" in own else {}
             own |= {life + " if threatened" * family.limited: x for life, x in lives.items()}

@@ -118,7 +118,7 @@ def _of_distributions(study: Study, hazards: Hazards) -> Iterator[Quantity]:
         if name in study.guessed:
             continue
         with np.errstate(divide="ignore", over="ignore"):
-            own = family.quoted(draws.rates[i], draws.shapes[i], np)
+            own = family.conventional_parameters(draws.rates[i], draws.shapes[i], np)
             if family.has_shape or family.limited or name not in has_own_life:
                 own.pop("MTTF", None)
             if _SCALES.isdisjoint(own):

@@ -66,7 +66,7 @@ class Cases:
     def __len__(self) -> int:
         return int(np.prod(self.axes))
 
-    def log_hazard(self, cases: NDArray) -> NDArray:
+    def log_cumulative_hazard(self, cases: NDArray) -> NDArray:
         """The logs of the hazards, even where those underflow."""
         with np.errstate(divide="ignore"):
             if self.draws is None or self.time is None:

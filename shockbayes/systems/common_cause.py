@@ -16,7 +16,7 @@ from shockbayes.errors import (
     Option,
     TooLargeError,
     listing,
-    raise_faults,
+    raise_errors,
     unknown,
     whole_number,
 )
@@ -63,7 +63,7 @@ def extended(
     """The common shocks and the shared rates of `system` with one more group."""
     group, members = as_name(group), as_names(members, "members")
     known = system.hit_by
-    raise_faults([unknown("component", m, known) for m in members if m not in known], group)
+    raise_errors([unknown("component", m, known) for m in members if m not in known], group)
     if len(members) < 2:
         raise InputError(f"the group {group!r} needs two or more members, not {listing(members)}.")
     if model not in _MODELS:

@@ -16,7 +16,7 @@ _index: Any = np.uint64  # numba need not test an unsigned index for wrapping ro
 
 
 @njit
-def _lanes(nodes: NDArray, cases: int) -> int:
+def _batched(nodes: NDArray, cases: int) -> int:
     """How many cases to take abreast: enough to vectorise, few enough for the cache."""
     return max(1, min(cases, 128, max(8, 2**16 // len(nodes))))
 
@@ -52,7 +52,7 @@ def _upward(
 def probability(nodes: NDArray, root: int, row: NDArray, outcome: int, hazard: NDArray) -> NDArray:
     """The probability of `outcome`, where variable ``i`` has the hazards ``hazard[row[i]]``."""
     cases = hazard.shape[1]
-    lanes = _lanes(nodes, cases)
+    lanes = _batched(nodes, cases)
     survived, occurred = np.empty((len(hazard), lanes)), np.empty((len(hazard), lanes))
     value, result = np.zeros((len(nodes), lanes)), np.empty(cases)
     for j in range(lanes):
@@ -76,7 +76,7 @@ def sensitivity(
     probabilities of failure differ by its slope. The last result is empty unless `prevent`.
     """
     cases, levels = hazard.shape[1], len(row)
-    lanes = _lanes(nodes, cases)
+    lanes = _batched(nodes, cases)
     survived, occurred = np.empty((len(hazard), lanes)), np.empty((len(hazard), lanes))
     value, reach = np.zeros((len(nodes), lanes)), np.zeros((len(steps) + 2, lanes))
     entering = np.zeros((levels + 1, lanes))  # failure by way of edges that end at each level

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, TypeVar
 
-from shockbayes.errors import InputError, listing, raise_faults, unknown_names, whole_number
+from shockbayes.errors import InputError, listing, raise_errors, unknown_names, whole_number
 
 T = TypeVar("T")
 
@@ -237,17 +237,17 @@ def named_groups(
     if not isinstance(given, Mapping):
         raise InputError(f"{what} must map a name to a list of {kind}s, not be {given!r}.")
     groups = {as_name(k): as_names(members, f"{what}[{k!r}]") for k, members in given.items()}
-    faults, taken = [], set(known)
+    errors, taken = [], set(known)
     for name, members in groups.items():
         if name in taken:
-            faults.append(f"{name!r} is already the name of a {kind}: choose another.")
+            errors.append(f"{name!r} is already the name of a {kind}: choose another.")
         if not members:
-            faults.append(f"{name!r} is empty: list its {kind}s.")
+            errors.append(f"{name!r} is empty: list its {kind}s.")
         if not taken.issuperset(members):
-            hints = known if len(faults) < 8 else ()  # only the first faults are shown
+            hints = known if len(errors) < 8 else ()  # only the first faults are shown
             strays = [member for member in members if member not in taken]
-            faults += [f"{name!r} has an {fault}" for fault in unknown_names(kind, strays, hints)]
-    raise_faults(faults, what)
+            errors += [f"{name!r} has an {error}" for error in unknown_names(kind, strays, hints)]
+    raise_errors(errors, what)
     return groups
 
 

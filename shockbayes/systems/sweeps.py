@@ -15,11 +15,13 @@ _MOST_PAIRS = 200_000
 _VALUES_AT_ONCE = 2**19
 
 
-def log_chances(log_hazard: NDArray) -> tuple[NDArray, NDArray]:
+def log_chances(log_cumulative_hazard: NDArray) -> tuple[NDArray, NDArray]:
     """Minus the log probability of not having occurred, and the log of that of having occurred."""
     with np.errstate(over="ignore"):
-        hazard = np.exp(log_hazard)
-    return hazard, np.where(log_hazard < -40, log_hazard, log_complement(-hazard))
+        hazard = np.exp(log_cumulative_hazard)
+    return hazard, np.where(
+        log_cumulative_hazard < -40, log_cumulative_hazard, log_complement(-hazard)
+    )
 
 
 class Sweeps:
@@ -38,11 +40,14 @@ class Sweeps:
         hazard = np.ascontiguousarray(hazard)
         return kernel.probability(self._nodes, self._diagram.root, self.rows, outcome, hazard)
 
-    def log_probability(self, outcome: int, log_hazard: NDArray) -> NDArray:
+    def log_probability(self, outcome: int, log_cumulative_hazard: NDArray) -> NDArray:
         """Its log however small it is, and slowly, from log hazards of ``(variable, case)``."""
-        result, step = np.empty(log_hazard.shape[1]), 1 + _VALUES_AT_ONCE // len(self._nodes)
+        result, step = (
+            np.empty(log_cumulative_hazard.shape[1]),
+            1 + _VALUES_AT_ONCE // len(self._nodes),
+        )
         for start in range(0, len(result), step):
-            logs = log_hazard[:, start : start + step]
+            logs = log_cumulative_hazard[:, start : start + step]
             hazard, occurred = log_chances(logs)
             value = np.full((len(self._nodes), logs.shape[1]), -np.inf)
             value[outcome] = 0
@@ -51,18 +56,21 @@ class Sweeps:
             result[start : start + step] = value[self._diagram.root]
         return result
 
-    def log_sensitivity(self, log_hazard: NDArray) -> tuple[NDArray, NDArray, NDArray]:
+    def log_sensitivity(self, log_cumulative_hazard: NDArray) -> tuple[NDArray, NDArray, NDArray]:
         """The logs of what `sensitivity` gives, in the same way."""
 
         def forced(value: float) -> NDArray:
-            held = np.eye(len(log_hazard), dtype=bool)[:, :, None]
+            held = np.eye(len(log_cumulative_hazard), dtype=bool)[:, :, None]
             return np.array(
-                [self.log_probability(FALSE, np.where(h, value, log_hazard)) for h in held]
+                [
+                    self.log_probability(FALSE, np.where(h, value, log_cumulative_hazard))
+                    for h in held
+                ]
             )
 
         given, without = forced(np.inf), forced(-np.inf)
         slope = given + log_complement(np.minimum(without - np.maximum(given, -1e300), 0))
-        return self.log_probability(FALSE, log_hazard), slope, without
+        return self.log_probability(FALSE, log_cumulative_hazard), slope, without
 
     def log_reliability(self, hazard: NDArray) -> NDArray:
         """The log of the probability that it is up, even where that underflows."""

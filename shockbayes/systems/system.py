@@ -12,7 +12,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from shockbayes import parameters
-from shockbayes.errors import InputError, raise_faults, unknown
+from shockbayes.errors import InputError, raise_errors, unknown
 from shockbayes.systems import cases, common_cause, sets, simulation
 from shockbayes.systems.diagram import FALSE, TRUE
 from shockbayes.systems.picture import picture
@@ -230,7 +230,7 @@ class System:
         Empty if `failed` is not a fatal set.
         """
         names = as_names(failed, "failed")
-        raise_faults(
+        raise_errors(
             [
                 unknown("component", n, self._wiring.hit_by)
                 for n in names

@@ -257,7 +257,7 @@ def test_a_model_without_records_says_so():
 def test_a_kind_of_data_that_is_not_known_is_named():
     records = autopsy_problem(ONE, ONE.simulate_autopsy({"A": 1}, 40, rng=1), WEAK)
     [table] = records.batches
-    other = Evidence(table.rate_names, table.pieces, table.first_arrivals)
+    other = Evidence(table.rate_names, table.factors, table.first_arrivals)
     plain, result = (
         judged(at_truth(problem, [1.0]), np.random.default_rng(0))
         for problem in (records, records.plus(sensors=other))

@@ -5,14 +5,14 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import shockbayes as sb
-from shockbayes.circuits.lanes import Lanes
+from shockbayes.circuits.lanes import BatchedLikelihood
 from shockbayes.evidence.autopsies import as_autopsies
 from tests import oracle
 
 
 def lanes(system, table, exponential):
-    return Lanes(
-        as_autopsies(table, system).pieces, len(system.rate_names), exponential=exponential
+    return BatchedLikelihood(
+        as_autopsies(table, system).factors, len(system.rate_names), exponential=exponential
     )
 
 

@@ -49,7 +49,9 @@ def test_the_curve_and_its_inverse(name):
     z = np.array([x for x in SCORES if x < 6 or name != "weibull"], float)
     tables = tabulated([FAMILIES[name]] * len(z))
     forward = compiled.curve(z, np.array([False]), *tables)
-    assert forward[0] == pytest.approx(FAMILIES[name].log_hazard(z, np), rel=1e-11, abs=1e-11)
+    assert forward[0] == pytest.approx(
+        FAMILIES[name].log_cumulative_hazard(z, np), rel=1e-11, abs=1e-11
+    )
     back = compiled.curve(forward[0], np.array([True]), *tables)
     assert back[0] == pytest.approx(z, rel=1e-10, abs=1e-10)
     assert back[2] * FAMILIES[name].slope(z, np) == pytest.approx(1, rel=1e-9)

@@ -10,7 +10,7 @@ import pytensor.tensor as pt
 import pytest
 
 from shockbayes.hazards import limited
-from shockbayes.hazards.family import log_hazard_at, log_hazard_between
+from shockbayes.hazards.family import log_cumulative_hazard_at, log_cumulative_hazard_between
 from shockbayes.hazards.registry import FAMILIES
 from tests.hazards import precise
 
@@ -42,7 +42,7 @@ def packed(shape, fraction, family, xp):
 def test_the_score_is_the_inverse(name):
     z = np.append(scores(name), np.linspace(-5, 5, 41))
     points = [[float(mp.log(precise.hazard(name, each)))] for each in z]
-    plain, symbolic = both_ways(FAMILIES[name].score, points)
+    plain, symbolic = both_ways(FAMILIES[name].standardised_log_time, points)
     assert plain == pytest.approx(z, rel=1e-12, abs=2e-11)
     assert symbolic[:, 1] == pytest.approx(1 / FAMILIES[name].slope(z, np), rel=1e-9, abs=0)
 
@@ -57,7 +57,9 @@ def test_at_a_time(name, fractions, output):
     points = [(z / 2, 2, p) for z, p in product(scores(name), fractions or [1]) if z < 50]
 
     def ours(log_rate, shape, fraction, xp):
-        return log_hazard_at([family], log_rate, packed(shape, fraction, family, xp), 0, xp)[output]
+        return log_cumulative_hazard_at(
+            [family], log_rate, packed(shape, fraction, family, xp), 0, xp
+        )[output]
 
     def true(log_rate, shape, fraction):
         _, survival, density = precise.chances(name, shape * log_rate, fraction)
@@ -79,7 +81,7 @@ def test_between_two_times(name, fractions):
 
     def ours(log_rate, shape, fraction, ratio, xp):
         shape = packed(shape, fraction, family, xp)
-        return log_hazard_between([family], log_rate, shape, 0, ratio, xp)
+        return log_cumulative_hazard_between([family], log_rate, shape, 0, ratio, xp)
 
     def true(log_rate, shape, fraction, ratio):
         return mp.log(precise.between(name, shape * log_rate, shape * (log_rate + ratio), fraction))
@@ -108,8 +110,10 @@ def test_each_rate_has_its_own_family_and_fraction():
         for name, x, k, p in zip(names, log_rate, shape, fraction, strict=True)
     ]
     plain = [FAMILIES[name] for name in names]
-    found = log_hazard_between(plain, log_rate, shape, 0.3, 0.5, np, fraction)
+    found = log_cumulative_hazard_between(plain, log_rate, shape, 0.3, 0.5, np, fraction)
     assert found == pytest.approx(expected, rel=1e-12)
     some = [replace(family, limited=i > 0) for i, family in enumerate(plain)]
     shape = np.append(shape, limited.to_odds(fraction))
-    assert log_hazard_between(some, log_rate, shape, 0.3, 0.5, np) == pytest.approx(found)
+    assert log_cumulative_hazard_between(some, log_rate, shape, 0.3, 0.5, np) == pytest.approx(
+        found
+    )

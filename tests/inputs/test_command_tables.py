@@ -53,7 +53,7 @@ def tally(problem):
         (LOG.to_csv(index=False), "", "--ignore serial", (6, 4)),
         (SNAPSHOTS.to_csv(index=False), "", "--ignore serial", (2, 25)),
         (GERMAN, "", "--column status=Zustand", (2, 3)),
-        (PIECES, "", "--column count=Pieces", (2, 80)),
+        (PIECES, "", "--column count=LikelihoodFactors", (2, 80)),
         (
             "time,c\n5,0\n7,1\n9,0",
             "--column status=c",

@@ -13,7 +13,7 @@ from tests.inputs.conftest import SERIES
 
 PART = sb.System("part")
 GERMAN = "time;Zustand\n120;Ausfall\n900;intakt\n410;Ausfall\n900;intakt\n900;intakt\n"
-PIECES = "time,status,Pieces\n10,failed,1\n15,failed,1\n20,working,30\n40,working,50\n"
+PIECES = "time,status,LikelihoodFactors\n10,failed,1\n15,failed,1\n20,working,30\n40,working,50\n"
 MINITAB = "Start,End,Frequency\n*,100,20\n100,200,10\n900,*,83\n"
 DATED = "installed,date failed\n2024-01-01,2024-01-31\n2024-02-01,\n2024-03-01,\n"
 DATES = {"columns": {"start": "installed", "end": "date failed"}, "time_unit": "days"}
@@ -60,9 +60,9 @@ def test_surpyvals_flag(read):
         read("time,status\n2,0\n5,0\n9,1\n9,1\n9,1")
 
 
-@pytest.mark.parametrize("header", ["Pieces", "Sztuk"])
+@pytest.mark.parametrize("header", ["LikelihoodFactors", "Sztuk"])
 def test_an_unrecognised_count_column(read, pair, header):
-    content = PIECES.replace("Pieces", header)
+    content = PIECES.replace("LikelihoodFactors", header)
     with pytest.raises(sb.InputError, match=f"no column 'count', and '{header}' could be it"):
         read(content)
     with pytest.raises(sb.InputError, match=f"no column 'count', and '{header}' could be it"):

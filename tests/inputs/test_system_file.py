@@ -62,7 +62,7 @@ def test_other_forms(read):
         ("format =\u00a01", "ordinary space"),
         (PAIR + "prior = {shape = 1,5, rate = 2}", "decimal point"),
         (PAIR + f"prior = {{shape = 1, rate = {10**400}}}", "over 100 digits"),
-        (PAIR + "prior.A = {shape = 0, rate = 1}\nprior.B = {mean = 1}", "2 faults"),
+        (PAIR + "prior.A = {shape = 0, rate = 1}\nprior.B = {mean = 1}", "2 errors"),
         (PAIR + "prior.C = {shape = 1, rate = 1}", "unknown rate 'C'"),
         (PAIR + 'prior = "jeffreys"', 'model = "freund"'),
         (PAIR + 'prior."A alone" = {shape = 1, rate = 1}', 'model = "freund"'),

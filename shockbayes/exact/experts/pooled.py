@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from shockbayes.errors import InputError, raise_faults, unknown
+from shockbayes.errors import InputError, raise_errors, unknown
 from shockbayes.evidence.opinions import Opinion
 from shockbayes.exact.experts.likelihood import ExpertLikelihood, ExpertPosterior, before_experts
 from shockbayes.experts.reports import as_exposures, positive_number
@@ -89,18 +89,18 @@ def _as_shared(shared: Any, table: pd.DataFrame) -> dict[str, float]:
         return {}
     if not isinstance(shared, Mapping | pd.Series):
         raise InputError("shared must be a mapping by shock, such as {'A': 400}.")
-    checked, faults = {}, []
+    checked, errors = {}, []
     for shock, value in shared.items():
         if shock not in table:
-            faults.append(unknown("shock", shock, table.columns))
+            errors.append(unknown("shock", shock, table.columns))
         elif np.isscalar(value) and value == 0:
-            faults.append(f"{shock!r} is 0: leave a shock out if the experts share nothing on it.")
+            errors.append(f"{shock!r} is 0: leave a shock out if the experts share nothing on it.")
         else:
             checked[shock] = positive_number(value, f"shared[{shock!r}]")
             if checked[shock] >= table[shock].min():
-                faults.append(
+                errors.append(
                     f"{shock!r} is {value:g}, but the whole exposure of {table[shock].idxmin()!r} "
                     f"is only {table[shock].min():g}: what is shared must be less."
                 )
-    raise_faults(faults, "shared")
+    raise_errors(errors, "shared")
     return checked

@@ -94,8 +94,8 @@ class Blocks:
         for i, batch in enumerate(whole.batches):
             if rates := [r for r, name in enumerate(batch.rate_names) if name in names]:
                 own_names = tuple(batch.rate_names[r] for r in rates)
-                pieces = restricted(batch.pieces, len(batch.rate_names), rates)
-                evidence[str(i)] = Evidence(own_names, pieces, batch.first_arrivals)
+                factors = restricted(batch.factors, len(batch.rate_names), rates)
+                evidence[str(i)] = Evidence(own_names, factors, batch.first_arrivals)
         singles, shapes, fractions = (
             {name: given[name] for name in names if name in given}
             for given in (prior.singles, prior.shapes, prior.fractions)
@@ -106,7 +106,7 @@ class Blocks:
         return Problem(None, own_prior, evidence, opinions=opinions)
 
     def _add_up(self) -> bool:
-        """Whether the likelihood is the blocks' product. A kind of data may be more than pieces."""
+        """Whether the likelihood is the blocks' product. Some data have further terms."""
         prior, rng = self._problem.prior, np.random.default_rng(0)
         shape = prior.known_shapes * np.exp(
             prior.free_shapes * rng.random((2, len(prior.free_shapes)))
@@ -179,7 +179,7 @@ def _groups(problem: Problem, shares: Sequence[Shares]) -> list[list[int]]:
     links += [prior.columns(opinion.names) for opinion in problem.opinions]
     for batch in problem.batches:
         at = prior.columns(batch.rate_names)
-        links += [[at[r] for r in rates] for rates in coupled(batch.pieces, len(at))]
+        links += [[at[r] for r in rates] for rates in coupled(batch.factors, len(at))]
     sets = DisjointSet(range(len(sizes)))
     for first, *others in links:
         for other in others:

@@ -12,7 +12,7 @@ import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
 from shockbayes.errors import InputError, unknown, whole_number
-from shockbayes.evidence.problem import Problem, handed_on
+from shockbayes.evidence.problem import Problem, problem_behind
 from shockbayes.exact.importance.solution import SampledRates
 from shockbayes.exact.importance.waits import WeightedWaits
 from shockbayes.exact.load_sharing import SharingPosterior
@@ -142,7 +142,7 @@ class _AtConditions(SampledShocks):
     """The posterior of a system's shocks under given conditions."""
 
 
-@handed_on.register
+@problem_behind.register
 def _refuse_as_prior(prior: _AtConditions) -> None:
     raise InputError("the result of at() cannot be a prior: give the posterior that it came from.")
 

@@ -43,7 +43,7 @@ class Coordinates:
 
     @property
     def work(self) -> float:
-        """Roughly the cost of a point, in the units of `Lanes.work`."""
+        """Roughly the cost of a point, in the units of `BatchedLikelihood.work`."""
         families, work = self.problem.prior.families, 1000.0 * self.size
         plain = not any(family.has_shape for family in families)
         work += sum(batch.work(exponential=plain) for batch in self.problem.batches)

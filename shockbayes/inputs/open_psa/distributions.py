@@ -69,7 +69,7 @@ def read_deviate(element: Element, arguments: list[float]) -> Deviate:
             mean = a / (a + b)
             return Deviate(element, "beta", (a, b), mean, mean * (1 - mean) / (a + b + 1))
     given = ", ".join(f"{number:g}" for number in arguments[:8])
-    raise element.fault(f"<{element.tag}> takes {DEVIATES[element.tag]}, not {given}.")
+    raise element.error(f"<{element.tag}> takes {DEVIATES[element.tag]}, not {given}.")
 
 
 def _lognormal(element: Element, mean: float, sigma: float) -> Deviate:

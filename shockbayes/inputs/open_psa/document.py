@@ -13,7 +13,7 @@ from xml.sax.handler import ContentHandler
 from defusedxml import DefusedXmlException
 from defusedxml.expatreader import create_parser
 
-from shockbayes.errors import InputError, Message, Option, TooLargeError, raise_faults
+from shockbayes.errors import InputError, Message, Option, TooLargeError, raise_errors
 from shockbayes.inputs.files import decode, read_bytes
 
 MAX_DEPTH = 5_000
@@ -46,7 +46,7 @@ class Element:
         """The file and the line."""
         return f"{self.source}, line {self.line}"
 
-    def fault(self, message: str) -> InputError:
+    def error(self, message: str) -> InputError:
         """An error about this element."""
         error = _ElementError(f"{self.place}: ", message)
         error.where, error.message = (self.source, self.line), message
@@ -54,14 +54,14 @@ class Element:
 
     def __getitem__(self, attribute: str) -> str:
         if not (value := self.attributes.get(attribute, "").strip()):
-            raise self.fault(f'<{self.tag}> needs {attribute}="...": add it.')
+            raise self.error(f'<{self.tag}> needs {attribute}="...": add it.')
         return value
 
     def whole(self, attribute: str, least: int, most: int) -> int:
         """An attribute that is a whole number in a range."""
         text = self[attribute]
         if not re.fullmatch(r"\+?[0-9]{1,12}", text) or not least <= int(text) <= most:
-            raise self.fault(
+            raise self.error(
                 f"{attribute} of this <{self.tag}> must be a whole number from {least} to {most}, "
                 f"not {text!r}."
             )
@@ -71,25 +71,25 @@ class Element:
         """Require a number of children."""
         if len(self.children) < least or (most is not None and len(self.children) > most):
             upper = "" if most == least else " or more" if most is None else f" to {most}"
-            raise self.fault(
+            raise self.error(
                 f"<{self.tag}> takes {least}{upper} element{'' if most == least == 1 else 's'} "
                 f"inside it, not {len(self.children)}."
             )
 
 
-def raise_together(faults: Iterable[InputError]) -> None:
+def raise_together(errors: Iterable[InputError]) -> None:
     """Raise faults of elements in the order of their lines, each distinct one once."""
     places: dict[str, list[tuple[str, int]]] = {}
-    for fault in faults:
-        if not isinstance(fault, _ElementError):
-            raise fault
-        places.setdefault(fault.message, []).append(fault.where)
+    for error in errors:
+        if not isinstance(error, _ElementError):
+            raise error
+        places.setdefault(error.message, []).append(error.where)
     lines = []
     for message, where in sorted(places.items(), key=lambda item: min(item[1])):
         more = f" and {len(where) - 1:,} more like it" if len(where) > 1 else ""
         source, line = min(where)
         lines.append(Message(f"{source}, line {line}{more}: ", message))
-    raise_faults(lines)
+    raise_errors(lines)
 
 
 def parse(
@@ -106,15 +106,15 @@ def parse(
         parser.feed(body)
         parser.close()
     except SAXParseException as error:
-        raise builder.here().fault(f"not valid XML ({error.getMessage()}): correct it.") from None
+        raise builder.here().error(f"not valid XML ({error.getMessage()}): correct it.") from None
     except DefusedXmlException:
-        raise builder.here().fault(
+        raise builder.here().error(
             "XML entities and external definitions are refused: write their text out, and remove "
             "the DOCTYPE."
         ) from None
     root = builder.open[0].children[0]
     if root.tag != "opsa-mef":
-        raise root.fault(f"an Open-PSA file starts with <opsa-mef>, not <{root.tag}>.")
+        raise root.error(f"an Open-PSA file starts with <opsa-mef>, not <{root.tag}>.")
     return root
 
 
@@ -164,7 +164,7 @@ class _Builder(ContentHandler):
 
     def characters(self, content: str) -> None:
         if not self.commentary and (text := content.strip()):
-            raise self.here().fault(
+            raise self.here().error(
                 f"the text {text[:40]!r} means nothing inside <{self.open[-1].tag}>: write a "
                 f'number as <float value="..."/>, and a remark as <label>.'
             )

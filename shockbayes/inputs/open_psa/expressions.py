@@ -102,7 +102,7 @@ class Expressions:
         elif element.tag in _COUNTS:
             element.expect(*_COUNTS[element.tag])
         elif element.tag in ("not", "and", "or", "bool"):
-            raise element.fault(f"<{element.tag}> is not supported in a number: give a <float>.")
+            raise element.error(f"<{element.tag}> is not supported in a number: give a <float>.")
         else:
             raise refusal(element, ["parameter", *_COUNTS])
         return element.children
@@ -117,7 +117,7 @@ class Expressions:
         except (ArithmeticError, ValueError):
             pass
         given = ", ".join(f"{part.number:g}" for part in parts[:8]) or element["value"]
-        raise element.fault(f"<{element.tag}> of {given} has no finite value: correct it.")
+        raise element.error(f"<{element.tag}> of {given} has no finite value: correct it.")
 
     def _unit(self, element: Element, parts: list[Value]) -> str | None:
         """An element's unit, where it states one or its arguments must share it."""
@@ -148,12 +148,12 @@ class Expressions:
             return replace(value, parameter=value.parameter or name)
         if tag in ("float", "int"):
             if not _NUMBER.fullmatch(text := element["value"]):
-                raise element.fault(f"{text!r} is not a number: write it like 0.002 or 2e-3.")
+                raise element.error(f"{text!r} is not a number: write it like 0.002 or 2e-3.")
             return Value(float(text))
         if tag.endswith("mission-time"):
             if self._mission_time is None:
                 self._mission_time = 1.0  # so that it is asked for once
-                raise element.fault(
+                raise element.error(
                     Message(
                         f"<{tag}> has no value: give the mission time, as in ",
                         Option("mission_time", 8760),
@@ -169,7 +169,7 @@ class Expressions:
             return Value(deviate.mean, time, random | {deviate}, deviate)
         if tag == "exponential":
             if min(numbers) < 0:
-                raise element.fault(f"a rate or a time cannot be negative, as {min(numbers):g} is.")
+                raise element.error(f"a rate or a time cannot be negative, as {min(numbers):g} is.")
             chance = -math.expm1(-math.prod(numbers))
             return Value(chance, time, random, exponential=(parts[0], parts[1]))
 

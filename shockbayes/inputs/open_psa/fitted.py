@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from shockbayes.errors import InputError, listing, raise_faults, unknown_names
+from shockbayes.errors import InputError, listing, raise_errors, unknown_names
 from shockbayes.hazards.parsing import as_draws, as_hazards, names_in
 from shockbayes.inputs.notices import log
 from shockbayes.parameters import one_number
@@ -77,7 +77,7 @@ def _times(system: Wiring, t: Any) -> dict[str, float]:
     """The times at risk that were given, by rate name."""
     if not isinstance(t, Mapping):
         t = {} if t is None else dict.fromkeys(system.rate_names, t)
-    raise_faults(unknown_names("rate or group", t, [*system.groups, *system.rate_names]), "t")
+    raise_errors(unknown_names("rate or group", t, [*system.groups, *system.rate_names]), "t")
     times: dict[str, float] = {}
     for name, time in t.items():
         own = system.groups[name].rates.values() if name in system.groups else [name]

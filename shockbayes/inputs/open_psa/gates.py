@@ -64,12 +64,12 @@ def _combine(model: Model, element: Element, parts: list[_Formula]) -> _Formula:
         try:
             return as_name(what.name)
         except InputError as error:
-            raise element.fault(str(error)) from None
+            raise element.error(str(error)) from None
     if what or element.tag in _REFERENCES:
         return parts[0] if parts else False  # a house event is off unless it says otherwise
     if element.tag == "constant":
         if (value := element["value"].casefold()) not in ("true", "false", "1", "0"):
-            raise element.fault(f"a constant is true or false, not {element['value']!r}.")
+            raise element.error(f"a constant is true or false, not {element['value']!r}.")
         return value in ("true", "1")
     if element.tag == "not":
         if not isinstance(parts[0], bool):

@@ -31,7 +31,7 @@ class Group:
     def read(cls, model: Model, element: Element) -> Self:
         """Check the form of a group's definition."""
         if (kind := element["model"]) not in _MODELS:
-            raise element.fault(unknown("model", kind, _MODELS))
+            raise element.error(unknown("model", kind, _MODELS))
         parts: dict[str, list[Element]] = {tag: [] for tag in _PARTS}
         for part in element.children:
             if part.tag not in parts:
@@ -39,7 +39,7 @@ class Group:
             parts[part.tag].append(part)
         listed = parts["factor"] + [f for factors in parts["factors"] for f in factors.children]
         if len(parts["members"]) != 1 or len(parts["distribution"]) != 1 or not listed:
-            raise element.fault("a group needs one <members>, one <distribution>, and factors.")
+            raise element.error("a group needs one <members>, one <distribution>, and factors.")
         (members,), (total,) = parts["members"], parts["distribution"]
         members.expect(2, None)
         total.expect(1, 1)
@@ -54,13 +54,13 @@ class Group:
             factor.expect(1, 1)
             level = factor.whole("level", first, n) if "level" in factor.attributes else level + 1
             if level in factors or level > n or (factors and kind == "beta-factor"):
-                raise factor.fault(f"this {kind} group has one factor too many: remove it.")
+                raise factor.error(f"this {kind} group has one factor too many: remove it.")
             factors[level] = factor.children[0]
         if kind == "beta-factor":
             if level not in (2, n):
-                raise listed[0].fault(f'a beta factor fails all {n} members: write level="{n}".')
+                raise listed[0].error(f'a beta factor fails all {n} members: write level="{n}".')
         elif missing := [k for k in range(first, max(factors)) if k not in factors]:
-            raise element.fault(f"the factor of level {missing[0]} is missing: add it, even as 0.")
+            raise element.error(f"the factor of level {missing[0]} is missing: add it, even as 0.")
         names = tuple(model.defined[member].name for member in members.children)
         name = model.defined[element].name
         return cls(element, name, names, total.children[0], dict(sorted(factors.items())))
@@ -75,7 +75,7 @@ class Group:
             reached = accumulate([1.0, *factors], mul)
             weights = [part * (1 - more) for part, more in zip(reached, [*factors, 0], strict=True)]
         elif not any(factors) or (kind == "phi-factor" and abs(sum(factors) - 1) > _ROUNDING):
-            raise self.element.fault(f"the factors must sum to 1, not {sum(factors):g}.")
+            raise self.element.error(f"the factors must sum to 1, not {sum(factors):g}.")
         elif kind == "phi-factor":
             return {k: factor for k, factor in enumerate(factors, 1) if factor or k == 1}
         else:
@@ -96,5 +96,5 @@ class Group:
 def probability(element: Element, values: Mapping[Element, Value], what: str) -> float:
     """Require a value from 0 to 1."""
     if not 0 <= (number := values[element].number) <= 1:
-        raise element.fault(f"{what} must be from 0 to 1, not {number:g}.")
+        raise element.error(f"{what} must be from 0 to 1, not {number:g}.")
     return number

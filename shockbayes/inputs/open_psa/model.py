@@ -49,10 +49,10 @@ _REMEDY_OF = {tag: remedy for tags, remedy in _REMEDIES.items() for tag in tags.
 def refusal(element: Element, expected: Iterable[str]) -> InputError:
     """The error for an element that cannot be represented, or that is out of place."""
     if element.tag in _REMEDY_OF:
-        return element.fault(
+        return element.error(
             Message(f"<{element.tag}> is not supported: ", _REMEDY_OF[element.tag], ".")
         )
-    return element.fault(f"in this place, {unknown('element', element.tag, expected)}")
+    return element.error(f"in this place, {unknown('element', element.tag, expected)}")
 
 
 def _kind_asked(reference: Element) -> str:
@@ -78,14 +78,14 @@ class Model:
         self._names: dict[str, dict[str, Element]] = {"event": {}, "parameter": {}, "CCF-group": {}}
         self._paths: dict[str, dict[str, Element]] = {space: {} for space in self._names}
         self._misses = 0
-        faults, stack = [], [(e, "", False) for root in roots for e in root.children][::-1]
+        errors, stack = [], [(e, "", False) for root in roots for e in root.children][::-1]
         while stack:
             element, scope, private = stack.pop()
             try:
                 stack += self._enter(element, scope, private)[::-1]
             except InputError as error:
-                faults.append(error)
-        raise_together(faults)
+                errors.append(error)
+        raise_together(errors)
 
     def of_kind(self, kind: str) -> dict[str, Element]:
         """The definitions of one kind by name, in the files' order."""
@@ -112,12 +112,12 @@ class Model:
             known = (what.name for what in self.defined.values() if what.kind in kinds)
             hint = unknown(kind, name, known) if self._misses <= _SUGGESTIONS else ""
             nearest = f" (did you{hint.rpartition('did you')[2]})" if hint.endswith("?") else ""
-            raise reference.fault(
+            raise reference.error(
                 f"the {kind} {name!r} is not defined{nearest}: define it, or pass the file that "
                 f"does."
             )
         if kind not in ("event", actual := self.defined[found].kind):
-            raise reference.fault(f"{name!r} is a {actual}, not a {kind}: write <{actual}>.")
+            raise reference.error(f"{name!r} is a {actual}, not a {kind}: write <{actual}>.")
         return found
 
     def fold(
@@ -134,7 +134,7 @@ class Model:
         seen: set[Element] = set()
         path: dict[Element, Sequence[Element]] = {}
         pending: list[Iterator[Element]] = [iter(roots)]
-        faults = []
+        errors = []
         while pending:
             try:
                 if (element := next(pending[-1], None)) is None:
@@ -150,11 +150,11 @@ class Model:
                 elif element in path:
                     loop = islice(path, list(path).index(element), None)
                     names = [self.defined[e].name for e in loop if e in self.defined]
-                    faults.append(element.fault(f"a loop runs through {listing(names)}: cut it."))
+                    errors.append(element.error(f"a loop runs through {listing(names)}: cut it."))
                     break
             except InputError as error:
-                faults.append(error)
-        raise_together(faults)
+                errors.append(error)
+        raise_together(errors)
         return values
 
     def _enter(
@@ -167,7 +167,7 @@ class Model:
             raise refusal(element, expected)
         role = element.attributes.get("role", "private" if private else "public").strip()
         if role not in ("public", "private"):
-            raise element.fault(unknown("role", role, ["public", "private"]))
+            raise element.error(unknown("role", role, ["public", "private"]))
         private = role == "private"
         if element.tag in _CONTAINERS:
             inner = scope if element.tag == "model-data" else f"{scope}{element['name']}."
@@ -198,7 +198,7 @@ class Model:
             bare = first if group else element
             alike = (earlier.kind, earlier.name) == (kind, name) and kind == "basic-event"
             if not alike or (earlier.group is None) == (group is None) or bare.children:
-                raise element.fault(f"{name!r} is already defined ({first.place}): keep one.")
+                raise element.error(f"{name!r} is already defined ({first.place}): keep one.")
             self.defined[first] = Definition(kind, name, group or earlier.group)
             self.defined[element] = self.defined[first]
             self._paths[space][path] = first

@@ -183,7 +183,7 @@ def _constant_tree(gate: Element, top: str, occurs: bool, mission_time: float | 
     try:
         system = System(top)
     except InputError as error:
-        raise gate.fault(str(error)) from None
+        raise gate.error(str(error)) from None
     return FaultTree(system, {top: float(occurs)}, None, None, {}, (note,), top, mission_time)
 
 
@@ -225,15 +225,15 @@ class _Reader:
 
     def tree(self, top: str, max_shocks: int, max_nodes: int) -> FaultTree:
         own: dict[str, Rate] = {}
-        faults = []
+        errors = []
         for name, element in self.events.items():
             try:
                 self.probabilities[name], rate = self.chance(element)
             except InputError as error:
-                faults.append(error)
+                errors.append(error)
             else:
                 own |= {name: rate} if rate else {}
-        raise_together(faults)
+        raise_together(errors)
         for group in self.groups:
             self.add_group(group, max_shocks)
         shared = shared_rates(own, [*self.components, *self.common, *self.shared])
@@ -287,14 +287,14 @@ class _Reader:
                 f".probabilities and its rate in .rates, which agree only while failure is rare."
             )
         if ";" in "".join([group.name, *group.members]):
-            raise group.element.fault("a name in this group holds a ';': rename it.")
+            raise group.element.error("a name in this group holds a ';': rename it.")
         for size, name, shocks in group_shocks(group.name, group.members, shares, max_shocks):
             hits = {s: tuple(m for m in hit if m in self.components) for s, hit in shocks.items()}
             hits = {shock: hit for shock, hit in hits.items() if hit}
             added = hits if size > 1 else {}
             for new in (name, *added):
                 if new in self.components or new in self.common or new in self.shared:
-                    raise group.element.fault(f"the name {new!r} is taken: rename the group.")
+                    raise group.element.error(f"the name {new!r} is taken: rename the group.")
             self.common |= added
             self.shared[name] = tuple(hits)
             self.probabilities |= dict.fromkeys(hits, shares[size] * total)
