@@ -38,10 +38,10 @@ from shockbayes.evidence.autopsies import as_autopsies
 from shockbayes.evidence.lifetimes import as_shock_lifetimes
 from shockbayes.evidence.load_sharing import as_pair_lifetimes
 from shockbayes.evidence.problem import Problem
-from shockbayes.exact.importance.points import weighted_points
+from shockbayes.exact.importance.solution import weighted_points
 from shockbayes.hazards.draws import HazardDraws
 from shockbayes.inference.compiled import Sampler
-from shockbayes.likelihoods.swappable import is_swappable
+from shockbayes.likelihoods.graphs import is_swappable
 from shockbayes.models.variables import as_model
 from shockbayes.systems.cases import Cases
 from shockbayes.systems.diagram import FALSE

@@ -26,13 +26,13 @@ from scipy.special import softmax
 
 import shockbayes as sb
 from shockbayes.checks.batches import MOST_DRAWS, of_problem
-from shockbayes.checks.suitability import judged
+from shockbayes.checks.posterior_predictive import judged
 from shockbayes.evidence import arguments
 from shockbayes.evidence.arguments import autopsy_problem, marshall_olkin_problem
 from shockbayes.evidence.demands import as_demand_tests
 from shockbayes.evidence.events import as_event_counts
 from shockbayes.evidence.problem import Problem
-from shockbayes.exact.importance.points import weighted_points
+from shockbayes.exact.importance.solution import weighted_points
 
 ACCURACY = 0.07
 MANY_GROUPS = 12  # from which importance sampling is too slow for a study

@@ -57,8 +57,8 @@ if TYPE_CHECKING:
     from shockbayes.analysis.estimate import Estimate
     from shockbayes.analysis.fitting import analyze
     from shockbayes.analysis.result import Analysis, read_analysis
+    from shockbayes.checks.posterior_predictive import check_model
     from shockbayes.checks.sensitivity import check_sensitivity
-    from shockbayes.checks.suitability import check_model
     from shockbayes.diagnostics import check_draws
     from shockbayes.errors import InputError, TooLargeError
     from shockbayes.evidence.events import simulate_events
@@ -86,7 +86,7 @@ else:
         "checks.sensitivity": ["check_sensitivity"],
         "diagnostics": ["check_draws"],
         "evidence.events": ["simulate_events"],
-        "checks.suitability": ["check_model"],
+        "checks.posterior_predictive": ["check_model"],
         "reporting": ["report"],
         "errors": ["InputError", "TooLargeError"],
         "hazards.hazards": ["Hazards"],

@@ -20,11 +20,16 @@ from shockbayes.evidence.problem import Problem
 from shockbayes.evidence.stored import read_system, write_problem, write_system
 from shockbayes.hazards import fits
 from shockbayes.hazards.family import all_powers
-from shockbayes.inputs.open_psa.fitted import GUESSED
+from shockbayes.inputs.open_psa.rates import GUESSED
 from shockbayes.priors import GammaPrior
 from shockbayes.priors.gamma import JEFFREYS
-from shockbayes.priors.parsing import as_argument
-from shockbayes.priors.stored import read_joint, read_priors, write_joint, write_priors
+from shockbayes.priors.parsing import (
+    as_argument,
+    read_joint,
+    read_priors,
+    write_joint,
+    write_priors,
+)
 from shockbayes.systems import System
 from shockbayes.systems.system import wiring
 

@@ -17,8 +17,7 @@ from shockbayes.analysis.result import Analysis
 from shockbayes.errors import InputError, Option, whole_number
 from shockbayes.fitted.fit import RUN, Fit, of_model
 from shockbayes.inference.sampling import fit, nutpie_settings
-from shockbayes.inputs.notices import warn
-from shockbayes.inputs.unlogged import unlogged
+from shockbayes.inputs.notices import unlogged, warn
 from shockbayes.reporting import tables
 from shockbayes.reporting.assumptions import stored_parts
 from shockbayes.reporting.study import OCCURRED, Question, as_question

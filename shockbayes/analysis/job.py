@@ -25,8 +25,7 @@ from shockbayes.evidence.demands import as_demands
 from shockbayes.evidence.problem import Problem
 from shockbayes.evidence.stored import KINDS, table_layouts
 from shockbayes.inputs.conditions import as_laws
-from shockbayes.inputs.notices import without_reader_names
-from shockbayes.inputs.unlogged import unlogged
+from shockbayes.inputs.notices import unlogged, without_reader_names
 from shockbayes.priors import defaults
 from shockbayes.systems import System
 from shockbayes.systems.system import wiring

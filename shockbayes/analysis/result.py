@@ -15,9 +15,9 @@ from numpy.typing import ArrayLike, NDArray
 from shockbayes import parameters, reliability
 from shockbayes._compat import as_netcdf
 from shockbayes.analysis.estimate import Estimate
+from shockbayes.checks.posterior_predictive import PredictiveCheck
 from shockbayes.checks.sensitivity import Sensitivity
-from shockbayes.checks.suitability import PredictiveCheck
-from shockbayes.diagnostics.verdict import Verdict
+from shockbayes.diagnostics.comparison import Verdict
 from shockbayes.errors import InputError, unknown
 from shockbayes.fitted.fit import completed
 from shockbayes.fitted.saved_fit import read_fit

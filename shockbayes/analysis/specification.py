@@ -13,10 +13,9 @@ from shockbayes.evidence.demands import PASS_FAIL
 from shockbayes.evidence.problem import problem_behind
 from shockbayes.evidence.stored import table_layouts
 from shockbayes.inputs import read_open_psa, read_system
-from shockbayes.inputs.cells import fold
+from shockbayes.inputs.cells import fold, unit_named
 from shockbayes.inputs.open_psa.tree import FaultTree
 from shockbayes.inputs.system_file import MODELS, SystemFile, stated_family
-from shockbayes.inputs.units import unit_named
 from shockbayes.parameters import one_number
 from shockbayes.priors import SharesPrior, defaults
 from shockbayes.priors.joint import Single

@@ -12,7 +12,7 @@ import pandas as pd
 from shockbayes.errors import InputError, Message, Option, continuing, in_prose, listing, unknown
 from shockbayes.evidence.stored import KINDS, declared_columns
 from shockbayes.inputs import read_autopsy, read_events, read_lifetimes, recognition, warranty
-from shockbayes.inputs.cells import fold
+from shockbayes.inputs.cells import fold, split_unit
 from shockbayes.inputs.conditions import AS_WRITTEN, unused_among, written_column
 from shockbayes.inputs.lookalikes import names_a_condition
 from shockbayes.inputs.named_parts import names_in
@@ -20,9 +20,8 @@ from shockbayes.inputs.plain_tables import read_plain
 from shockbayes.inputs.recognition import AUTOPSY, COUNTS, LIFETIMES, WARRANTY, Columns
 from shockbayes.inputs.sheet import Sheet, open_sheet
 from shockbayes.inputs.table import NAME, OTHER_COLUMNS, as_column_map, mapped_backwards
-from shockbayes.inputs.units import split_unit
 from shockbayes.systems import System, series
-from shockbayes.systems.design import AGES, as_table, bound_columns
+from shockbayes.systems.simulation import AGES, as_table, bound_columns
 from shockbayes.systems.system import wiring
 
 READER_OPTIONS = tuple(

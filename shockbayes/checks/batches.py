@@ -22,9 +22,8 @@ from shockbayes.hazards.draws import HazardDraws
 from shockbayes.hazards.family import Family, shape_columns
 from shockbayes.hazards.fits import posterior_of
 from shockbayes.hazards.hazards import at_reference
-from shockbayes.inference.potentials import RecordPotential, record_potentials
-from shockbayes.inference.prior import choose
-from shockbayes.inference.provenance import check_fit
+from shockbayes.inference.potentials import RecordPotential, check_fit, record_potentials
+from shockbayes.inference.predictive import choose
 from shockbayes.systems.system import System
 
 FEWEST_DRAWS, MOST_DRAWS = 200, 1000

@@ -10,9 +10,15 @@ import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
 from shockbayes import parameters
-from shockbayes.checks.alternatives import alternatives
-from shockbayes.checks.refits import FEWEST_DRAWS, LOG_RANGE, Weighted, refitted, reweighted
-from shockbayes.diagnostics.verdict import ROWS_SHOWN, Verdict
+from shockbayes.checks.other_priors import (
+    FEWEST_DRAWS,
+    LOG_RANGE,
+    Weighted,
+    alternatives,
+    refitted,
+    reweighted,
+)
+from shockbayes.diagnostics.comparison import ROWS_SHOWN, Verdict
 from shockbayes.errors import InputError, listing
 from shockbayes.fitted.fit import Fit, resolve
 from shockbayes.hazards.fits import rates_at, with_effects, with_shapes

@@ -1,20 +1,22 @@
-"""The likelihood of one inspection pattern, as a circuit of positive sums and products."""
+"""Likelihoods as circuits of positive sums and products, for a pattern or censoring intervals."""
 
+import math
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from enum import StrEnum
 
 from oxidd.bdd import BDDManager
 
 from shockbayes.systems.diagram import FALSE, TRUE, Diagram, at_least, too_many_nodes, workspace
-from shockbayes.systems.ordering import victim_order
 from shockbayes.systems.system import System, wiring
-from shockbayes.systems.wiring import Wiring
+from shockbayes.systems.wiring import Wiring, victim_order
 
 Node = tuple[int, int, int, int]
 
 _FEW_SHOCKS = 24
+
+Cell = tuple[float, float]
 
 
 class Status(StrEnum):
@@ -163,3 +165,67 @@ def first_arrival(rates: Sequence[int], spared: Iterable[int]) -> Circuit:
         nodes += [(rate, arrived, FALSE, nothing), (rate, nothing, FALSE, FALSE)]
         arrived, nothing = len(nodes), len(nodes) + 1
     return Circuit(tuple(nodes[:-1]), tuple(map(int, spared)), timed=bool(nodes))
+
+
+def interval_circuit(
+    system: Wiring, order: Sequence[str], lower: Mapping[str, float], upper: Mapping[str, float]
+) -> tuple[Circuit, list[Cell]] | None:
+    """A circuit and its cells for lives in ``(lower, upper]``; None if no shocks can give them.
+
+    Equal bounds are a known time. Only the order of the bounds matters, so they may be ranks. A
+    shock comes after the `lower` of all its victims, and *catches* those whose `upper` it does not
+    pass. Every failed component must be caught, and those of one known time by one shock.
+    """
+    tied: dict[float, set[str]] = {}
+    for name in (name for name in system.components if lower[name] == upper[name]):
+        tied.setdefault(lower[name], set()).add(name)
+    bit = {c: 1 << i for i, c in enumerate(system.components) if upper[c] < math.inf}
+    cells, rates = {(0.0, time): i for i, time in enumerate(tied)}, len(system.rate_names)
+
+    def slot(shock: str, *cell: float) -> int:
+        return rates * cells.setdefault((cell[0], cell[1]), len(cells)) + system.rate_index[shock]
+
+    spared, steps = [], []  # a step has its slot, whom it catches, and the tie that it may explain
+    for shock in order:
+        hit = system.shocks[shock]
+        start = max(lower[name] for name in hit)
+        for end in sorted({start, *(upper[c] for c in hit if start < upper[c] < math.inf)}):
+            caught = sum(bit.get(name, 0) for name in hit if upper[name] >= end)
+            if end > start:
+                steps.append((slot(shock, start, end), caught, 0))
+            elif {name for name in hit if lower[name] == end} == tied.get(end):
+                steps.append((slot(shock, 0, end), caught, bit[min(tied[end])]))
+            elif end > 0:
+                spared.append(slot(shock, 0, end))
+            start = end
+    if (nodes := _walk_intervals(steps, sum(bit.values()), system.max_nodes)) is None:
+        return None
+    counts = [0] * (rates * len(cells))
+    for at in spared:
+        counts[at] += 1
+    return Circuit(nodes, tuple(counts), len(tied), len(cells)), list(cells)
+
+
+def _walk_intervals(
+    steps: list[tuple[int, int, int]], failed: int, most: int
+) -> tuple[Node, ...] | None:
+    """A state is the set not yet caught. It is dropped once a member is out of reach."""
+    reach = [0]
+    for _, caught, _ in reversed(steps[1:]):
+        reach.append(reach[-1] | caught)
+    levels, size = [{failed}], 0
+    for (_, caught, tie), still in zip(steps, reversed(reach), strict=False):
+        arrived = {left & ~caught for left in levels[-1] if left & tie == tie}
+        levels.append({left for left in levels[-1] | arrived if not left & ~still})
+        if (size := size + len(arrived)) > most:
+            raise too_many_nodes(most)
+
+    nodes: dict[Node, int] = {}
+    value = {0: TRUE} if 0 in levels.pop() else {}
+    for (slot, caught, tie), states in zip(reversed(steps), reversed(levels), strict=True):
+        below, value = value, {}
+        for left in sorted(states):
+            later, hit = below.get(left, FALSE), below.get(left & ~caught, FALSE)
+            branches = (FALSE, hit if left & tie else FALSE) if tie else (hit, FALSE)
+            value[left] = add_node(nodes, slot, later, *branches)
+    return tuple(nodes) if value.get(failed) else None

@@ -21,9 +21,14 @@ from shockbayes.circuits.kernel import (
     weigh,
 )
 from shockbayes.hazards.tables import look_up
-from shockbayes.numerics.elementary import LARGEST_EXPONENT, exp_pair, take_logs
+from shockbayes.numerics.elementary import (
+    LARGEST_EXPONENT,
+    WIDTH,
+    exp_pair,
+    multiply_add,
+    take_logs,
+)
 from shockbayes.numerics.jit import njit
-from shockbayes.numerics.rows import WIDTH, multiply_add
 
 _NODES, _MOST_PANELS, _TOLERANCE = WIDTH, 1024, 1e-10
 _X, _WEIGHTS = np.polynomial.legendre.leggauss(_NODES)

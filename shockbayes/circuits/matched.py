@@ -10,8 +10,7 @@ from shockbayes.circuits.kernel import ARRAYS as _PLAIN_ARRAYS
 from shockbayes.circuits.kernel import kernel_for
 from shockbayes.hazards.compiled import accrued
 from shockbayes.hazards.tables import look_up
-from shockbayes.numerics.jit import njit
-from shockbayes.numerics.linking import linked
+from shockbayes.numerics.jit import linked, njit
 
 _FLATTEST = -500.0
 ARRAYS = ("f8", 2), ("f8", 2), ("f8", 1), ("u4", 1), ("f8", 2), ("i8", 1), ("f8", 4)

@@ -1,6 +1,6 @@
 """A table's likelihood as circuits at times, and as the one flat array that a kernel reads."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import ClassVar, Self
@@ -8,7 +8,9 @@ from typing import ClassVar, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from shockbayes.circuits.circuit import Circuit
+from shockbayes.circuits.circuit import Circuit, Node
+from shockbayes.numerics.quadrature import discrete_rules
+from shockbayes.systems.diagram import FALSE, TRUE
 
 _VALUES_AT_ONCE = 1200  # with their adjoints, about what the fastest cache holds
 _ARRAYS = ("which", "record", "repeats", "time", "start")
@@ -187,3 +189,72 @@ def _batches(which: NDArray, sizes: dict[int, int], most: int) -> Iterator[tuple
         end = min(int(totals.searchsorted(totals[start] + _VALUES_AT_ONCE)), start + most)
         yield tuple(which[start:end].tolist())
         start = end
+
+
+# Many factors of one circuit as a few, at the Gauss nodes of their times. A circuit's log is smooth
+# in time, so its sum over records is nearly a Gauss rule's weighted sum. The result is approximate,
+# and whoever uses it must confirm it against the full sum.
+
+
+def compressed(
+    factors: LikelihoodFactors, order: int, kind: NDArray, *, exponential: bool
+) -> LikelihoodFactors:
+    """With at most `order` factors for each circuit and `kind` of record, besides any that span.
+
+    The rule is in log time, or for `exponential` shocks in its cube root, which keeps their
+    exposure exact. A node belongs to one of the records that it stands for.
+    """
+    key = (kind[factors.record] * len(factors.circuits) + factors.which) * 2 + (factors.repeats < 0)
+    key[factors.spans | (factors.repeats == 0)] = -1
+    keys, first, group, sizes = np.unique(key, True, True, True)
+    large = (keys >= 0) & (sizes > order)
+    if not (chosen := large[group]).any():
+        return factors
+    time, group = factors.time[chosen], (large.cumsum() - 1)[group[chosen]]
+    scaled = np.cbrt(time) if exponential else np.log(time)
+    nodes, weights = discrete_rules(scaled, abs(factors.repeats[chosen]), group, order)
+    few = factors.only(first[large].repeat(order))
+    few = replace(
+        few,
+        time=(nodes**3 if exponential else np.exp(nodes)).ravel(),
+        repeats=np.sign(few.repeats) * weights.ravel(),
+    )
+    both = LikelihoodFactors.joined(factors.only(~chosen), few.only(weights.ravel() > 0))
+    return replace(both, circuits=factors.circuits, which=both.which % len(factors.circuits))
+
+
+def stretches(circuit: Circuit) -> Iterator[tuple[int, int]]:
+    """Cut a circuit at the nodes that every path crosses. It is the product of the factors."""
+    top = lowest = len(circuit.nodes) + 1
+    for at in range(top, TRUE, -1):
+        lowest = min(lowest, *(child for child in circuit.nodes[at - 2][1:] if child != FALSE))
+        if lowest == at - 1:
+            yield lowest, top
+            top = lowest
+
+
+def coupled(factors: LikelihoodFactors, size: int) -> set[frozenset[int]]:
+    """The rates of each stretch of each circuit, of `size` in all."""
+    return {
+        frozenset(node[0] % size for node in circuit.nodes[bottom - 1 : top - 1])
+        for circuit in factors.circuits
+        for bottom, top in stretches(circuit)
+    }
+
+
+def restricted(factors: LikelihoodFactors, size: int, rates: Sequence[int]) -> LikelihoodFactors:
+    """The factor that holds these rates, numbered afresh. No stretch may join them to others."""
+    which, found = [], dict[Circuit, int]()
+    for circuit in factors.circuits:
+        columns = [first + r for first in range(0, len(circuit.spared), size) for r in rates]
+        position = {rate: i for i, rate in enumerate(columns)}
+        nodes: list[Node] = []
+        value = [FALSE, TRUE]
+        for rate, later, earlier, fatal in circuit.nodes:
+            if rate in position:
+                nodes.append((position[rate], value[later], value[earlier], value[fatal]))
+            value.append(len(nodes) + 1)  # another's stretch hands on the product so far
+        spared, timed = tuple(circuit.spared[r] for r in columns), any(node[3] for node in nodes)
+        own = replace(circuit, nodes=tuple(nodes), spared=spared, timed=timed and circuit.timed)
+        which.append(found.setdefault(own, len(found)))
+    return replace(factors, circuits=tuple(found), which=np.array(which, int)[factors.which])

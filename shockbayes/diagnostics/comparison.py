@@ -1,7 +1,9 @@
 """Whether draws follow the exact posterior, within Monte Carlo error."""
 
+import html
 import math
 from collections.abc import Iterator
+from dataclasses import dataclass
 from itertools import combinations
 from typing import Any, Protocol, runtime_checkable
 
@@ -14,7 +16,6 @@ from scipy.stats import t as student
 
 from shockbayes._compat import get_group
 from shockbayes.diagnostics.health import effective_size, health_of
-from shockbayes.diagnostics.verdict import ROWS_SHOWN, Verdict
 from shockbayes.errors import InputError, Message, Option, check_level, listing
 from shockbayes.evidence.failure_modes import ordered_draws
 from shockbayes.exact.importance.sample import REPLICATES
@@ -28,11 +29,35 @@ from shockbayes.hazards.fits import (
 )
 from shockbayes.hazards.registry import FAMILIES
 
+ROWS_SHOWN = 12
+
 _QUANTILES = (0.05, 0.5, 0.95)
 
 _NORMAL_SCORES = np.linspace(-4.2, 4.2, 43)  # as far out as a marginal is cheap
 
 _Row = tuple[str, str, float, float, float]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Verdict:
+    """A verdict, its reason in a sentence, and the figures behind it."""
+
+    verdict: str
+    reason: str
+    table: pd.DataFrame
+
+    def __repr__(self) -> str:
+        return f"{self._heading()}: {self.reason}\n{self._shown().to_string()}"
+
+    def _repr_html_(self) -> str:
+        reason = html.escape(self.reason)
+        return f"<p><b>{self._heading()}</b>: {reason}</p>{self._shown().to_html()}"
+
+    def _heading(self) -> str:
+        return self.verdict
+
+    def _shown(self) -> pd.DataFrame:
+        return self.table
 
 
 @runtime_checkable

@@ -7,7 +7,7 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy.stats import binom
 
-from shockbayes.diagnostics.verdict import ROWS_SHOWN, Verdict
+from shockbayes.diagnostics.comparison import ROWS_SHOWN, Verdict
 
 DRAWS_RANKED = 99
 LEVELS = np.arange(1, 20) / 20

@@ -21,8 +21,8 @@ from shockbayes.inputs.conditions import Laws, without
 from shockbayes.inputs.findings import Findings
 from shockbayes.inputs.recognition import AUTOPSY
 from shockbayes.systems import simulation
-from shockbayes.systems.design import Schedule, following
 from shockbayes.systems.diagram import FALSE
+from shockbayes.systems.simulation import Schedule, following
 from shockbayes.systems.sweeps import Sweeps
 from shockbayes.systems.system import System, wiring
 

@@ -315,7 +315,7 @@ class Evidence:
 
     def _batched_for(self, *, exponential: bool) -> list[Any]:
         """For each distinct condition."""
-        from shockbayes.circuits.lanes import BatchedLikelihood
+        from shockbayes.circuits.batched import BatchedLikelihood
 
         if exponential not in self._batched:
             kind = {"exponential": exponential, "first_arrivals": self.first_arrivals}

@@ -12,8 +12,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from shockbayes import wording
-from shockbayes.circuits.catching import interval_circuit
-from shockbayes.circuits.circuit import first_arrival
+from shockbayes.circuits.circuit import first_arrival, interval_circuit
 from shockbayes.circuits.program import Integrals, LikelihoodFactors
 from shockbayes.errors import Message, Option, Phrase, listing
 from shockbayes.evidence.base import Description, counted, unit_ages
@@ -24,9 +23,9 @@ from shockbayes.inputs.conditions import Laws, without
 from shockbayes.inputs.lifetimes import Lifetimes, as_lifetimes
 from shockbayes.inputs.recognition import LIFETIMES
 from shockbayes.systems import simulation
-from shockbayes.systems.design import Schedule
-from shockbayes.systems.ordering import victim_order
+from shockbayes.systems.simulation import Schedule
 from shockbayes.systems.system import System, as_system, wiring
+from shockbayes.systems.wiring import victim_order
 
 _SPARED, _SUSPECT = 1, 2
 _FAILURES_COMPARED = 3  # of each unit

@@ -16,8 +16,7 @@ from shockbayes.evidence.comparisons import Comparison
 from shockbayes.hazards.draws import HazardDraws
 from shockbayes.hazards.family import Family
 from shockbayes.inputs.table import STORED
-from shockbayes.systems.sameness import same_system
-from shockbayes.systems.system import System, wiring
+from shockbayes.systems.system import System, same_system, wiring
 
 MOST_MODES = 8
 """How many failure modes of one table get a curve."""

@@ -21,7 +21,7 @@ from shockbayes.hazards.regression import (
     same_label,
 )
 from shockbayes.inputs.notices import warn
-from shockbayes.priors.effects import EffectsPrior, GroupScale
+from shockbayes.priors.joint import EffectsPrior, GroupScale
 
 _MOST_LEVELS = 200
 _COLLINEAR = 1e-3  # the part of a column that must be its own

@@ -27,7 +27,7 @@ from shockbayes.evidence.problem import Problem
 from shockbayes.evidence.records import Records
 from shockbayes.inputs.table import STORED
 from shockbayes.priors.joint import JointPrior
-from shockbayes.systems.design import AGES
+from shockbayes.systems.simulation import AGES
 from shockbayes.systems.structure import from_gates
 from shockbayes.systems.system import System, wiring
 

@@ -2,9 +2,8 @@
 
 from shockbayes.exact import experts
 from shockbayes.exact.demand_tests import demand_tests
-from shockbayes.exact.event_counts import event_counts
 from shockbayes.exact.posterior import Posterior
-from shockbayes.exact.twins import autopsy, freund, load_sharing, marshall_olkin
+from shockbayes.exact.records import autopsy, event_counts, freund, load_sharing, marshall_olkin
 
 __all__ = [
     "Posterior",

@@ -8,9 +8,8 @@ from shockbayes.evidence.demands import Outcome, as_demands
 from shockbayes.exact import routes
 from shockbayes.exact.demands.betas import BetaMixture, BetaPosterior
 from shockbayes.exact.demands.procedure import Procedure, as_demand_problem
-from shockbayes.exact.demands.rates import MissionPosterior, TestedRates
+from shockbayes.exact.demands.rates import MissionPosterior, TestedRates, TotalsAfterTests
 from shockbayes.exact.demands.states import StatesAfterTests, TestedStates
-from shockbayes.exact.demands.totals import TotalsAfterTests
 from shockbayes.exact.experts.noisy_totals import TotalsPosterior
 from shockbayes.reliability.beta_expansion import MAX_TERMS
 from shockbayes.systems.system import System, as_system

@@ -19,13 +19,13 @@ from numpy.typing import NDArray
 from scipy.cluster.hierarchy import DisjointSet
 
 from shockbayes.circuits.circuit import Circuit
-from shockbayes.circuits.split import stretches
+from shockbayes.circuits.program import stretches
 from shockbayes.errors import Message, Option, TooLargeError
 from shockbayes.evidence.base import Evidence
 from shockbayes.evidence.gamma_terms import GammaTerms
 from shockbayes.evidence.opinions import Opinion
 from shockbayes.exact.ties import Tie
-from shockbayes.numerics.tabulated import Marginal
+from shockbayes.numerics.distributions import Marginal
 from shockbayes.priors import GammaPrior
 from shockbayes.systems.diagram import FALSE
 

@@ -1,4 +1,4 @@
-"""Predictions for a new system, with the rates integrated out."""
+"""The posterior of shock rates, and its predictions for a new system."""
 
 import math
 from collections import Counter, defaultdict
@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 from flint import arb
 from numpy.typing import ArrayLike
 
@@ -17,10 +18,11 @@ from shockbayes import parameters
 from shockbayes.errors import InputError, listing, whole_number
 from shockbayes.evidence.autopsies import as_autopsies
 from shockbayes.exact.factors import exactly, expect_over, too_many_terms
+from shockbayes.exact.posterior import by_component
 from shockbayes.exact.quadrature.grid import TOLERANCES
-from shockbayes.exact.rates import RateSolution
+from shockbayes.exact.rates import RatePosterior, RateSolution
 from shockbayes.systems import System
-from shockbayes.systems.diagram import TRUE
+from shockbayes.systems.diagram import FALSE, TRUE
 from shockbayes.systems.system import wiring
 
 
@@ -161,3 +163,36 @@ def _expanded(
         parts = (tuple(name for name in term if block_of[name] is block) for block in blocks)
         total = total + math.prod(map(survives, parts), start=coefficient)
     return total
+
+
+class ShockPosterior(RatePosterior):
+    """The posterior of a system's shock rates. It can be the ``prior`` for more records.
+
+    Attributes
+    ----------
+    predictive : object
+        The joint distribution of a new system's component lifetimes.
+    """
+
+    _predictive: type[ShockPredictive] = ShockPredictive
+
+    def __init__(self, system: System, solution: Any, mission_time: float | None = None) -> None:
+        super().__init__(solution, mission_time)
+        self._system, self.predictive = system, self._predictive(system, solution)
+
+    def reliability(self, t: ArrayLike | None = None) -> Any:
+        """The probability that a new system still works at time `t`, averaged over the rates."""
+        return self._state(TRUE, t)
+
+    def unreliability(self, t: ArrayLike | None = None) -> Any:
+        """The probability that it has failed by `t`, to full precision however small it is."""
+        return self._state(FALSE, t)
+
+    def component_reliability(self, t: ArrayLike | None = None) -> xr.DataArray:
+        """The probability that each component outlives `t`, over ``component``."""
+        time, components = self._times(t), self._system.components
+        points = [[time * (other == name) for other in components] for name in components]
+        return by_component([self.predictive.sf(*point) for point in points], components, time)
+
+    def _state(self, outcome: int, t: ArrayLike | None) -> Any:
+        return system_state(self._system, self._solution, outcome, self._times(t))

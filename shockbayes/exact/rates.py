@@ -22,8 +22,8 @@ from shockbayes.exact.routes import Route
 from shockbayes.exact.shares import SharesMixture
 from shockbayes.exact.tied_routes import sampler_for, solve_blocks
 from shockbayes.exact.ties import as_gammas
+from shockbayes.numerics.distributions import Marginal
 from shockbayes.numerics.precision import DOUBLE_BITS, ball, precision, refine, settled
-from shockbayes.numerics.tabulated import Marginal
 from shockbayes.systems.structure import as_names
 
 

@@ -20,13 +20,12 @@ from scipy.special import loggamma, logsumexp
 
 from shockbayes.errors import TooLargeError
 from shockbayes.evidence.opinions import exponentials
-from shockbayes.exact.closed_form.tied_draws import Draws, draw
-from shockbayes.exact.closed_form.tilted import TiltedMixture
+from shockbayes.exact.closed_form.tilted import Draws, TiltedMixture, draw
 from shockbayes.exact.factors import Block, expect_over
 from shockbayes.exact.quadrature.grid import Grid
 from shockbayes.exact.tilted import Tilted
+from shockbayes.numerics.distributions import Bulk, Marginal
 from shockbayes.numerics.precision import DOUBLE_BITS, settled, working_bits
-from shockbayes.numerics.tabulated import Bulk, Marginal
 
 _RULE_ERROR = 1e-15
 # In nats: how far below their peak the nodes' weights are followed at first, and at most.

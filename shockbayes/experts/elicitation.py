@@ -10,14 +10,13 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from shockbayes.errors import InputError, check_names, raise_errors
-from shockbayes.experts.answers import Answer, read_answers
 from shockbayes.experts.inversion import IncoherentError, Inversion, contradiction
 from shockbayes.experts.panel import (
     Panel,
     as_panel,
     observations_seen,
 )
-from shockbayes.experts.questions import COLUMNS, event, joined
+from shockbayes.experts.questions import COLUMNS, Answer, event, joined, read_answers
 from shockbayes.experts.reports import Background, as_background
 from shockbayes.inputs.files import MAX_BYTES
 from shockbayes.inputs.table import load_table

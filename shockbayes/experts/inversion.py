@@ -13,9 +13,8 @@ from numpy.typing import NDArray
 from scipy.optimize import least_squares
 from scipy.stats import qmc
 
-from shockbayes.experts.answers import Answer
 from shockbayes.experts.noisy import hit_matrix
-from shockbayes.experts.questions import joined, leading_shocks, question_sets
+from shockbayes.experts.questions import Answer, joined, leading_shocks, question_sets
 from shockbayes.priors import GammaPrior
 from shockbayes.priors.gamma import gamma_parameters
 from shockbayes.systems.system import System, wiring

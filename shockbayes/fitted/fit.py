@@ -27,9 +27,9 @@ from shockbayes.hazards import fits
 from shockbayes.hazards.hazards import at_reference
 from shockbayes.hazards.parsing import families_and_shapes, names_in
 from shockbayes.inference.sampling import ORDERED_MODES, complete
-from shockbayes.models.calls import Definition
+from shockbayes.models.definition import Definition
 from shockbayes.priors.joint import JointPrior
-from shockbayes.priors.stored import read_joint
+from shockbayes.priors.parsing import read_joint
 from shockbayes.systems import System
 
 RUN = "shockbayes_command"

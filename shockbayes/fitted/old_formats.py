@@ -14,7 +14,7 @@ from shockbayes.hazards.parsing import names_in
 from shockbayes.hazards.registry import as_families
 from shockbayes.priors.gamma import JEFFREYS, gamma_parameters
 from shockbayes.priors.joint import JointPrior
-from shockbayes.priors.stored import read_priors
+from shockbayes.priors.parsing import read_priors
 from shockbayes.systems.load_sharing import alone
 
 

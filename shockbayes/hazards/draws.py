@@ -90,7 +90,7 @@ class HazardDraws:
     def cumulative(self, draw: NDArray, log_time: NDArray) -> NDArray:
         """The same at log times."""
         if all_powers(self.families):
-            from shockbayes.hazards.kernel import power_hazards  # numba is slow to import
+            from shockbayes.hazards.compiled import power_hazards  # numba is slow to import
 
             return power_hazards(self.log_rates, self.shapes, draw, log_time)
         return np.exp(np.minimum(self.log_cumulative(draw, log_time), 700))

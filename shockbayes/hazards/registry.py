@@ -6,11 +6,9 @@ from dataclasses import replace
 from difflib import get_close_matches
 
 from shockbayes.errors import InputError, listing, raise_errors, unknown_names
-from shockbayes.hazards.exponential import Exponential
 from shockbayes.hazards.family import Family
-from shockbayes.hazards.loglogistic import LogLogistic
-from shockbayes.hazards.lognormal import LogNormal
-from shockbayes.hazards.weibull import Weibull
+from shockbayes.hazards.symmetric import LogLogistic, LogNormal
+from shockbayes.hazards.weibull import Exponential, Weibull
 
 FAMILIES: dict[str, Family] = {
     "exponential": Exponential(),

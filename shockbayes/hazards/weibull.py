@@ -1,4 +1,4 @@
-"""Shocks whose rate rises or falls as a power of age."""
+"""The Weibull family, and the exponential, which is the Weibull of shape 1."""
 
 from typing import Any
 
@@ -28,3 +28,14 @@ class Weibull(Family):
         from scipy.special import gamma
 
         return {"eta": 1 / rate, "beta": shape, "MTTF": gamma(1 + 1 / shape) / rate}
+
+
+class Exponential(Weibull):
+    """``F = 1 - exp(-rate * t)``: the Weibull of shape 1."""
+
+    name = "exponential"
+    has_shape = False
+
+    def conventional_parameters(self, rate: Any, shape: Any, xp: Any) -> dict[str, Any]:
+        """The rate itself."""
+        return {"rate": rate, "MTTF": 1 / rate}

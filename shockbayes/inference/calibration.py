@@ -1,27 +1,139 @@
 """Simulation-based calibration, for models that have no exact posterior."""
 
+from collections.abc import Sequence
 from concurrent.futures import Executor, as_completed
-from functools import partial
+from functools import lru_cache, partial
 from importlib.metadata import version
 from typing import Any
 
+import cloudpickle
 import numpy as np
 import pandas as pd
 import pymc as pm
-from numpy.typing import ArrayLike
+import pytensor
+import pytensor.tensor as pt
+import xarray as xr
+from numpy.typing import ArrayLike, NDArray
+from pymc.distributions.distribution import _support_point
+from pymc.logprob.abstract import _logcdf, _logprob
+from pytensor.graph.replace import clone_replace, graph_replace
 from pytensor.graph.traversal import ancestors
 from rich.progress import track
 
+from shockbayes import _compat
 from shockbayes.diagnostics.ranks import DRAWS_RANKED, Calibration, judge
 from shockbayes.errors import InputError, check_level, whole_number
-from shockbayes.inference.compiled import knows_nutpie, suits_sampler
-from shockbayes.inference.faults import check_shapes, in_brief
-from shockbayes.inference.pickling import pack
+from shockbayes.inference.compiled import Sampler, knows_nutpie, suits_sampler
 from shockbayes.inference.potentials import element_names, record_potentials, values_of
-from shockbayes.inference.prior import prior_draws
-from shockbayes.inference.replication import replicate
+from shockbayes.inference.predictive import prior_draws, view
 from shockbayes.inference.sampling import TARGET_ACCEPT, nutpie_settings
+from shockbayes.inference.sampling_errors import check_shapes, in_brief
+from shockbayes.likelihoods.graphs import pytensor_lock, swappable
 from shockbayes.systems.simulation import censoring_times
+
+# pm.CustomDist makes a class, and enters its density in these tables, which a pickle leaves behind.
+_TABLES = (_logprob, _logcdf, _support_point)
+
+
+def pack(model: pm.Model, *others: Any) -> bytes:
+    """Pickle a model, the rules of its distributions, and other things."""
+    kinds = {type(v.owner.op): None for v in ancestors(model.basic_RVs) if v.owner}
+    rules = [{k: table.registry[k] for k in kinds if k in table.registry} for table in _TABLES]
+    return cloudpickle.dumps((rules, model, *others))
+
+
+def unpack(packed: bytes) -> list[Any]:
+    """The arguments of `pack`."""
+    rules, *arguments = cloudpickle.loads(packed)
+    for table, entries in zip(_TABLES, rules, strict=True):
+        for kind in entries.keys() - table.registry.keys():
+            table.register(kind, entries[kind])
+    return arguments
+
+
+def replicate(
+    study: bytes, truth: Sequence[NDArray], seed: np.random.SeedSequence
+) -> tuple[NDArray, int]:
+    """The ranks and the count of divergences. `study` is the packed arguments of `Study`."""
+    with pytensor_lock():
+        opened = _open(study)
+    return opened.run(truth, np.random.default_rng(seed))
+
+
+@lru_cache(maxsize=2)
+def _open(study: bytes) -> "Study":
+    return Study(*unpack(study))
+
+
+class Study:
+    """A model, compiled once with its data as arguments."""
+
+    def __init__(self, model: pm.Model, censor_at: Any, settings: dict[str, Any]) -> None:
+        self._censor_at, self._settings = censor_at, settings
+        self._observed = {
+            rv: swappable(model.rvs_to_values[rv].eval(mode="FAST_COMPILE").astype(rv.dtype))
+            for rv in model.observed_RVs
+        }
+        self._model = view(model, rvs_to_values=dict(model.rvs_to_values) | self._observed)
+        self._potentials = record_potentials(model)
+        self._sampler = Sampler(self._model)
+
+        self._data = [*(x for p in self._potentials for x in p.data), *self._observed.values()]
+        blanks = {variable: variable.type() for variable in (*model.free_RVs, *self._data)}
+        terms = [p.variable for p in self._potentials]
+        terms += [pm.logp(rv, value) for rv, value in self._observed.items()]
+        total = pt.sum([term.sum() for term in terms])
+        swaps = blanks | {rv: blanks[value] for rv, value in self._observed.items()}
+        self._log_likelihood = pytensor.function(
+            list(blanks.values()),
+            clone_replace(total, swaps),
+            mode="FAST_COMPILE",
+            on_unused_input="ignore",
+        )
+
+    def run(self, truth: Sequence[NDArray], rng: np.random.Generator) -> tuple[NDArray, int]:
+        """Rank each element of each free variable, and last the log-likelihood."""
+        model = self._model
+        with pytensor_lock():
+            data = self._simulate(truth, rng)
+        swaps, seed = dict(zip(self._data, data, strict=True)), int(rng.integers(2**63))
+        fit = self._sampler.sample(swaps, seed=seed, progress_bar=False, **self._settings)
+        draws = [values_of(model, rv, _compat.get_group(fit, "posterior")) for rv in model.free_RVs]
+        kept = np.linspace(0, len(draws[0]) - 1, DRAWS_RANKED).round().astype(int)
+
+        def quantities(point: Sequence[NDArray]) -> NDArray:
+            with pytensor_lock(), np.errstate(all="ignore"):
+                return np.concatenate(
+                    [*map(np.ravel, point), [self._log_likelihood(*point, *data)]]
+                )
+
+        true = quantities(truth)
+        drawn = np.array([quantities([values[at] for values in draws]) for at in kept])
+        if np.isnan(drawn).any() or np.isnan(true).any():
+            raise ArithmeticError("the log-likelihood is not a number at some draw")
+        ranks = (drawn < true).sum(axis=0) + rng.integers((drawn == true).sum(axis=0) + 1)
+        return ranks, int(fit.sample_stats["diverging"].sum())
+
+    def _simulate(self, truth: Sequence[NDArray], rng: np.random.Generator) -> list[NDArray]:
+        free = dict(zip(self._model.free_RVs, truth, strict=True))
+        observed = {}
+        if self._observed:
+            fixed = {rv: pt.constant(value, dtype=rv.dtype) for rv, value in free.items()}
+            given = graph_replace(list(self._observed), fixed, strict=False)
+            values = pm.draw(given, random_seed=rng, mode="FAST_COMPILE")
+            observed = dict(zip(self._observed, values, strict=True))
+        point = xr.Dataset(
+            {
+                rv.name: (("chain", "draw", *(f"{rv.name}_{i}" for i in range(rv.ndim))), [[value]])
+                for rv, value in free.items()
+            }
+        )
+        programs = []
+        for potential in self._potentials:
+            ends = censoring_times(self._censor_at, len(potential.records))
+            records = potential.records.like(potential.simulate(point, ends, rng))
+            programs += [variable.tag.of_records(records) for variable in potential.data]
+        return [*programs, *observed.values()]
 
 
 def calibrate(

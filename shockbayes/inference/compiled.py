@@ -1,7 +1,7 @@
 """NUTS for a model: on few records and under fitted maps, wherever those serve."""
 
 import logging
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -11,14 +11,23 @@ from numpy.typing import NDArray
 from scipy.special import softmax
 
 from shockbayes import _compat
-from shockbayes.inference import fewer_records
-from shockbayes.inference.density import Density, knows_nutpie, points_of
-from shockbayes.inference.direct import Direct
+from shockbayes.circuits.program import compressed
+from shockbayes.evidence.base import Evidence
+from shockbayes.inference.density import Density, Direct, knows_nutpie, points_of
 from shockbayes.inference.graph import Graph, suits_sampler
-from shockbayes.inference.labelled import labelled
-from shockbayes.inference.modes import Mode, find_modes
-from shockbayes.inference.pilot import fit_maps, normal_start
-from shockbayes.inference.warped import Map, log_terms, warped
+from shockbayes.inference.groups import labelled
+from shockbayes.inference.pilot import Mode, find_modes, fit_maps, normal_start
+from shockbayes.inference.potentials import RecordPotential
+from shockbayes.inference.reparameterisation import Map, log_terms, warped
+from shockbayes.likelihoods.ops import records_node
+
+TOLERANCE = 1e-3
+"""How far the error in the log density may vary over the draws: 0.1% in any probability."""
+
+_ORDERS = (8, 16, 32, 64)
+_FEWEST_FACTORS = 300
+_WORTH_IT = 0.7  # the largest share of the factors that may remain
+_CHECKED = 12
 
 __all__ = ["TUNE", "Sampler", "knows_nutpie", "suits_sampler"]
 
@@ -28,6 +37,55 @@ TUNE, _MAPPED_TUNE = 1000, 100
 _MOST_MAPPED, _MOST_MODES = 150, 12
 _CURABLE = 0.01  # where a larger share of the draws diverges, the last target will not help
 _WORTH_SAYING = 0.01  # the share of a second mode
+
+
+def compressions(model: pm.Model) -> Iterator[dict[Any, NDArray]]:
+    """Ever finer values for the model's programs. The last changes none."""
+    nodes = {variable: records_node(variable) for variable in model.potentials}
+    tables = [RecordPotential(model, v.name, node, v) for v, node in nodes.items() if _summed(node)]
+    for order in _ORDERS:
+        swaps: dict[Any, NDArray] = {}
+        for table in tables:
+            swaps |= _swaps(table, order)
+        if not swaps:
+            break
+        yield swaps
+    yield {}
+
+
+def _summed(node: Any) -> bool:
+    """Whether a potential reads only its table's total, and that has many factors."""
+    if not node or len(node.op.records.factors.time) < _FEWEST_FACTORS:
+        return False
+    return node.inputs[2].type.shape == (1,) or node.op.records.conditions is not None
+
+
+def _swaps(table: RecordPotential, order: int) -> dict[Any, NDArray]:
+    records, plain = table.records, not any(f.has_shape or f.limited for f in table.families)
+    kind = (
+        records.conditions.which if records.conditions else np.zeros(records.factors.records, int)
+    )
+    factors = compressed(records.factors, order, kind, exponential=plain)
+    if len(factors.time) > _WORTH_IT * len(records.factors.time):
+        return {}
+    others = {"integrals": records.integrals, "conditions": records.conditions}
+    few = Evidence(records.rate_names, factors, records.first_arrivals, **others)  # type: ignore[arg-type]
+    swaps = {variable: variable.tag.of_records(few) for variable in table.data}
+    before = sum(variable.get_value(borrow=True).nbytes for variable in swaps)
+    return swaps if sum(new.nbytes for new in swaps.values()) < 0.9 * before else {}
+
+
+def compression_offset(full: Density, few: Density, points: NDArray) -> float | None:
+    """What `few` lacks at these points; or None if that is not all but a constant.
+
+    The error is smooth, so it is tried at each coordinate's extremes and at some points between.
+    """
+    extremes = np.append(points.argmin(axis=0), points.argmax(axis=0))
+    spaced = np.linspace(0, len(points) - 1, _CHECKED).astype(int)
+    tried = points[np.union1d(extremes, spaced)]
+    with np.errstate(invalid="ignore"):
+        errors = full.at(tried)[0] - few.at(tried)[0]
+        return float(errors.mean()) if np.ptp(errors) < TOLERANCE else None
 
 
 class Sampler:
@@ -53,18 +111,18 @@ class Sampler:
         direct = self._direct and set(swaps or ()) <= set(self._direct.programs)
         source = self._source if direct else self._graph
         full, rng = source.density(swaps or {}), np.random.default_rng(options["seed"])
-        for few in fewer_records.compressions(self._model) if swaps is None else [{}]:
+        for few in compressions(self._model) if swaps is None else [{}]:
             density = source.density(few) if few else full
             wanted = mapped and source.size <= _MOST_MAPPED
             modes = find_modes(density, source.start, rng) if wanted else []
-            if few and modes and fewer_records.offset(full, density, _around(modes, rng)) is None:
+            if few and modes and compression_offset(full, density, _around(modes, rng)) is None:
                 continue
             maps = (
                 fit_maps(density, modes[:_MOST_MODES], rng, options.get("cores")) if modes else []
             )
             result, facts = _run(density, maps, source.start, options)
             points, logp, chosen = _landed(density, maps, result, rng)
-            if (offset := fewer_records.offset(full, density, points) if few else 0.0) is not None:
+            if (offset := compression_offset(full, density, points) if few else 0.0) is not None:
                 break
         if swaps is None:
             self._found = modes, chosen

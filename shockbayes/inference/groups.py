@@ -1,11 +1,13 @@
 """The groups that ArviZ needs, but that PyMC does not fill for a potential."""
 
+from collections.abc import Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from itertools import islice
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import pymc as pm
 import xarray as xr
 from pandas.api.types import is_numeric_dtype
 
@@ -14,10 +16,22 @@ from shockbayes.errors import InputError
 from shockbayes.evidence.stored import stored_names
 from shockbayes.inference.censoring import observation_ends
 from shockbayes.inference.potentials import RecordPotential
-from shockbayes.systems.design import AGES
+from shockbayes.systems.simulation import AGES
 
 _WORTH_THREADS = 500  # pieces; for fewer, the time goes in Python
 _OURS = {"made_by": "shockbayes"}
+
+
+def labelled(values: Mapping[str, Any], model: pm.Model, leading: Sequence[str] = ()) -> xr.Dataset:
+    """The values of some of its variables, which may have `leading` dimensions."""
+    variables = {}
+    for name, value in values.items():
+        dims = model.named_vars_to_dims.get(name, [None] * (np.ndim(value) - len(leading)))
+        own = [dim or f"{name}_dim_{i}" for i, dim in enumerate(dims)]
+        variables[name] = [*leading, *own], np.array(value)
+    data = xr.Dataset(variables)
+    labels = {dim: pd.Index(model.coords.get(dim) or range(n)) for dim, n in data.sizes.items()}
+    return data.assign_coords({dim: at.to_flat_index() for dim, at in labels.items()})
 
 
 def observed(potential: RecordPotential, dim: str) -> xr.Dataset:

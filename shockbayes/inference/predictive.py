@@ -1,5 +1,6 @@
-"""Prior and posterior predictive records, which PyMC cannot draw from a potential."""
+"""Prior draws, and the predictive records that PyMC cannot draw from a potential."""
 
+from collections.abc import Collection
 from copy import deepcopy
 from typing import Any
 
@@ -8,18 +9,72 @@ import pandas as pd
 import pymc as pm
 import xarray as xr
 from numpy.typing import ArrayLike
+from pymc.distributions.shape_utils import change_dist_size
+from pytensor.graph.traversal import ancestors
 
 from shockbayes import _compat
 from shockbayes.errors import InputError, Option, TooLargeError, whole_number
-from shockbayes.inference.faults import explained
 from shockbayes.inference.groups import add_predictive
-from shockbayes.inference.potentials import RecordPotential, chosen_potential, record_potentials
-from shockbayes.inference.prior import choose, prior_draws
-from shockbayes.inference.provenance import check_fit
+from shockbayes.inference.potentials import (
+    RecordPotential,
+    check_fit,
+    chosen_potential,
+    record_potentials,
+)
+from shockbayes.inference.sampling import sample
+from shockbayes.inference.sampling_errors import explained
+from shockbayes.likelihoods.graphs import pytensor_lock
 from shockbayes.systems import simulation
 
 _MOST_RECORDS = 100_000_000
 _RECORDS_AT_ONCE = 2_000_000  # simulating a record takes ten times the memory of its row
+
+
+def prior_draws(model: pm.Model, data: Collection[str], draws: int, rng: Any) -> xr.Dataset:
+    """The free variables as one chain, without the potentials and observed variables `data`."""
+    if any(getattr(rv.tag, "improper", False) for rv in model.free_RVs):
+        raise InputError("an improper prior has no draws: use gamma priors.")
+    rest = view(
+        model,
+        potentials=[p for p in model.potentials if p.name not in data],
+        observed_RVs=[rv for rv in model.observed_RVs if rv.name not in data],
+    )
+    if rest.potentials or rest.observed_RVs:
+        # Forward sampling would ignore what else the model knows. A fifth of the draws is kept.
+        options = {"draws": max(1000, draws * 5 // 4), "random_seed": rng, "progressbar": False}
+        return choose(_compat.get_group(sample(rest, options), "posterior"), draws, rng)
+    with explained(model), pytensor_lock():
+        return _forward(model.free_RVs, draws, rng)
+
+
+def _forward(free: list[Any], draws: int, rng: Any) -> xr.Dataset:
+    parents = set(ancestors([x for rv in free for x in rv.owner.inputs]))
+    if parents.isdisjoint(free):  # all at once, which is far quicker
+        batches = [change_dist_size(rv, draws, expand=True) for rv in free]
+        values = pm.draw(batches, random_seed=rng, mode="FAST_COMPILE") if free else []
+    else:
+        values = pm.draw(free, max(draws, 2), random_seed=rng, mode="FAST_COMPILE")
+    result = xr.Dataset(coords={"chain": [0], "draw": range(draws)})
+    for variable, value in zip(free, values, strict=True):
+        axes = [f"{variable.name}_{axis}" for axis in range(variable.ndim)]
+        result[variable.name] = ("chain", "draw", *axes), value[None, :draws]
+    return result
+
+
+def view(model: pm.Model, **changed: Any) -> pm.Model:
+    """A model that shares this one's variables, with some attributes changed."""
+    result = object.__new__(type(model))
+    result.__dict__.update(model.__dict__ | changed)
+    return result
+
+
+def choose(source: xr.Dataset, draws: int, rng: np.random.Generator) -> xr.Dataset:
+    """Some of the draws at random, as one chain. They repeat only if there are too few."""
+    sizes = source.sizes["chain"], source.sizes["draw"]
+    picked = np.resize(rng.permutation(sizes[0] * sizes[1]), draws)
+    chain, draw = (xr.DataArray(at, dims="picked") for at in np.unravel_index(picked, sizes))
+    chosen = source.isel(chain=chain, draw=draw).drop_vars(["chain", "draw"], errors="ignore")
+    return chosen.rename_dims(picked="draw").expand_dims("chain")
 
 
 def sample_predictive(

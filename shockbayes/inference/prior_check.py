@@ -14,10 +14,9 @@ from shockbayes import _compat
 from shockbayes.errors import InputError
 from shockbayes.evidence.demands import KNOWN_BEFORE
 from shockbayes.hazards.regression import EFFECT, SCALED_EFFECT
-from shockbayes.inference.potentials import element_names, record_potentials, values_of
-from shockbayes.inference.prior import prior_draws, view
-from shockbayes.inference.provenance import check_fit
-from shockbayes.likelihoods.lock import pytensor_lock
+from shockbayes.inference.potentials import check_fit, element_names, record_potentials, values_of
+from shockbayes.inference.predictive import prior_draws, view
+from shockbayes.likelihoods.graphs import pytensor_lock
 
 _LEAST_MOVED = 0.1
 _PRIOR_DRAWS = 4000

@@ -24,12 +24,17 @@ from shockbayes.errors import InputError, Message, listing, raise_errors, unknow
 from shockbayes.evidence.failure_modes import interchangeable_modes, ordered_draws, ordering_note
 from shockbayes.hazards.registry import FAMILIES
 from shockbayes.hazards.regression import EFFECT, GROUP_RATE
-from shockbayes.inference import groups, provenance
+from shockbayes.inference import groups
 from shockbayes.inference.compiled import TUNE, Sampler, knows_nutpie, suits_sampler
-from shockbayes.inference.faults import check_shapes, explained
-from shockbayes.inference.labelled import labelled
-from shockbayes.inference.potentials import RecordPotential, record_potentials
-from shockbayes.likelihoods.lock import pytensor_lock
+from shockbayes.inference.groups import labelled
+from shockbayes.inference.potentials import (
+    RecordPotential,
+    mark_rates,
+    record_potentials,
+    table_attributes,
+)
+from shockbayes.inference.sampling_errors import check_shapes, explained
+from shockbayes.likelihoods.graphs import pytensor_lock
 from shockbayes.numerics.jit import announcing
 
 _log = logging.getLogger("shockbayes")
@@ -161,8 +166,8 @@ def _describe(result: Any, model: pm.Model, potentials: list[RecordPotential], s
     systems = [p.records.system for p in potentials if p.records.system]
     with pytensor_lock():  # a prior is put into words from its graph
         saved.describe(result.posterior, model, systems)
-    result.posterior.attrs.update(provenance.attributes(potentials))
-    provenance.mark_rates(result.posterior, potentials)
+    result.posterior.attrs.update(table_attributes(potentials))
+    mark_rates(result.posterior, potentials)
     if isinstance(seed, Integral):
         result.posterior.attrs["random_seed"] = str(seed)  # any size, in netCDF
 

@@ -12,12 +12,11 @@ from numpy.typing import NDArray
 from shockbayes.circuits.circuit import Status
 from shockbayes.errors import InputError, Message, Option, listing
 from shockbayes.inputs import columns as common
-from shockbayes.inputs.cells import fold
+from shockbayes.inputs.cells import fold, split_unit
 from shockbayes.inputs.dates import Calendar
 from shockbayes.inputs.lookalikes import numbers_the_rows
 from shockbayes.inputs.statuses import Vague
 from shockbayes.inputs.table import Table
-from shockbayes.inputs.units import split_unit
 
 _INFINITE = {"inf", "+inf", "infinity", "infinite", "∞"}
 

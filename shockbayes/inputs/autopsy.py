@@ -15,7 +15,6 @@ from shockbayes.circuits.circuit import Pattern, Status, build_circuits
 from shockbayes.errors import InputError, Message, Option, listing, raise_errors
 from shockbayes.inputs import columns as common
 from shockbayes.inputs.ages import Ages, Form, Life
-from shockbayes.inputs.carried import carry, plain_numbers, review
 from shockbayes.inputs.cells import fold
 from shockbayes.inputs.conditions import (
     Covariates,
@@ -32,6 +31,7 @@ from shockbayes.inputs.findings import Findings, impossible
 from shockbayes.inputs.inspection import COLUMNS, Inspection
 from shockbayes.inputs.layout import UNQUOTED
 from shockbayes.inputs.notices import Notes
+from shockbayes.inputs.other_columns import carry, plain_numbers, review
 from shockbayes.inputs.other_layouts import FAILURES, SUSPENSIONS, in_our_layout
 from shockbayes.inputs.repeated_units import Rows, check_repeated_units
 from shockbayes.inputs.statuses import HINT, Statuses, Vague

@@ -10,11 +10,10 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from shockbayes.errors import InputError, Message, Option, Phrase, TooLargeError, raise_errors
-from shockbayes.inputs.cells import MISSING, fold
+from shockbayes.inputs.cells import MISSING, fold, split_unit, unit_named, unit_stated
 from shockbayes.inputs.files import max_cells
 from shockbayes.inputs.notices import warn
 from shockbayes.inputs.table import Table
-from shockbayes.inputs.units import split_unit, unit_named, unit_stated
 
 RowError = tuple[int, str]
 """A position in the table, and what is wrong there."""

@@ -12,13 +12,13 @@ from numpy.typing import NDArray
 
 from shockbayes.errors import InputError, Message, Option, Phrase, listing, raise_errors, unknown
 from shockbayes.inputs import columns as common
-from shockbayes.inputs.carried import carry, plain_numbers
 from shockbayes.inputs.cells import fold
 from shockbayes.inputs.conditions import Covariates, Laws, named_in, without
 from shockbayes.inputs.dates import Calendar
 from shockbayes.inputs.files import MAX_BYTES
 from shockbayes.inputs.lookalikes import names_a_condition, numbers_the_rows
 from shockbayes.inputs.notices import Notes, log, warn
+from shockbayes.inputs.other_columns import carry, plain_numbers
 from shockbayes.inputs.table import OTHER_COLUMNS, Table, load_table
 from shockbayes.systems.common_cause import populations, seen_rates
 from shockbayes.systems.system import System, wiring

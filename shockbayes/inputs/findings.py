@@ -13,7 +13,7 @@ from shockbayes.errors import Message, Option, listing, raise_errors
 from shockbayes.inputs.conditions import Conditions
 from shockbayes.inputs.inspection import COLUMNS
 from shockbayes.inputs.notices import Notes
-from shockbayes.systems.design import as_table, bound_columns
+from shockbayes.systems.simulation import as_table, bound_columns
 from shockbayes.systems.system import System
 
 

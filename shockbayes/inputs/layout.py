@@ -1,15 +1,17 @@
-"""Rows of cells made into columns: where the header is, and what lies below it."""
+"""Delimited text read into rows of cells, and rows of cells made into columns under a header."""
 
+import csv
+import io
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import chain, islice
 from typing import Any
 
 from shockbayes.errors import InputError, raise_errors
-from shockbayes.inputs.cells import fold, is_figure, quote, to_cell
+from shockbayes.inputs.cells import fold, is_figure, is_wanted, quote, split_unit, to_cell
 from shockbayes.inputs.files import check_cells
-from shockbayes.inputs.units import is_wanted, split_unit
 
 Row = tuple[int, Sequence[Any]]
 """A filled row's number, as an editor shows it, and its cells."""
@@ -23,6 +25,9 @@ _BATCH = 200  # few enough rows to die young, which spares the garbage collector
 _HOLDS_FIGURE = re.compile(r"(^|[,;|])\d[\d.]{0,20}($|[,;|])")
 
 UNQUOTED = "put quotes around a cell that holds the delimiter"
+
+_DELIMITERS = ";\t,|"
+_END = "\0"  # a last line that no text holds, so an open quote shows by swallowing it
 
 
 @dataclass(frozen=True)
@@ -128,3 +133,48 @@ def _refuse_records(above: Rows, headers: list[str], wanted: set[str], source: s
             raise InputError(
                 f"{source}: row {row} looks like a record: move it below the header, or delete it."
             )
+
+
+def text_rows(
+    text: str, wanted: set[str], marks: set[str], source: str, max_bytes: int
+) -> tuple[str, Rows]:
+    """The delimiter that gives the best header, and the filled rows."""
+    text = text.replace("\r\n", "\n").replace("\r", "\n")
+    check_cells(text.count("\n"), source, max_bytes)
+
+    def score(delimiter: str) -> tuple[int, ...]:
+        top: list[Row] = []
+        with suppress(InputError):  # raised again below, if this is the delimiter
+            top.extend(islice(_rows(text[: 1 << 21], delimiter, source), HEADER_WITHIN))
+        return find_header(top, wanted, marks)[0]
+
+    hint = re.match(rf'"?sep=([{_DELIMITERS}])', text)
+    delimiter = hint[1] if hint else max(_DELIMITERS, key=score)
+    check_cells(text.count("\n") + text.count(delimiter), source, max_bytes)
+    return delimiter, _rows(text, delimiter, source)
+
+
+def _rows(text: str, delimiter: str, source: str) -> Iterator[Row]:
+    lines = chain(io.StringIO(text), [_END])
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    row, cause = 1, "opens a quote that runs on: close it."
+    try:
+        for cells in reader:
+            if cells == [_END]:
+                return
+            if reader.line_num > row and any(_swallows(cell, delimiter) for cell in cells):
+                break
+            if "".join(cells).strip():
+                yield row, cells
+            row = reader.line_num + 1
+    except csv.Error:
+        if reader.line_num == row:
+            cause = f"has a cell of over {csv.field_size_limit():,} characters: use a DataFrame."
+    raise InputError(f"{source}: row {row} {cause}")
+
+
+def _swallows(cell: str, delimiter: str) -> bool:
+    """Whether a cell of several lines runs to the end, or holds what looks like another record."""
+    lines = [line.split(delimiter) for line in cell.split("\n")[1:]]
+    pieces = (piece.strip() for line in lines if len(line) > 1 for piece in line)
+    return cell.endswith(_END) or any(map(is_figure, pieces))

@@ -15,7 +15,6 @@ from shockbayes.circuits.circuit import Status
 from shockbayes.errors import InputError, Message, Option, listing, raise_errors
 from shockbayes.inputs import columns as common
 from shockbayes.inputs.ages import Ages, Form, Life
-from shockbayes.inputs.carried import carry, review
 from shockbayes.inputs.cells import MISSING, fold, to_cell
 from shockbayes.inputs.conditions import (
     Conditions,
@@ -30,11 +29,12 @@ from shockbayes.inputs.conditions import (
 from shockbayes.inputs.dates import GIVE_AS_OF, Calendar, is_date
 from shockbayes.inputs.files import MAX_BYTES
 from shockbayes.inputs.notices import Notes, warn
+from shockbayes.inputs.other_columns import carry, review
 from shockbayes.inputs.other_layouts import refuse_a_row_for_each_part
 from shockbayes.inputs.repeated_units import Rows, check_repeated_units
 from shockbayes.inputs.statuses import HINT, Statuses
 from shockbayes.inputs.table import OTHER_COLUMNS, Table, load_table
-from shockbayes.systems.design import as_table, bound_columns
+from shockbayes.systems.simulation import as_table, bound_columns
 from shockbayes.systems.structure import as_names
 
 

@@ -6,9 +6,8 @@ from enum import Enum, auto
 import numpy as np
 from numpy.typing import NDArray
 
-from shockbayes.inputs.cells import MISSING, fold, is_figure, to_code
+from shockbayes.inputs.cells import MISSING, fold, is_figure, split_unit, to_code, unit_named
 from shockbayes.inputs.table import Table
-from shockbayes.inputs.units import split_unit, unit_named
 
 # Headers that are known to name a group or a condition. Any other header is judged by its values.
 _CONDITION = re.compile(

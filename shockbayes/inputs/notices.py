@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from shockbayes.errors import InputError, Message, TooLargeError, for_analyze
-from shockbayes.inputs.units import unit_named
+from shockbayes.inputs.cells import unit_named
 
 log = logging.getLogger("shockbayes")
 
@@ -110,3 +110,13 @@ def without_reader_names() -> Iterator[None]:
         raise
     finally:
         _READER_IS_HIDDEN.reset(token)
+
+
+@contextmanager
+def unlogged() -> Iterator[None]:
+    """Drop the package's log messages."""
+    log.addFilter(nothing := logging.Filter("nothing"))
+    try:
+        yield
+    finally:
+        log.removeFilter(nothing)

@@ -11,14 +11,13 @@ from typing import Any
 
 from shockbayes.errors import InputError, Message, Option, listing
 from shockbayes.inputs import warranty
-from shockbayes.inputs.cells import fold, is_figure, to_code
+from shockbayes.inputs.cells import fold, is_figure, split_unit, to_code, unit_named
 from shockbayes.inputs.dates import is_date
 from shockbayes.inputs.inspection import Inspection
 from shockbayes.inputs.lookalikes import words_in
 from shockbayes.inputs.notices import Notes
 from shockbayes.inputs.sheet import Sheet
 from shockbayes.inputs.statuses import Statuses
-from shockbayes.inputs.units import split_unit, unit_named
 
 AUTOPSY, LIFETIMES, COUNTS, WARRANTY = "autopsy", "lifetimes", "counts", "warranty"
 PART = "part"

@@ -1,21 +1,43 @@
 """System files: the structure, shocks, groups, families and priors in TOML."""
 
+import re
+import sys
+import threading
+import tomllib
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from os import PathLike
 from typing import Any
 
-from shockbayes.errors import InputError, raise_errors, unknown, whole_number
+from shockbayes.errors import InputError, Option, TooLargeError, raise_errors, unknown, whole_number
 from shockbayes.hazards.registry import as_families
-from shockbayes.inputs import prior_tables
+from shockbayes.inputs.cells import quote
 from shockbayes.inputs.files import decode, read_bytes
-from shockbayes.inputs.toml import build, parse_toml
+from shockbayes.priors import BetaPrior, GammaPrior, LogNormalPrior, SharesPrior
 from shockbayes.priors.parsing import fraction_priors, rate_priors, shape_priors
 from shockbayes.systems import System, from_cuts, from_paths, k_of_n, parallel, series
 from shockbayes.systems.common_cause import MAX_SHOCKS
-from shockbayes.systems.load_sharing import SHARING
+from shockbayes.systems.load_sharing import SHARING, alone
 from shockbayes.systems.structure import Structure
 from shockbayes.systems.system import MAX_NODES, wiring
+
+_MAX_KEY_PARTS = 16  # tomllib's memory grows with the square of a dotted key's length
+_MAX_DIGITS = 100
+_FRAMES_A_LEVEL = 3
+
+# Strings and comments. One left open runs to the end, so that no text is scanned twice.
+_TEXT = re.compile(
+    r'"""(?:[^"\\]|\\.|"(?!""))*+(?:"{3,5})?'
+    r"|'''(?:[^']|'(?!''))*+(?:'{3,5})?"
+    r'|"(?:[^"\\\n]|\\.)*+"?'
+    r"|'[^'\n]*+'?"
+    r"|#[^\n]*",
+    re.DOTALL,
+)
+_LONG_KEY = re.compile(rf"(?:\.[\w \t-]*+){{{_MAX_KEY_PARTS}}}")
+_LONG_NUMBER = re.compile(rf"[=,\[]\s*+[+-]?\d[\dA-Fa-fxo_]{{{_MAX_DIGITS}}}")
+_RECURSION = threading.Lock()
 
 FORMAT = 1
 MAX_BYTES = 5_000_000
@@ -32,6 +54,142 @@ _GATES: dict[str, Any] = {
     "paths": from_paths,
     "cuts": from_cuts,
 }
+
+
+def parse_toml(text: str, source: str, max_depth: int) -> dict[str, Any]:
+    """The content of a TOML document with at most `max_depth` brackets open at once."""
+    text = text.replace("\r\n", "\n").replace("\r", "\n")
+    bare = _TEXT.sub("x", text)
+    if (depth := _depth(bare)) > max_depth:
+        raise TooLargeError(
+            f"{source}: is nested too deeply, with more than {max_depth:,} brackets open at once: "
+            f"raise ",
+            Option("max_depth"),
+            ", or build the System in Python.",
+        )
+    if _LONG_KEY.search(bare):
+        raise InputError(
+            f"{source}: has a dotted key of more than {_MAX_KEY_PARTS} parts: nest structures in "
+            f'braces, as in series = ["A", {{ parallel = ["B", "C"] }}].'
+        )
+    if _LONG_NUMBER.search(bare):
+        raise InputError(f"{source}: has a number of over {_MAX_DIGITS} digits: write it as 1e9.")
+
+    # tomllib recurses, but in pure Python, so more room costs no C stack.
+    with _RECURSION:
+        limit = sys.getrecursionlimit()
+        sys.setrecursionlimit(limit + _FRAMES_A_LEVEL * depth)
+        try:
+            return tomllib.loads(text)
+        except tomllib.TOMLDecodeError as error:
+            raise InputError(f"{source}: is not valid TOML: {_explained(error, text)}") from None
+        except RecursionError:  # newer versions have a limit of their own
+            raise TooLargeError(
+                f"{source}: is nested too deeply for tomllib: build the System in Python."
+            ) from None
+        finally:
+            sys.setrecursionlimit(limit)
+
+
+def _depth(bare: str) -> int:
+    depth = deepest = 0
+    for bracket in re.findall(r"[][{}]", bare):
+        depth = depth + 1 if bracket in "[{" else max(0, depth - 1)
+        deepest = max(deepest, depth)
+    return deepest
+
+
+def _explained(error: Exception, text: str) -> str:
+    """The parser's message, with the line and the likeliest remedy."""
+    if not (where := re.search(r"at line (\d+)", str(error))):
+        return f"{error}: close each bracket and quote."
+    line = text.split("\n")[int(where[1]) - 1]
+    bare = _TEXT.sub("x", line)
+    if re.search("[\u2018-\u201e]", bare):
+        remedy = 'use straight quotes ("), not those of a word processor'
+    elif re.search(r"[^\S \t]", bare):
+        remedy = "type its spaces again, since one is not an ordinary space"
+    elif re.search(r"= *\d+,\d", bare):
+        remedy = "write numbers with a decimal point and no commas"
+    else:
+        remedy = "check its quotes, commas and brackets; a name with spaces or accents needs quotes"
+    return f"{error}. The line is {quote(line.strip())}: {remedy}."
+
+
+def build(table: Any, forms: dict[str, Any], what: str) -> Any:
+    """Call the form whose keys are exactly those of the table."""
+    if isinstance(table, dict):
+        known = dict.fromkeys(" ".join(forms).split())
+        raise_errors([unknown("key", key, known) for key in table if key not in known], what)
+        for keys, build in forms.items():
+            if set(keys.split()) == table.keys():
+                try:
+                    return build(*(table[key] for key in keys.split()))
+                except InputError as error:
+                    raise InputError(f"{what}: {str(error).removeprefix(what + ': ')}") from None
+    choices = "; ".join(keys.replace(" ", " and ") for keys in forms)
+    raise InputError(f"{what} must be a table with one of these sets of keys: {choices}.")
+
+
+def _shares(total: Any, weights: Any, at: Any = None) -> SharesPrior:
+    return SharesPrior(build(total, _SINGLE, "total"), weights, at=at)
+
+
+_SINGLE: dict[str, Any] = {
+    "shape rate": GammaPrior,
+    "mean error_factor": GammaPrior.from_mean,
+    "lower upper": GammaPrior.from_quantiles,
+    "lower upper probabilities": GammaPrior.from_quantiles,
+    "median error_factor": LogNormalPrior,
+}
+_ANY = _SINGLE | {"total weights": _shares, "total weights at": _shares}
+
+
+def rate_prior(given: Any, names: Sequence[str], model: str) -> Any:
+    """The table ``prior``, as the argument of that name."""
+    jeffreys = isinstance(given, str) and given.casefold() == "jeffreys"
+    loaded = isinstance(given, dict) and given.keys() & (set(map(alone, names)) - set(names))
+    if (jeffreys and model not in SHARING) or (loaded and model != "freund"):
+        what = '"jeffreys"' if jeffreys else 'a rate "alone"'
+        remedy = 'put model = "freund" below format' + ', or "load-sharing"' * jeffreys
+        raise InputError(f"prior: {what} is for load sharing: {remedy}.")
+    if given is None or jeffreys:
+        return given and "jeffreys"
+    by_name = isinstance(given, dict) and any(isinstance(v, dict) for v in given.values())
+    if not by_name or "weights" in given.keys() - set(names):
+        return build(given, _ANY, "prior")
+    return _each(given, lambda name, table: build(table, _ANY, f"prior {name!r}"))
+
+
+def shape_prior(given: Any, names: Sequence[str]) -> Any:
+    """The table ``shape_prior``, as the argument of that name."""
+
+    def one(what: str, value: Any) -> Any:
+        return value if type(value) in (int, float) else build(value, _SINGLE, what)
+
+    keys = set(" ".join(_SINGLE).split()) - set(names)
+    if isinstance(given, dict) and keys.isdisjoint(given):
+        return _each(given, lambda name, value: one(f"shape_prior {name!r}", value))
+    return None if given is None else one("shape_prior", given)
+
+
+def limited_rates(given: Any) -> Any:
+    """The list or table ``limited``, as the argument of that name."""
+    if not isinstance(given, dict):
+        return given
+    forms = {"passed failed": BetaPrior}
+    return _each(given, lambda n, x: None if x is True else build(x, forms, f"limited {n!r}"))
+
+
+def _each(tables: dict[str, Any], read: Callable[[str, Any], Any]) -> dict[str, Any]:
+    priors, errors = {}, []
+    for name, table in tables.items():
+        try:
+            priors[name] = read(name, table)
+        except InputError as error:
+            errors.append(str(error))
+    raise_errors(errors)
+    return priors
 
 
 @dataclass(frozen=True)
@@ -123,18 +281,18 @@ def _read(content: dict[str, Any], max_nodes: int, max_shocks: int) -> SystemFil
     if (model := str(given).casefold().replace("_", "-")) not in MODELS:
         raise InputError(unknown("model", given, MODELS))
     names = SHARING[model].of(wiring(system)).rate_names if model in SHARING else system.rate_names
-    prior = prior_tables.rate_prior(content.get("prior"), names, model)
+    prior = rate_prior(content.get("prior"), names, model)
     if prior != "jeffreys":
         rate_priors(prior, names, None if model in SHARING else wiring(system))
     family, shapes = (
         content.get("family"),
-        prior_tables.shape_prior(content.get("shape_prior"), names),
+        shape_prior(content.get("shape_prior"), names),
     )
     # Without a family in the file, the call or the command may still give one.
     shape_priors(shapes, names, as_families("weibull" if family is None else family, names))
     if isinstance(prior, dict):
         prior = {name: prior[name] for name in names if name in prior} | prior
-    limited = fraction_priors(prior_tables.limited(content.get("limited")), names) or None
+    limited = fraction_priors(limited_rates(content.get("limited")), names) or None
     named = family is not None
     return SystemFile(system, prior, model, unit, family or "exponential", shapes, limited, named)
 

@@ -11,12 +11,20 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from shockbayes.errors import InputError, Message, Option, listing, raise_errors, unknown
-from shockbayes.inputs import delimited, files, layout, workbook
-from shockbayes.inputs.cells import Cell, fold, quote, to_cell, to_cells, to_number, to_numbers
+from shockbayes.inputs import files, layout, workbook
+from shockbayes.inputs.cells import (
+    Cell,
+    fold,
+    quote,
+    split_unit,
+    to_cell,
+    to_cells,
+    to_number,
+    to_numbers,
+)
 from shockbayes.inputs.notices import log, warn
 from shockbayes.inputs.summaries import check_summaries
-from shockbayes.inputs.units import split_unit
-from shockbayes.systems.design import AGES
+from shockbayes.systems.simulation import AGES
 
 OTHER_COLUMNS = "carried"
 """The key in a returned DataFrame's ``attrs`` for its extra columns, which need no second look."""
@@ -112,7 +120,7 @@ class Table:
         """What the user calls a column."""
         return self.mapped.get(column, column)
 
-    def conventional_parameters(self, column: str, position: int) -> str:
+    def quoted(self, column: str, position: int) -> str:
         """One cell, as an error message shows it."""
         return quote(to_cell(self.columns[column][position]))
 
@@ -313,7 +321,7 @@ def parse_file(
         grid = workbook.sheet_grid(content, wanted, marks, name, sheet, max_bytes)
         return ParsedFile(name, grid, WORKBOOK)
     text = files.decode(content, name, encoding, sorted(wanted))
-    delimiter, rows = delimited.text_rows(text, wanted, marks, name, max_bytes)
+    delimiter, rows = layout.text_rows(text, wanted, marks, name, max_bytes)
     grid = layout.to_grid(rows, wanted, marks, name, max_bytes, text=True)
     return ParsedFile(name, grid, delimiter)
 

@@ -13,11 +13,10 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from shockbayes.errors import InputError, Message, Option, listing, raise_errors
-from shockbayes.inputs.cells import MISSING, fold, to_cell, to_number
+from shockbayes.inputs.cells import MISSING, fold, to_cell, to_number, unit_named
 from shockbayes.inputs.periods import Periods, is_dated, is_period, number_periods
 from shockbayes.inputs.sheet import Sheet
 from shockbayes.inputs.summaries import names_a_summary
-from shockbayes.inputs.units import unit_named
 
 SHIPPED = "shipped"
 """The key in ``columns=`` for the column of the shipments' sizes."""

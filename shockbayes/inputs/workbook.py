@@ -11,10 +11,9 @@ from typing import Any
 
 from shockbayes.errors import InputError, Option, TooLargeError, listing, unknown
 from shockbayes.inputs import layout
-from shockbayes.inputs.cells import fold, to_cell
+from shockbayes.inputs.cells import fold, is_wanted, to_cell
 from shockbayes.inputs.files import check_cells, check_size, max_cells
 from shockbayes.inputs.notices import warn
-from shockbayes.inputs.units import is_wanted
 
 _CELLS_AN_ELEMENT = 4  # the memory that one XML element takes, in cells of a table
 _MERGED = re.compile(rb'mergeCell ref="([A-Z]{1,3}\d{1,9}:[A-Z]{1,3}\d{1,9})"')

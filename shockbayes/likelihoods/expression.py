@@ -23,10 +23,8 @@ from shockbayes.hazards.parsing import (
     fractions,
     shape_argument,
 )
-from shockbayes.likelihoods.families import FamilyLogp, tables_of
-from shockbayes.likelihoods.integrals import IntegralLogp
-from shockbayes.likelihoods.op import CircuitLogp
-from shockbayes.likelihoods.swappable import swappable
+from shockbayes.likelihoods.graphs import swappable
+from shockbayes.likelihoods.ops import CircuitLogp, FamilyLogp, IntegralLogp, tables_of
 
 
 def users_logp(records: Evidence, rate: Any, weibull_shape: Any, *, summed: bool = False) -> Any:

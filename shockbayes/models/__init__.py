@@ -1,11 +1,9 @@
 """PyMC models. For each, `exact` has the true posterior under the same name and arguments."""
 
 from shockbayes.models import experts
-from shockbayes.models.autopsy import autopsy
 from shockbayes.models.demand_tests import demand_tests
-from shockbayes.models.event_counts import event_counts
 from shockbayes.models.load_sharing import freund, load_sharing
-from shockbayes.models.marshall_olkin import marshall_olkin
+from shockbayes.models.records import autopsy, event_counts, marshall_olkin
 
 __all__ = [
     "autopsy",

@@ -14,17 +14,16 @@ from shockbayes.evidence.demands import KNOWN_BEFORE, Demands, Outcome, Tally, a
 from shockbayes.evidence.problem import Problem
 from shockbayes.exact.demands import states
 from shockbayes.exact.demands.procedure import NEEDS_TIME, DemandProblem, as_demand_problem
-from shockbayes.exact.demands.totals import require_component_tests
+from shockbayes.exact.demands.rates import require_component_tests
 from shockbayes.exact.posterior import (
     solution_of,
 )
 from shockbayes.hazards.hazards import Hazards
-from shockbayes.likelihoods.lock import pytensor_lock
-from shockbayes.models.beta import beta_hazards
-from shockbayes.models.building import new_model
-from shockbayes.models.calls import recorded
+from shockbayes.likelihoods.graphs import pytensor_lock
+from shockbayes.models.definition import recorded
+from shockbayes.models.distributions import beta_hazards
 from shockbayes.models.experts.states import add_states
-from shockbayes.models.variables import add_problem, batch_logp, hazards_in
+from shockbayes.models.variables import add_problem, batch_logp, hazards_in, new_model
 from shockbayes.parameters import one_number
 from shockbayes.saved import note, note_whole, problem_of, whole_problem
 from shockbayes.systems.structure import series

@@ -24,8 +24,8 @@ from shockbayes.hazards.regression import (
     SPREAD,
     Regression,
 )
-from shockbayes.likelihoods.swappable import swappable
-from shockbayes.priors.effects import GroupScale
+from shockbayes.likelihoods.graphs import swappable
+from shockbayes.priors.joint import GroupScale
 
 
 @dataclass(frozen=True)

@@ -18,7 +18,7 @@ from shockbayes.evidence.problem import Problem
 from shockbayes.exact.rates import RateSolution
 from shockbayes.exact.routes import Route
 from shockbayes.hazards.registry import FAMILIES
-from shockbayes.models.gamma import StretchedLog, gamma_logp, sampled_with
+from shockbayes.models.distributions import StretchedLog, gamma_logp, sampled_with
 from shockbayes.priors.gamma import gamma_parameters
 from shockbayes.priors.joint import JointPrior
 

@@ -21,11 +21,11 @@ from pytensor.tensor.blockwise import Blockwise
 from pytensor.tensor.random.op import RandomVariable
 
 from shockbayes._compat import PullbackOp
-from shockbayes.likelihoods.families import curve, tables_of
-from shockbayes.likelihoods.swappable import swappable
-from shockbayes.models import sticks
-from shockbayes.models.stick_table import stick_table
-from shockbayes.numerics.linking import linked
+from shockbayes.likelihoods.graphs import swappable
+from shockbayes.likelihoods.ops import curve, tables_of
+from shockbayes.models import stick_breaking
+from shockbayes.models.stick_breaking import stick_table
+from shockbayes.numerics.jit import linked
 from shockbayes.priors.joint import JointPrior
 
 _ARGUMENTS = ("float64", 1), ("float64", 1), ("float64", 2)
@@ -172,7 +172,7 @@ class _Sticks(PullbackOp):
         arrays = [np.array(x, order="C") for x in inputs]
         for array in arrays:
             array.flags.writeable = False  # the one signature that is compiled
-        outputs[0][0], outputs[1][0] = getattr(sticks, self.function)(*arrays)
+        outputs[0][0], outputs[1][0] = getattr(stick_breaking, self.function)(*arrays)
 
     def infer_shape(self, *arguments: Any) -> Any:
         return arguments[-1][:1] * 2
@@ -190,7 +190,7 @@ class _Sticks(PullbackOp):
 
 @register_funcify_default_op_cache_key(_Sticks)
 def _for_numba(op: _Sticks, node: Apply, **kwargs: Any) -> tuple[Any, int]:
-    kernel, key = linked(getattr(sticks, op.function), *_ARGUMENTS)
+    kernel, key = linked(getattr(stick_breaking, op.function), *_ARGUMENTS)
     flat = np.ascontiguousarray
 
     def on_sticks(values: Any, cotangent: Any, table: Any) -> Any:

@@ -1,6 +1,7 @@
 """A `Problem` as PyMC variables: its shapes and rates, and a potential for each batch of data."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -16,16 +17,30 @@ from shockbayes.hazards.hazards import Hazards
 from shockbayes.hazards.registry import FAMILIES
 from shockbayes.hazards.regression import GROUP, GROUP_RATE
 from shockbayes.likelihoods.expression import records_logp
-from shockbayes.likelihoods.swappable import swappable
-from shockbayes.models.building import new_model
+from shockbayes.likelihoods.graphs import pytensor_lock, swappable
+from shockbayes.models.distributions import gamma_rates
 from shockbayes.models.effects import Effects, add_effects
-from shockbayes.models.gamma import gamma_rates
 from shockbayes.models.informed import informed_rates, opinions_logp
 from shockbayes.models.joint import joint_variable
 from shockbayes.priors import GammaPrior, LogNormalPrior
 from shockbayes.priors.gamma import gamma_parameters
 from shockbayes.priors.joint import JointPrior, Single, take
 from shockbayes.saved import note, note_whole
+
+
+@contextmanager
+def new_model(coords: Mapping[str, Any] | None = None) -> Iterator[pm.Model]:
+    """``with pm.Model(coords=coords)``, for any thread. In a user's block it is part of theirs."""
+    kind = pm.Model if pm.Model.get_context(error_if_none=False) is None else _Part
+    with pytensor_lock(), kind(coords=coords) as model:
+        yield model
+
+
+class _Part(pm.Model):
+    @property
+    def prefix(self) -> str:
+        """In the model ``plant``, PyMC's own would give ``plant::::rate``."""
+        return super().prefix.removesuffix("::")
 
 
 def as_model(problem: Problem) -> pm.Model:

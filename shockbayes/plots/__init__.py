@@ -1,17 +1,12 @@
 """Matplotlib figures. Each function draws on `ax` if given, and returns the axes."""
 
 from shockbayes.plots.ages import hazard, probability
-from shockbayes.plots.curves import reliability
-from shockbayes.plots.forecasts import forecast
-from shockbayes.plots.importance import importance
+from shockbayes.plots.checks import calibration, exact_vs_sampled, sensitivity
+from shockbayes.plots.curves import forecast, reliability
 from shockbayes.plots.joint import joint_predictive
-from shockbayes.plots.ranks import calibration
-from shockbayes.plots.rates import exact_vs_sampled
-from shockbayes.plots.sensitivity import sensitivity
-from shockbayes.plots.sets import dead_parts
+from shockbayes.plots.predictive import dead_parts, kaplan_meier
 from shockbayes.plots.stress import life_stress
-from shockbayes.plots.survival import kaplan_meier
-from shockbayes.plots.system import system
+from shockbayes.plots.structure import importance, system
 
 __all__ = [
     "calibration",

@@ -7,7 +7,7 @@ from typing import Self
 from scipy.special import betaincinv
 
 from shockbayes.errors import check_prob, whole_number
-from shockbayes.priors.checks import positive, spelt_out
+from shockbayes.parameters import positive, spelt_out
 
 
 @dataclass(frozen=True)

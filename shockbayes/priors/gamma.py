@@ -11,7 +11,7 @@ from scipy.optimize import brentq
 from scipy.special import gammaincinv
 
 from shockbayes.errors import InputError
-from shockbayes.priors.checks import check_error_factor, positive, spelt_out
+from shockbayes.parameters import check_error_factor, positive, spelt_out
 
 _SHAPES = (0.01, 1e10)  # where a quantile ratio can be solved for in doubles
 

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from shockbayes.priors.checks import check_error_factor, positive
+from shockbayes.parameters import check_error_factor, positive
 
 Z_95 = 1.6448536269514722
 """The standard normal's 95th percentile."""

@@ -5,7 +5,7 @@ from dataclasses import KW_ONLY, dataclass, field
 from typing import Any
 
 from shockbayes.errors import InputError, unknown
-from shockbayes.priors.checks import positive
+from shockbayes.parameters import positive
 from shockbayes.priors.gamma import GammaPrior
 from shockbayes.priors.lognormal import LogNormalPrior
 

@@ -1,13 +1,16 @@
-"""Bounds on the reliability, from minimal paths and cuts."""
+"""Bounds on the reliability and on its moments, from minimal paths and cuts."""
 
 import logging
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from functools import cache, cached_property, partial
 from itertools import combinations, islice
 from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
+from flint import arb
 from numpy.typing import NDArray
 
 from shockbayes.errors import (
@@ -20,17 +23,164 @@ from shockbayes.errors import (
     whole_number,
 )
 from shockbayes.numerics.logs import log_complement
-from shockbayes.reliability.minimal_sets import Families, Family
+from shockbayes.numerics.precision import precision
+from shockbayes.priors import BetaPrior
+from shockbayes.reliability.structure import shock_cuts, shock_system
 from shockbayes.systems.cases import as_cases
 from shockbayes.systems.structure import as_names
 from shockbayes.systems.system import MAX_SETS, System, wiring
 
+Family = list[frozenset[str]]
+
 _log = logging.getLogger("shockbayes")
+
+_BITS = 1200  # alternating sums of numbers near 1 then resolve any double
 
 _Bound = tuple[float, float]
 """A probability and its complement, each to full precision."""
 
 _NO_BOUND = math.nan, math.nan
+
+
+class Families:
+    """Each family is None where it is too large, so that the others still give their bounds."""
+
+    def __init__(self, system: System, max_sets: int) -> None:
+        self._system, self._max_sets = system, whole_number(max_sets, "max_sets", 1)
+        self._missing: dict[str, TooLargeError] = {}
+
+    @cached_property
+    def paths(self) -> Family | None:
+        """The minimal paths of components."""
+        return self._listed("minimal paths", self._system.minimal_paths)
+
+    @cached_property
+    def cuts(self) -> Family | None:
+        """The minimal cuts of components."""
+        return self._listed("minimal cuts", self._system.minimal_cuts)
+
+    @cached_property
+    def shock_paths(self) -> Family | None:
+        """The shocks that hit each minimal path (Proposition 1 of Gåsemyr)."""
+        hit_by = wiring(self._system).hit_by
+        return self.paths and [frozenset(s for i in path for s in hit_by[i]) for path in self.paths]
+
+    @cached_property
+    def shock_cuts(self) -> Family | None:
+        """The minimal cuts of shocks."""
+        if len(self._system.shocks) == len(self._system.components):
+            return self.cuts
+        return self._listed("minimal cuts of shocks", shock_system(self._system).minimal_cuts)
+
+    def from_components(self, kind: Any) -> Family | None:
+        """The "inner" or the "outer" cuts of shocks."""
+        return self._listed(f"{kind} cuts of shocks", partial(shock_cuts, self._system, kind))
+
+    def report(self, *, any_bound: bool) -> None:
+        """Say which bounds are missing and why: in the log, or in an error if all are."""
+        for name, error in self._missing.items():
+            if not any_bound:
+                raise TooLargeError(
+                    f"no bound is to be had without the {name}: ",
+                    error,
+                    " For an estimate, use reliability.monte_carlo.",
+                )
+            _log.warning("The bounds that need the %s are NaN: %s", name, error)
+
+    def _listed(self, name: str, find: Callable[..., Family]) -> Family | None:
+        try:
+            return find(max_sets=self._max_sets)
+        except TooLargeError as error:
+            self._missing[name] = error
+            return None
+
+
+@dataclass(frozen=True)
+class PartMoments:
+    """What is known of the reliabilities of the components, or of the shocks.
+
+    They are at least associated. ``moment(name, m)`` is a ball at the working precision.
+    """
+
+    moment: Callable[[str, int], Any]
+    independent: bool
+
+
+Levels = Mapping[Literal["components", "shocks"], PartMoments]
+
+
+def from_independent_rates(system: System, moment: Callable[[str, int], Any]) -> Levels:
+    """Both levels, from the moments of the chance of being spared by each rate's shock."""
+    rate_of = {shock: system.rate_names[i] for shock, i in wiring(system).rate_index.items()}
+    used = {name: [rate_of[s] for s in shocks] for name, shocks in wiring(system).hit_by.items()}
+
+    def component(name: str, m: int) -> Any:
+        return math.prod(moment(r, m * used[name].count(r)) for r in dict.fromkeys(used[name]))
+
+    apart = sum(len(set(rates)) for rates in used.values()) == len(system.rate_names)
+    shocks = PartMoments(lambda s, m: moment(rate_of[s], m), len(rate_of) == len(system.rate_names))
+    return {"components": PartMoments(component, apart), "shocks": shocks}
+
+
+def bound_table(system: System, levels: Levels, order: int, max_sets: int) -> pd.DataFrame:
+    """A row for each order and each method that is valid, with NaN on a side that is not."""
+    with precision(_BITS + 2 * whole_number(order, "order", 1)):
+        rows = _bounds(system, levels, order, max_sets)
+    index = pd.MultiIndex.from_tuples(rows, names=["order", "method"])
+    return pd.DataFrame([list(map(float, row)) for row in rows.values()], index, ["lower", "upper"])
+
+
+def beta_from_bounds(system: System, levels: Levels, max_sets: int) -> BetaPrior:
+    """The Beta whose first two moments are the best lower bounds."""
+    with precision(_BITS):
+        rows = _bounds(system, levels, 2, max_sets, upper=False)
+        first, second = (
+            max(low.mid() for (m, _), (low, _) in rows.items() if m == k and not low.is_nan())
+            for k in (1, 2)
+        )
+        size = (first - second) / (second - first**2)
+        return BetaPrior(float(size * first), float(size * (1 - first)))
+
+
+def _bounds(
+    system: System, levels: Levels, order: int, max_sets: int, *, upper: bool = True
+) -> dict[tuple[int, str], tuple[Any, Any]]:
+    sets, rows = Families(system, max_sets), {}
+    for level, parts in levels.items():
+        of_shocks = level == "shocks"
+        paths, cuts = (sets.shock_paths, sets.shock_cuts) if of_shocks else (sets.paths, sets.cuts)
+        moment = cache(parts.moment)
+        for m in range(1, order + 1):
+            by_path = [math.prod(moment(name, m) for name in path) for path in paths or []]
+            by_cut = _cut_moments(cuts or [], moment, m) if parts.independent or m == 1 else []
+            rows[m, f"min_max_{level}"] = _best(max, by_path), _best(min, by_cut)
+            if of_shocks and parts.independent:
+                low = math.prod(by_cut) if by_cut else arb.nan()
+                high = 1 - math.prod(1 - p for p in by_path) if by_path and m == 1 else arb.nan()
+                rows[m, "product_shocks"] = low, high
+    needed = [value for row in rows.values() for value in row[: 1 + upper]]
+    sets.report(any_bound=not all(value.is_nan() for value in needed))
+    return dict(sorted(rows.items()))
+
+
+def _best(choose: Callable[..., Any], values: list[Any]) -> Any:
+    return choose((value.mid() for value in values), default=arb.nan())
+
+
+def _cut_moments(cuts: Family, moment: Callable[[str, int], Any], m: int) -> list[Any]:
+    """``E (1 - Π (1 - q)) ** m`` for each cut, as for independent q."""
+
+    def of_complement(power: Callable[[int], Any], n: int) -> Any:
+        return 1 + sum((-1) ** r * math.comb(n, r) * power(r) for r in range(1, n + 1))
+
+    @cache
+    def failing(name: str, r: int) -> Any:
+        return of_complement(lambda s: moment(name, s), r)
+
+    def of_cut(cut: frozenset[str]) -> Any:
+        return of_complement(lambda r: math.prod(failing(name, r) for name in cut), m)
+
+    return [of_cut(cut) for cut in cuts]
 
 
 def bounds(

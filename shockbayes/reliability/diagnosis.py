@@ -16,10 +16,10 @@ from shockbayes.hazards.draws import HazardDraws
 from shockbayes.inputs.autopsy import as_findings
 from shockbayes.inputs.findings import Findings
 from shockbayes.numerics.logs import log
-from shockbayes.reliability.draws import by_conditions, draw_count, findings_for
 from shockbayes.reliability.histories import IMPOSSIBLE, Histories
+from shockbayes.reliability.summaries import by_conditions, draw_count, findings_for
 from shockbayes.systems.cases import shock_hazards
-from shockbayes.systems.design import AGES
+from shockbayes.systems.simulation import AGES
 from shockbayes.systems.sweeps import Sweeps
 from shockbayes.systems.system import System, wiring
 from shockbayes.systems.wiring import Wiring

@@ -16,9 +16,9 @@ from shockbayes.errors import InputError, check_prob, listing
 from shockbayes.hazards.hazards import Hazards
 from shockbayes.hazards.parsing import as_hazards
 from shockbayes.inputs.findings import Findings
-from shockbayes.numerics.counts import BinomialSums
-from shockbayes.reliability.draws import by_conditions, draw_count, findings_for
+from shockbayes.numerics.distributions import BinomialSums
 from shockbayes.reliability.life import conditional_survival
+from shockbayes.reliability.summaries import by_conditions, draw_count, findings_for
 from shockbayes.systems.cases import batches, shock_hazards, state_probability
 from shockbayes.systems.diagram import FALSE
 from shockbayes.systems.sweeps import Sweeps

@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 
 from shockbayes.hazards.draws import HazardDraws
 from shockbayes.hazards.family import all_powers
-from shockbayes.numerics.chebyshev import integrate
 from shockbayes.numerics.logs import log
+from shockbayes.numerics.quadrature import integrate
 from shockbayes.reliability.life import log_life, over_life, under_load
 from shockbayes.systems.cases import batches
 from shockbayes.systems.diagram import TRUE

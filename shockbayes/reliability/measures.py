@@ -11,8 +11,8 @@ from scipy.sparse import csr_array
 
 from shockbayes import parameters
 from shockbayes.hazards.draws import HazardDraws
-from shockbayes.numerics.chebyshev import TOLERANCE, integrate
 from shockbayes.numerics.logs import log
+from shockbayes.numerics.quadrature import TOLERANCE, integrate
 from shockbayes.reliability.life import log_end, log_life, over_life, under_load
 from shockbayes.reliability.structure import without_shocks
 from shockbayes.systems.cases import Cases, as_cases, batches

@@ -11,7 +11,7 @@ from shockbayes.errors import InputError, unknown, whole_number
 from shockbayes.priors import BetaPrior
 from shockbayes.priors.beta import betas_by_name
 from shockbayes.reliability.beta_expansion import MAX_TERMS, Expansion, Tally
-from shockbayes.reliability.moment_limits import (
+from shockbayes.reliability.bounding import (
     Levels,
     beta_from_bounds,
     bound_table,

@@ -10,7 +10,7 @@ import numpy as np
 
 from shockbayes import __version__, wording
 from shockbayes.errors import listing
-from shockbayes.reporting import given, markup, tables
+from shockbayes.reporting import data_and_prior, markup, tables
 from shockbayes.reporting.figures import Plots, as_svg, small
 from shockbayes.reporting.markup import Html, joined, table, tag
 from shockbayes.reporting.results import Results
@@ -112,7 +112,7 @@ def _system(study: Study) -> Parts:
 
 def _data(results: Results) -> Parts:
     study, fit = results.study, results.study.fit
-    for title, about, frame in given.data(study):
+    for title, about, frame in data_and_prior.data(study):
         shown = frame.iloc[: markup.MOST_ROWS].loc[:, lambda f: (f != "").any()]
         if study.system and len(study.system.components) == 1:  # these only repeat the status
             shown = shown.drop(columns=["failed", "unknown"] * ("status" in shown), errors="ignore")
@@ -122,7 +122,7 @@ def _data(results: Results) -> Parts:
         if hidden := list(shown.columns[_MOST_COLUMNS:]):
             yield _note(f"Read too, but not shown here: {listing(hidden)}.")
     yield from (tag("p", words) for words in fit.run.get("columns", ()))
-    if unused := given.unused_columns(study):
+    if unused := data_and_prior.unused_columns(study):
         yield tag("p", tag("b", "Columns not used: "), ", ".join(map(repr, unused)), ".")
     if fit.problem and not fit.call:
         if fit.problem.opinions:
@@ -139,7 +139,7 @@ def _cell(value: object) -> object:
 
 
 def _prior(study: Study) -> Parts:
-    said, laws = given.prior(study)
+    said, laws = data_and_prior.prior(study)
     yield tag("p", "The prior is what was assumed before the data were seen. ", " ".join(said))
     if isinstance(laws, str):
         yield tag("pre", laws)

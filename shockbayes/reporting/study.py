@@ -21,8 +21,8 @@ from shockbayes.hazards.family import Family
 from shockbayes.hazards.hazards import Hazards, at_reference
 from shockbayes.hazards.parsing import families_and_shapes, names_in
 from shockbayes.hazards.regression import LAWS, Regression
-from shockbayes.inputs.units import unit_named
-from shockbayes.inputs.unlogged import unlogged
+from shockbayes.inputs.cells import unit_named
+from shockbayes.inputs.notices import unlogged
 from shockbayes.reliability import b_life, mean_life
 from shockbayes.systems import System, parallel
 from shockbayes.systems.system import as_system, wiring

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import pandas as pd
 
 from shockbayes.errors import Message, listing
-from shockbayes.reporting import given, tables
+from shockbayes.reporting import data_and_prior, tables
 from shockbayes.reporting.markup import Html, joined, tag
 from shockbayes.reporting.results import Results
 from shockbayes.reporting.tables import Table
@@ -110,10 +110,10 @@ def _about_data(results: Results) -> list[str]:
     study, run = results.study, results.study.fit.run
     said = [
         f"{title}: {about or counted(len(table), 'row') + '.'}"
-        for title, about, table in given.data(study)
+        for title, about, table in data_and_prior.data(study)
     ]
     said += run.get("columns", ())
-    if unused := given.unused_columns(study):
+    if unused := data_and_prior.unused_columns(study):
         said.append(f"Columns not used: {listing(unused)}.")
     return said + [f"Warning: {warning}" for warning in run.get("warnings", ())]
 

@@ -14,9 +14,9 @@ from shockbayes import wording
 from shockbayes.errors import InputError, Option, listing
 from shockbayes.evidence.problem import Problem
 from shockbayes.hazards.registry import FAMILIES
-from shockbayes.reliability import b_life, forecast, importance, quoted
-from shockbayes.reliability.factors import common_cause_factors
+from shockbayes.reliability import b_life, forecast, importance, summaries
 from shockbayes.reliability.life import band
+from shockbayes.reliability.summaries import common_cause_factors
 from shockbayes.reporting import quantities
 from shockbayes.reporting.quantities import Quantity, flat
 from shockbayes.reporting.study import DRAWS, Study
@@ -236,7 +236,7 @@ def of_shocks(study: Study) -> dict[tuple[str, str], NDArray]:
     system, hazards = study.over_time()
     if set(hazards.rate["rate_name"].values) != set(system.rate_names):
         return {}
-    return quoted.of_shocks(system, shock_hazards(wiring(system), hazards))
+    return summaries.of_shocks(system, shock_hazards(wiring(system), hazards))
 
 
 def named_rows(rows: Mapping[tuple[str, str], NDArray], prob: float) -> pd.DataFrame:
@@ -256,7 +256,7 @@ def _lives(study: Study) -> Table:
         for (of, name), values in rows.items()
         if name not in hidden and (of not in constant or name == "MTTF")
     }
-    rows |= {(quoted.WHOLE, name): flat(values) for name, values in study.lives.items()}
+    rows |= {(summaries.WHOLE, name): flat(values) for name, values in study.lives.items()}
     title = with_unit("Parameters and lives", study.time_unit) + wording.where(study.question.at)
     return Table(title, named_rows(rows, study.question.prob))
 

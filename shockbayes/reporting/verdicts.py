@@ -13,14 +13,14 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from shockbayes.checks.posterior_predictive import check_model
 from shockbayes.checks.sensitivity import check_sensitivity
-from shockbayes.checks.suitability import check_model
 from shockbayes.diagnostics import check_draws
 from shockbayes.diagnostics.health import Health, sampler_health
 from shockbayes.errors import InputError, Message, TooLargeError, sentence, without_remedy
 from shockbayes.exact.routes import Route
 from shockbayes.fitted.fit import Fit
-from shockbayes.inputs.unlogged import unlogged
+from shockbayes.inputs.notices import unlogged
 from shockbayes.reporting.study import DRAWS, Study
 
 Tone = Literal["good", "open", "caution", "bad"]

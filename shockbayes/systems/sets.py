@@ -7,8 +7,8 @@ from oxidd.bdd import BDDFunction
 
 from shockbayes.errors import Option, TooLargeError
 from shockbayes.systems.diagram import FALSE, TRUE, Diagram, at_least, workspace
-from shockbayes.systems.ordering import shock_order
 from shockbayes.systems.structure import Structure, gates_of
+from shockbayes.systems.wiring import shock_order
 
 
 def minimal_sets(

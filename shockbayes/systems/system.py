@@ -1,5 +1,6 @@
 """A structure together with the shocks that destroy its components."""
 
+from collections import Counter
 from collections.abc import Iterable, Mapping
 from functools import partial
 from os import PathLike
@@ -14,7 +15,7 @@ from numpy.typing import ArrayLike
 from shockbayes import parameters
 from shockbayes.errors import InputError, raise_errors, unknown
 from shockbayes.systems import cases, common_cause, sets, simulation
-from shockbayes.systems.diagram import FALSE, TRUE
+from shockbayes.systems.diagram import FALSE, TRUE, at_least, workspace
 from shockbayes.systems.picture import picture
 from shockbayes.systems.structure import Structure, as_names, series
 from shockbayes.systems.wiring import Wiring
@@ -359,3 +360,17 @@ def as_system(system: object) -> System:
     if isinstance(system, str | PathLike | pd.DataFrame):
         remedy = "check the order of the arguments, or read a system file with read_system"
     raise InputError(f"expected a System, not {type(system).__name__}: {remedy}.")
+
+
+def same_system(first: System, second: System, *, structure: bool = True) -> bool:
+    """Whether the same rates strike the same components; and the `structure` works alike."""
+    one, other = wiring(first), wiring(second)
+    ours, theirs = (
+        Counter((each.rate_of[shock], victims) for shock, victims in each.shocks.items())
+        for each in (one, other)
+    )
+    if ours != theirs or not structure or one.structure == other.structure:
+        return ours == theirs
+    with workspace(len(one.order), one.max_nodes) as manager:
+        alive = {name: manager.var(i) for i, name in enumerate(one.order)}
+        return one.gates.fold(alive, at_least) == other.gates.fold(alive, at_least)

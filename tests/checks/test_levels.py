@@ -7,7 +7,7 @@ from scipy import optimize, stats
 
 import shockbayes as sb
 from shockbayes.checks.batches import Batch, of_problem
-from shockbayes.checks.suitability import judged
+from shockbayes.checks.posterior_predictive import judged
 from shockbayes.evidence.arguments import autopsy_problem, marshall_olkin_problem
 from tests.cases import public_data
 

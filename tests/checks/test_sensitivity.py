@@ -11,9 +11,9 @@ from scipy import stats
 
 import shockbayes as sb
 from shockbayes import _compat
-from shockbayes.checks import refits
-from shockbayes.checks.alternatives import alternatives
-from shockbayes.exact.importance.points import weighted_points
+from shockbayes.checks import other_priors
+from shockbayes.checks.other_priors import alternatives
+from shockbayes.exact.importance.solution import weighted_points
 from shockbayes.fitted.fit import resolve
 from shockbayes.saved import problem_of
 from tests.checks.test_fitted import as_saved
@@ -144,13 +144,13 @@ def test_a_pair_is_judged_both_ways_and_jeffreys_against_the_default():
 @pytest.mark.slow
 @pytest.mark.parametrize("whole", [True, False])
 def test_nuts_takes_over_and_keeps_the_models_other_terms(whole, monkeypatch):
-    monkeypatch.setattr(refits, "_MOST_WORK", 1)
+    monkeypatch.setattr(other_priors, "_MOST_WORK", 1)
     arguments = (PAIR, TIMES) if whole else (PAIR, EXPOSURES, PANEL)
     build, solve = (t.autopsy if whole else t.experts.overlap for t in (sb.models, sb.exact))
     fit = as_saved(model := build(*arguments, GAMMA), np.full((2, 3), 1e-3))
     fitted, other = resolve(model, fit), sb.GammaPrior(6, 40_000)
     prior = replace(fitted.problem.prior, singles=dict.fromkeys(PAIR.rate_names, other))
-    found = refits.refitted(fitted, prior, np.random.default_rng(1))
+    found = other_priors.refitted(fitted, prior, np.random.default_rng(1))
     assert (fitted.whole, found.doubt) == (whole, "")
     mean = solve(*arguments, other).mean().values
     assert np.exp(found.log_rate).mean(axis=0) == pytest.approx(mean, rel=0.04)

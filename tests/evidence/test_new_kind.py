@@ -8,8 +8,8 @@ from scipy import integrate
 import shockbayes as sb
 from shockbayes.analysis.job import prepare
 from shockbayes.evidence.stored import KINDS
+from shockbayes.exact.records import solve
 from shockbayes.exact.routes import Route
-from shockbayes.exact.twins import solve
 from tests.cases import ROOT
 from tests.test_docs import blocks
 

@@ -14,7 +14,7 @@ from shockbayes.evidence.arguments import autopsy_problem, marshall_olkin_proble
 from shockbayes.evidence.autopsies import as_autopsies
 from shockbayes.evidence.lifetimes import as_shock_lifetimes
 from shockbayes.evidence.regression import group_scale
-from shockbayes.priors.effects import GroupScale
+from shockbayes.priors.joint import GroupScale
 from tests.cases import public_data
 
 PART = sb.System("part")

@@ -9,8 +9,8 @@ from scipy import integrate, stats
 
 import shockbayes as sb
 from shockbayes.evidence.arguments import freund_problem
+from shockbayes.exact.records import solve
 from shockbayes.exact.routes import Route
-from shockbayes.exact.twins import solve
 from tests.cases import ROOT
 
 *CASES, IMPROPER = json.loads((ROOT / "tests/reference/freund.json").read_text())["cases"]

@@ -9,8 +9,8 @@ from scipy import stats
 
 import shockbayes as sb
 from shockbayes.evidence.arguments import freund_problem, load_sharing_problem
+from shockbayes.exact.records import solve
 from shockbayes.exact.routes import Route
-from shockbayes.exact.twins import solve
 from tests.cases import public_data
 
 PRIOR = sb.GammaPrior(2, 3)

@@ -8,7 +8,7 @@ from distributed import Client
 
 import shockbayes as sb
 from shockbayes.evidence.autopsies import as_autopsies
-from shockbayes.inference import replication
+from shockbayes.inference import calibration
 from shockbayes.inference.potentials import RecordPotential
 from tests.cases import PUMP_PRIOR, PUMPS, RETURNS
 
@@ -49,9 +49,9 @@ def test_the_plot_shows_each_quantity_within_a_simultaneous_band(study):
 @pytest.mark.slow
 def test_only_the_log_likelihood_exposes_a_fit_that_ignores_the_data(model, monkeypatch):
     nothing = as_autopsies(RETURNS[:0], PUMPS).summed_program(exponential=True)
-    sample = replication.Sampler.sample
+    sample = calibration.Sampler.sample
     monkeypatch.setattr(
-        replication.Sampler,
+        calibration.Sampler,
         "sample",
         lambda self, swaps, **options: sample(self, dict.fromkeys(swaps, nothing), **options),
     )
@@ -64,10 +64,10 @@ def test_only_the_log_likelihood_exposes_a_fit_that_ignores_the_data(model, monk
 def test_the_workers_do_not_matter_and_each_compiles_once(model, monkeypatch):
     alone = sb.calibrate(model, 6, **QUICK)
     assert alone.verdict == "inconclusive"
-    replication._open.cache_clear()
+    calibration._open.cache_clear()
     with ThreadPoolExecutor(3) as threads:
         assert sb.calibrate(model, 6, executor=threads, **QUICK).ranks.equals(alone.ranks)
-    assert replication._open.cache_info().misses == 1
+    assert calibration._open.cache_info().misses == 1
     local = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
     with Client(n_workers=2, **local) as client:
         on_dask = sb.calibrate(model, 6, executor=client.get_executor(), **QUICK)

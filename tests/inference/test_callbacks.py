@@ -3,12 +3,12 @@ import pytensor.tensor as pt
 import pytest
 from pytensor.link.numba import cache
 
-from shockbayes.inference import callbacks
+from shockbayes.inference import graph
 
 
 def from_disk():
     point = pt.dvector()
-    return bool(callbacks.callback(callbacks.EXPAND, point, [point[::-1]], []).cache_hits)
+    return bool(graph.callback(graph.EXPAND, point, [point[::-1]], []).cache_hits)
 
 
 def test_pytensors_cache_costs_only_time(tmp_path, monkeypatch):

@@ -12,8 +12,7 @@ from shockbayes.evidence.lifetimes import as_shock_lifetimes
 from shockbayes.fitted.fit import resolve
 from shockbayes.hazards.parsing import as_draws
 from shockbayes.inference.censoring import survival_curve
-from shockbayes.systems.design import Schedule
-from shockbayes.systems.simulation import unit_hazards
+from shockbayes.systems.simulation import Schedule, unit_hazards
 
 TRIO = sb.System(sb.k_of_n(2, "a", "b", "c"), {"ab": ["a", "b"]})
 RATES = {"a": 0.4, "b": 0.9, "c": 0.6, "ab": 0.2}

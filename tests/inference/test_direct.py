@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from scipy.optimize import approx_fprime
 
 import shockbayes as sb
-from shockbayes.inference.direct import Direct
+from shockbayes.inference.density import Direct
 from tests.cases import PUMP_PRIOR, PUMPS, RETURNS
 
 VAGUE, WIDE = sb.GammaPrior(0.3, 900), sb.LogNormalPrior(1e-4, 10)

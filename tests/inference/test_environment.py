@@ -11,7 +11,7 @@ from pymc.util import get_untransformed_name
 from scipy import stats
 
 import shockbayes as sb
-from shockbayes.exact.importance.points import weighted_points
+from shockbayes.exact.importance.solution import weighted_points
 from shockbayes.inference import groups
 from shockbayes.saved import problem_of
 from tests.experts.cases import arguments_of, by_expert

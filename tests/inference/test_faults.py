@@ -10,7 +10,7 @@ import pytensor
 import pytest
 
 import shockbayes as sb
-from shockbayes.inference.faults import explained
+from shockbayes.inference.sampling_errors import explained
 from tests.cases import PUMP_PRIOR, PUMPS, RETURNS
 
 QUICK = {"draws": 100, "tune": 100, "random_seed": 0, "progressbar": False}

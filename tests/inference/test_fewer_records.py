@@ -3,9 +3,9 @@ import pytest
 from numpy.testing import assert_allclose
 
 import shockbayes as sb
-from shockbayes.inference import compiled, fewer_records
-from shockbayes.inference.direct import Direct
-from shockbayes.numerics.gauss import discrete_rules
+from shockbayes.inference import compiled
+from shockbayes.inference.density import Direct
+from shockbayes.numerics.quadrature import discrete_rules
 from tests.cases import logp
 
 VOTE = sb.System(sb.k_of_n(2, "A", "B", "C"), {"all": ["A", "B", "C"]})
@@ -36,7 +36,7 @@ def field_table():
 def test_finer_rules_close_in_on_the_full_sum(family):
     direct = Direct.of(model := sb.models.autopsy(VOTE, field_table(), family=family))
     points = np.array([direct.start(seed) for seed in range(5)])
-    *few, full = (direct.density(each).at(points)[0] for each in fewer_records.compressions(model))
+    *few, full = (direct.density(each).at(points)[0] for each in compiled.compressions(model))
     errors = [np.ptp(each - full) for each in few]
     assert errors[0] > 1e-6 > errors[-1]
 
@@ -45,7 +45,7 @@ def test_finer_rules_close_in_on_the_full_sum(family):
 @pytest.mark.parametrize("orders", [(1, 2, 32), (1,)], ids=["refined", "given up"])
 @pytest.mark.parametrize("early", [True, False], ids=["at the mode", "on the draws"])
 def test_a_rule_that_is_too_coarse_is_not_used(orders, early, monkeypatch):
-    monkeypatch.setattr(fewer_records, "_ORDERS", orders)
+    monkeypatch.setattr(compiled, "_ORDERS", orders)
     if not early:
         monkeypatch.setattr(compiled, "_around", lambda modes, rng: modes[0].point[None])
     model = sb.models.autopsy(VOTE, TABLE[:1500], sb.GammaPrior(1, 1))
@@ -54,13 +54,13 @@ def test_a_rule_that_is_too_coarse_is_not_used(orders, early, monkeypatch):
     pointwise = idata.log_likelihood["autopsy"].values[0]
     assert_allclose(pointwise[7], logp(VOTE, TABLE[:1500], rates[7]), rtol=1e-12)
     expected = pointwise.sum(axis=1) + (np.log(rates) - rates).sum(axis=1)
-    assert_allclose(idata.sample_stats["logp"][0], expected, atol=fewer_records.TOLERANCE)
+    assert_allclose(idata.sample_stats["logp"][0], expected, atol=compiled.TOLERANCE)
 
 
 def test_records_under_different_conditions_stay_apart():
     table = TABLE.assign(load=np.where(TABLE["time"] * (1 + TABLE.index % 3) > 1, 1, 2))
     model = sb.models.autopsy(VOTE, table, covariates=["load"])
-    *_, finest, _ = fewer_records.compressions(model)
+    *_, finest, _ = compiled.compressions(model)
     (term,) = model.replace_rvs_by_values(model.potentials)
     run = model.compile_fn(term, inputs=model.value_vars, mode="FAST_COMPILE")
     point = {value.name: np.full(value.type.shape, 0.1) for value in model.value_vars}

@@ -13,11 +13,9 @@ from scipy.special import logsumexp
 import shockbayes as sb
 from shockbayes.exact.importance.proposal import Proposal
 from shockbayes.inference import compiled
-from shockbayes.inference.density import Density
-from shockbayes.inference.direct import Direct
-from shockbayes.inference.modes import find_modes
-from shockbayes.inference.pilot import fit_maps
-from shockbayes.inference.warped import log_terms, warped
+from shockbayes.inference.density import Density, Direct
+from shockbayes.inference.pilot import find_modes, fit_maps
+from shockbayes.inference.reparameterisation import log_terms, warped
 from tests.cases import SYSTEMS
 
 PAIR, PRIOR = (

@@ -10,9 +10,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import shockbayes as sb
 from shockbayes._compat import PYMC_6
-from shockbayes.inference import provenance
-from shockbayes.inference.direct import Direct
-from shockbayes.inference.potentials import record_potentials
+from shockbayes.inference.density import Direct
+from shockbayes.inference.potentials import record_potentials, table_attributes
 from tests.cases import as_fit
 
 QUICK = {"draws": 100, "tune": 100, "random_seed": 0, "progressbar": False}
@@ -118,7 +117,7 @@ def test_a_weibull_fit_is_refused_whatever_its_shape_is_called(model, idata):
     with pm.Model(coords={"rate_name": PAIR.rate_names}) as own:
         rate = pm.LogNormal("rate", dims="rate_name")
         sb.likelihoods.autopsy_potential("autopsy", PAIR, RECORDS, rate, weibull_shape=2.0)
-    idata.posterior.attrs.update(provenance.attributes(record_potentials(own)))
+    idata.posterior.attrs.update(table_attributes(record_potentials(own)))
     assert len(sb.sample_predictive(own, idata, draws=1)) == len(RECORDS)
     with pytest.raises(sb.InputError, match="of the weibull model"):
         sb.sample_predictive(model, idata)

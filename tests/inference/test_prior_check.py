@@ -8,7 +8,7 @@ from scipy import stats
 import shockbayes as sb
 from shockbayes import _compat
 from shockbayes.inference import pilot
-from shockbayes.inference.modes import Mode
+from shockbayes.inference.pilot import Mode
 from tests.cases import as_fit
 from tests.experts.cases import arguments_of, by_expert
 

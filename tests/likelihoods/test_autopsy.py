@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 
 import shockbayes as sb
 from shockbayes.likelihoods import autopsy_logp, autopsy_potential
-from shockbayes.likelihoods.op import CircuitLogp
+from shockbayes.likelihoods.ops import CircuitLogp
 from tests import oracle
 from tests.cases import PUMPS, REFERENCE, RETURNS, SYSTEMS, evaluate, logp, value_and_gradient
 

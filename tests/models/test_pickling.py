@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import shockbayes as sb
-from shockbayes.inference.pickling import pack
+from shockbayes.inference.calibration import pack
 from tests.cases import PUMP_PRIOR, PUMPS, RETURNS
 from tests.experts.cases import arguments_of
 
@@ -22,7 +22,7 @@ RECEIVER = """
 import pickle, sys
 answer, models, packed = pickle.load(sys.stdin.buffer)
 answers = [answer(model) for model in models]
-from shockbayes.inference.pickling import unpack
+from shockbayes.inference.calibration import unpack
 sys.stdout.buffer.write(pickle.dumps([*answers, answer(*unpack(packed))]))
 """
 

@@ -6,8 +6,7 @@ import numba
 import numpy as np
 import pytest
 
-from shockbayes.numerics.jit import njit
-from shockbayes.numerics.linking import linked
+from shockbayes.numerics.jit import linked, njit
 from tests.cases import ROOT
 
 

@@ -7,7 +7,7 @@ from scipy import stats
 
 import shockbayes as sb
 from shockbayes.evidence.arguments import autopsy_problem, freund_problem, marshall_olkin_problem
-from shockbayes.exact.importance.points import weighted_points
+from shockbayes.exact.importance.solution import weighted_points
 from shockbayes.priors.defaults import default_weights
 from shockbayes.systems.system import wiring
 from tests.cases import PUMPS, RETURNS, SYSTEMS

@@ -14,7 +14,7 @@ from numpy.testing import assert_allclose
 from scipy import signal, stats
 
 import shockbayes as sb
-from shockbayes.numerics.counts import BinomialSums
+from shockbayes.numerics.distributions import BinomialSums
 from shockbayes.reliability import forecast
 from tests import oracle
 from tests.cases import public_data

@@ -6,8 +6,8 @@ import pytest
 from hypothesis import given
 
 import shockbayes as sb
-from shockbayes.systems.ordering import _linked
 from shockbayes.systems.system import wiring
+from shockbayes.systems.wiring import _linked
 from tests import oracle
 
 

@@ -18,8 +18,7 @@ from scipy.special import digamma, logsumexp
 
 from shockbayes.errors import TooLargeError
 from shockbayes.evidence.opinions import Opinion
-from shockbayes.exact.closed_form.doubles import MixtureInDoubles
-from shockbayes.exact.closed_form.terms import expand, log_scale
+from shockbayes.exact.closed_form.terms import MixtureInDoubles, expand, log_scale
 from shockbayes.exact.factors import Block, Factor, Solved, log_basis
 from shockbayes.numerics.logs import log_gamma_draws
 

@@ -11,9 +11,9 @@ import numpy as np
 from flint import arb, arb_mat
 from numpy.typing import NDArray
 
-from shockbayes.exact.closed_form.doubles import MixtureInDoubles
-from shockbayes.exact.closed_form.terms import expand, log_scale
+from shockbayes.exact.closed_form.terms import MixtureInDoubles, expand, log_scale
 from shockbayes.exact.factors import Block
+from shockbayes.numerics.distributions import Marginal
 from shockbayes.numerics.precision import (
     DOUBLE_BITS,
     as_fraction,
@@ -23,7 +23,6 @@ from shockbayes.numerics.precision import (
     settled,
     working_bits,
 )
-from shockbayes.numerics.tabulated import Marginal
 
 _FEW_TERMS = 5000  # up to here, balls cost too little for doubles to be worth a try
 _DOUBLES_ERROR = 1e-11

@@ -16,11 +16,11 @@ from shockbayes.exact.demands.procedure import DemandProblem, Procedure, Tested
 from shockbayes.exact.posterior import (
     by_component,
 )
-from shockbayes.numerics.mixed import MixedMarginal
+from shockbayes.numerics.distributions import MixedMarginal
 from shockbayes.numerics.precision import precision
 from shockbayes.priors import BetaPrior
 from shockbayes.reliability.beta_expansion import Expansion, Tally
-from shockbayes.reliability.moment_limits import Levels
+from shockbayes.reliability.bounding import Levels
 from shockbayes.reliability.uncertain import beta_levels
 from shockbayes.systems.system import wiring
 

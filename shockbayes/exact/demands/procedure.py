@@ -27,10 +27,9 @@ from shockbayes.experts import mtp2
 from shockbayes.parameters import one_number
 from shockbayes.priors import BetaPrior, SharesPrior
 from shockbayes.priors.beta import betas_by_name
-from shockbayes.reliability.moment_limits import Levels, beta_from_bounds, bound_table
+from shockbayes.reliability.bounding import Levels, beta_from_bounds, bound_table
 from shockbayes.reliability.uncertain import Source, as_source, beta_from_moments, moment_series
-from shockbayes.systems.sameness import same_system
-from shockbayes.systems.system import MAX_SETS, System
+from shockbayes.systems.system import MAX_SETS, System, same_system
 
 NEEDS_TIME = "this prior is on rates: give mission_time=, the time a test must last."
 

@@ -9,9 +9,9 @@ from shockbayes.exact.demands.rates import MissionPosterior, TestedRates
 from shockbayes.exact.importance.posterior import SampledShocks
 from shockbayes.exact.importance.solution import SampledRates
 from shockbayes.exact.posterior import solution_of
+from shockbayes.exact.records import solve
 from shockbayes.exact.routes import Route
-from shockbayes.exact.twins import solve
-from shockbayes.reliability.moment_limits import Levels
+from shockbayes.reliability.bounding import Levels
 from shockbayes.systems.cases import Cases
 from shockbayes.systems.diagram import FALSE, TRUE
 from shockbayes.systems.system import wiring

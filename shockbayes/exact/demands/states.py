@@ -17,7 +17,7 @@ from shockbayes.exact.posterior import (
 )
 from shockbayes.numerics.logs import log_beta, log_binomial, merge, spread
 from shockbayes.reliability.beta_expansion import Tally, too_many_terms
-from shockbayes.reliability.moment_limits import Levels, PartMoments
+from shockbayes.reliability.bounding import Levels, PartMoments
 
 
 class TestedStates(DirichletMixture, Tested):

@@ -22,8 +22,8 @@ from shockbayes.exact.posterior import (
 from shockbayes.experts.association import Reliabilities, reliabilities
 from shockbayes.experts.noisy import LifetimeReports, NoiseLaw, as_lifetime_reports, hit_matrix
 from shockbayes.experts.panel import Panel
+from shockbayes.numerics.distributions import MixedMarginal
 from shockbayes.numerics.logs import log_gamma_integral
-from shockbayes.numerics.mixed import MixedMarginal
 from shockbayes.priors import GammaPrior
 from shockbayes.priors.gamma import by_name, gamma_parameters
 from shockbayes.systems import System

@@ -25,7 +25,7 @@ from shockbayes.exact.routes import MAX_POINTS, Route
 from shockbayes.experts.association import Reliabilities, reliabilities
 from shockbayes.experts.noisy import Noise, NoiseLaw, TotalReports, as_total_reports
 from shockbayes.experts.panel import Panel
-from shockbayes.numerics.tabulated import Marginal
+from shockbayes.numerics.distributions import Marginal
 from shockbayes.priors import GammaPrior
 from shockbayes.systems import System, series
 

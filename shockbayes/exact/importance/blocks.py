@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from scipy.cluster.hierarchy import DisjointSet
 from scipy.special import betaln, gammainccinv, gammaincinv, softmax
 
-from shockbayes.circuits.split import coupled, restricted
+from shockbayes.circuits.program import coupled, restricted
 from shockbayes.evidence.base import Evidence
 from shockbayes.evidence.problem import Problem
 from shockbayes.exact.importance.sample import REPLICATES

@@ -16,8 +16,7 @@ from scipy.special import logsumexp, softmax
 
 from shockbayes.exact.factors import Block
 from shockbayes.exact.quadrature.grid import Grid
-from shockbayes.exact.quadrature.grid_sums import GridSums
-from shockbayes.exact.quadrature.tensor import TensorDensity
+from shockbayes.exact.quadrature.tensor import GridSums, TensorDensity
 from shockbayes.numerics.trapezoid import Axis, Rule, zoom
 
 _STORED_COST = 50  # every value is kept, where a plain grid's are summed and dropped

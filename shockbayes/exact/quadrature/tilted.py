@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from shockbayes.exact.factors import Block
 from shockbayes.exact.quadrature.grid import TOLERANCES, Grid
-from shockbayes.exact.quadrature.grid_sums import GridSums
+from shockbayes.exact.quadrature.tensor import GridSums
 from shockbayes.exact.ties import Tie
 from shockbayes.exact.tilted import Tilted
 

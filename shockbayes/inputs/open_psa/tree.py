@@ -8,14 +8,18 @@ from typing import Any
 
 from shockbayes.errors import InputError, listing, whole_number
 from shockbayes.inputs.files import MAX_BYTES
-from shockbayes.inputs.open_psa.distributions import Deviate
 from shockbayes.inputs.open_psa.document import MAX_DEPTH, Element, parse, raise_together
-from shockbayes.inputs.open_psa.expressions import Expressions
-from shockbayes.inputs.open_psa.fitted import fitted_chances
-from shockbayes.inputs.open_psa.gates import read_structure
-from shockbayes.inputs.open_psa.groups import Group, probability
+from shockbayes.inputs.open_psa.expressions import Deviate, Expressions
+from shockbayes.inputs.open_psa.gates import Group, probability, read_structure
 from shockbayes.inputs.open_psa.model import Model
-from shockbayes.inputs.open_psa.rates import Rate, common_time, priors, rate_of, shared_rates
+from shockbayes.inputs.open_psa.rates import (
+    Rate,
+    common_time,
+    fitted_chances,
+    priors,
+    rate_of,
+    shared_rates,
+)
 from shockbayes.parameters import one_number
 from shockbayes.priors import GammaPrior
 from shockbayes.systems.common_cause import MAX_SHOCKS, group_shocks

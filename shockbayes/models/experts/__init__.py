@@ -1,10 +1,8 @@
 """PyMC models of expert opinion. `exact.experts` has their posteriors, under the same names."""
 
-from shockbayes.models.experts.conjugate import conjugate
-from shockbayes.models.experts.noisy_lifetimes import noisy_lifetimes
-from shockbayes.models.experts.noisy_totals import noisy_totals
+from shockbayes.models.experts.conjugate import conjugate, pooled
+from shockbayes.models.experts.noisy import noisy_lifetimes, noisy_totals
 from shockbayes.models.experts.overlap import overlap
-from shockbayes.models.experts.pooled import pooled
 from shockbayes.models.experts.states import states
 
 __all__ = ["conjugate", "noisy_lifetimes", "noisy_totals", "overlap", "pooled", "states"]

@@ -10,11 +10,9 @@ from numpy.typing import NDArray
 from scipy.linalg import null_space
 from scipy.special import gammaln
 
-from shockbayes.experts.layout import Layout
-from shockbayes.experts.panel import Panel, as_panel
+from shockbayes.experts.panel import Layout, Panel, as_panel
 from shockbayes.experts.reports import as_exposures
-from shockbayes.models.building import new_model
-from shockbayes.models.calls import recorded
+from shockbayes.models.definition import recorded
 from shockbayes.models.experts.variables import (
     add_reliabilities,
     by_shock,
@@ -22,6 +20,7 @@ from shockbayes.models.experts.variables import (
     largest,
     prior_rates,
 )
+from shockbayes.models.variables import new_model
 from shockbayes.priors.parsing import PriorLike
 from shockbayes.systems import System
 

@@ -8,12 +8,12 @@ import pymc as pm
 import pytensor.tensor as pt
 from numpy.typing import NDArray
 
-from shockbayes.exact.experts.tables import MAX_TABLES, state_polynomial
+from shockbayes.exact.experts.states import MAX_TABLES, state_polynomial
 from shockbayes.experts.panel import Panel
 from shockbayes.experts.reports import as_state_reports
-from shockbayes.models.building import new_model
-from shockbayes.models.calls import recorded
+from shockbayes.models.definition import recorded
 from shockbayes.models.informed import log_sum_exp
+from shockbayes.models.variables import new_model
 from shockbayes.saved import note
 from shockbayes.systems import System
 

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import shockbayes as sb
-from shockbayes.exact.importance import points, sampler
+from shockbayes.exact.importance import sampler, solution
 from tests.cases import SYSTEMS, as_fit
 
 PAIR, ONE, PRIOR = SYSTEMS["parallel"], sb.System("A"), sb.GammaPrior(2, 3)
@@ -209,7 +209,7 @@ def test_short_of_its_accuracy_it_says_so(caplog):
 
 
 def test_a_long_run_shows_progress_and_can_be_interrupted(monkeypatch, capsys):
-    monkeypatch.setattr(points, "_QUIET_SECONDS", -1)
+    monkeypatch.setattr(solution, "_QUIET_SECONDS", -1)
     weibull()
     assert not capsys.readouterr().err  # not at a terminal
     monkeypatch.setattr("sys.stderr.isatty", lambda: True)

@@ -13,7 +13,7 @@ from scipy import special, stats
 
 import shockbayes as sb
 from shockbayes.evidence.arguments import autopsy_problem
-from shockbayes.exact.quadrature import grid_sums, tensor
+from shockbayes.exact.quadrature import tensor
 from shockbayes.exact.rates import RateSolution
 from shockbayes.exact.routes import Route
 from tests import oracle
@@ -141,7 +141,7 @@ def test_five_rates():
 
 def test_a_grid_too_large_to_keep(monkeypatch):
     monkeypatch.setattr(tensor, "_SLAB_POINTS", 30_000)
-    monkeypatch.setattr(grid_sums, "_KEPT_POINTS", 14**4)
+    monkeypatch.setattr(tensor, "_KEPT_POINTS", 14**4)
     monkeypatch.setattr("shockbayes.exact.quadrature.grid._CHEAP_POINTS", 0)
     closed, grid = both_routes(TRIO, pd.DataFrame({"time": [0.5, 1, 1]}), sb.GammaPrior(0.5, 2))
     assert_same(closed, grid, 1e-5)
@@ -164,7 +164,7 @@ def without_sampling(*arguments):
 
 
 def test_a_refusal_comes_before_any_large_grid(monkeypatch):
-    monkeypatch.setattr(grid_sums.GridSums, "__init__", lambda *_: pytest.fail("a grid was summed"))
+    monkeypatch.setattr(tensor.GridSums, "__init__", lambda *_: pytest.fail("a grid was summed"))
     table = pd.DataFrame({"time": np.geomspace(0.1, 3, 50)})
     foreseen = r"up to 1e\d+ mixture terms.* 6 coupled rates needs the work of \d.*fit\(\)"
     with pytest.raises(sb.TooLargeError, match=foreseen):
