@@ -102,7 +102,7 @@ def test_options_survive_joining_prefixing_and_logging():
     with pytest.raises(sb.InputError) as found:
         raise_errors(faults, "t.csv")
     outer = sb.InputError("in the system: ", found.value)
-    assert str(outer) == "in the system: t.csv: 3 faults\n  pass dead=1\n  plain\n  or sheet="
+    assert str(outer) == "in the system: t.csv: 3 errors\n  pass dead=1\n  plain\n  or sheet="
     assert outer.options == [("dead", 1), ("sheet", None)]
     logged = logging.makeLogRecord({"msg": sentence(faults[0])}).getMessage()
     assert for_command(logged, lambda option: f"<{option.name}>") == "Pass <dead>"

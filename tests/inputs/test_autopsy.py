@@ -103,7 +103,7 @@ def test_other_columns(read):
         ("", "is empty"),
         ("hours\n1\n", "no column 'time'"),
         ("time,status\n\n,failed\n", "row 3: time is missing"),
-        ("time\n0\n-1\nsoon\ninf\n", "(?s)4 faults.*row 2: time is '0'.*row 5"),
+        ("time\n0\n-1\nsoon\ninf\n", "(?s)4 errors.*row 2: time is '0'.*row 5"),
         ('time\n"1,234"\n', "row 2.*1234 or 1.234.*decimal="),
         ("time;status\n1.234;failed\n", "decimal="),
         ("time;status\n1.5;failed\n2,5;failed\n", "row 3: time is '2,5'"),

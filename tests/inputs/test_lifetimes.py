@@ -110,7 +110,7 @@ def test_a_header_alone_is_a_table_of_no_records(pair):
     ("content", "message"),
     [
         ("A,C\n1,2", "no column for 'B'"),
-        ("A,B\n0,1\n\n-1+,+\n>3,1", r"(?s)4 faults.*row 2: A is '0'.*row 4: B is '\+'.*row 5"),
+        ("A,B\n0,1\n\n-1+,+\n>3,1", r"(?s)4 errors.*row 2: A is '0'.*row 4: B is '\+'.*row 5"),
         ('A,B\n"1,234+",2', "decimal="),
         ("A,B\n1,5,2", "beyond the last column"),
         ("A,B\n1,5,\n2,3", "row 2 has 3 cells"),

@@ -88,12 +88,12 @@ def test_a_series_of_five_thousand(save):
 def test_thousands_of_misnamed_priors_get_one_message(save):
     lines = [f"format = 1\nstructure.series = {[f'pump{i}' for i in range(1000)]}"]
     lines += [f"prior.pmp{i} = {{shape = 1, rate = 1}}" for i in range(1000)]
-    with pytest.raises(sb.InputError, match=r"(?s)1,000 faults.*did you mean 'pump0'"):
+    with pytest.raises(sb.InputError, match=r"(?s)1,000 errors.*did you mean 'pump0'"):
         sb.read_system(save("\n".join(lines)))
 
 
 def test_every_fault_is_counted_and_the_first_few_are_shown():
     frame = pd.DataFrame({"time": 1, "failed": [f"pump{i}" for i in range(1000)]})
-    with pytest.raises(sb.InputError, match=r"(?s)1,000 faults.*and 992 more") as error:
+    with pytest.raises(sb.InputError, match=r"(?s)1,000 errors.*and 992 more") as error:
         sb.read_autopsy(frame, sb.System("pump"))
     assert str(error.value).count("did you mean 'pump'") == 8

@@ -42,7 +42,7 @@ def test_a_summary_row_is_refused(read, pair, last):
 
 
 def test_subtotals_a_total_on_top_and_a_total_in_the_index(read):
-    with pytest.raises(sb.InputError, match=r"(?s)3 faults.*row 4.*row 7.*row 8"):
+    with pytest.raises(sb.InputError, match=r"(?s)3 errors.*row 4.*row 7.*row 8"):
         read("site;time\nn;1,5\nn;2\nSubtotal;3,5\ns;7\ns;9\nSubtotal;16\nTotal;19,5")
     with pytest.raises(sb.InputError, match="row 2: 'Total'"):
         read("unit,time\nTotal,460\nu1,120\nu2,340")

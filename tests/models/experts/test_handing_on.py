@@ -115,7 +115,7 @@ def test_records_are_added_to_the_model_of_noisy_lifetimes():
         ("exact", "states", "no shock rates"),
         ("exact", "noisy_totals", "ordered=True"),
         ("exact", "noisy_lifetimes", "autopsy_potential"),
-        ("models", "pooled", "its twin in exact"),
+        ("models", "pooled", "reference posterior from the same function"),
     ],
 )
 def test_what_is_no_prior(layer, name, cure):
