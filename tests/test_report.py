@@ -187,7 +187,10 @@ def test_the_worst_verdict_leads(tones, factor, expected):
     names = pd.Index(["unreliability at 10", "unreliability at 110"], name="quantity")
     check = SimpleNamespace(table=pd.DataFrame({"factor": [factor, 9]}, names), tolerance=1.5)
     replies = [verdicts.Reply("", "", tone, "", check) for tone in tones.split()]
-    assert expected in verdicts.caution(SimpleNamespace(times=[10.0]), *replies)[1]
+    assert (
+        expected
+        in verdicts.caution(SimpleNamespace(times=[10.0], fit=SimpleNamespace(run={})), *replies)[1]
+    )
 
 
 def test_numbers():

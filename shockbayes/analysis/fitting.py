@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from numba import NumbaPerformanceWarning
 from numpy.typing import ArrayLike
 
 from shockbayes import parameters
@@ -97,8 +96,8 @@ def analyze(
     >>> hours = [450, 1150, 1600, 2070, 2080, 3100, 3450, 4600, 5000, 5000]
     >>> fans = pd.DataFrame({"hours": hours, "status": ["failed"] * 8 + ["working"] * 2})
     >>> result = analyze(fans, time=1000, random_seed=1)
-    >>> round(result.reliability().quantile(0.5), 1)
-    0.8
+    >>> round(result.b_life(50).quantile(0.5), -3)
+    3000.0
     """
     sampler = {name: options.pop(name) for name in _SAMPLER_OPTIONS if name in options}
     with warnings.catch_warnings(record=True) as caught:
@@ -152,7 +151,7 @@ def fit_job(
     in_terminal = shown and bool(sys.stderr and sys.stderr.isatty())
     with progress(_SAMPLING, shown=shown and not in_terminal), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "PyTensor could not link to a BLAS")  # we call none
-        warnings.filterwarnings("ignore", category=NumbaPerformanceWarning)  # not the user's code
+        warnings.filterwarnings("ignore", "(?s).*is faster on contiguous arrays")  # from numba
         model = job.model()
         idata = fit(model, progressbar=in_terminal, compute_convergence_checks=False, **sampler)
     run = question.stored() | {

@@ -41,7 +41,7 @@ class Checks:
     verdict : {"passed", "failed", "incomplete"}
         It is "failed" if the sampler is in doubt, the model does not suit the data, or the answer
         rests on the prior. Otherwise it is "incomplete" if some check could not be made, or could
-        not tell.
+        not tell, or if a reader gave a warning about the input.
     sampler, model, prior
         The results of `check_draws`, `check_model` and `check_sensitivity`; or None for a check
         that could not be made.
@@ -181,9 +181,9 @@ class Analysis:
         """The failures to come within `horizon`, among the units that the table has as working.
 
         This is the table of `reliability.forecast`: the ``mean`` count, and the ``lower`` and
-        ``upper`` ends of its interval.
+        ``upper`` ends of its interval. After `at`, it counts only the units under those conditions.
         """
-        _, table = tables.survivors(self._study.problem)
+        table = tables.survivors_at(self._study)
         assert self.system
         draws = self._fit.variables
         return reliability.forecast(self.system, draws, ages=table, horizon=horizon, prob=prob)

@@ -15,7 +15,7 @@ from shockbayes.checks.batches import Batch, Data, data_of
 from shockbayes.checks.comparisons import of_lives
 from shockbayes.checks.simulated_tables import replicated
 from shockbayes.diagnostics.comparison import Verdict
-from shockbayes.errors import Message
+from shockbayes.errors import Message, Option
 from shockbayes.evidence.comparisons import Comparison
 from shockbayes.evidence.demands import PASS_FAIL, compare_tests, failure_chances
 from shockbayes.experts.reports import read_state
@@ -36,6 +36,16 @@ _WEIGHTS = {
 }
 _TOTALS = ("level", "count", "test")
 _COLUMNS = ["kind", "observed", "expected", "z", "p"]
+_STEEPEST = 200  # a shape at which nearly all lives are within 2% of each other
+_ONE_AGE = "failures that all have the same age cannot give the shape of a life distribution."
+_ONE_AGE_REMEDY = Message(
+    "If they were found at an inspection or a teardown, give them the status 'found failed'. If "
+    "the ages are rounded, give ",
+    Option("resolution"),
+    ". Otherwise give the shape a known value, or fit with ",
+    Option("family", "exponential", double_quotes=True),
+    ".",
+)
 _NO_RECORDS = "this model has no records, event counts or pass/fail tests to be compared with."
 
 
@@ -101,7 +111,8 @@ def check_model(
     -------
     PredictiveCheck
         With ``verdict``, ``reason``, ``advice``, ``unchecked`` and ``table``. The verdict is
-        "misfit" if some ``p`` is 0.01 or less. Otherwise it is "fits"; or "inconclusive", where
+        "misfit" if some ``p`` is 0.01 or less, or if a shape rests on failures that all have one
+        age. Otherwise it is "fits"; or "inconclusive", where
         there are fewer than 15 failures or nothing that the fit could fail to match. It says
         nothing of ages beyond the data, nor of the data that ``unchecked`` names.
 
@@ -172,12 +183,30 @@ def judged(
 ) -> PredictiveCheck:
     """The verdict on these data. `other_terms` names what else the model was fitted to."""
     result = _compared(batches, rng, tests)
+    if any(map(_fails_at_one_age, batches)):
+        reason = Message(_ONE_AGE, " ", _ONE_AGE_REMEDY)
+        result = replace(result, verdict="misfit", reason=reason, advice=(_ONE_AGE_REMEDY,))
     skipped = tuple(dict.fromkeys([*result.unchecked, *other_terms]))
     if not skipped:
         return result
     names = " or ".join(filter(None, [", ".join(skipped[:-1]), skipped[-1]]))
     reason = f"{result.reason} This check did not compare the model with {names}."
     return replace(result, reason=reason, unchecked=skipped)
+
+
+def _fails_at_one_age(batch: Batch) -> bool:
+    """Whether tied failures have driven a shape as high as its prior allows.
+
+    The likelihood then has no maximum. Simulated tables would be tied too, and show nothing.
+    """
+    shapes = batch.hazards.shapes[: len(batch.hazards.families)]
+    estimated = shapes[np.ptp(shapes, axis=1) > 0]
+    if not (batch.records.life_data and len(estimated)):
+        return False
+    lives = batch.lives
+    at_the_end = lives.failed & (lives.lower == lives.upper.max())
+    all_tied = (at_the_end == lives.failed).all() and lives.count @ at_the_end.any(axis=1) > 1
+    return bool(all_tied or np.median(estimated, axis=1).max() > _STEEPEST)
 
 
 def _compared(

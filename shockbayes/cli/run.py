@@ -15,6 +15,7 @@ from shockbayes.analysis.specification import is_system_file
 from shockbayes.cli.flags import with_flags
 from shockbayes.errors import InputError, Option
 from shockbayes.inputs import writing
+from shockbayes.inputs.notices import unlogged
 
 if TYPE_CHECKING:
     from shockbayes.reporting.results import Results
@@ -165,7 +166,8 @@ def run(
     with reserved(settings.out, settings.overwrite) if settings.out else nullcontext():
         show_warnings()
         printer.before_sampling()
-        fit = fit_job(job, question, sampler, show_warnings, shown=True, line=line)
+        with nullcontext() if command == "fit" else unlogged():  # the answer says the same
+            fit = fit_job(job, question, sampler, show_warnings, shown=True, line=line)
         results = _results(fit, settings.limits)
         printer.after_sampling(results)
         try:

@@ -85,7 +85,8 @@ def _on_distributions(study: Study) -> Iterator[str]:
             ".",
         )
     if limited := [name for name, family in families.items() if family.limited]:
-        yield f"It assumes that only a defective fraction of units can fail by {listing(limited)}."
+        cause = f" from {listing(limited)}" if len(families) > 1 else ""
+        yield f"It assumes that only a defective fraction of the units can ever fail{cause}."
 
 
 def _distribution(family: Family) -> str:

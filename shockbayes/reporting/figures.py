@@ -80,7 +80,7 @@ class Plots:
 
     def forecast(self, horizon: ArrayLike, **options: Any) -> Axes:
         """Draw the failures to come among the units that still work."""
-        study, (_, table) = self._study, tables.survivors(self._study.problem)
+        study, table = self._study, tables.survivors_at(self._study)
         assert study.system
         options = self._defaults({"ages": table, "horizon": horizon} | options)
         return plots.forecast(study.system, study.fit.variables, **options)

@@ -160,7 +160,7 @@ def _of_regression(draws: xr.Dataset, regression: Regression) -> Iterator[Quanti
                 values = flat(draws[EFFECT].sel(rate_name=name, covariate=label))
                 yield Quantity(EFFECT, name, _EFFECTS[covariate.law].format(label), values, label)
         if regression.by:
-            title = f"sd of ln hazard from one {regression.by} to another"
+            title = f"spread between levels of {regression.by} (sd of ln hazard)"
             yield Quantity(SPREAD, name, title, flat(draws[SPREAD].sel(rate_name=name)))
 
 

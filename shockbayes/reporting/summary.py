@@ -15,6 +15,7 @@ from shockbayes.reporting.verdicts import Reply
 from shockbayes.wording import counted, estimate, interval_name, sentence
 
 _WIDTH, _MOST_ROWS, _RANKED = 94, 24, 3
+_ONLY_AS_READ = "No check found a fault, but they cannot tell whether the input was read rightly."
 _LETTERS = str.maketrans({"η": "eta", "β": "beta", "μ": "mu", "σ": "sigma"})  # noqa: RUF001
 
 
@@ -34,13 +35,15 @@ def sections(results: Results) -> Iterator[Section]:
     if rest and rest[0].startswith("Its "):
         first, rest = f"{first} {rest[0]}", rest[1:]
     tone, caution = results.caution
-    yield Section("", [first, *rest, *([caution] if tone in ("bad", "caution") else [])])
+    warnings = [f"Warning: {words}" for words in results.study.fit.run.get("warnings", ())]
+    alarming = warnings or tone in ("bad", "caution")
+    yield Section("", [first, *rest, *([caution] if alarming else []), *warnings])
     yield from _figures(results)
     yield Section("What this assumes", results.assumptions)
     if data := _about_data(results):
         yield Section("The data", data)
     doubts = [reply for reply in results.replies if reply.tone != "good"]
-    lines = list(map(in_full, doubts)) or [caution]
+    lines = list(map(in_full, doubts)) or [_ONLY_AS_READ if warnings else caution]
     if 0 < len(doubts) < len(results.replies):
         lines.append(f"The other {'two checks are' if len(doubts) == 1 else 'check is'} passed.")
     yield Section("Checks", lines)
@@ -115,7 +118,7 @@ def _about_data(results: Results) -> list[str]:
     said += run.get("columns", ())
     if unused := data_and_prior.unused_columns(study):
         said.append(f"Columns not used: {listing(unused)}.")
-    return said + [f"Warning: {warning}" for warning in run.get("warnings", ())]
+    return said
 
 
 def as_text(results: Results) -> str:

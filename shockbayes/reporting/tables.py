@@ -125,6 +125,13 @@ def by_conditions(study: Study) -> list[Table]:
         found[with_unit(f"B{percent:g} life", unit)] = [
             b_life(*each.over_time(), percent=percent) for each in studies.values()
         ]
+    if len(study.families) == 1 and not any(
+        f.has_shape or f.limited for f in study.families.values()
+    ):
+        [name] = study.families
+        found[f"Failure rate ({wording.per(unit)})"] = [
+            each.over_time()[1].rate.sel(rate_name=name) for each in studies.values()
+        ]
     tables = []
     for title, draws in found.items():
         frame = _of_rows(np.array(list(map(flat, draws))), list(studies), study.question.prob)
@@ -147,15 +154,29 @@ def forecasts(study: Study) -> dict[str, Table]:
 
 
 def survivors(problem: Problem | None) -> tuple[int, pd.DataFrame]:
-    """How many units still work, and the autopsy table that they are in."""
+    """How many units still work, and the table that they are in."""
     for batch in problem.evidence.values() if problem else ():
         if found := batch.survivors():
             return found
     raise InputError(
-        "a forecast is for the working units of an autopsy table, and there are none: leave out ",
+        "a forecast is for the working units in a table of whole systems, and there are none (the "
+        "lifetimes of single parts and counts of events do not serve): leave out ",
         Option("horizon"),
-        ". For other units, give their ages to reliability.forecast in Python.",
+        ". For any units whose ages you know, reliability.forecast in Python gives one.",
     )
+
+
+def survivors_at(study: Study) -> pd.DataFrame:
+    """The rows of `survivors` that are under the conditions asked for, or all if none were."""
+    table = survivors(study.problem)[1]
+    for name, value in (study.question.at or {}).items():
+        table = table[table[name] == value]
+    if not (table["status"] == "working").any():
+        raise InputError(
+            f"no unit in the table still works{wording.where(study.question.at)}, so there is "
+            f"nothing to forecast. An analysis with no conditions forecasts for all the units."
+        )
+    return table
 
 
 def ranking(study: Study) -> pd.DataFrame | None:

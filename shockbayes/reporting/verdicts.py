@@ -133,7 +133,7 @@ class Checker:
         try:
             with progress("Checking the model against the data", shown=self.shows_progress):
                 check = check_model(self.fit, random_seed=self.seed)
-        except (InputError, TooLargeError) as error:
+        except (InputError, TooLargeError, ArithmeticError) as error:
             return self._not_checked(_MODEL, error)
         reason = sentence(check.reason)
         if check.verdict == "misfit":
@@ -154,7 +154,7 @@ class Checker:
             with progress("Trying other priors", shown=self.shows_progress):
                 fit = replace(self.fit, system=study.system)
                 check = check_sensitivity(fit, t=times, at=at, random_seed=self.seed)
-        except (InputError, TooLargeError) as error:
+        except (InputError, TooLargeError, ArithmeticError) as error:
             return self._not_checked(_PRIOR, error)
         if check.verdict == "robust":
             reason = Message("Under other reasonable priors, ", check.reason)
@@ -197,6 +197,8 @@ def caution(study: Study, sampler: Reply, model: Reply, prior: Reply) -> tuple[T
         if len(own) and own.max() <= prior.check.tolerance:
             return "caution", "This chance holds under other priors, but some other figures do not."
         return "caution", "The data alone do not settle this: quote it only with its prior."
+    if study.fit.run.get("warnings"):
+        return "open", "Read the warnings about the input before you use these figures."
     if "open" in (sampler.tone, model.tone, prior.tone):
         return "open", "The checks are incomplete: not every question could be answered."
     return "good", "All three checks are passed."

@@ -305,8 +305,35 @@ def test_a_readers_warning_is_repeated_in_the_answer(monkeypatch):
 
     monkeypatch.setattr(fitting, "prepare", doubting)
     with pytest.warns(UserWarning, match="mind the column"):
-        result = sb.analyze(FANS, family="exponential", random_seed=1)
-    assert "Warning: fans.csv: mind the column" in words(result)
+        result = sb.analyze(FANS, random_seed=1)
+    assert "Warning: fans.csv: mind the column" in " ".join(str(result).split("\n\n")[0].split())
+    assert result.check().verdict == "incomplete"
+    assert "All three" not in words(result)
+
+
+@pytest.mark.parametrize("failures", [3, 30])
+def test_failures_at_one_age_give_no_shape(failures):
+    table = pd.DataFrame({"hours": [1200, 4000], "status": ["working", "failed"]})
+    table["count"] = [3, failures]
+    result = sb.analyze(table, random_seed=1)
+    assert result.check().model.verdict == "misfit"
+    assert "give them the status 'found failed'" in words(result)
+    found = sb.analyze(table.replace("failed", "found failed"), time=4000, random_seed=1)
+    assert found.check().model.verdict != "misfit"
+    assert found.unreliability().quantile(0.5) > 0.5
+
+
+def test_each_level_has_its_own_rate_and_forecast():
+    table = FANS.assign(design=np.tile(["old", "new"], 30))
+    table.loc[table["design"] == "old", "status"] = "failed"
+    result = sb.analyze(table, covariates=["design"], family="exponential", random_seed=1)
+    rate = result.at(design="new").parameters().draws.sel(parameter="rate[part]")
+    shown = re.search(r"Failure rate \(per hour\).*?design = new (\S+)", words(result))[1]
+    assert float(shown) == pytest.approx(rate.median().item(), rel=0.005)
+    coming = (table["status"] == "working").sum() * -np.expm1(-100 * rate).mean().item()
+    assert result.at(design="new").forecast(100)["mean"].item() == pytest.approx(coming)
+    with pytest.raises(sb.InputError, match="no unit in the table still works for design = old"):
+        result.at(design="old").forecast(100)
 
 
 def test_only_a_long_step_shows_progress(capsys, monkeypatch):

@@ -94,7 +94,7 @@ def solve(
             *run.thinned(points, sample.weights, proposal), target.shear(1), proposal, 6, room
         )
         proposal = patch(points, sample.weights, proposal) if room > 0 else proposal
-        count = min(run.count * min(max(shortfall**2, 1.5), 4), run.left)
+        count = min(run.count * max(min(shortfall, 2) ** 2, 1.5), run.left)
 
 
 class _Run:
