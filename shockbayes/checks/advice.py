@@ -1,5 +1,7 @@
 """What a comparison that went wrong shows, and what to try next."""
 
+from collections.abc import Set
+
 from pandas.api.types import is_numeric_dtype
 
 from shockbayes.checks.batches import Batch
@@ -58,16 +60,18 @@ def finding(found: Comparison) -> str:
     return counted
 
 
-def advice(found: Comparison, batch: Batch | None) -> str:
-    """What to try, as a sentence."""
+def advice(found: Comparison, batch: Batch | None, counted: Set[str]) -> str:
+    """What to try, as a sentence. The `counted` rates have counts, and so have to be constant."""
     if found.kind in _PLAIN or batch is None or not batch.records.life_data:
         return _PLAIN.get(found.kind, CHECK_THE_PRIOR)
     if found.kind in ("shape", "shapes"):
         return _for_levels(found.column, batch)
     if remedy := batch.life_data.remedy(found):
         return remedy
-    by_age = found.kind in ("trend", "bend")
-    tries = (_for_ages if by_age else _for_parts)(found, batch, found.score[0] > 0)
+    if found.kind in ("trend", "bend"):
+        tries = _for_ages(found, batch, found.score[0] > 0, counted)
+    else:
+        tries = _for_parts(found, batch, found.score[0] > 0)
     lives = batch.lives
     known = lives.failed & (lives.lower == lives.upper)
     if 3 * len(set(lives.upper[known])) < lives.count @ known.sum(axis=1):
@@ -120,18 +124,30 @@ def _for_parts(found: Comparison, batch: Batch, more: bool) -> list[str]:
     return ["other common shocks", _differ(batch)]
 
 
-def _for_ages(found: Comparison, batch: Batch, more: bool) -> list[str]:
+def _for_ages(found: Comparison, batch: Batch, more: bool, counted: Set[str]) -> list[str]:
     wired, lives, parts = wiring(batch.records.system), batch.lives, found.parts or batch.parts
     shocks = {shock for name in parts for shock in wired.hit_by[name]}
     families = {batch.hazards.families[wired.rate_index[shock]] for shock in shocks}
     names = {family.name for family in families}
-    limited = []
+    rates = [r for r in dict.fromkeys(wired.rate_of[name] for name in parts) if r not in counted]
+    if not rates:
+        return [
+            "a fit without the counts, which can be used only with a constant failure rate",
+            "a table that gives each counted unit's age in place of the counts",
+        ]
+
+    def use(family: str) -> str:
+        value = dict.fromkeys(rates, family) if counted else family
+        return Message(Option("family", value, double_quotes=True))
+
+    limited, weibull = [], use("weibull")
     if 2 * lives.count @ lives.failed.all(axis=1) < lives.count.sum() and not any(
         f.limited for f in families
     ):
-        rates = list(dict.fromkeys(wired.rate_of[name] for name in parts))[:3]
         limited = [
-            Message(Option("limited", rates, double_quotes=True), " if only some units are at risk")
+            Message(
+                Option("limited", rates[:3], double_quotes=True), " if only some units are at risk"
+            )
         ]
     if found.kind == "trend":
         if all(family.has_shape for family in families):
@@ -140,19 +156,14 @@ def _for_ages(found: Comparison, batch: Batch, more: bool) -> list[str]:
                 "another family",
             ]
         if more and batch.life_data.has_hidden_failures:
-            return ["a common shock, which fails a redundant system early", _WEIBULL]
-        return [_WEIBULL, *limited, _differ(batch)] if more else [_WEIBULL]
+            return ["a common shock, which fails a redundant system early", weibull]
+        return [weibull, *limited, _differ(batch)] if more else [weibull]
     if more:
-        return [
-            *limited,
-            *[Message(Option("family", "lognormal", double_quotes=True))]
-            * ("lognormal" not in names),
-            _differ(batch),
-        ]
+        return [*limited, *[use("lognormal")] * ("lognormal" not in names), _differ(batch)]
     in_file = 'series = ["mode 1", "mode 2"] in a system file'
     two = Phrase('series("mode 1", "mode 2")', command=in_file)
     modes = Message("two Weibull modes, as in ", two, ", for early failures and wear")
-    return [*[_WEIBULL] * (not names <= {"weibull", "exponential"}), modes, _differ(batch)]
+    return [*[weibull] * (not names <= {"weibull", "exponential"}), modes, _differ(batch)]
 
 
 def _differ(batch: Batch) -> str:

@@ -190,7 +190,7 @@ def judged(
     if not skipped:
         return result
     names = " or ".join(filter(None, [", ".join(skipped[:-1]), skipped[-1]]))
-    reason = f"{result.reason} This check did not compare the model with {names}."
+    reason = Message(result.reason, f" This check did not compare the model with {names}.")
     return replace(result, reason=reason, unchecked=skipped)
 
 
@@ -249,7 +249,8 @@ def _verdict(
     if flagged:
         # A wrong form puts the totals out too, so those speak only where nothing else does.
         flagged = [each for each in flagged if each[0].kind not in _TOTALS] or flagged
-        remedies = tuple(dict.fromkeys(advice(*each) for each in flagged))
+        counted = {name for _, batch in found if batch for name in batch.records.constant_rates}
+        remedies = tuple(dict.fromkeys(advice(each, its, counted) for each, its in flagged))
         reason = Message(f"{finding(flagged[0][0])}. ", remedies[0], f"{notes}")
         return PredictiveCheck("misfit", reason, table, remedies)
 

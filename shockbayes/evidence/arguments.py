@@ -137,13 +137,16 @@ def as_problem(
     problem = replace(problem, system=system, prior=joint, evidence={}, unused=unused).plus(**new)
     shaped = {name for name, each in zip(names, families, strict=True) if each.has_shape}
     shaped |= fractions.keys()
-    if any(shaped & batch.constant_rates for batch in problem.batches):
+    if counted := shaped & {name for batch in problem.batches for name in batch.constant_rates}:
+        rest = {n: f.name for n, f in zip(names, families, strict=True) if f.has_shape}
+        rest = {name: each for name, each in rest.items() if name not in counted}
         raise InputError(
-            "counts and a total time do not determine the likelihood of a shock with a shape, such "
-            "as a Weibull, or of a limited one: give each tested component's time as a row of a "
-            "lifetime table; or leave it exponential, as in ",
-            Option("family", {"other": "weibull"}),
-            ".",
+            f"the failures of {listing(sorted(counted))} are given as a count in a total time, "
+            f"which can be used only with a constant failure rate for all units. To keep the "
+            f"counts, pass ",
+            Option("family", rest or "exponential"),
+            *([" and leave that out of ", Option("limited")] if counted & fractions.keys() else []),
+            ". Otherwise leave the counts out, or give each counted unit's age in a table.",
         )
     completed = with_defaults(system, problem.prior, tables and list(tables.values()))
     if words := defaults.in_words(completed):

@@ -78,6 +78,18 @@ def test_p_is_uniform_where_the_rates_are_known():
     assert stats.kstest(found, "uniform").pvalue > 0.01
 
 
+def test_no_family_is_advised_for_a_rate_that_is_also_counted():
+    bench = {"counts": {"A": 3}, "time_on_test": {"A": 3}}
+    table = ONE.simulate_autopsy({"A": 1}, 60, rng=1, weibull_shape=2)
+    advice = " ".join(checked("autopsy", ONE, table, **bench).advice)
+    assert advice.startswith("Try a fit without the counts")
+    assert "family=" not in advice
+    table = SERIES.simulate_autopsy(dict.fromkeys("ABC", 1), 90, rng=1, weibull_shape=3)
+    advice = " ".join(checked("autopsy", SERIES, table, **bench).advice)
+    assert 'family={"B": "weibull"' in advice
+    assert '"A"' not in advice
+
+
 def test_wear_is_caught_and_its_cure_fits():
     table = ONE.simulate_autopsy({"A": 1}, 60, rng=1, weibull_shape=2)
     result = checked("autopsy", ONE, table)

@@ -166,5 +166,5 @@ def test_beside_records_counts_are_bench_tests():
         )
         np.testing.assert_allclose(ours.mean(), theirs.mean(), rtol=1e-10)
         assert ours.log_evidence - theirs.log_evidence == pytest.approx(np.log(7**3 / 6))
-        with pytest.raises(sb.InputError, match="shock with a shape"):
+        with pytest.raises(sb.InputError, match="only with a constant failure rate"):
             twin(system, table, prior, events=events, family="weibull")

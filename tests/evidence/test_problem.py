@@ -46,7 +46,7 @@ def test_earlier_records_take_the_family_of_the_new_model():
 
 def test_earlier_bench_tests_rule_out_a_shape():
     earlier = sb.exact.autopsy(PAIR, RECORDS[:2], PRIOR, counts={"A": 1}, time_on_test={"A": 5})
-    with pytest.raises(sb.InputError, match="counts and a total time"):
+    with pytest.raises(sb.InputError, match="a count in a total time"):
         sb.models.autopsy(PAIR, RECORDS[4:], earlier, **WEIBULL)
     assert "weibull_shape" in sb.models.autopsy(PAIR, RECORDS[4:], earlier, family={"B": "weibull"})
 

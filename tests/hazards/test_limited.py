@@ -149,7 +149,10 @@ def test_each_way_to_write_it(limited):
         ({"limited": "flew"}, "did you mean 'flaw'"),
         ({"limited": True}, "must name the rates"),
         ({"limited": {"flaw": 0.1}}, "needs a BetaPrior"),
-        ({"limited": "flaw", "counts": {"flaw": 1}, "time_on_test": {"flaw": 2}}, "a limited one"),
+        (
+            {"limited": "flaw", "counts": {"flaw": 1}, "time_on_test": {"flaw": 2}},
+            "out of limited=",
+        ),
     ],
 )
 def test_faults(options, message):
