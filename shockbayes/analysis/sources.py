@@ -24,9 +24,11 @@ from shockbayes.errors import (
     unknown_names,
 )
 from shockbayes.evidence.stored import declared_columns
-from shockbayes.inputs import recognition
+from shockbayes.inputs import named_parts, recognition
 from shockbayes.inputs.cells import fold
+from shockbayes.inputs.lookalikes import life_differs
 from shockbayes.inputs.named_parts import distinct_names, names_in
+from shockbayes.inputs.notices import warn
 from shockbayes.inputs.open_psa.tree import FaultTree
 from shockbayes.inputs.plain_tables import shocks_named
 from shockbayes.inputs.recognition import AUTOPSY, COUNTS, LIFETIMES, PART, WARRANTY, Columns
@@ -121,6 +123,9 @@ def open_sources(
             columns.mapped = {k: v for k, v in columns.mapped.items() if _is_column_of(kind, k)}
         if not strict and kind not in declared_columns():
             recognition.recognise(columns, kind, own)
+        if not strict and kind == AUTOPSY:
+            named_parts.find_modes(columns, own)
+            named_parts.refuse_hidden_survivors(columns, own)
         sources.append(Source(columns, kind, ignore, each.part, inferred=spec.system is None))
     tables.refuse_idle_options(sources, options)
     if "sheet" in options and not strict and not any(each.is_workbook for each in sheets):
@@ -250,6 +255,20 @@ def read_sources(
     ]
     if strict:  # the readers and the problem compare the units, and may only warn
         return checked, spec.time_unit
+    for source, table in zip(sources, checked, strict=True):
+        if source.kind == AUTOPSY:
+            named_parts.warn_of_last_ties(source.columns, table.frame)
+        for header in _groupings(table) if table.kind in (AUTOPSY, LIFETIMES) else ():
+            if life_differs(table.frame, header, [name for name in named if name in table.frame]):
+                doubt = Message(
+                    f"life clearly differs between the values of {header!r}, so the pooled answer "
+                    f"may hold for none of them. ",
+                    _instead_of_pooling(header),
+                    " To pool them on purpose, pass ",
+                    Option("ignore", [header]),
+                    ".",
+                )
+                warn(table.name, doubt)
     if len(checked) > 1:
         checked = list(map(tables.with_own_assumptions, checked))
     return checked, _one_unit([*stated, *((f"{each.name} is in", each.unit) for each in checked)])
@@ -288,7 +307,9 @@ def assumptions(checked: Sequence[Checked], spec: Specification, unit: str | Non
             if not table.unit
         ]
     for table in checked:
-        said += _about_pooling(table)
+        for header, levels in _groupings(table).items():
+            pooled = f"The records are pooled over the {levels} values of {header!r}. "
+            said.append(Message(pooled, _instead_of_pooling(header)))
         if table.kind == LIFETIMES and not spec.kind and _after_first_failure(table.frame).any():
             said.append(
                 Message(
@@ -341,26 +362,15 @@ def _sharing_kind(lifetimes: pd.DataFrame) -> Option:
     return Option("kind", "freund" if len(lifetimes.attrs["components"]) == 2 else "load_sharing")
 
 
-def _about_pooling(table: Checked) -> list[str]:
-    """An unused column with a few repeated values may name stresses, designs or plants."""
-    said: list[str] = []
-    for header in (header for header in table.unused if header in table.frame):
-        levels = table.frame[header].astype(str).nunique()
-        if not 1 < levels <= min(_MOST_LEVELS, len(table.frame) / 2):
-            continue
-        if re.search(r"celsius|°c|temp", fold(header)):
-            remedy = Message(
-                "For a temperature in °C, pass ", Option("covariates", {header: "arrhenius"}), "."
-            )
-        else:
-            remedy = Message(
-                "If it affects life, pass ",
-                Option("covariates", [header]),
-                " or ",
-                Option("by", header),
-                ".",
-            )
-        said.append(
-            Message(f"The records are pooled over the {levels} values of {header!r}. ", remedy)
-        )
-    return said
+def _groupings(table: Checked) -> dict[str, int]:
+    """The number of levels of each unused column that may name stresses, designs or plants."""
+    levels = {h: table.frame[h].astype(str).nunique() for h in table.unused if h in table.frame}
+    return {h: n for h, n in levels.items() if 1 < n <= min(_MOST_LEVELS, len(table.frame) / 2)}
+
+
+def _instead_of_pooling(header: str) -> str:
+    if re.search(r"celsius|°c|temp", fold(header)):
+        law = Option("covariates", {header: "arrhenius"})
+        return Message("For a temperature in °C, pass ", law, ".")
+    either = Option("covariates", [header]), " or ", Option("by", header)
+    return Message("If it affects life, pass ", *either, ".")

@@ -320,11 +320,11 @@ def _as_lifetimes(
     columns |= {name: time, f"{name}_event": (status != "working").astype(int)}
     bounds = bound_columns(name, f"{name}_", lower, upper, bounded, always=False)
     frame = as_table(columns, bounds, column("entry", 0), column("count", 1), components)
-    kept = [header for header in records if header in (*named, *map(written_column, named))]
+    others = [header for header in records.attrs[OTHER_COLUMNS] if header not in frame]
+    kept = [h for h in records if h in (*named, *map(written_column, named), *others)]
     frame[kept] = records[kept]
-    frame.attrs = (
-        records.attrs | frame.attrs | {OTHER_COLUMNS: kept, "components": list(components)}
-    )
+    frame.attrs = records.attrs | frame.attrs
+    frame.attrs |= {OTHER_COLUMNS: kept, "components": list(components)}
     return frame
 
 

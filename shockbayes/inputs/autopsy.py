@@ -372,5 +372,9 @@ def _refuse_stand_ins(
             if "failed" not in table.columns and inspection.are_states(filled):
                 suspects += sorted(unlisted, key=lambda name: fold(name) not in fold(header))
         if suspects:
-            errors.append(common.stand_in(suspects[0], header, "read_autopsy"))
+            error = common.stand_in(suspects[0], header, "read_autopsy")
+            if suspects[0] == "status" and all(map(is_date, filled)):
+                blank = Option("statuses", {"": "working"})
+                error = Message(error, " If only a failure has a date there, add ", blank, ".")
+            errors.append(error)
     raise_errors(errors, table.source)

@@ -13,7 +13,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from shockbayes.errors import InputError, Message, Option, Phrase, listing
-from shockbayes.inputs.cells import fold, to_cell
+from shockbayes.inputs.cells import MISSING, fold, to_cell
 from shockbayes.inputs.table import Table
 
 _YEAR = timedelta(days=365.25)
@@ -144,7 +144,21 @@ class Calendar:
             return known.get(value) or known.setdefault(value, parse_date(value))
 
         both = {column: list(map(read, _values(table, column))) for column in columns}
-        dayfirst = _dayfirst(table, both) if self.dayfirst is None else self.dayfirst
+        dayfirst, lacking = self.dayfirst, []
+        try:
+            dayfirst = _dayfirst(table, both) if dayfirst is None else dayfirst
+        except InputError as error:
+            lacking.append(Message(error))
+        try:
+            self._unit(table, "dates")
+        except InputError as error:
+            lacking.append(Message(error))
+        if lacking:  # name all the options that are needed at once
+            ends = [c for c in both if c != "start" and MISSING & set(map(fold, table.cells(c)))]
+            if ends and self.as_of is None:
+                blank = f"If a blank under {table.header(ends[0])!r} is a unit that still works, "
+                lacking.append(Message(blank, GIVE_AS_OF))
+            raise InputError(Message("\n").join(lacking))
         return {c: [pair[not dayfirst] for pair in pairs] for c, pairs in both.items()}
 
     def elapsed(

@@ -1,13 +1,16 @@
-"""Unrecognised columns whose values look like statuses, counts or times of right truncation."""
+"""Unrecognised columns whose values look like statuses, counts, conditions or truncation."""
 
 import re
+from collections.abc import Iterator, Sequence
 from enum import Enum, auto
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
+from scipy.special import chdtrc, xlogy
 
-from shockbayes.inputs.cells import MISSING, fold, is_figure, split_unit, to_code, unit_named
-from shockbayes.inputs.table import Table
+from shockbayes.inputs.cells import MISSING, Cell, fold, is_figure, split_unit, to_code, unit_named
+from shockbayes.inputs.table import OTHER_COLUMNS, Table
 
 # Headers that are known to name a group or a condition. Any other header is judged by its values.
 _CONDITION = re.compile(
@@ -23,6 +26,22 @@ _COUNT = re.compile(
     r"|pièces|nombre|quantité|effectif|cantidad|unidades|piezas|quantità|pezzi|aantal|antal"
 )
 _RIGHT_TRUNCATION = re.compile(r"\b(r|right|upper) ?trunc|trunc\w* (r|right|upper)\b")
+_NO_FAILURE = re.compile(
+    r"\b(no (fault|failure|defect|trouble|problem)s?|(not( yet)?|never|without) fail\w*|unfailed"
+    r"|nff|ntf)\b"
+)
+_SURVIVOR = re.compile(
+    r"\b(running|working|operating|operational|functioning|ok|okay|alive|intact|serviceable"
+    r"|in (service|use|operation)|still \w+|suspended|censored|surviv\w+|scheduled|planned"
+    r"|prevent(at)?ive|pm|end of (test|study)|run ?out)\b"
+)
+_FAILURE = re.compile(r"\b(not|non|un|no longer|stopped|fail\w*|broke\w*|seized|died|while)\b")
+# Headers for what became of a unit. Such a column goes with its life, but is no cause of it.
+_OUTCOME = re.compile(
+    r"\b(remark|note|comment|reason|cause|mode|action|result|outcome|status|finding|symptom|damage"
+    r"|fault|defect|fail\w*|remov\w*|repair\w*|replace\w*|disposition|cost|downtime|age|life)s?\b"
+)
+_SIGNIFICANCE, _MOST_STRATA = 0.001, 50
 _MOST_STATUSES = 4
 _CODES = {"-1", "0", "1", "2", "3"}
 
@@ -43,6 +62,14 @@ def words_in(header: str) -> str:
 def names_a_condition(header: str) -> bool:
     """Whether a header is known to name a group of units, or a condition under which they ran."""
     return bool(_CONDITION.search(words_in(header)))
+
+
+def suggests_a_survivor(cell: Cell) -> bool:
+    """Whether a cell has words for a unit that did not fail, as "still running" has."""
+    words = re.sub(r"[\W_]+", " ", re.sub(r"\d ?pm\b", "", fold(cell)))
+    return bool(
+        _NO_FAILURE.search(words) or (_SURVIVOR.search(words) and not _FAILURE.search(words))
+    )
 
 
 def all_at_the_end(time: NDArray, chosen: NDArray, fewest: int) -> bool:
@@ -110,3 +137,61 @@ def like_right_truncation(header: str, values: NDArray, time: NDArray) -> Likene
 def numbers_the_rows(values: NDArray) -> bool:
     """Whether these whole numbers are all different, and have hardly a gap between them."""
     return bool(len(np.unique(values)) == len(values) and np.ptp(values) + 1 <= 1.2 * len(values))
+
+
+def life_differs(frame: pd.DataFrame, header: str, strata: Sequence[str]) -> bool:
+    """Whether life clearly differs between the levels of a column in a table from a reader.
+
+    This is the log-rank test, stratified by the columns that the model does use. It has the form
+    of a likelihood ratio, which unlike the chi-square form holds for a level with few units.
+    """
+    level, levels = pd.factorize(frame[header].astype(str))
+    stratum = frame.groupby(list(strata), dropna=False).ngroup() if strata else level * 0
+    if _OUTCOME.search(words_in(header)) or stratum.max() >= _MOST_STRATA:
+        return False
+    if any(map(suggests_a_survivor, levels)) and not names_a_condition(header):
+        return False
+    level = np.where(level < 0, len(levels), level)  # the blanks
+    count, entry = _column(frame, "count", 1), _column(frame, "entry", 0)
+    for time, failed in _lives(frame):
+        is_mixed = np.intersect1d(level[failed], level[~failed]).size or failed.all()
+        if not (is_mixed or names_a_condition(header)):
+            continue  # the column only repeats the status
+        expected = np.zeros(len(frame))
+        for rows in (np.asarray(stratum == each) for each in range(stratum.max() + 1)):
+            expected[rows] = _expected(entry[rows], time[rows], failed[rows], count[rows])
+        seen, due = np.bincount(level, count * failed), np.bincount(level, expected)
+        seen, due = seen[due > 0], due[due > 0]
+        if len(due) > 1 and chdtrc(len(due) - 1, 2 * xlogy(seen, seen / due).sum()) < _SIGNIFICANCE:
+            return True
+    return False
+
+
+def _column(frame: pd.DataFrame, header: str, blank: float) -> NDArray:
+    is_ours = header in frame and header not in frame.attrs.get(OTHER_COLUMNS, ())
+    return frame[header].fillna(blank).to_numpy(float) if is_ours else np.full(len(frame), blank)
+
+
+def _lives(frame: pd.DataFrame) -> Iterator[tuple[NDArray, NDArray]]:
+    """The ages and the failures of the units or of each part, where the failures can be ranked."""
+    parts = frame.attrs.get("components")
+    for name in parts or ["time"]:
+        failed = (frame[f"{name}_event"] == 1 if parts else frame["status"] != "working").to_numpy()
+        prefix, exact = f"{name}_" if parts else "", _column(frame, name, 0)
+        time = np.where(exact > 0, exact, _column(frame, f"{prefix}upper", 0))
+        lower = np.where(exact > 0, exact, _column(frame, f"{prefix}lower", 0))
+        lower = lower if parts else np.where(frame["status"] == "found failed", 0, lower)
+        spans = np.unique((time + 1j * lower)[failed])  # sorted by their upper ends
+        if (spans.imag[1:] >= spans.real[:-1]).all():
+            yield np.maximum(time, lower), failed
+
+
+def _expected(entry: NDArray, time: NDArray, failed: NDArray, count: NDArray) -> NDArray:
+    """Each row's expected failures, under the Nelson-Aalen estimate from all the rows."""
+    ages, at = np.unique(time[failed], return_inverse=True)
+    first, last = (np.searchsorted(ages, x, side="right") for x in (entry, time))
+    first = np.minimum(first, last - failed)  # a unit is at risk when it fails
+    joins, leaves = (np.bincount(x, count, len(ages) + 1) for x in (first, last))
+    hazard = np.bincount(at, count[failed], len(ages)) / np.cumsum(joins - leaves)[:-1]
+    cumulative = np.append(0, hazard.cumsum())
+    return count * (cumulative[last] - cumulative[first])

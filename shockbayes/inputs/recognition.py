@@ -11,7 +11,7 @@ from typing import Any
 
 from shockbayes.errors import InputError, Message, Option, listing
 from shockbayes.inputs import warranty
-from shockbayes.inputs.cells import fold, is_figure, split_unit, to_code, unit_named
+from shockbayes.inputs.cells import MISSING, fold, is_figure, split_unit, to_code, unit_named
 from shockbayes.inputs.dates import is_date
 from shockbayes.inputs.inspection import Inspection
 from shockbayes.inputs.lookalikes import words_in
@@ -40,17 +40,13 @@ _SHORT_UNITS = ("h", "hr", "km", "mi")
 _STATUS = re.compile(r"(failure |unit |event )?(state|status)( f( or)?)?|event( type)?|outcome")
 _FAILED_IF_TRUE = re.compile(r"event|(is |has )?failed|failure|fail|delta|dead|died|observed")
 _OTHER_STATUS = re.compile(r"result|condition|type|f or|censor(ed|ing)?|suspended")
-_MODE = re.compile(
-    r"((failure|fault|true|root) )?(mode|cause|mechanism)( of failure)?|(failure|fault) code"
-    r"|failed( (parts?|components?))?"
-)
 _COUNT = re.compile(r"qty|quantity|freq|frequency|counts|number (in state|of units)")
 _FAILURES = re.compile(r"((n|no|number|total|qty) (of )?)?(units )?(failures|failed|events)")
 _SURVIVORS = re.compile(r".*(suspen|censor|surviv|withdrawn).*")
-_NO_MODE = re.compile(
-    r"[0s-]|none|alive|inta[ck]t|passed|susp|cens|no (fault|failure).*|end of (test|study)"
-    r"|(still )?(ok|good|running|working|operating|operational|in (use|service|operation))"
+_START = re.compile(
+    r"(date (of )?)?(install\w*|commission\w*|fitted|start(ed)?|(put )?in(to)? service)( date| on)?"
 )
+_END = re.compile(r"(date (of )?)?(remov\w+|fail\w*|end(ed)?|replace\w+|retire\w+)( date| on)?")
 _DEMANDS = re.compile(r"((n|no|number) (of )?)?(demands|tests|trials|tested|passed|successes)")
 
 OTHER_KINDS = Message(
@@ -103,6 +99,11 @@ class Columns:
     def numbers_under(self, pattern: re.Pattern[str]) -> list[str]:
         """The free headers that fit a pattern, and have nothing but numbers below them."""
         return [h for h in self.matching(pattern) if all(map(is_figure, self.sheet.first_cells(h)))]
+
+    def dates_under(self, pattern: re.Pattern[str]) -> list[str]:
+        """The free headers that fit a pattern, and have mostly dates below them."""
+        cells = {header: self.sheet.first_cells(header) for header in self.matching(pattern)}
+        return [h for h, own in cells.items() if 2 * sum(map(is_date, own)) > len(own)]
 
     @property
     def outcome_counts(self) -> list[str]:
@@ -207,14 +208,13 @@ def recognise(columns: Columns, kind: str, components: Sequence[str]) -> None:
             columns.mapped["status" if ones else "count"] = header
         if not columns.outcome_counts:
             _find_status(columns, components)
-        _find_modes(columns, components)
     if kind == COUNTS:
         if not columns.has("exposure"):
-            _take_only(columns, "exposure", _times(columns), "the exposure")
+            take_only(columns, "exposure", _times(columns), "the exposure")
         if not (columns.has("count") or columns.has("n1")):
-            _take_only(columns, "count", columns.matching(_FAILURES), "the number of events")
+            take_only(columns, "count", columns.matching(_FAILURES), "the number of events")
     elif kind != WARRANTY and not (columns.has("count") or columns.outcome_counts):
-        _take_only(columns, "count", columns.matching(_COUNT), "the number of units")
+        take_only(columns, "count", columns.matching(_COUNT), "the number of units")
     parts = components or (parts_with_lifetimes(columns) if kind == LIFETIMES else ())
     timed = {AUTOPSY: ("time", "lower"), COUNTS: ("exposure",)}.get(kind, parts)
     sheet = columns.sheet
@@ -227,7 +227,8 @@ def recognise(columns: Columns, kind: str, components: Sequence[str]) -> None:
         columns.unit = Notes.recalled(sheet.source.attrs, times, ()).time_unit
 
 
-def _take_only(columns: Columns, ours: str, candidates: list[str], meaning: str) -> None:
+def take_only(columns: Columns, ours: str, candidates: list[str], meaning: str) -> None:
+    """Map the candidate header, if there is one. If there are several, ask which is meant."""
     if len(candidates) > 1:
         as_lives = Message(
             " If each is the life of one part, pass ", Option("kind", "marshall_olkin"), "."
@@ -248,7 +249,7 @@ def _find_time(columns: Columns, components: Sequence[str]) -> None:
     if (time := columns.header("time")) and (time not in columns.free or _has_ages(sheet, time)):
         others = [header for header in candidates if header != time]
         if others and "time" not in columns.mapped and fold(time) != "time":
-            _take_only(columns, "time", candidates, "the age")
+            take_only(columns, "time", candidates, "the age")
         elif others and "time" not in columns.mapped:
             columns.assumptions.append(
                 Message(
@@ -261,6 +262,8 @@ def _find_time(columns: Columns, components: Sequence[str]) -> None:
         return
     if columns.has("lower", "upper"):
         return
+    if not candidates:
+        _find_dates(columns)
     if columns.has("start", "end"):
         bounds = {"lower": str(columns.header("start")), "upper": str(columns.header("end"))}
         inferred = set(bounds.values()) <= set(columns.free)
@@ -270,7 +273,15 @@ def _find_time(columns: Columns, components: Sequence[str]) -> None:
     only = columns.free if len(sheet.headers) == 1 and not is_figure(sheet.headers[0]) else []
     named = [header for header in columns.free if header in components]
     candidates = candidates or [h for h in (*only, *named[:1]) if _has_ages(sheet, h)][:1]
-    _take_only(columns, "time", candidates, "the age")
+    take_only(columns, "time", candidates, "the age")
+
+
+def _find_dates(columns: Columns) -> None:
+    """Map the dates on which each unit was new and came out of service, if both are there."""
+    found = {"start": columns.dates_under(_START), "end": columns.dates_under(_END)}
+    if all(headers or columns.has(ours) for ours, headers in found.items()):
+        for ours in [ours for ours in found if not columns.has(ours)]:
+            take_only(columns, ours, found[ours], f"the {ours} of a unit's life")
 
 
 def _times(columns: Columns) -> list[str]:
@@ -313,8 +324,13 @@ def _find_status(columns: Columns, components: Sequence[str]) -> None:
         names = set(map(fold, components))
         headers = [h for h in headers if names.isdisjoint(map(fold, (h, *columns.sheet.filled(h))))]
         readable = [header for header in headers if _codes(columns, header) is not None]
-        _take_only(columns, "status", readable, "the status")
+        dated = [h for h in columns.dates_under(_END) if "fail" in fold(h) and columns.has("time")]
+        take_only(columns, "status", readable or dated, "the status")
     if (header := columns.header("status")) not in columns.sheet.headers or columns.statuses:
+        return
+    if (first := columns.sheet.first_cells(str(header))) and all(map(is_date, first)):
+        columns.statuses = dict.fromkeys(MISSING, "working")
+        columns.assumptions.append(f"A row with no date under {header!r} is a survivor.")
         return
     if codes := _codes(columns, str(header)):
         columns.statuses = codes
@@ -348,34 +364,3 @@ def _codes(columns: Columns, header: str) -> dict[str, str] | None:
         if codes <= {failed, working}:
             return {failed: "failed", working: "working"}
     return None
-
-
-def _find_modes(columns: Columns, components: Sequence[str]) -> None:
-    listed = columns.has("failed") and not columns.outcome_counts
-    if not (listed or columns.has("mode")):
-        names = set(map(fold, components))
-        headers = [
-            header
-            for header in columns.matching(_MODE)
-            if fold(header) != "failed"
-            if not names or not names.isdisjoint(map(fold, columns.sheet.filled(header)))
-        ]
-        _take_only(columns, "mode", headers, "the failure mode")
-    header = columns.header("mode")
-    if header not in columns.sheet.headers or listed:
-        return
-    statuses, names = Statuses(columns.statuses), set(map(fold, components))
-    dated = not columns.has("time") and columns.has("start", "end")
-    stated = columns.has("status") or columns.outcome_counts or dated or columns.has("upper")
-    if not stated and "" in columns.sheet.table.cells(str(header)):
-        columns.assumptions.append(f"A row with a blank under {header!r} is a survivor.")
-    survivors = [
-        cell
-        for cell in columns.sheet.filled(str(header))
-        if _NO_MODE.fullmatch(to_code(cell)) and fold(cell) not in names
-        if not statuses.in_place_of_parts(cell)
-    ]
-    if survivors:
-        bits = {"1": "failed", "0": "working"} if columns.has("status") else {}
-        columns.statuses = (columns.statuses or bits) | dict.fromkeys(survivors, "working")
-        columns.assumptions.append(f"Under {header!r}, {listing(survivors)} marks a survivor.")

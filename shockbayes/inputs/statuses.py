@@ -11,7 +11,8 @@ from numpy.typing import NDArray
 from shockbayes.circuits.circuit import Status
 from shockbayes.errors import InputError, Message, Option
 from shockbayes.inputs.cells import Cell, fold, to_cell, to_code
-from shockbayes.inputs.lookalikes import all_at_the_end
+from shockbayes.inputs.dates import is_date
+from shockbayes.inputs.lookalikes import all_at_the_end, suggests_a_survivor
 from shockbayes.inputs.notices import warn
 from shockbayes.inputs.table import Table
 
@@ -84,7 +85,9 @@ class Statuses:
         self._meanings = _WORDS | (self._own or _BITS)
 
     def read(self, cell: Cell) -> Status | Vague | None:
-        """What a cell means, if anything."""
+        """What a cell means, if anything. Where a blank is a survivor, a date is a failure."""
+        if self._own.get("") is Status.WORKING and is_date(cell):
+            return Status.FAILED
         return self._meanings.get(to_code(cell))
 
     def in_place_of_parts(self, cell: Cell) -> Status | None:
@@ -95,8 +98,9 @@ class Statuses:
         return own if isinstance(own, Status) else Status.WORKING if survived else None
 
     def has_survivors(self, cells: Collection[Cell]) -> bool:
-        """Whether a few distinct cells include a word for a survivor."""
-        return len(cells) <= 5 and any(self.read(cell) is Status.WORKING for cell in cells)
+        """Whether these distinct cells include a word for a survivor."""
+        coded = len(cells) <= 5 and any(self.read(cell) is Status.WORKING for cell in cells)
+        return coded or any(map(suggests_a_survivor, cells))
 
     def remedy(self, cell: Cell, words: str) -> str:
         """What to do about a cell that means nothing."""
@@ -119,11 +123,13 @@ class Statuses:
             return True
         return any(codes <= set(known) for known in (_BITS, self._own, *_OTHER_CODES))
 
-    def refuse_reversed(self, table: Table, column: str, time: NDArray) -> None:
+    def refuse_reversed(
+        self, table: Table, column: str, time: NDArray, *, only_warn: bool = True
+    ) -> None:
         """Ask what 1 means, where the header or the times suggest that it marks a survivor.
 
         Under ``censored`` it is a survivor to some and a failure to others. Under SurPyval's ``c``
-        it is a survivor.
+        it is a survivor. `only_warn` applies where nothing but the times suggests it.
         """
         which, cells = table.distinct(column)
         if self._own or len(cells) > 50:
@@ -144,5 +150,8 @@ class Statuses:
         if re.search(_REVERSED, theirs) or (is_flag and not all_at_the_end(time, zeros, 2)):
             raise InputError(f"{table.source}: ", doubt)
         ones_look_censored = all_at_the_end(time, ones, 3) and len(np.unique(time[zeros])) > 1
+        if ones_look_censored and not only_warn:
+            why = "every row with a 1 has the greatest age, as survivors do, so "
+            raise InputError(f"{table.source}: ", why, doubt)
         if is_flag or (ones_look_censored and table.reviewed is None):
             warn(table.source, Message(doubt, " It is taken as failed."))
