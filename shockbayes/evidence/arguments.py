@@ -1,4 +1,4 @@
-"""The arguments of each model, checked once for both of its twins."""
+"""The arguments of each model, checked once for the model and its reference posterior."""
 
 import logging
 import math

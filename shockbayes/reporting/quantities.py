@@ -73,6 +73,7 @@ def lives(study: Study) -> list[Quantity]:
     found = [
         Quantity(name, "", with_unit(_LIVES.get(name, f"{name} life"), study.time_unit), flat(x))
         for name, x in study.lives.items()
+        if np.isfinite(x).any()  # there is no such life if so many units never fail
     ]
     if found:
         system, hazards = study.over_time()

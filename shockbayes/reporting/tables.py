@@ -202,7 +202,7 @@ def of_variables(study: Study) -> dict[str, Table]:
         frame = summary(draws[name], prob).drop(study.guessed, errors="ignore")
         title = _TITLES[name] + (per if name.endswith("rate") else "") + _placed(study, name)
         if name.endswith("rate") and shaped:
-            title += "; for a shock with a shape, this is one over its scale, and no failure rate"
+            title += "; unless the family is exponential, this is only one over the scale"
         if name == "load_factor":
             frame["P(>1)"] = (draws[name] > 1).mean(DRAWS).values.ravel()
         if name == ("rate" if shaped else "load_factor"):
