@@ -20,7 +20,7 @@ _ARRAYS = ("which", "record", "repeats", "time", "start")
 class LikelihoodFactors:
     """The factors of a likelihood.
 
-    Piece ``i`` is ``circuits[which[i]]`` at ``time[i]``, to the power ``repeats[i]``, and belongs
+    Factor ``i`` is ``circuits[which[i]]`` at ``time[i]``, to the power ``repeats[i]``, and belongs
     to ``record[i]``. Factors are in the order of their records, and every record has one. A power
     is negative for what was known at entry. A circuit of several cells takes as many entries in a
     row, each for the cell from ``start[i]`` to ``time[i]``.
