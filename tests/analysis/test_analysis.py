@@ -182,6 +182,7 @@ def test_bad_input_is_refused_before_sampling(monkeypatch, options, message):
         sb.analyze(**{"data": FANS} | options)
 
 
+@pytest.mark.slow
 def test_an_accelerated_test_answers_for_times_that_suit_the_conditions():
     """Life is 1e8 / volts**4: about 60 to 600 in the test, and a million in use."""
     volts = np.repeat([20, 28, 36], 20)
@@ -312,6 +313,7 @@ def test_a_readers_warning_is_repeated_in_the_answer(monkeypatch):
 
 
 @pytest.mark.parametrize("failures", [3, 30])
+@pytest.mark.slow
 def test_failures_at_one_age_give_no_shape(failures):
     table = pd.DataFrame({"hours": [1200, 4000], "status": ["working", "failed"]})
     table["count"] = [3, failures]
@@ -323,6 +325,7 @@ def test_failures_at_one_age_give_no_shape(failures):
     assert found.unreliability().quantile(0.5) > 0.5
 
 
+@pytest.mark.slow
 def test_each_level_has_its_own_rate_and_forecast():
     table = FANS.assign(design=np.tile(["old", "new"], 30))
     table.loc[table["design"] == "old", "status"] = "failed"
