@@ -112,6 +112,8 @@ def open_sources(
     ]
     digests = [sheet.digest for sheet in sheets]
     for i, sheet in enumerate(sheets):
+        if not strict and sheet.headers and not len(sheet.table.rows):
+            raise InputError(f"{sheet.name}: has no records below its header.")
         if sheet.digest and not given[i].part and sheet.digest in digests[:i] and not strict:
             raise InputError(f"{sheet.name}: is given twice, which would count its records twice.")
     sources, alone = [], sum(each.kind is None or strict for each in given) == 1

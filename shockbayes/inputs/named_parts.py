@@ -108,6 +108,14 @@ def _failure_modes(columns: Columns) -> list[str]:
             f"text. To fit them all, ",
             remedy,
         )
+    first_spellings: dict[str, str] = {}
+    for name in names:
+        if (first := first_spellings.setdefault(re.sub(r"[\s._-]", "", fold(name)), name)) != name:
+            warn(
+                sheet.name,
+                f"{first!r} and {name!r} under {header!r} are taken for two failure modes. If they "
+                f"are one, spell them alike.",
+            )
     return sorted(names)
 
 

@@ -255,3 +255,20 @@ def test_a_reader_s_table_keeps_its_unit():
 def test_an_assumption_about_one_of_several_tables_is_kept():
     job = prepare([lives(), pd.DataFrame({"time": [300, 800]})])
     assert "In table 2, every row is taken as a failure" in said(job)
+
+
+@pytest.mark.parametrize("header", ["Unit,Hours,State,Mode", "Install Date,Failure Date", "km"])
+def test_a_header_alone(header, tmp_path):
+    (tmp_path / "empty.csv").write_text(f"{header}\n")
+    with pytest.raises(sb.InputError, match="has no records below its header"):
+        prepare(tmp_path / "empty.csv")
+
+
+def test_two_spellings_of_one_mode():
+    table = pd.DataFrame({"hours": [5, 7, 9], "mode": ["wear out", "surge", "wear-out."]})
+    with pytest.warns(UserWarning, match="'wear out' and 'wear-out.' under 'mode'"):
+        prepare(table)
+    assert prepare(table.replace("wear-out.", "wear out")).system.components == (
+        "surge",
+        "wear out",
+    )
