@@ -16,7 +16,7 @@ import pymc as pm
 import xarray as xr
 
 from shockbayes import saved
-from shockbayes._compat import get_group, set_group
+from shockbayes._compat import drop_transformed, get_group, set_group
 from shockbayes.errors import InputError, listing
 from shockbayes.evidence.failure_modes import interchangeable_modes, ordered_draws
 from shockbayes.evidence.problem import Problem
@@ -212,7 +212,8 @@ def completed(model: Any, idata: Any = None) -> Fit:
     if isinstance(model, pm.Model) and foreign:
         if missing := [rv.name for rv in model.free_RVs if rv.name not in idata.posterior]:
             raise InputError(f"the draws lack {listing(missing)}: pass the model that was fitted.")
-        complete(idata := idata.copy(), model, log_likelihood=False)
+        drop_transformed(idata := idata.copy(), model)
+        complete(idata, model, log_likelihood=False)
     return resolve(model, idata)
 
 

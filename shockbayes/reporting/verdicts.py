@@ -116,7 +116,7 @@ class Checker:
             return Reply(_SAMPLER, "In doubt", "bad", Message(" ").join(map(sentence, problems)))
         if found.check is None:
             reason: str = Message(
-                "It passed its own diagnostics. Of exact answers there is ", found.route
+                "It passed its own diagnostics. As for an exact posterior, there is ", found.route
             )
             return Reply(_SAMPLER, "No sign of trouble", "open", reason)
         if found.check.verdict == "disagree":

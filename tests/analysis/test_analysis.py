@@ -240,6 +240,7 @@ def test_draws_from_another_sampler(tmp_path):
     result = sb.Analysis(model, idata, time=100, time_unit="days")
     assert result.check().sampler.verdict == "agree"
     assert "shockbayes" not in idata.posterior.attrs
+    assert list(result.idata.posterior.data_vars) == ["rate"]
     assert str(sb.read_analysis(result.save(tmp_path / "fan.nc"))) == str(result)
     assert "at 100 days" in words(result)
     with pytest.raises(sb.InputError, match="pass the model that was fitted"):
