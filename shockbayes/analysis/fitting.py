@@ -158,7 +158,6 @@ def fit_job(
         "files": dict(job.files),
         "columns": list(job.columns_used),
         "unused": list(job.unused),
-        "assumptions": list(job.assumptions),
         "assumption_parts": list(map(stored_parts, job.assumptions)),
         "warnings": list(warnings_so_far()),
     }

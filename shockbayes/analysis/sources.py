@@ -12,7 +12,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from shockbayes.analysis import tables
-from shockbayes.analysis.specification import Specification, is_system_file, same_unit
+from shockbayes.analysis.specification import Specification, is_system_file
 from shockbayes.analysis.tables import Checked, Source
 from shockbayes.errors import (
     InputError,
@@ -25,7 +25,7 @@ from shockbayes.errors import (
 )
 from shockbayes.evidence.stored import declared_columns
 from shockbayes.inputs import named_parts, recognition
-from shockbayes.inputs.cells import fold
+from shockbayes.inputs.cells import fold, same_unit
 from shockbayes.inputs.lookalikes import life_differs
 from shockbayes.inputs.named_parts import distinct_names, names_in
 from shockbayes.inputs.notices import warn

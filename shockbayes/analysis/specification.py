@@ -13,7 +13,7 @@ from shockbayes.evidence.demands import PASS_FAIL
 from shockbayes.evidence.problem import problem_behind
 from shockbayes.evidence.stored import table_layouts
 from shockbayes.inputs import read_open_psa, read_system
-from shockbayes.inputs.cells import fold, unit_named
+from shockbayes.inputs.cells import fold, same_unit
 from shockbayes.inputs.open_psa.tree import FaultTree
 from shockbayes.inputs.system_file import MODELS, SystemFile, stated_family
 from shockbayes.parameters import one_number
@@ -159,11 +159,6 @@ class Specification:
             works = 1 - tree.system.failure_probability(tree.probabilities)
             about += f" Without these records, the tree gives a reliability of {works:.6g}."
         return about
-
-
-def same_unit(first: str, second: str) -> bool:
-    """Whether two words name one unit of time."""
-    return (unit_named(first) or fold(first)) == (unit_named(second) or fold(second))
 
 
 def is_system_file(path: Any) -> bool:

@@ -18,6 +18,7 @@ from shockbayes.inputs import writing
 from shockbayes.inputs.notices import unlogged
 
 if TYPE_CHECKING:
+    from shockbayes.fitted.fit import Fit
     from shockbayes.reporting.results import Results
     from shockbayes.reporting.tables import Table
 
@@ -29,10 +30,6 @@ _FILES = {
     "reliability.png": writing.FIGURE,
 }
 _MOST_PANELS = 48
-
-if TYPE_CHECKING:
-    from shockbayes.fitted.fit import Fit
-    from shockbayes.reporting.results import Results
 
 _OF_REFERENCE = ("terms", "points")
 """The limits on the reference posterior. The others are on the input."""

@@ -69,13 +69,11 @@ class Autopsies(LifeRecords):
         """With a row for each record."""
         return _of_findings(self.findings.expanded())
 
-    def simulate(
-        self, hazards: HazardDraws, censor_at: NDArray, rng: Any, *, watched: bool = False
-    ) -> pd.DataFrame:
+    def simulate(self, hazards: HazardDraws, censor_at: NDArray, rng: Any) -> pd.DataFrame:
         """Full autopsies."""
         system, seen = wiring(self.system), self.units.findings
         lives = simulation.component_lives(system, hazards, rng, seen.entry, all_alive=False)
-        if watched or not seen.bounded.any():
+        if not seen.bounded.any():
             return simulation.autopsy_table(system, lives, censor_at, seen.entry)
         failed = ~seen.have(Status.WORKING)
         schedule = Schedule.behind(seen.lower, seen.time, failed, seen.entry)

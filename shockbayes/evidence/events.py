@@ -153,9 +153,7 @@ class EventCounts(Records):
             result[..., rows, :] = rate[..., rows, :][..., used] @ shocks[:, used].T
         return result * self.events.exposure[:, None]
 
-    def simulate(
-        self, hazards: HazardDraws, censor_at: Any, rng: Any, *, watched: bool = False
-    ) -> pd.DataFrame:
+    def simulate(self, hazards: HazardDraws, censor_at: Any, rng: Any) -> pd.DataFrame:
         """Whole counts. The exposure ends each row's observation, whatever `censor_at` is."""
         own, tables = self.events, len(hazards) // max(len(self), 1)
         mean = self.expected(hazards.rate.values.reshape(tables, len(self), len(self.rate_names)))

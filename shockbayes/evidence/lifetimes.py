@@ -140,15 +140,13 @@ class ShockLifetimes(LifetimeRecords):
         """With a row for each record."""
         return as_shock_lifetimes(self.lifetimes.expanded(), self.system)
 
-    def simulate(
-        self, hazards: HazardDraws, censor_at: NDArray, rng: Any, *, watched: bool = False
-    ) -> pd.DataFrame:
+    def simulate(self, hazards: HazardDraws, censor_at: NDArray, rng: Any) -> pd.DataFrame:
         """Every component's own life."""
         seen = self.units.lifetimes
         lives = simulation.component_lives(wiring(self.system), hazards, rng, seen.entry)
         columns = zip(seen.components, seen.lower.T, seen.time.T, seen.event.T, strict=True)
         schedules = {name: Schedule.behind(a, b, c, seen.entry) for name, a, b, c in columns}
-        return simulation.lifetime_table(lives, censor_at, seen.entry, {} if watched else schedules)
+        return simulation.lifetime_table(lives, censor_at, seen.entry, schedules)
 
     def like(self, table: pd.DataFrame) -> "ShockLifetimes":
         """With every component observed."""

@@ -116,9 +116,7 @@ class SharedLifetimes(LifetimeRecords):
         """With a row for each record."""
         return self.like(self.lifetimes.expanded())
 
-    def simulate(
-        self, hazards: HazardDraws, censor_at: NDArray, rng: Any, *, watched: bool = False
-    ) -> pd.DataFrame:
+    def simulate(self, hazards: HazardDraws, censor_at: NDArray, rng: Any) -> pd.DataFrame:
         """Every component's life. A group that is whole at entry is as good as new."""
         entry = np.resize(self.units.lifetimes.entry, len(hazards))
         lives = zip(self.lifetimes.components, self._lives(hazards.rate.values, rng), strict=True)

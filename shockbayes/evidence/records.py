@@ -90,13 +90,8 @@ class Records(Evidence, ABC):
         """The rows in their standard columns."""
 
     @abstractmethod
-    def simulate(
-        self, hazards: HazardDraws, censor_at: NDArray, rng: Any, *, watched: bool = False
-    ) -> pd.DataFrame:
-        """A table with a record for each draw, which enter and are inspected as these in turn.
-
-        If `watched`, every failure has its own time.
-        """
+    def simulate(self, hazards: HazardDraws, censor_at: NDArray, rng: Any) -> pd.DataFrame:
+        """A table with a record for each draw, which enter and are inspected as these in turn."""
 
     @abstractmethod
     def like(self, table: pd.DataFrame) -> "Records":

@@ -124,6 +124,11 @@ def unit_named(word: object) -> str | None:
     return _UNITS.get(fold(word))
 
 
+def same_unit(first: str, second: str) -> bool:
+    """Whether two words name one unit of time."""
+    return (unit_named(first) or fold(first)) == (unit_named(second) or fold(second))
+
+
 def split_unit(header: str) -> tuple[str, str | None]:
     """A folded header without its unit of age, and that unit."""
     text = fold(header)

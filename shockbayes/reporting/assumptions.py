@@ -43,12 +43,10 @@ def stored_parts(assumption: str) -> list[Any]:
 
 
 def _of_run(run: Mapping[str, Any]) -> list[str]:
-    """Those that `analyze` or the command made. An older fit has only their text."""
-    if "assumption_parts" not in run:
-        return list(run.get("assumptions", ()))
+    """Those that `analyze` or the command made in reading the data."""
     return [
         Message(*(part if isinstance(part, str) else Option(*part) for part in parts))
-        for parts in run["assumption_parts"]
+        for parts in run.get("assumption_parts", ())
     ]
 
 

@@ -21,7 +21,7 @@ from shockbayes.hazards.family import Family
 from shockbayes.hazards.hazards import Hazards, at_reference
 from shockbayes.hazards.parsing import families_and_shapes, names_in
 from shockbayes.hazards.regression import LAWS, Regression
-from shockbayes.inputs.cells import unit_named
+from shockbayes.inputs.cells import same_unit, unit_named
 from shockbayes.inputs.notices import unlogged
 from shockbayes.reliability import b_life, mean_life
 from shockbayes.systems import System, parallel
@@ -257,8 +257,8 @@ def as_study(
 
 def _are_other_units(time_unit: str, fit: Fit) -> bool:
     """A word that we do not know may stand for the unit in a header, but not for one given."""
-    asked, own = (unit_named(unit) or unit.casefold() for unit in (time_unit, str(fit.time_unit)))
-    return asked != own and bool(unit_named(time_unit) or fit.description.get("time_unit"))
+    binding = unit_named(time_unit) or fit.description.get("time_unit")
+    return bool(binding) and not same_unit(time_unit, str(fit.time_unit))
 
 
 def as_question(

@@ -15,7 +15,7 @@ from shockbayes.reporting.verdicts import Reply
 from shockbayes.wording import counted, estimate, interval_name, sentence
 
 _WIDTH, _MOST_ROWS, _RANKED = 94, 24, 3
-_ONLY_AS_READ = "No check found a fault, but they cannot tell whether the input was read rightly."
+_ONLY_AS_READ = "No check found a fault, but none can tell whether the input was read rightly."
 _LETTERS = str.maketrans({"η": "eta", "β": "beta", "μ": "mu", "σ": "sigma"})  # noqa: RUF001
 
 
@@ -32,7 +32,7 @@ class Section:
 def sections(results: Results) -> Iterator[Section]:
     """The answer and its figures, what it assumes, the data, and the checks."""
     first, *rest = results.answer
-    if rest and rest[0].startswith("Its "):
+    if results.chances:  # the chance and its interval share a line
         first, rest = f"{first} {rest[0]}", rest[1:]
     tone, caution = results.caution
     warnings = [f"Warning: {words}" for words in results.study.fit.run.get("warnings", ())]
@@ -129,9 +129,8 @@ def as_text(results: Results) -> str:
     blocks = []
     for section in found:
         lines = [section.heading] if section.heading else []
-        for i, (label, middle, ends) in enumerate(
-            [section.heads, *section.rows] * bool(section.rows)
-        ):
+        rows = [section.heads, *section.rows] if section.rows else []
+        for i, (label, middle, ends) in enumerate(rows):
             label = f"  {label}" if i else label
             lines.append(f"{label:<{widths[0]}}{middle:>{widths[1]}}   {ends}")
         lines += map(bullet if section.heading else wrapped, section.sentences)
